@@ -1,0 +1,150 @@
+"""The public interface: `fit`, `load`, and the model that they return."""
+
+import html
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from snc.ensemble.checked import check_ensemble
+from snc.ensemble.inputs import design_for
+from snc.errors import DataWarning
+from snc.files.atomic import PathLike, write_text
+from snc.model.fitting import fit_surrogate
+from snc.model.options import checked_options
+from snc.model.storage import read_surrogate, write_tree
+from snc.model.surrogate import Surrogate
+from snc.statistics.indices import statistics
+from snc.statistics.summary import summary
+from snc.statistics.tables import ranking, terms_table, validation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def fit(
+    inputs: Any,
+    outputs: Any,
+    distributions: Any = None,
+    *,
+    method: str = "adaptive",
+    networks: bool | str = "auto",
+    seed: int = 0,
+    missing: float | Sequence[float] | None = None,
+    run_id: str | None = None,
+    tau: float | None = None,
+    degree: int | None = None,
+    max_rank: int | None = None,
+    recipe: str | None = None,
+) -> "Model":
+    """Fit an orthonormal expansion to the runs of a simulator.
+
+    Args:
+        inputs: (runs, d) array, DataFrame or xarray object. The inputs must be independent.
+        outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run.
+        distributions: a list in column order, or a mapping by name, of frozen `scipy.stats` laws or of
+            specs such as `{"distribution": "uniform", "low": 0, "high": 1}`; or a SALib problem.
+            Left out, they are taken from the sample.
+        method: "adaptive", or "paper" for the paper's Algorithm 1.
+        networks: "auto", True, or False, with which torch is never imported.
+        seed: the same seed gives the same model.
+        missing: values that stand for a failed run, such as -999.
+        run_id: the column that names the runs, where its name does not make that plain.
+        tau, degree, max_rank, recipe: for "paper" only. They default to 0.01, 3, 3 and "fast".
+
+    Raises:
+        InputError: the data or an option cannot be used.
+
+    Warns:
+        DataWarning: something limits how far to trust the result. `model.validation` keeps these.
+    """
+    options = checked_options(
+        method, networks, seed, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
+    )
+    surrogate = fit_surrogate(check_ensemble(inputs, outputs, distributions, missing, run_id), options)
+    for message in surrogate.record.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return Model(surrogate)
+
+
+def load(path: PathLike) -> "Model":
+    """Open a model that `model.save` or `snc fit` wrote, in this release or an earlier one."""
+    return Model(read_surrogate(path))
+
+
+class Model:
+    """A fitted surrogate. Get one from `snc.fit` or `snc.load`."""
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        self._surrogate = surrogate
+
+    def predict(self, inputs: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The output (run, *field) for inputs in their own units, on the grid or `at` other coordinates."""
+        surrogate = self._surrogate.at(at)
+        design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        predicted = surrogate.field.wrap(surrogate.expansion(design), "run").assign_coords(run=runs)
+        return predicted.rename(surrogate.field.name).assign_attrs(
+            surrogate.field.attrs | self._interpolation(at)
+        )
+
+    def statistics(
+        self,
+        at: Mapping[str, Any] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+        where: Mapping[str, Any] | None = None,
+        weights: Any = None,
+    ) -> xr.Dataset:
+        """The mean, the variance and the indices, with their limits.
+
+        Args:
+            at: coordinates off the grid, such as `{"x": [0.1, 0.2]}`.
+            groups: inputs to treat as one, such as `{"soil": ["a", "b"]}`.
+            where: a window for the aggregated indices, such as `{"t": slice(0, 0.5)}`.
+            weights: a weight for each point, in place of the cell sizes.
+        """
+        return statistics(self._surrogate.at(at), groups, where, weights).assign_attrs(
+            self._interpolation(at)
+        )
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """A row for each term, the mean included: its inputs, rank, share of the variance, and basis."""
+        return terms_table(self._surrogate)
+
+    @property
+    def validation(self) -> xr.Dataset:
+        """Held-out errors, the runs that were dropped and why, notes and warnings."""
+        return validation(self._surrogate)
+
+    def plot(self) -> "Figure":
+        """Which inputs matter, and where."""
+        from snc.report.overview import overview
+
+        return overview(self._surrogate, self.statistics())
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from snc.report.page import report_page
+
+        write_text(path, report_page(self._surrogate, self.statistics()))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `snc.load` opens."""
+        write_tree(self._surrogate, path)
+
+    def _interpolation(self, at: Any) -> dict[str, Any]:
+        how = self._surrogate.off_grid
+        return {} if at is None else {"interpolation": how.method, "interpolation_error": how.error}
+
+    @cached_property
+    def _summary(self) -> str:
+        return summary(self._surrogate, ranking(self.statistics()), most=10)
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(self._summary)}</pre>'

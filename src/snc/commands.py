@@ -1,0 +1,121 @@
+"""What `snc fit`, `snc predict` and `snc sample` do."""
+
+import sys
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from snc import api
+from snc.design import sampling
+from snc.ensemble.labelled import input_table, take_run_ids
+from snc.errors import InputError, listing
+from snc.files.atomic import replacing, write_text
+from snc.files.distributions import read_distributions
+from snc.files.ensembles import ensembles_from_files
+from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
+from snc.files.sources import Selection, file_of, pick_inputs, read_file
+from snc.files.text import Dialect
+from snc.model.fitting import fit_surrogate
+from snc.model.options import checked_options
+from snc.model.storage import read_surrogate, write_tree
+from snc.statistics.indices import statistics
+from snc.statistics.summary import summary
+from snc.statistics.tables import ranking
+
+RESULTS = ("model.nc", "statistics.nc", "indices.csv", "report.html")
+
+
+def fit(given: Namespace) -> None:
+    from snc.report.page import report_page
+
+    networks = {"true": True, "false": False}.get(given.networks, "auto")
+    paper = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
+    options = checked_options(given.method, networks, given.seed, **paper)
+    if given.out.exists() and not given.out.is_dir():
+        raise InputError(f"--out must be a folder, and {given.out} is a file.")
+    laws = given.distributions and read_distributions(given.distributions, given.encoding)
+    selection = Selection(given.inputs, given.outputs, given.run_id)
+    ensembles = ensembles_from_files(
+        given.input_file, given.output_file, laws, selection, _dialect(given), given.missing
+    )
+    folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
+    results = [Path(folder, name) for folder in folders for name in RESULTS]
+    sources = [
+        file_of(source)[0] for source in (given.input_file, given.output_file, given.distributions) if source
+    ]
+    refuse_overwriting((given.out / result for result in results), sources)
+
+    # Everything is written aside first, so that a failure leaves earlier results as they were.
+    given.out.mkdir(parents=True, exist_ok=True)
+    summaries = []
+    with TemporaryDirectory(dir=given.out, prefix=".partial-") as aside:
+        for (name, ensemble), folder in zip(ensembles.items(), folders):
+            surrogate = fit_surrogate(ensemble, options)
+            provenance = {
+                **surrogate.record.provenance,
+                "files": ", ".join(source.name for source in sources),
+            }
+            surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
+            found, place = statistics(surrogate), Path(aside, folder)
+            write_tree(surrogate, place / "model.nc")
+            write_netcdf(found, place / "statistics.nc")
+            write_csv(ranking(found), place / "indices.csv")
+            write_text(place / "report.html", report_page(surrogate, found))
+            summaries.append((f"== {name} ==\n" if folder else "") + summary(surrogate, ranking(found)))
+        for result in results:
+            (given.out / result).parent.mkdir(exist_ok=True)
+            Path(aside, result).replace(given.out / result)
+    print("\n\n".join(summaries))
+    print(f"\nReport: {listing(given.out / folder / 'report.html' for folder in folders)}")
+
+
+def predict(given: Namespace) -> None:
+    _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy")
+    refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
+    surrogate, notes = read_surrogate(given.model), list[str]()
+    content = read_file(given.input_file, _dialect(given), notes)
+    inputs = pick_inputs(
+        content, Selection(given.inputs, (), given.run_id), surrogate.names, False, given.input_file
+    )[0]
+    table = take_run_ids(input_table(inputs, surrogate.names), given.run_id, keep=surrogate.names)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        predicted = api.Model(surrogate).predict(table)
+    for message in (*(f"Note: {note}" for note in notes), *(f"Warning: {w.message}" for w in caught)):
+        print(message, file=sys.stderr)
+    if given.out.suffix == ".nc":
+        write_netcdf(
+            predicted.to_dataset(name=predicted.name if predicted.name not in predicted.coords else "output"),
+            given.out,
+        )
+    elif given.out.suffix == ".npy":
+        with replacing(given.out) as temporary:
+            np.save(temporary, predicted.values)
+    elif predicted.ndim > 2:
+        raise InputError(f"A field of shape {predicted.shape[1:]} does not fit a table: write .nc or .npy.")
+    else:
+        write_csv(pd.DataFrame(predicted.to_pandas()), given.out)
+
+
+def sample(given: Namespace) -> None:
+    _require_suffix(given.out, ".csv", ".tsv", ".nc")
+    refuse_overwriting([given.out], [given.distributions])
+    design = sampling.sample(read_distributions(given.distributions, given.encoding), given.runs, given.seed)
+    if given.out.suffix == ".nc":
+        write_netcdf(design.to_xarray(), given.out, seed=given.seed)
+    else:
+        write_csv(design, given.out)
+
+
+def _dialect(given: Namespace) -> Dialect:
+    return Dialect(given.encoding, given.decimal, given.header and given.header == "yes")
+
+
+def _require_suffix(path: Path, *suffixes: str) -> None:
+    if path.suffix not in suffixes:
+        raise InputError(f"--out must end in one of {listing(suffixes)}, not {path.name!r}.")

@@ -1,0 +1,1 @@
+"""Estimators: from runs to the terms of an expansion."""

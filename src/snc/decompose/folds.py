@@ -1,0 +1,36 @@
+"""Which runs to hold out, and the errors that they show."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from snc.arrays import Array
+
+ENOUGH = 200  # held-out runs
+
+
+def canonical_order(design: Array, scores: Array) -> Array:
+    """An order of the runs that does not depend on how they, or the inputs, were listed or scaled."""
+    radius = np.mean(((design - design.mean(axis=0)) / np.maximum(design.std(axis=0), 1e-300)) ** 2, axis=1)
+    size = np.sum(scores**2, axis=1)
+    return np.lexsort((np.round(size / max(size.mean(), 1e-300), 7), np.round(radius, 7)))
+
+
+def folds(runs: int) -> list[tuple[Array, Array]]:
+    """(training, held-out) runs, until enough are held out.
+
+    In canonical order the runs go from the centre outwards, so every fold takes its share of each.
+    """
+    count = 10 if runs <= 64 else max(5, min(runs // ENOUGH, 16))
+    fold = (np.arange(runs) + count // 2) % count
+    used = min(count, runs, max(1, round(ENOUGH * count / runs)))
+    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(used)]
+    return [(training, held_out) for training, held_out in splits if len(held_out)]
+
+
+def halves(residuals: Sequence[Array]) -> list[tuple[slice, list[Array]]]:
+    """Each half of the held-out runs, with every candidate's residuals on the other half.
+
+    A choice among candidates that is made on one half and scored on the other does not flatter itself.
+    """
+    return [(slice(k, None, 2), [r[1 - k :: 2] for r in residuals]) for k in (0, 1)]

@@ -1,0 +1,61 @@
+"""Designs: scrambled Sobol' points for training, pseudo-random ones for testing."""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from snc.arrays import Array
+from snc.design.laws import Discrete, Law
+from snc.design.specs import parse_distributions
+from snc.errors import InputError
+
+MAX_DESIGN_VALUES = 10**8
+
+
+def sample(distributions: Any, n: int, seed: int = 0) -> pd.DataFrame:
+    """`n` runs of a scrambled Sobol' design, a column for each input.
+
+    A larger `n` with the same seed starts with the same rows, so finished runs stay useful.
+    """
+    laws = parse_distributions(distributions)
+    require_count("The number of runs", n, 1, MAX_DESIGN_VALUES // len(laws))
+    require_count("seed", seed, 0)
+    return as_table(laws, sobol_design(list(laws.values()), n, seed))
+
+
+def require_count(name: str, value: Any, least: int, most: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limits = f"from {least} to {most:,}" if np.isfinite(most) else f"of at least {least}"
+        raise InputError(f"{name} must be a whole number {limits}, not {value!r}.")
+
+
+def sobol_design(laws: Sequence[Law], n: int, seed: int) -> Array:
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # a regression needs no power of two
+        return from_unit_cube(laws, qmc.Sobol(len(laws), rng=np.random.default_rng(seed)).random(n))
+
+
+def random_design(laws: Sequence[Law], n: int, seed: int) -> Array:
+    return from_unit_cube(laws, np.random.default_rng([seed, 1]).random((n, len(laws))))
+
+
+def from_unit_cube(laws: Sequence[Law], unit: Array) -> Array:
+    scores = ndtri(np.clip(unit, 2.0**-32, 1 - 2.0**-32))
+    return np.column_stack([law.from_score(z) for law, z in zip(laws, scores.T)])
+
+
+def as_table(laws: dict[str, Law], design: Array) -> pd.DataFrame:
+    """The design as a user sees it: labels for categories, and integers for whole numbers."""
+    columns = {}
+    for (name, law), x in zip(laws.items(), design.T):
+        if isinstance(law, Discrete) and np.all(law.values % 1 == 0):
+            x = np.array(law.labels)[x.astype(int)] if law.labels else x.astype(int)
+        columns[name] = x
+    return pd.DataFrame(columns).rename_axis("run")

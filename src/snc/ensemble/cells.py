@@ -1,0 +1,88 @@
+"""Weights for integrals over a field: cell sizes, windows, and the user's own weights."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import Delaunay, QhullError
+
+from snc.arrays import Array
+from snc.ensemble.field import Axis, Field
+from snc.errors import InputError, unknown
+
+
+def point_weights(field: Field, where: Mapping[str, Any] | None = None, weights: Any = None) -> Array:
+    """A weight for each point: `weights`, or else the cell sizes, and zero outside the window."""
+    inside = field.wrap(np.ones(field.size, bool))
+    if where is not None and not isinstance(where, Mapping):
+        raise InputError("where must map coordinate names to windows, such as {'t': slice(0, 0.5)}.")
+    for name, window in (where or {}).items():
+        if name not in (*field.dims, *field.coords):
+            raise unknown("coordinate in where:", name, dict.fromkeys([*field.dims, *field.coords]))
+        dims = field.coords[name].dims if name in field.coords else (name,)
+        inside = inside & xr.DataArray(_within(name, field.values(name), window), dims=dims)
+    if not inside.any():
+        raise InputError(f"The window {where} holds no point of the field.")
+    if weights is not None:
+        return (_given(field, weights) * inside.values).ravel()
+    sizes = [
+        _cell_sizes(axis, inside.any([dim for dim in field.dims if dim != axis.dim]).values)
+        for axis in field.axes
+    ]
+    return (reduce(np.multiply.outer, sizes, np.ones(())) * inside.values).ravel()
+
+
+def _within(name: str, values: Array, window: Any) -> Array:
+    try:
+        if values.dtype.kind in "iuf":
+            slack = (1e-6 if values.dtype.itemsize < 8 else 1e-12) * abs(values).max()
+            if isinstance(window, slice):
+                low = -np.inf if window.start is None else window.start
+                high = np.inf if window.stop is None else window.stop
+                return (values >= min(low, high) - slack) & (values <= max(low, high) + slack)
+            matches = abs(values[..., None] - np.atleast_1d(window)) <= slack
+            if not matches.reshape(values.size, -1).any(axis=0).all():
+                raise KeyError(window)
+            return matches.any(axis=-1)
+        places = pd.Series(np.arange(values.size), index=values.ravel())
+        chosen = (places.sort_index() if values.dtype.kind in "Mm" else places).loc[window]
+        return np.isin(np.arange(values.size), chosen).reshape(values.shape)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"where: {window!r} is neither a slice of {name!r} nor a list of its values."
+        ) from None
+
+
+def _given(field: Field, weights: Any) -> Array:
+    try:
+        if isinstance(weights, xr.DataArray):
+            like = field.wrap(np.ones(field.size))
+            weights = (like * weights.reindex_like(like)).transpose(*field.dims)
+        values = np.broadcast_to(np.asarray(weights, float), field.shape)
+    except (TypeError, ValueError):
+        shape = dict(zip(field.dims, field.shape))
+        raise InputError(f"weights of shape {np.shape(weights)} do not fit the field {shape}.") from None
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise InputError("weights must cover the field, be finite and not negative, and not all be zero.")
+    return values
+
+
+def _cell_sizes(axis: Axis, inside: Array) -> Array:
+    """The trapezoid rule on a line; a share of the touching simplices for scattered points; else ones."""
+    sizes, points = np.ones(len(inside)), axis.positions[inside]
+    if axis.kind == "line" and len(points) > 1:
+        order = np.argsort(points[:, 0])
+        gaps = np.diff(points[order, 0])
+        sizes[np.flatnonzero(inside)[order]] = (np.append(gaps, 0) + np.append(0, gaps)) / 2
+    elif axis.kind == "scattered" and points.shape[1] in (2, 3):
+        points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+        try:
+            simplices = Delaunay(points).simplices
+        except QhullError:  # the points lie in a plane or on a line
+            return sizes
+        volumes = abs(np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]))
+        sizes[inside] = np.bincount(simplices.ravel(), np.repeat(volumes, simplices.shape[1]), len(points))
+    return sizes

@@ -1,0 +1,1 @@
+"""The orthonormal expansion that every estimator produces."""

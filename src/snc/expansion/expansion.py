@@ -1,0 +1,79 @@
+"""u(x, ξ) = mean(x) + Σ_t Φ_t(x) Ψ_t(ξ), with the coefficients Φ = weights · modes kept compressed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snc.arrays import Array, blocks
+from snc.expansion.network_basis import NetworkBasis
+from snc.expansion.products import ProductBasis
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """`weights` is (functions, modes) and `modes` (modes, points). `mean` is NaN at masked points."""
+
+    basis: ProductBasis | NetworkBasis
+    weights: Array
+    mean: Array
+    modes: Array
+    varies: Array
+
+    def __call__(self, design: Array) -> Array:
+        """(runs, points)"""
+        out = np.empty((len(design), len(self.mean)))
+        for block in blocks(len(design), max(len(self.weights), 1024)):
+            np.matmul(self.basis(design[block]).T @ self.weights, self.modes, out=out[block])
+            out[block] += self.mean
+        return out
+
+    def metric(self, point_weights: Array) -> Array:
+        """The inner products of the modes, weighted over the points."""
+        metric = np.zeros((len(self.modes),) * 2)
+        for block in blocks(len(self.mean), len(self.modes)):
+            metric += self.modes[:, block] * point_weights[block] @ self.modes[:, block].T
+        return metric
+
+    def components(self) -> dict[tuple[int, ...], Array]:
+        """The functions of each ANOVA component, single inputs first."""
+        rows: dict[tuple[int, ...], list[int]] = {}
+        for row, support in enumerate(self.basis.support):
+            rows.setdefault(tuple(np.flatnonzero(support).tolist()), []).append(row)
+        return {
+            inputs: np.array(rows[inputs])
+            for inputs in sorted(rows, key=lambda inputs: (len(inputs), inputs))
+        }
+
+
+@dataclass(frozen=True)
+class Term:
+    """Φ Ψ in the paper's form: Ψ = `direction` · (the basis functions `rows`), Φ = `weights` · modes."""
+
+    inputs: tuple[int, ...]
+    rank: int
+    rows: Array
+    direction: Array
+    weights: Array
+    energy: float
+
+
+def separate(expansion: Expansion, point_weights: Array) -> list[Term]:
+    """An SVD of each component: as few terms as it needs, largest first, with orthonormal Ψ."""
+    squares, vectors = np.linalg.eigh(expansion.metric(point_weights))
+    root = vectors * np.sqrt(np.maximum(squares, 0))
+    terms = []
+    for inputs, rows in expansion.components().items():
+        directions, strengths, _ = np.linalg.svd(expansion.weights[rows] @ root, full_matrices=False)
+        for k in np.flatnonzero(strengths > 1e-8 * strengths[0]):
+            direction = directions[:, k] * np.sign(directions[np.argmax(abs(directions[:, k])), k])
+            terms.append(
+                Term(
+                    inputs,
+                    int(k) + 1,
+                    rows,
+                    direction,
+                    direction @ expansion.weights[rows],
+                    strengths[k] ** 2,
+                )
+            )
+    return terms

@@ -1,0 +1,97 @@
+"""The distributions file: YAML, JSON, or SALib's parameter file."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from snc.design.laws import Law
+from snc.design.specs import parse_distributions
+from snc.errors import InputError
+from snc.files.text import COMMENT, is_number, read_text, split_rows
+
+
+class _Loader(yaml.BaseLoader):
+    """Leaves every scalar as text, so that the label `no` stays a label, and refuses repeated keys."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        names = [key.value for key, _ in node.value]
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(f"{name!r} is given twice.")
+        return super().construct_mapping(node, deep)
+
+
+def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law] | list[Law]:
+    """Laws by name; or in column order, if the file lists them without names."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    text = read_text(path, encoding, [])
+    try:
+        given = _parse(text)
+        laws = parse_distributions(given)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return list(laws.values()) if isinstance(given, list) else laws
+
+
+def _parse(text: str) -> Any:
+    lines = [line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(COMMENT)]
+    if not any(re.search(r"""^\s*[-\[{]|["']:|:\s|:$""", line) for line in lines[1:] or lines):
+        return _salib_problem(text)
+    try:
+        json.loads(text)
+        text = json.dumps(json.loads(text, object_pairs_hook=_unique), ensure_ascii=False)
+    except json.JSONDecodeError:
+        text = text.expandtabs(4).replace("\u00a0", " ").replace("\u2212", "-")
+    try:
+        given = _numbers(yaml.load(text, _Loader))
+    except yaml.YAMLError as error:
+        raise InputError(f"it is not valid YAML or JSON. {' '.join(str(error).split())}") from None
+    if isinstance(given, list) and all(isinstance(spec, dict) and "name" in spec for spec in given):
+        return _unique([(spec.pop("name"), spec) for spec in given])
+    return given
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("a name is given twice.")
+    return dict(pairs)
+
+
+def _numbers(node: Any, key: str = "") -> Any:
+    if isinstance(node, dict):
+        for name in (name for name, value in node.items() if value == "" and name.isdigit()):
+            raise InputError(f"a number seems to have a decimal comma before {name!r}: write a point.")
+        return {name.strip(): _numbers(value, name) for name, value in node.items()}
+    if isinstance(node, list):
+        return [_numbers(item, key) for item in node]
+    if node in ("null", "~") and key in ("dists", "groups"):
+        return None
+    try:
+        return node if key in ("names", "name") else float(re.sub(r"^([+-]?)\.inf$", r"\1inf", node))
+    except (TypeError, ValueError):
+        return node
+
+
+def _salib_problem(text: str) -> dict[str, Any]:
+    """Lines of: name, two numbers, then optionally a group and a distribution."""
+    rows = [[cell for cell in row if cell] for row in split_rows(text) if not row[0].startswith(COMMENT)]
+    sound = [len(row) >= 3 and is_number(row[1]) and is_number(row[2]) for row in rows]
+    if not any(sound):
+        raise InputError("it is not YAML, JSON, or a SALib parameter file (lines of: name low high).")
+    start = sound.index(True)  # below a title or a header
+    for row, fine in zip(rows, sound):
+        if not fine and (rows.index(row) > start or (len(row) > 1 and is_number(row[1]))):
+            raise InputError(f"the line {' '.join(row)!r} is not: name low high.")
+    rows = rows[start:]
+    try:
+        bounds = [[float(cell.replace(",", ".")) for cell in row[1:3]] for row in rows]
+    except ValueError as error:
+        raise InputError(f"{error}. Write plain numbers.") from None
+    return {
+        "names": [row[0] for row in rows],
+        "bounds": bounds,
+        "dists": [row[4] if len(row) > 4 else "unif" for row in rows],
+    }

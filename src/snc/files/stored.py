@@ -1,0 +1,39 @@
+"""The workflow's ensemble files: inputs(run, input) and outputs(run, *field), with the distributions."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.design.laws import Law, labels_of
+from snc.design.sampling import as_table
+from snc.design.specs import label, parse_distributions
+from snc.errors import InputError
+
+FORMAT = 1
+
+
+def ensemble_dataset(specs: dict[str, Any], inputs: Any, outputs: xr.DataArray) -> xr.Dataset:
+    """A category is stored as its place among the input's labels, in alphabetical order."""
+    table = pd.DataFrame(inputs, columns=list(specs))
+    for name, law in parse_distributions(specs).items():
+        if labels_of(law):
+            table[name] = [labels_of(law).index(label(value)) for value in table[name]]
+    return xr.Dataset(
+        {"inputs": (("run", "input"), table.to_numpy(float)), "outputs": outputs},
+        {"run": np.arange(len(table)), "input": list(specs)},
+        {"snc_ensemble_format": FORMAT, "distributions": json.dumps(specs)},
+    )
+
+
+def is_stored_ensemble(content: Any) -> bool:
+    return isinstance(content, xr.Dataset) and "snc_ensemble_format" in content.attrs
+
+
+def stored_inputs(dataset: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Law]]:
+    if dataset.attrs["snc_ensemble_format"] > FORMAT:
+        raise InputError("This ensemble was written by a newer snc: upgrade this one.")
+    laws = parse_distributions(json.loads(dataset.attrs["distributions"]))
+    return as_table(laws, dataset["inputs"].values).set_axis(dataset.indexes["run"]), laws

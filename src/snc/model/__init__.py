@@ -1,0 +1,1 @@
+"""A fitted surrogate, and its file."""

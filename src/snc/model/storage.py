@@ -1,0 +1,112 @@
+"""The model file: netCDF-4, with no pickle. docs/formats.md describes it.
+
+A JSON manifest holds the tree of dataclasses, with small arrays inline; each large array is a variable.
+Only the classes listed here can be built from a file. A change to their fields is a new format: raise
+FORMAT, and teach `read_tree` to open the old one.
+"""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from snc.arrays import Array
+from snc.design.laws import Continuous, Discrete, Tabulated
+from snc.ensemble.field import Coordinate, Field
+from snc.errors import InputError
+from snc.expansion.expansion import Expansion
+from snc.expansion.functions import Contrasts, Functions
+from snc.expansion.interpolation import OffGrid
+from snc.expansion.network_basis import NetworkBasis, NetworkComponent
+from snc.expansion.perceptron import Perceptron
+from snc.expansion.products import ProductBasis
+from snc.files.atomic import PathLike, replacing
+from snc.model.surrogate import Record, Surrogate, Uncertainty
+from snc.version import __version__
+
+FORMAT = 1
+INLINE_VALUES = 2048
+_STORED = (Continuous, Discrete, Tabulated, Contrasts, Functions, ProductBasis, Perceptron, NetworkComponent)
+_CLASSES = {
+    cls.__name__: cls
+    for cls in (*_STORED, NetworkBasis, Expansion, Coordinate, Field, OffGrid, Uncertainty, Record, Surrogate)
+}
+
+
+def write_tree(tree: Any, path: PathLike) -> None:
+    arrays: dict[str, Array] = {}
+    manifest = json.dumps(_encode(tree, "model", arrays))
+    arrays["manifest"] = np.frombuffer(manifest.encode(), np.uint8)
+    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
+        file.setncatts({"snc_format": FORMAT, "snc_version": __version__})
+        for name, values in arrays.items():
+            dims = [file.createDimension(f"{name}.{k}", size) for k, size in enumerate(values.shape)]
+            file.createVariable(name, values.dtype, dims, fletcher32=True, fill_value=False)[...] = values
+
+
+def read_tree(path: PathLike) -> Any:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no model file at {path}.")
+    try:
+        with netCDF4.Dataset(path) as file:
+            if "snc_format" not in file.ncattrs():
+                raise InputError(f"{path} is a netCDF file, but not an snc model.")
+            if file.snc_format > FORMAT:
+                raise InputError(
+                    f"{path} has model format {file.snc_format}, from a newer snc. "
+                    f"This one ({__version__}) reads up to format {FORMAT}: upgrade it."
+                )
+            file.set_auto_mask(False)
+            return _decode(json.loads(file["manifest"][:].tobytes()), file)
+    except InputError:
+        raise
+    except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is not an snc model, or it is truncated or damaged ({error}).") from None
+
+
+def read_surrogate(path: PathLike) -> Surrogate:
+    tree = read_tree(path)
+    if not isinstance(tree, Surrogate):
+        raise InputError(f"{path} is a piece of a workflow, not a finished model.")
+    return tree
+
+
+def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
+    if type(value) in _CLASSES.values():
+        parts = {f.name: _encode(getattr(value, f.name), f"{name}.{f.name}", arrays) for f in fields(value)}
+        return {"class": type(value).__name__, "fields": parts}
+    if isinstance(value, np.ndarray):
+        plain = value.astype(
+            {"b": np.uint8, "M": np.int64, "m": np.int64}.get(value.dtype.kind, value.dtype), copy=False
+        )
+        header = {"dtype": value.dtype.str, "shape": value.shape}
+        if value.size <= INLINE_VALUES or value.dtype.kind == "U":
+            return {**header, "values": plain.ravel().tolist()}
+        arrays[name] = plain.astype(plain.dtype.newbyteorder("="), copy=False)
+        return {**header, "variable": name}
+    if isinstance(value, dict):
+        return {
+            "items": [
+                [key, _encode(item, f"{name}.{k}", arrays)] for k, (key, item) in enumerate(value.items())
+            ]
+        }
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{name}.{k}", arrays) for k, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(node: Any, file: netCDF4.Dataset) -> Any:
+    if isinstance(node, list):
+        return tuple(_decode(item, file) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "class" in node:
+        return _CLASSES[node["class"]](**{name: _decode(part, file) for name, part in node["fields"].items()})
+    if "items" in node:
+        return {key: _decode(item, file) for key, item in node["items"]}
+    values = node["values"] if "values" in node else file[node["variable"]][...]
+    return np.asarray(values).astype(node["dtype"], copy=False).reshape(node["shape"])

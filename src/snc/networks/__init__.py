@@ -1,0 +1,1 @@
+"""Training, in torch. Trained networks are evaluated by snc.expansion, without it."""

@@ -1,0 +1,1 @@
+"""Test problems: the paper's five examples, and some with exact indices."""

@@ -1,0 +1,1 @@
+"""Statistics by other means, to score the estimators against."""

@@ -1,0 +1,96 @@
+"""The figures of the report's second half: main effects, and the output's mean, spread and error."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from snc.design.laws import Discrete, labels_of, quadrature
+from snc.ensemble.cells import point_weights
+from snc.expansion.expansion import separate
+from snc.report.overview import MAX_MAPS, Overview
+from snc.report.style import panels, plain_log, short
+
+
+def effects_figure(view: Overview) -> Figure | None:
+    """E[output | input] − mean, at the point where that input's own effect is largest."""
+    surrogate, expansion = view.surrogate, view.surrogate.expansion
+    rows = expansion.components()
+    shown = [i for i in map(surrogate.names.index, view.shown) if (i,) in rows][:MAX_MAPS]
+    if not shown:
+        return None
+    figure, axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 2.2)
+    centre = [law.from_score(np.zeros(1))[0] for law in surrogate.laws]
+    for ax, i in zip(axes, shown):
+        name, law = surrogate.names[i], surrogate.laws[i]
+        # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
+        size = view.of("first_order", name) * (view.flat("variance") if surrogate.field.is_continuous else 1)
+        point = int(np.nanargmax(size))
+        x = np.unique(law.from_score(np.linspace(-2.6, 2.6, 400)))
+        x = quadrature(law)[0] if labels_of(law) else x
+        design = np.tile(centre, (len(x), 1))
+        design[:, i] = x
+        effect = expansion.basis(design)[rows[i,]].T @ expansion.weights[rows[i,]] @ expansion.modes[:, point]
+        if labels_of(law):
+            ax.bar(x, effect, color=view.colours[name])
+            ax.set_xticks(x, [short(label, 10) for label in labels_of(law)], rotation=90 * (len(x) > 4))
+        else:
+            ax.plot(
+                x,
+                effect,
+                color=view.colours[name],
+                marker="o" if isinstance(law, Discrete) and len(x) < 30 else "",
+            )
+            if x[0] > 0 and x[-1] > 100 * x[0] and centre[i] < 0.1 * x[-1]:
+                ax.set_xscale("log")
+                plain_log(ax.xaxis)
+            else:
+                ax.locator_params(axis="x", nbins=4)
+        ax.axhline(0, color="#999", linewidth=0.6)
+        ax.set_xlabel(short(name))
+        ax.set_title(_place(view, point), fontsize=8, loc="right", pad=12)
+    figure.supylabel("change from the mean output", fontsize=9)
+    return figure
+
+
+def _place(view: Overview, point: int) -> str:
+    field, words = view.surrogate.field, []
+    for axis, k in zip(field.axes, np.unravel_index(point, field.shape)):
+        for name in axis.names:
+            value = field.values(name)[k]
+            text = (
+                f"{value:.3g}"
+                if value.dtype.kind == "f"
+                else str(value)[:10]
+                if value.dtype.kind == "M"
+                else str(value)
+            )
+            words.append(text if axis.kind == "labels" else f"{short(name, 10)} = {text}")
+    return short(f"at {', '.join(words)}", 34) if words else ""
+
+
+def output_figure(view: Overview) -> Figure:
+    fields = {
+        "mean": view.flat("mean"),
+        "standard deviation": np.sqrt(view.flat("variance")),
+        "unexplained share": view.flat("unexplained"),
+    }
+    units = view.surrogate.field.attrs.get("units")
+    figure, axes = panels(3, 3, 3.0 if view.canvas.kind == "bars" else 2.4)
+    for ax, (title, values) in zip(axes, fields.items()):
+        ax.set_title(title + (f" [{units}]" if units and "share" not in title else ""))
+        if view.canvas.kind in ("curve", "bars"):
+            view.canvas.draw_curve(ax, values, color="#333")
+            ax.set_ylim(bottom=None if title == "mean" else 0)
+        else:
+            figure.colorbar(view.canvas.draw_map(ax, values, cmap="cividis"), ax=ax)
+    return figure
+
+
+def interactions(view: Overview) -> list[tuple[str, float]]:
+    """Each interaction's share of the variance over the whole output, largest first."""
+    surrogate, cells = view.surrogate, point_weights(view.surrogate.field)
+    whole, shares = cells @ np.nan_to_num(view.flat("variance")), dict[tuple[int, ...], float]()
+    for term in separate(surrogate.expansion, cells):
+        if len(term.inputs) > 1:
+            shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / whole
+    ordered = sorted(shares, key=lambda inputs: -shares[inputs])
+    return [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]

@@ -1,0 +1,86 @@
+"""The report: one HTML page that holds its own figures, with no script and no outside request."""
+
+from base64 import b64encode
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from snc.errors import listing
+from snc.model.surrogate import Surrogate
+from snc.report.details import effects_figure, interactions, output_figure
+from snc.report.overview import MAX_BARS, Overview
+from snc.report.style import png, styled
+from snc.statistics.summary import headline, index_text, percent, verdict
+from snc.statistics.tables import networked_inputs
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("snc.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters["percent"] = percent
+    return environment.get_template(template).render(**values)
+
+
+def report_page(surrogate: Surrogate, statistics: xr.Dataset) -> str:
+    with styled():
+        view = Overview(surrogate, statistics)
+        varies = bool(surrogate.expansion.varies.any())
+        figures = _figures(view) if varies else {}
+        images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
+    networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
+    rows = [
+        {
+            "name": name,
+            "colour": view.colours[str(name)],
+            "first": index_text(row, "first_order"),
+            "total": index_text(row, "total_order"),
+            "law": laws[str(name)],
+            "basis": "network" if name in networked else "polynomial",
+        }
+        for name, row in view.table.iterrows()
+    ]
+    grade, trust = verdict(surrogate)
+    return render(
+        "report.html",
+        model=surrogate,
+        headline=headline(surrogate),
+        answer=_answer(view) if grade != "poor" else "",
+        grade=grade,
+        trust=trust,
+        rows=rows,
+        most=MAX_BARS,
+        images=images,
+        kind=view.canvas.kind,
+        interactions=interactions(view) if varies else [],
+        networked=networked,
+        has_off_grid_error=np.isfinite(surrogate.off_grid.error),
+    )
+
+
+def _figures(view: Overview) -> dict[str, Figure | None]:
+    kind = view.canvas.kind
+    figures = {"ranking": view.ranking_figure(), "effects": effects_figure(view)}
+    if kind != "single":
+        figures["where"] = view.where_figure()
+    if kind not in ("single", "profiles"):
+        figures["totals"] = view.labelled_totals_figure() if kind == "bars" else view.totals_figure()
+        figures["output"] = output_figure(view)
+    return figures
+
+
+def _answer(view: Overview) -> str:
+    totals = view.table["total_order"]
+    idle = view.table.get("total_order_upper", totals) < 0.01
+    leaders = [
+        f"{name} ({percent(share)})"
+        for name, share in totals.head(3).items()
+        if share >= 0.05 or name == totals.index[0]
+    ]
+    answer = f"Over the whole output, the variance depends most on {listing(leaders)}."
+    if idle.any():
+        answer += f" Under 1% each: {listing(totals.index[idle], 8)}."
+    return answer

@@ -1,0 +1,167 @@
+"""What every figure shares: colours, labels, and how to draw a field along one axis or two."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from snc.arrays import Array
+from snc.ensemble.field import Axis, Field
+from snc.files.atomic import PathLike, replacing
+
+# Okabe and Ito's colours, then Tol's muted ones: both are safe for colour-blind readers.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#E3D62F"),
+    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677"),
+)
+OTHERS, INTERACTIONS, UNEXPLAINED = "#8a8a8a", "#4d4d4d", "#dcdcdc"
+DASHES = ("-", "--", ":", "-.")
+WIDTH = 9.6
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a user's $ and _ are text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "legend.frameon": False,
+    "date.converter": "concise",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def colours(names: Sequence[str], ranked: Sequence[str]) -> dict[str, str]:
+    """One colour for each input. If there are too many, the leading ones get them and the rest are grey."""
+    chosen = names if len(names) <= len(PALETTE) else ranked
+    return dict.fromkeys(names, OTHERS) | dict(zip(chosen, PALETTE))
+
+
+def short(name: object, most: int = 26) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+
+
+def panels(count: int, columns: int = 4, height: float = 2.1, **options: Any) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure((min(WIDTH, 0.6 + 3.6 * columns), 0.4 + height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def plain_log(side: Any) -> None:
+    """Tick labels for a log axis that do not need the math parser."""
+    side.set_major_formatter(lambda value, _: f"{value:g}" if 1e-2 <= value <= 1e4 else f"{value:.0e}")
+    side.set_minor_formatter(NullFormatter())
+
+
+def save_png(figure: Figure, path: PathLike) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(png(figure))
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="png", dpi=110, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """How a field is drawn: "single", "curve", "bars", "map", "scatter", or "profiles" along each axis."""
+
+    field: Field
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis in self.field.axes if len(axis.positions) > 1]
+
+    @property
+    def kind(self) -> str:
+        kinds = [axis.kind for axis in self.axes]
+        if len(kinds) == 1:
+            planar = len(self.axes[0].names) == 2
+            return {"labels": "bars", "scattered": "scatter" if planar else "profiles"}.get(kinds[0], "curve")
+        return (
+            "single" if not kinds else "map" if len(kinds) == 2 and "scattered" not in kinds else "profiles"
+        )
+
+    def label(self, name: str) -> str:
+        attrs = getattr(self.field.coords.get(name), "attrs", {})
+        return short(attrs.get("long_name", name), 40) + (f" [{attrs['units']}]" if "units" in attrs else "")
+
+    def along(self, axis: Axis) -> tuple[Array, Array]:
+        """An axis's values in ascending order (for labels, their numbers), and the order that gives that."""
+        order = np.argsort(axis.positions[:, 0], kind="stable")
+        return (order if axis.kind == "labels" else self.field.values(axis.names[0])[order]), order
+
+    def name_axis(self, side: Any, axis: Axis, most: int = 40) -> None:
+        side.set_label_text(self.label(axis.names[0]))
+        if axis.kind == "labels":
+            labels = self.field.values(axis.dim)
+            ticks = np.arange(0, len(labels), -(-len(labels) // most))
+            words = [short(labels[k], 20) for k in ticks]
+            upright = side.axis_name == "x" and sum(map(len, words)) > 2 * most
+            side.set_ticks(ticks, words, rotation=90 if upright else 0, fontsize=8)
+
+    def draw_curve(self, ax: Axes, values: Array, **style: Any) -> None:
+        x, order = self.along(self.axes[0])
+        marks = {"marker": ".", "linestyle": "none"} if self.kind == "bars" else {}
+        ax.plot(x, values.ravel()[order], **(style | marks))
+        self.name_axis(ax.xaxis, self.axes[0], 12)
+
+    def draw_map(self, ax: Axes, values: Array, **style: Any) -> Any:
+        """NaN stays blank."""
+        if self.kind == "scatter":
+            names = self.axes[0].names
+            step = 1 + values.size // 30_000
+            x, y = (self.field.values(name)[::step] for name in names)
+            ax.set(xlabel=self.label(names[0]), ylabel=self.label(names[1]))
+            return ax.scatter(
+                x, y, c=values.ravel()[::step], s=np.clip(12_000 / len(x), 1, 60), linewidths=0, **style
+            )
+        up, across = self._up_and_across()
+        y, x = self.along(up)[0], self.along(across)[0]
+        rows, columns = (slice(None, None, 1 + len(v) // 300) for v in (y, x))
+        self.name_axis(ax.yaxis, up, 10)
+        self.name_axis(ax.xaxis, across, 8)
+        return ax.pcolormesh(
+            x[columns], y[rows], self.grid(values)[rows, columns], shading="nearest", **style
+        )
+
+    def grid(self, values: Array) -> Array:
+        """A map's values as (up, across), both ascending."""
+        up, across = self._up_and_across()
+        grid = values.reshape(len(self.axes[0].positions), -1)
+        return (grid if up.dim == self.axes[0].dim else grid.T)[
+            np.ix_(self.along(up)[1], self.along(across)[1])
+        ]
+
+    def extent_label(self) -> str:
+        spans = [
+            f"{self.label(a.names[0])} from {a.positions.min():g} to {a.positions.max():g}"
+            for a in self._up_and_across()
+        ]
+        return f"in each panel: {spans[1]} across, {spans[0]} up"
+
+    def _up_and_across(self) -> list[Axis]:
+        return self.axes[::-1] if self.axes[0].dim in ("x", "x1", "lon", "longitude") else self.axes

@@ -1,0 +1,145 @@
+"""The runs of one simulator, a folder each. A finished run is never repeated, and nothing here deletes one."""
+
+import fcntl
+import json
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snc.design.sampling import sample
+from snc.errors import InputError
+from snc.files.atomic import write_text
+from snc.files.stored import ensemble_dataset
+from snc.progress import progress
+from snc.simulate.launch import FINISHED, LOG, launch
+from snc.simulate.results import RESULT, load_result, read_output, save_result
+from snc.simulate.simulator import Simulator
+
+FAILURE, VALUES = ".snc/failure.json", ".snc/inputs.json"
+
+
+@dataclass(frozen=True)
+class RunStore:
+    """`runs` is the size of the study. It stops once more than `max_failed` of them have failed for good."""
+
+    simulator: Simulator
+    root: Path
+    runs: int
+    max_failed: float = 0.1
+    retries: int = 0
+
+    def folder(self, run: int) -> Path:
+        return self.root.resolve() / f"{run:06d}"
+
+    def complete(self, batch: Iterable[int]) -> None:
+        """Do those runs of the batch that have no result, and have attempts left."""
+        design = sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
+        batch = list(batch)
+        for run in batch:
+            self._salvage(run)
+        self._stop_if_too_many(self._failures())
+        for run in progress(batch, "running"):
+            folder = self.folder(run)
+            (folder / ".snc").mkdir(parents=True, exist_ok=True)
+            with open(folder / ".snc/lock", "w") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)  # the orphan of a killed workflow may still be at work here
+                while not self._salvage(run) and self._failure(run)["attempts"] <= self.retries:
+                    self._attempt(run, design[run])
+            if not (folder / RESULT).exists():
+                self._stop_if_too_many(self._failures())
+
+    def collect(self) -> xr.Dataset:
+        """The ensemble. A failed run is a row of NaN, so that the fit lists it and checks for a pattern."""
+        results = {
+            run: load_result(self.folder(run))
+            for run in range(self.runs)
+            if (self.folder(run) / RESULT).exists()
+        }
+        failures = {run: self._failure(run)["reason"] for run in range(self.runs) if run not in results}
+        grids = {run: _grid(result) for run, result in results.items()}
+        usual = Counter(grids.values()).most_common(1)[0][0] if grids else None
+        failures |= {
+            run: "its grid differs from the other runs'" for run, grid in grids.items() if grid != usual
+        }
+        self._stop_if_too_many(failures, self.runs - 1)
+        blank = next(results[run] for run in results if run not in failures) * np.nan
+        outputs = xr.concat(
+            [blank if run in failures else results[run] for run in range(self.runs)],
+            "run",
+            coords="minimal",
+            compat="override",
+        )
+        outputs.attrs = next(iter(results.values())).attrs
+        rows = [json.loads((self.folder(run) / VALUES).read_text()) for run in range(self.runs)]
+        dataset = ensemble_dataset(self.simulator.inputs, rows, outputs)
+        reasons = np.array([failures.get(run, "") for run in range(self.runs)])
+        return dataset.assign(failure=("run", reasons)).assign_attrs(
+            simulator=self.simulator.command or self.simulator.function
+        )
+
+    def _attempt(self, run: int, values: dict[str, Any]) -> None:
+        folder = self.folder(run)
+        write_text(folder / VALUES, json.dumps(values))
+        for stale in (FINISHED, self.simulator.output):
+            (folder / stale).unlink(missing_ok=True)
+        reason = launch(self.simulator, run, values, folder) or self._keep_output(folder)
+        if reason:
+            write_text(
+                folder / FAILURE,
+                json.dumps({"attempts": self._failure(run)["attempts"] + 1, "reason": reason}),
+            )
+
+    def _salvage(self, run: int) -> bool:
+        """Whether the run has a result, after reading any output that a finished command left behind."""
+        folder = self.folder(run)
+        return (folder / RESULT).exists() or ((folder / FINISHED).exists() and not self._keep_output(folder))
+
+    def _keep_output(self, folder: Path) -> str | None:
+        try:
+            if not (folder / RESULT).exists():
+                save_result(read_output(folder / self.simulator.output, self.simulator.variable), folder)
+        except (ValueError, TypeError) as error:
+            return f"its output cannot be read: {error}"
+        return None
+
+    def _failure(self, run: int) -> dict[str, Any]:
+        path = self.folder(run) / FAILURE
+        return json.loads(path.read_text()) if path.exists() else {"attempts": 0, "reason": "not run"}
+
+    def _failures(self) -> dict[int, str]:
+        runs = [int(path.parents[1].name) for path in self.root.glob(f"*/{FAILURE}")]
+        records = {
+            run: self._failure(run)
+            for run in runs
+            if run < self.runs and not (self.folder(run) / RESULT).exists()
+        }
+        return {run: record["reason"] for run, record in records.items() if record["attempts"] > self.retries}
+
+    def _stop_if_too_many(self, failures: dict[int, str], most: float = np.inf) -> None:
+        if len(failures) > min(self.max_failed * self.runs, most):
+            first = min(failures)
+            log = self.folder(first) / LOG
+            tail = "\n".join(log.read_text(errors="replace").splitlines()[-20:]) if log.exists() else ""
+            raise InputError(
+                f"{len(failures)} of {self.runs} runs have failed, more than max_failed ({self.max_failed:g}) allows. "
+                f"Finished runs are kept; raise `retries` to try the failed ones again.\n"
+                f"The first failure is run {first} ({failures[first]}). The end of {log}:\n{tail}"
+            )
+
+
+def _grid(result: xr.DataArray) -> tuple[Any, ...]:
+    return (
+        result.dims,
+        result.shape,
+        *(tuple(c.values.ravel().tolist()) for c in result.coords.values() if c.ndim),
+    )
+
+
+def open_store(simulator: dict[str, Any], root: str, **settings: Any) -> RunStore:
+    """From plain values, as a workflow passes them."""
+    return RunStore(Simulator(**simulator), Path(root), **settings)

@@ -1,0 +1,1 @@
+"""Means, variances and indices, read off the coefficients."""

@@ -1,0 +1,64 @@
+"""The result in plain words, for the terminal, the notebook and the report."""
+
+import numpy as np
+import pandas as pd
+
+from snc.errors import listing
+from snc.model.surrogate import Surrogate
+from snc.statistics.tables import networked_inputs, validation
+
+
+def headline(surrogate: Surrogate) -> str:
+    field = surrogate.field
+    shape = " × ".join(f"{size} {dim}" for dim, size in zip(field.dims, field.shape))
+    output = (
+        f"{field.size:,} points ({shape})"
+        if len(field.dims) > 1
+        else f"{field.size:,} point{'s' * (field.size > 1)}"
+    )
+    return (
+        f"{surrogate.record.runs:,} runs, {len(surrogate.names)} inputs, {output}; method: {surrogate.method}"
+    )
+
+
+def percent(share: float) -> str:
+    return "under 0.01%" if share < 1e-4 else f"{100 * share:.2g}%" if share < 0.995 else "all"
+
+
+def verdict(surrogate: Surrogate) -> tuple[str, str]:
+    """A grade ("good", "fair" or "poor") and a sentence on how far the model can be trusted."""
+    missed = 1 - float(validation(surrogate)["overall_q2"])
+    if np.isnan(missed):
+        return "poor", "The output does not vary, so there is nothing to rank."
+    measured = f"On {surrogate.record.held_out_runs} held-out runs the model leaves {percent(missed)} of the variance unexplained."
+    if missed < 0.05:
+        return "good", f"{measured} The fit is good."
+    if missed <= 0.5:
+        return "fair", f"{measured} Large indices are sound; differences between small ones may not be."
+    return "poor", f"{measured} That is too poor to rank the inputs."
+
+
+def index_text(row: pd.Series, name: str) -> str:
+    if np.isnan(row[name]):
+        return "undefined"
+    limits = f" [{row[f'{name}_lower']:.3f}, {row[f'{name}_upper']:.3f}]" if f"{name}_lower" in row else ""
+    return f"{row[name]:.3f}{limits}"
+
+
+def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
+    suffix = " [95% limits]" if surrogate.uncertainty else ""
+    rows = [("input", f"first order{suffix}", f"total{suffix}")]
+    for name, row in ranking.head(most).iterrows():
+        shown = "".join(c if c.isprintable() else "?" for c in str(name))
+        rows.append((shown, index_text(row, "first_order"), index_text(row, "total_order")))
+    widths = [max(len(row[k]) for row in rows) for k in range(3)]
+    lines = [headline(surrogate), "", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    if len(ranking) > most:
+        lines.append(
+            f"... and {len(ranking) - most} more, with totals of at most {ranking['total_order'].iloc[most]:.3f}"
+        )
+    lines += ["", verdict(surrogate)[1]]
+    if surrogate.method == "adaptive" and networked_inputs(surrogate):
+        lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")
+    lines += [f"Note: {note}" for note in surrogate.record.notes]
+    return "\n".join(lines + [f"Warning: {warning}" for warning in surrogate.record.warnings])

@@ -1,0 +1,78 @@
+"""The terms, the validation, and the ranking of the inputs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.ensemble.cells import point_weights
+from snc.expansion.expansion import separate
+from snc.expansion.functions import is_learned
+from snc.expansion.network_basis import NetworkBasis
+from snc.model.surrogate import Surrogate
+
+
+def networked_inputs(surrogate: Surrogate) -> list[str]:
+    basis = surrogate.expansion.basis
+    return [
+        name
+        for name, own in zip(surrogate.names, basis.inputs)
+        if isinstance(basis, NetworkBasis) or is_learned(own)
+    ]
+
+
+def terms_table(surrogate: Surrogate) -> pd.DataFrame:
+    cells, networked = point_weights(surrogate.field), networked_inputs(surrogate)
+    terms = separate(surrogate.expansion, cells)
+    whole = sum(term.energy for term in terms) + (
+        cells @ surrogate.unexplained if surrogate.uncertainty else 0
+    )
+    rows: list[tuple[object, ...]] = [((), 0, 1, 0.0, "constant", ())]
+    for term in terms:
+        inputs = tuple(surrogate.names[i] for i in term.inputs)
+        learned = tuple(name for name in inputs if name in networked)
+        rows.append(
+            (
+                inputs,
+                len(inputs),
+                term.rank,
+                term.energy / whole,
+                "network" if learned else "polynomial",
+                learned,
+            )
+        )
+    return pd.DataFrame(rows, columns=["inputs", "order", "rank", "share", "basis", "networks"]).rename_axis(
+        "term"
+    )
+
+
+def validation(surrogate: Surrogate) -> xr.Dataset:
+    field, record, cells = surrogate.field, surrogate.record, point_weights(surrogate.field)
+    observed = np.where(record.observed > 0, record.observed, np.nan)
+    whole = cells @ record.observed
+    overall = cells @ record.error / whole if whole > 0 else np.nan
+    runs, reasons = np.array(record.dropped, str).reshape(-1, 2).T
+    return xr.Dataset(
+        {
+            "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
+            "q2": field.wrap(1 - record.error / observed),
+            "overall_q2": 1 - overall,
+            "runs": record.runs,
+            "held_out_runs": record.held_out_runs,
+            "interpolation": surrogate.off_grid.method,
+            "interpolation_error": surrogate.off_grid.error,
+            "dropped": ("dropped_run", reasons),
+            "warnings": ("warning", np.array(record.warnings, str)),
+            "notes": ("note", np.array(record.notes, str)),
+        },
+        coords={"dropped_run": runs},
+    )
+
+
+def ranking(statistics: xr.Dataset) -> pd.DataFrame:
+    """The aggregated indices and their limits, the most important input first."""
+    names = [f"{order}_order{side}" for order in ("first", "total") for side in ("", "_lower", "_upper")]
+    columns = {
+        name: statistics[f"aggregated_{name}"].values for name in names if f"aggregated_{name}" in statistics
+    }
+    table = pd.DataFrame(columns, pd.Index(statistics["input"].values, name="input"))
+    return table.sort_values("total_order", ascending=False, kind="stable")
