@@ -14,7 +14,7 @@ from snc import api
 from snc.design import sampling
 from snc.ensemble.labelled import input_table, take_run_ids
 from snc.errors import InputError, listing
-from snc.files.atomic import replacing, write_text
+from snc.files.atomic import replacing
 from snc.files.distributions import read_distributions
 from snc.files.ensembles import ensembles_from_files
 from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
@@ -23,15 +23,10 @@ from snc.files.text import Dialect
 from snc.model.fitting import fit_surrogate
 from snc.model.options import checked_options
 from snc.model.storage import read_surrogate, write_tree
-from snc.statistics.indices import statistics
-from snc.statistics.summary import summary
-from snc.statistics.tables import ranking
-
-RESULTS = ("model.nc", "statistics.nc", "indices.csv", "report.html")
 
 
 def fit(given: Namespace) -> None:
-    from snc.report.page import report_page
+    from snc.report.analysis import ANALYSIS, write_analysis
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")
     paper = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
@@ -44,7 +39,7 @@ def fit(given: Namespace) -> None:
         given.input_file, given.output_file, laws, selection, _dialect(given), given.missing
     )
     folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
-    results = [Path(folder, name) for folder in folders for name in RESULTS]
+    results = [Path(folder, name) for folder in folders for name in ("model.nc", *ANALYSIS)]
     sources = [
         file_of(source)[0] for source in (given.input_file, given.output_file, given.distributions) if source
     ]
@@ -61,12 +56,10 @@ def fit(given: Namespace) -> None:
                 "files": ", ".join(source.name for source in sources),
             }
             surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
-            found, place = statistics(surrogate), Path(aside, folder)
-            write_tree(surrogate, place / "model.nc")
-            write_netcdf(found, place / "statistics.nc")
-            write_csv(ranking(found), place / "indices.csv")
-            write_text(place / "report.html", report_page(surrogate, found))
-            summaries.append((f"== {name} ==\n" if folder else "") + summary(surrogate, ranking(found)))
+            write_tree(surrogate, Path(aside, folder, "model.nc"))
+            summaries.append(
+                (f"== {name} ==\n" if folder else "") + write_analysis(surrogate, Path(aside, folder))
+            )
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
             Path(aside, result).replace(given.out / result)

@@ -31,7 +31,7 @@ def projected_als(
     """
     d = len(tables.sizes)
     residual = y - y.mean(axis=0)
-    energy = np.sum(residual @ metric * residual) + rest * len(y)
+    energy = float(np.sum(residual @ metric * residual)) + rest * len(y)
     floor = 1e-24 * energy
     terms, coefficients = [np.zeros((1, d), np.uint8)], [y.mean(axis=0, keepdims=True)]
     for component in (*combinations(range(d), 1), *combinations(range(d), 2)):
@@ -44,12 +44,12 @@ def projected_als(
         gram, moments = features @ features.T, features @ residual
         projector = np.linalg.pinv(gram, hermitian=True)[inside]
         total = np.zeros((inside.sum(), y.shape[1]))
-        for rank in range(min(settings.max_rank, inside.sum())):
+        for rank in range(min(settings.max_rank, len(total))):
             psi, phi = _rank_one(
                 projector @ moments, moments[inside], gram[inside][:, inside] / len(y), metric
             )
             phi = phi / len(y)
-            reduction = len(y) * phi @ metric @ phi
+            reduction = len(y) * float(phi @ metric @ phi)
             always = rank == 0 and len(component) == 1
             if not always and not (reduction >= settings.tau * energy and reduction > floor):
                 break

@@ -93,7 +93,10 @@ def _residuals(done: Sequence[Fold], estimates: Sequence[Estimate], y: Array) ->
 
 
 def _stacking_weight(first: Array, second: Array) -> float:
-    """The weight on `first` that gives the least error. A mixture must beat both by 2% to be worth its terms."""
+    """The weight on `first` that gives the least error.
+
+    A mixture must beat both by 2% to be worth its terms.
+    """
     weight = float(
         np.clip(np.sum(second * (second - first)) / max(np.sum((second - first) ** 2), 1e-300), 0, 1)
     )

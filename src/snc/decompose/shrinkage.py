@@ -70,7 +70,12 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     kept = np.union1d(0, np.argsort(-importance, kind="stable")[:MAX_TERMS])
     error = max(spread.sum() + omitted + noise, 1e-300)
     hidden = spread[kept] * (1 - noise / error) / max(spread[kept].sum(), 1e-300)
-    return Estimate(terms[kept], coefficients[kept], spread[kept] / error, hidden, np.zeros(len(kept)), error)
+    # The modes come from the same noisy runs, which the posterior does not know: at any one point, a
+    # term takes up noise in proportion to how much of each mode it explains.
+    from_modes = coefficients[kept] ** 2 @ (1 / np.maximum(len(y) * scales**2, 1e-300))
+    return Estimate(
+        terms[kept], coefficients[kept], spread[kept] / error + from_modes, hidden, np.zeros(len(kept)), error
+    )
 
 
 def likeliest_terms(weights: list[Array], count: int) -> Array:

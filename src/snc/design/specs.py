@@ -167,7 +167,7 @@ def _law(spec: Any) -> Law:
 def _from_scipy_name(family: str, given: dict[str, Any]) -> Law:
     import scipy.stats
 
-    generator = getattr(scipy.stats, family, None)
+    generator: Any = getattr(scipy.stats, family, None)
     if not isinstance(generator, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         raise unknown("distribution", family, [*_FAMILIES, "or a name in scipy.stats"])
     try:
@@ -183,7 +183,7 @@ def _from_scipy(frozen: Any) -> Law:
     quantile = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf
     quartiles = np.asarray([quantile(0.25), quantile(0.75)])
     _require(quartiles.ndim == 1 and np.isfinite(quartiles).all(), "its parameters are out of range.")
-    generator = getattr(frozen, "dist", frozen)
+    generator: Any = getattr(frozen, "dist", frozen)
     if hasattr(generator, "xk"):
         return discrete(generator.xk + getattr(frozen, "kwds", {}).get("loc", 0), generator.pk)
     if hasattr(frozen, "pmf") and frozen.pmf(quartiles[0]) > 0:

@@ -12,7 +12,7 @@ from snc.design.specs import parse_distributions
 from snc.ensemble import inputs as columns
 from snc.ensemble.field import Field, field_of
 from snc.ensemble.labelled import Findings, input_table, match_runs, output_array, take_run_ids
-from snc.ensemble.outputs import Outputs, Scan, scan
+from snc.ensemble.outputs import Outputs, Scan, readable_by_points, scan
 from snc.errors import InputError, listing, unknown
 
 MIN_RUNS, MAX_RUNS, MAX_INPUTS, MAX_POINTS = 8, 1_000_000, 500, 20_000_000
@@ -55,7 +55,7 @@ def check_ensemble(
 
     complete = table.notna().all(axis=1).to_numpy()
     findings.drop(table.index[~complete], "an input is missing")
-    table, data = table[complete], Outputs(array.variable, rows[complete], codes)
+    table, data = table[complete], readable_by_points(Outputs(array.variable, rows[complete], codes))
     _require_runs(len(table), findings)
     laws = tuple(stated[name] if stated else columns.assumed_law(table[name]) for name in table)
     design = np.column_stack([columns.encode(table[name], law) for name, law in zip(table, laws)])
@@ -82,10 +82,7 @@ def check_ensemble(
     _check_odd_runs(seen, design[kept], table.index[kept], findings)
     std = _varying_std(seen, field, array.dtype, findings)
     if not stated:
-        assumptions = listing((f"{name}: {law}" for name, law in zip(names, laws)), 8).replace("], ", "]; ")
-        findings.notes.append(
-            f"No distributions were given, so they were assumed from the sample. {assumptions}."
-        )
+        findings.notes.append(columns.assumptions(names, laws))
     return Ensemble(names, laws, not stated, design[kept], field, data, seen.mean, std, findings)
 
 
@@ -173,8 +170,11 @@ def _check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings
             f"Runs {listing(ids[flat], 20)} are {seen.lowest[flat][0]:g} at every point. {advice}"
         )
     repeats = pd.Series(seen.fingerprint).duplicated(keep=False).to_numpy() & ~odd & ~flat
-    stale = repeats & np.append(False, (np.diff(seen.fingerprint) == 0) & np.diff(design, axis=0).any(axis=1))
-    # Where equal outputs are common among distant runs too, the simulator just has plateaus.
+    stale = repeats & np.append(
+        False, (np.diff(seen.fingerprint) == 0) & (np.count_nonzero(np.diff(design, axis=0), axis=1) > 1)
+    )
+    # A step in one input alone may rightly change nothing. And where equal outputs are common among
+    # distant runs too, the simulator just has plateaus.
     if is_field and stale.any() and repeats.sum() <= 2 * stale.sum():
         findings.warnings.append(
             f"Runs {listing(ids[stale], 20)} are exact copies of the run before, though their inputs differ. "
@@ -205,7 +205,8 @@ def _varying_std(seen: Scan, field: Field, dtype: np.dtype[Any], findings: Findi
         if scales.max() > 100 * scales[scales > 0].min():
             findings.warnings.append(
                 f"The output columns seem to be in different units: standard deviations run from "
-                f"{scales[scales > 0].min():.2g} to {scales.max():.2g}. The aggregated indices follow the largest; "
+                f"{scales[scales > 0].min():.2g} to {scales.max():.2g}. The aggregated indices "
+                "follow the largest; "
                 "read the indices column by column, or pass weights."
             )
     return std

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from snc.arrays import Array
 from snc.design.inference import distance, infer_law
-from snc.design.laws import Discrete, Law, labels_of
+from snc.design.laws import Continuous, Discrete, Law, labels_of
 from snc.design.specs import MAX_CATEGORIES, categorical, label
 from snc.ensemble.labelled import Findings, input_table, take_run_ids
 from snc.errors import DataWarning, InputError, listing
@@ -44,6 +44,25 @@ def assumed_law(column: pd.Series) -> Law:
             f"{len(column)} runs. If they name the runs, give it as the run id; otherwise leave it out."
         )
     return categorical(list(counts.index), counts.to_numpy() / len(column))
+
+
+def assumptions(names: Sequence[str], laws: Sequence[Law]) -> str:
+    kinds: dict[str, list[str]] = {}
+    for name, law in zip(names, laws):
+        kind = (
+            "the values seen, at their frequencies"
+            if isinstance(law, Discrete)
+            else "the sample's own quantiles"
+        )
+        if isinstance(law, Continuous):
+            kind = (
+                "uniform over the sampled range"
+                if law.family == "uniform"
+                else "normal, with the sample's moments"
+            )
+        kinds.setdefault(kind, []).append(name)
+    assumed = "; ".join(f"{kind} for {listing(members)}" for kind, members in kinds.items())
+    return f"No distributions were given, so these were assumed: {assumed}."
 
 
 def encode(column: pd.Series, law: Law) -> Array:
@@ -84,7 +103,10 @@ def design_for(inputs: Any, names: Sequence[str], laws: Sequence[Law]) -> tuple[
         # A range taken from a sample is a little too narrow, so slight excursions pass.
         beyond = outside(columns[-1], law, slack=0.05)
         if beyond.any():
-            message = f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} runs: the model extrapolates."
+            message = (
+                f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} "
+                "runs: the model extrapolates."
+            )
             warnings.warn(message, DataWarning, stacklevel=3)
     return np.column_stack(columns), table.index.to_flat_index().to_numpy()
 
@@ -103,7 +125,8 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
         wrong |= abs(x - nearest) > 1e-3 * np.diff(law.values).min()
     if wrong.any():
         raise InputError(
-            f"Input {name!r} is {x[wrong][0]:g} in run {ids[wrong][0]}, outside its stated distribution ({law}). "
+            f"Input {name!r} is {x[wrong][0]:g} in run {ids[wrong][0]}, outside its stated "
+            f"distribution ({law}). "
             f"Runs affected: {wrong.sum()}."
         )
     if isinstance(law, Discrete):
@@ -118,12 +141,14 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
     covered = np.ptp(ndtr(law.to_score(np.array([x.min(), x.max()]))))
     if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / len(x)):
         findings.warnings.append(
-            f"The runs cover only {covered:.0%} of the stated distribution of {name!r} ({law}): they lie between "
+            f"The runs cover only {covered:.0%} of the stated distribution of {name!r} ({law}): "
+            "they lie between "
             f"{x.min():.4g} and {x.max():.4g}. The indices rest on extrapolation."
         )
     elif distance(x, law) > max(0.1, 2.5 / np.sqrt(len(x))):
         findings.warnings.append(
-            f"The runs of {name!r} do not follow its stated distribution ({law}). The indices are for the stated one."
+            f"The runs of {name!r} do not follow its stated distribution ({law}). The indices are "
+            "for the stated one."
         )
 
 
@@ -166,6 +191,7 @@ def check_failures(names: Sequence[str], design: Array, failed: Array, findings:
     linked = np.flatnonzero(strength * np.sqrt(len(design)) > -ndtri(5e-4 / len(names)))
     if len(linked):
         findings.warnings.append(
-            f"The failed runs depend on {listing(repr(names[i]) for i in linked)}. Where runs fail, the model "
+            f"The failed runs depend on {listing(repr(names[i]) for i in linked.tolist())}. Where "
+            "runs fail, the model "
             "extrapolates, so the indices may be biased."
         )

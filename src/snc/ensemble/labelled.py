@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.design.specs import default_names
+from snc.ensemble.headers import header_values
 from snc.errors import InputError, listing
 
 RUN_ID = re.compile(
@@ -17,7 +18,6 @@ RUN_ID = re.compile(
     r"(run|sample|case|sim|simulation|eval|job|member|design)[ _.-]?(id|no|nr|num|number|index|name)\.?)"
 )
 COUNTER = re.compile(r"(?i)sample|case|sim|simulation|job|no\.?|#")
-DATE = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
 RESERVED = ("run", "input", "pair")
 
 
@@ -137,7 +137,8 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
             return table.set_axis(theirs), np.arange(len(own))
         if zero == one:
             raise InputError(
-                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the {len(own)} rows of "
+                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the "
+                f"{len(own)} rows of "
                 "inputs have none, and which row is which cannot be told. Add a column of ids to the inputs."
             )
         own = own + int(one)
@@ -161,7 +162,8 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
 
 def _mismatch(table: pd.DataFrame, shape: tuple[int, ...]) -> InputError:
     return InputError(
-        f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the {len(table)} runs "
+        f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the "
+        f"{len(table)} runs "
         "cannot be told. Put the runs first, or give both a column of run ids."
     )
 
@@ -174,7 +176,7 @@ def _numbers(outputs: Any) -> Any:
         usual = max(set(shapes), key=shapes.count)
         outputs = [run if shape == usual else np.full(usual, np.nan) for run, shape in zip(outputs, shapes)]
     if isinstance(outputs, np.ma.MaskedArray):
-        return outputs.astype(np.result_type(outputs, np.float32)).filled(np.nan)
+        return np.ma.filled(outputs.astype(np.result_type(outputs, np.float32)), np.nan)
     try:
         values = np.asarray(outputs)
         return values.astype(float) if values.dtype.kind in "OUS" else values
@@ -227,7 +229,8 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
         text = frame.columns[(numbers.isna().all() & frame.notna().any()).to_numpy()]
         if len(text):
             raise InputError(
-                f"The output column {text[0]!r} holds text, not numbers. Name it as the run id, or pick the columns."
+                f"The output column {text[0]!r} holds text, not numbers. Name it as the run id, or "
+                "pick the columns."
             )
     labels, dim = header_values(frame.columns)
     dim = dim if frame.columns.name is None else str(frame.columns.name)
@@ -235,18 +238,3 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
     if frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame))):
         coords["_run"] = frame.index.to_flat_index().to_numpy()
     return xr.DataArray(numbers.to_numpy(float, na_value=np.nan), coords, ("_run", dim))
-
-
-def header_values(header: pd.Index) -> tuple[Any, str]:
-    """A table's header as a coordinate (numbers, dates or labels), with a name for its dimension."""
-    if isinstance(header, pd.RangeIndex) and header.start == 0 and header.step == 1:
-        return None, "point"
-    if header.dtype.kind in "iufm":
-        return header.to_numpy(), "x"
-    words = [str(word).strip() for word in header]
-    try:
-        if all(DATE.fullmatch(word) for word in words):
-            return pd.to_datetime(words, format="mixed", utc=True).tz_localize(None).to_numpy(), "time"
-        return np.array(words, float), "x"
-    except ValueError:
-        return np.array(words), "output"

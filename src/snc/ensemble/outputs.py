@@ -1,8 +1,10 @@
 """The outputs of the runs, read in blocks of points so that they need not fit in memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray as xr
@@ -20,6 +22,7 @@ class Outputs:
     data: xr.Variable
     rows: Array
     missing: tuple[float, ...] = ()
+    scratch: TemporaryDirectory[str] | None = None  # holds a copy of the data for as long as it is in use
 
     @property
     def points(self) -> int:
@@ -28,7 +31,7 @@ class Outputs:
     def blocks(self, label: str) -> Iterator[tuple[slice, Array]]:
         """Points, and a fresh (runs, points) array of their values, with NaN for missing-value codes."""
         start = 0
-        for key in progress(self._keys(), label):
+        for key in progress(self.slabs(), label):
             values = self.data[(slice(None), *key)].values
             values = values.reshape(len(values), -1)[self.rows]
             absent = (
@@ -42,14 +45,41 @@ class Outputs:
             yield slice(start, start + values.shape[1]), values
             start += values.shape[1]
 
-    def _keys(self) -> list[tuple[int | slice, ...]]:
-        """Slabs that follow one another in the flattened field."""
+    def slabs(self) -> list[tuple[int | slice, ...]]:
+        """Parts that follow one another in the flattened field."""
         runs, *shape = self.data.shape
         for k, size in enumerate(shape):
             width = runs * int(np.prod(shape[k + 1 :]))
             if width <= READ_VALUES or k == len(shape) - 1:
                 return list(product(*map(range, shape[:k]), blocks(size, width, READ_VALUES)))
         return [()]
+
+
+def readable_by_points(outputs: Outputs) -> Outputs:
+    """A file or dask array in chunks of whole runs would be read again for every block of points.
+
+    Copy it once.
+    """
+    data = outputs.data
+    chunk = [max(sizes) for sizes in data.chunks] if data.chunks else data.encoding.get("chunksizes")
+    in_memory = data.chunks is None and getattr(data, "_in_memory", False)
+    if (
+        in_memory
+        or not chunk
+        or len(outputs.slabs()) < 4
+        or np.prod(chunk) / min(chunk) * len(data) < 2 * READ_VALUES
+    ):
+        return outputs
+    import netCDF4
+
+    scratch = TemporaryDirectory(prefix="snc-", ignore_cleanup_errors=True)
+    path = Path(scratch.name, "outputs.nc")
+    with netCDF4.Dataset(path, "w") as file:
+        dims = [file.createDimension(f"axis{k}", size) for k, size in enumerate(data.shape)]
+        copy = file.createVariable("outputs", np.result_type(data.dtype, np.float32), dims, fill_value=False)
+        for runs in progress(list(blocks(len(data), outputs.points, 4 * READ_VALUES)), "copying"):
+            copy[runs] = data[runs].values
+    return replace(outputs, data=xr.open_dataarray(path, cache=False).variable, scratch=scratch)
 
 
 @dataclass(frozen=True)

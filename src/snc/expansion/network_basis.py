@@ -40,7 +40,7 @@ class NetworkBasis:
             x = design[:, c.inputs]
             values = _raw(c.networks, [self.inputs[i] for i in c.inputs], x) - c.offset[:, None]
             for column, knots, means in zip(x.T, c.knots, c.means):
-                values -= [np.interp(column, knots, mean) for mean in means]
+                values -= _between_knots(knots, means, column)
             rows.append(c.mix @ values)
         return np.vstack(rows)
 
@@ -71,6 +71,13 @@ def orthonormalised(
     return NetworkComponent(
         inputs, tuple(networks), offset, knots[: len(means)], means, vectors / np.sqrt(squares) @ vectors.T
     )
+
+
+def _between_knots(knots: Array, values: Array, x: Array) -> Array:
+    from scipy.interpolate import CubicSpline
+
+    knots, first = np.unique(knots, return_index=True)
+    return CubicSpline(knots, values[:, first], axis=1)(np.clip(x, knots[0], knots[-1]))
 
 
 def _raw(networks: Sequence[Perceptron], bases: Sequence[InputBasis], x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Trained networks, evaluated in numpy so that a saved model needs no torch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,11 @@ from scipy.special import expit, ndtr
 
 from snc.arrays import Array, blocks
 
-ACTIVATIONS = {"silu": lambda z: z * expit(z), "gelu": lambda z: z * ndtr(z), "tanh": np.tanh}
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "silu": lambda z: z * expit(z),
+    "gelu": lambda z: z * ndtr(z),
+    "tanh": np.tanh,
+}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import yaml
 from snc.design.laws import Law
 from snc.design.specs import parse_distributions
 from snc.errors import InputError
-from snc.files.text import COMMENT, is_number, read_text, split_rows
+from snc.files.text import COMMENT, TYPOGRAPHY, is_number, read_text, split_rows
 
 
 class _Loader(yaml.BaseLoader):
@@ -44,7 +44,7 @@ def _parse(text: str) -> Any:
         json.loads(text)
         text = json.dumps(json.loads(text, object_pairs_hook=_unique), ensure_ascii=False)
     except json.JSONDecodeError:
-        text = text.expandtabs(4).replace("\u00a0", " ").replace("\u2212", "-")
+        text = re.sub(r"(?m)^\s*//.*", "", text).expandtabs(4).translate(TYPOGRAPHY)
     try:
         given = _numbers(yaml.load(text, _Loader))
     except yaml.YAMLError as error:

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.ensemble.labelled import RUN_ID, header_values, take_run_ids
+from snc.ensemble.headers import header_values
+from snc.ensemble.labelled import RUN_ID, take_run_ids
 from snc.errors import InputError, listing, unknown
 from snc.files.stored import is_stored_ensemble, stored_inputs
 from snc.files.tables import read_table, read_workbook
 from snc.files.text import Dialect
 
-Content = pd.DataFrame | xr.Dataset | dict[str, np.ndarray]
+Content: TypeAlias = pd.DataFrame | xr.Dataset | dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def pick_inputs(
         used = used if len(used) < len(names) else []
     if not used:
         raise InputError(
-            f"Which of {listing(names)} in {source} are the inputs? Say so with --inputs, or give the outputs "
+            f"Which of {listing(names)} in {source} are the inputs? Say so with "
+            "--inputs, or give the outputs "
             "as a second file."
         )
     used = [*(name for name in ids if name not in used), *used]
@@ -169,7 +171,8 @@ def pick_inputs(
         return content[used[-1]], used
     if any(content[name].shape != content[used[0]].shape or content[name].ndim != 1 for name in used):
         raise InputError(
-            f"The inputs in {source} must be one table, or variables with a value for each run: pick them with --inputs."
+            f"The inputs in {source} must be one table, or variables with a value for each run: "
+            "pick them with --inputs."
         )
     return (
         content[used] if isinstance(content, xr.Dataset) else pd.DataFrame({n: content[n] for n in used})

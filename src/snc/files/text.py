@@ -38,6 +38,7 @@ ABSENT = {
 NUMBER = re.compile(r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?|inf(inity)?)")
 GROUPED = re.compile(r"[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 WORD = re.compile(r'"([^"]*)"|(\S+)')
+TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,7 +86,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
 
 def split_rows(text: str) -> list[list[str]]:
     """The cells of each line that holds any. Comment lines keep their mark in the first cell."""
-    text = text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'})
+    text = text.translate(TYPOGRAPHY)
     lines = [line for line in text.split("\n") if line.strip(' \t,;|"')]
     if lines and re.fullmatch(r'"?sep=.[,;"]*', lines[0].strip(" ")):
         delimiter, lines = lines[0].split("=")[1][0], lines[1:]
@@ -158,7 +159,6 @@ def parse_cells(rows: list[list[str]], path: Path, decimal: str | None) -> pd.Da
         keep_default_na=False,
         na_values=[""],
         skip_blank_lines=False,
-        float_precision="round_trip",
         low_memory=False,
     )
 

@@ -12,6 +12,7 @@ from snc.decompose.als import Settings, projected_als
 from snc.decompose.compression import Compressed, compress
 from snc.decompose.curves import Refine
 from snc.decompose.folds import canonical_order, folds
+from snc.decompose.variables import choose_bases
 from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
 from snc.expansion.expansion import Expansion
@@ -27,7 +28,8 @@ POOR, NO_SKILL = 0.5, 0.9  # held-out error, as a share of the variance
 
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
-    # One thread: the result then does not depend on the number of cores, and numpy's and scipy's pools do not fight.
+    # One thread: the result then does not depend on the number of cores, and numpy's and scipy's pools do
+    # not fight.
     with threadpool_limits(1):
         surrogate = _decompose(ensemble, options.paper, options.networks, options.seed)
         if options.paper and options.networks:
@@ -96,7 +98,7 @@ def _unit_trainer() -> Refine:
 def _algorithm_one(
     ensemble: Ensemble, design: Array, y: Array, compressed: Compressed, settings: Settings
 ) -> tuple[ProductBasis, Array, Array]:
-    bases = tuple(candidate_bases(law, settings.degree)[0] for law in ensemble.laws)
+    bases = choose_bases([candidate_bases(law, settings.degree) for law in ensemble.laws], design, y)
     tables = tabulate(bases, design)
     if not y.size:  # a constant output
         return ProductBasis(bases, np.zeros((0, len(bases)), np.uint8)), np.zeros((1, 0)), y
@@ -144,12 +146,15 @@ def _record(ensemble: Ensemble, error: Array, held_out_runs: int, settings: dict
     share = weights @ error / (weights @ ensemble.std**2)
     if share > NO_SKILL:
         warning = (
-            "The model has no skill: it predicts held-out runs no better than their mean, so it is too poor to rank "
-            "the inputs. The rows of the inputs and the outputs may be out of step, or the output may be mostly noise."
+            "The model has no skill: it predicts held-out runs no better than their mean, so it is "
+            "too poor to rank "
+            "the inputs. The rows of the inputs and the outputs may be out of step, or the output "
+            "may be mostly noise."
         )
     elif share > POOR:
         warning = (
-            f"The model leaves {share:.0%} of the variance of held-out runs unexplained: it is too poor to rank the "
+            f"The model leaves {share:.0%} of the variance of held-out runs unexplained: it is too "
+            "poor to rank the "
             "inputs with confidence. Add runs, or check the simulator's noise."
         )
     else:

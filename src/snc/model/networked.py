@@ -90,7 +90,10 @@ def assemble(
             OffGrid(discrete.off_grid.method, discrete.off_grid.error),
         )
         if network is not None or discrete.field.size > MAX_POINTS:
-            note = "The field is too large or too rough for a coefficient network: the coefficients stay on the grid."
+            note = (
+                "The field is too large or too rough for a coefficient network: "
+                "the coefficients stay on the grid."
+            )
             record = replace(record, notes=(*record.notes, note))
     # Where the runs never vary, the model does not either.
     mean, modes = np.where(old.varies, fields[0], old.mean), fields[1:] * old.varies

@@ -75,6 +75,7 @@ def _solved(
     sigma = np.sqrt(variance / variance.max())
     trust = np.where(np.arange(len(y)) < own, 1, BETWEEN_WEIGHT)
     root = torch.tensor(trust / np.maximum(sigma, max(sigma[sigma > 0].min(), 1e-5)))
+    root[:own] += 30  # the few points of largest variance decide the variance field's own error
     mean = output_layer(features, target[:, :1], torch.tensor(trust), [1e-14, 1e-11])[0]
     for last in output_layer(features, target[:, 1:], root, [1e-12, 1e-14, 1e-15]):
         yield Perceptron((first, torch.cat([mean, last], dim=1).numpy()), "gelu")

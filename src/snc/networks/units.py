@@ -6,6 +6,7 @@ from scipy.optimize import least_squares
 
 from snc.arrays import Array
 from snc.expansion.functions import STEP
+from snc.networks.training import one_thread
 
 
 def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weight: Array) -> Array:
@@ -38,7 +39,7 @@ def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weig
     lower = np.repeat([v.min(), 0.0], count)
     upper = np.repeat([v.max(), np.log(1e8)], count)
     start = np.clip(np.concatenate([units[:, 1], np.log(units[:, 2])]), lower + 1e-9, upper - 1e-9)
-    with torch.enable_grad(), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         found = least_squares(
             residual,
             start,

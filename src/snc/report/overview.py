@@ -22,10 +22,12 @@ class Overview:
     def __init__(self, surrogate: Surrogate, statistics: xr.Dataset) -> None:
         self.surrogate, self.statistics = surrogate, statistics
         self.canvas, self.table = Canvas(surrogate.field), ranking(statistics)
-        self.colours = colours(surrogate.names, list(self.table.index))
-        # Inputs that lead somewhere are shown even if they count for little overall.
-        peaks = np.nan_to_num(self.flat("total_order")).max(axis=1)
-        notable = [name for name in self.table.index if peaks[surrogate.names.index(name)] > 0.005]
+        # An input that leads at many points is shown, even if those points hold little of the variance.
+        totals = np.nan_to_num(self.flat("total_order"))
+        claim = np.maximum(totals.mean(axis=1), np.nan_to_num(statistics["aggregated_total_order"].values))
+        order = np.argsort(-claim, kind="stable")
+        self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
+        notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
 
     def flat(self, name: str) -> Array:
@@ -56,7 +58,9 @@ class Overview:
         ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
     def layers(self) -> tuple[list[Patch], Array]:
-        """Shares that add up to one at each point: leading inputs alone, other inputs, interactions, unexplained."""
+        """Shares that add up to one at each point: leading inputs alone, other inputs, interactions,
+        unexplained.
+        """
         names = self.shown[:MAX_LAYERS]
         own = np.array([self.of("first_order", name) for name in names])
         alone = self.flat("first_order").sum(axis=0)
@@ -108,26 +112,32 @@ class Overview:
 
     def totals_figure(self) -> Figure:
         names = self.shown[:MAX_MAPS]
-        figure, axes = panels(
-            len(names), 3 if len(names) in (5, 6, 9) else 4, sharey=self.canvas.kind == "curve"
-        )
+        figure, axes = panels(len(names), 3 if len(names) in (5, 6, 9) else 4, sharex=True, sharey=True)
+        top = max(np.nanmax(self.of("total_order", name)) for name in names)
         for ax, name in zip(axes, names):
-            ax.set_title(short(name))
             if self.canvas.kind == "curve":
-                self.canvas.draw_curve(ax, self.of("total_order", name), color=self.colours[name])
-                if "total_order_lower" in self.statistics:
-                    x, order = self.canvas.along(self.canvas.axes[0])
-                    bounds = [self.of(f"total_order_{side}", name)[order] for side in ("lower", "upper")]
-                    ax.fill_between(
-                        x, bounds[0], bounds[1], color=self.colours[name], alpha=0.25, linewidth=0
-                    )
-                ax.set(
-                    ylim=(-0.02, 1.02), ylabel="total index" if ax.get_subplotspec().is_first_col() else ""
-                )  # type: ignore[union-attr]
+                self._draw_total(ax, name)
             else:
-                drawn = self.canvas.draw_map(ax, self.of("total_order", name), cmap="viridis", vmin=0)
-                figure.colorbar(drawn, ax=ax)
+                drawn = self.canvas.draw_map(
+                    ax, self.of("total_order", name), cmap="viridis", vmin=0, vmax=top
+                )
+            ax.set_title(short(name))
+        columns = axes[0].get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
+        for k, ax in enumerate(axes):
+            lowest = k >= len(axes) - columns
+            ax.tick_params(labelbottom=lowest)
+            ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel="" if k % columns else ax.get_ylabel())
+        if self.canvas.kind != "curve":
+            figure.colorbar(drawn, ax=axes, label="total index", aspect=30)
         return figure
+
+    def _draw_total(self, ax: Axes, name: str) -> None:
+        self.canvas.draw_curve(ax, self.of("total_order", name), color=self.colours[name])
+        if "total_order_lower" in self.statistics:
+            x, order = self.canvas.along(self.canvas.axes[0])
+            lower, upper = (self.of(f"total_order_{side}", name)[order] for side in ("lower", "upper"))
+            ax.fill_between(x, lower, upper, color=self.colours[name], alpha=0.25, linewidth=0)
+        ax.set(ylim=(-0.02, 1.02), ylabel="total index")
 
     def labelled_totals_figure(self) -> Figure:
         names = list(self.table.index[:20])
@@ -135,7 +145,7 @@ class Overview:
         ax = figure.subplots()
         totals = np.array([self.of("total_order", name) for name in names])
         figure.colorbar(
-            ax.imshow(totals, cmap="viridis", vmin=0, vmax=1, aspect="auto", interpolation="nearest"),
+            ax.imshow(totals, cmap="viridis", vmin=0, aspect="auto", interpolation="nearest"),
             label="total index",
         )
         ax.set_yticks(range(len(names)), [short(name) for name in names])
@@ -160,7 +170,9 @@ class Overview:
         return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
 
     def _profiles(self) -> list[tuple[Any, str, Array, Array]]:
-        """For each coordinate: its axis and name, the places along it, and which of them each point belongs to."""
+        """For each coordinate: its axis and name, the places along it, and which of them each point belongs
+        to.
+        """
         field, profiles = self.surrogate.field, []
         for k, axis in enumerate(field.axes):
             for name, positions in zip(axis.names, axis.positions.T):

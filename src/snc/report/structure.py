@@ -98,7 +98,7 @@ def pair_bases_figure(model: Surrogate) -> Figure:
         return figure
     ends = np.array([law.from_score(np.array([-3.0, 3.0])) for law in model.laws])
     up, across = np.indices((24, 24)).reshape(2, -1) / 23
-    grids = {}
+    grids: dict[int, Array] = {}
     for first in {term.inputs[0] for term in terms}:
         design = ends[:, 0] + np.ptp(ends, axis=1) * np.where(
             np.arange(len(ends)) == first, across[:, None], up[:, None]

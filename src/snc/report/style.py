@@ -63,6 +63,8 @@ def panels(count: int, columns: int = 4, height: float = 2.1, **options: Any) ->
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in axes[count:]:
         unused.remove()
+    for ax in axes[:count]:
+        ax.locator_params(nbins=4)  # ticks are most of the time that a small panel takes to draw
     return figure, axes[:count]
 
 
@@ -125,7 +127,7 @@ class Canvas:
 
     def draw_curve(self, ax: Axes, values: Array, **style: Any) -> None:
         x, order = self.along(self.axes[0])
-        marks = {"marker": ".", "linestyle": "none"} if self.kind == "bars" else {}
+        marks: dict[str, Any] = {"marker": ".", "linestyle": "none"} if self.kind == "bars" else {}
         ax.plot(x, values.ravel()[order], **(style | marks))
         self.name_axis(ax.xaxis, self.axes[0], 12)
 

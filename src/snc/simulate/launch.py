@@ -103,6 +103,9 @@ def _attempt(
 
 
 def _die_with_parent(lifeline: int) -> None:
-    """The pipe closes when the parent dies, even by `kill -9`. No orphan then writes into a successor's folder."""
+    """The pipe closes when the parent dies, even by `kill -9`.
+
+    No orphan then writes into a successor's folder.
+    """
     os.read(lifeline, 1)
     os.killpg(0, signal.SIGKILL)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.ensemble.labelled import header_values
+from snc.ensemble.headers import header_values
 from snc.errors import InputError, listing
 from snc.files.results import write_netcdf
 from snc.files.sources import read_file
@@ -57,7 +57,10 @@ def read_output(path: Path, variable: str | None) -> Any:
 
 
 def _from_table(table: pd.DataFrame) -> xr.DataArray:
-    """One row or one column is the field. Of more columns, the first is the coordinate, unless it is a bare grid."""
+    """One row or one column is the field.
+
+    Of more columns, the first is the coordinate, unless it is a bare grid.
+    """
     named = isinstance(table.columns[0], str)
     if table.size == 1:
         return xr.DataArray(float(table.iloc[0, 0]))

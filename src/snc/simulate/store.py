@@ -1,4 +1,7 @@
-"""The runs of one simulator, a folder each. A finished run is never repeated, and nothing here deletes one."""
+"""The runs of one simulator, a folder each.
+
+A finished run is never repeated, and nothing here deletes one.
+"""
 
 import fcntl
 import json
@@ -126,7 +129,8 @@ class RunStore:
             log = self.folder(first) / LOG
             tail = "\n".join(log.read_text(errors="replace").splitlines()[-20:]) if log.exists() else ""
             raise InputError(
-                f"{len(failures)} of {self.runs} runs have failed, more than max_failed ({self.max_failed:g}) allows. "
+                f"{len(failures)} of {self.runs} runs have failed, more than max_failed "
+                f"({self.max_failed:g}) allows. "
                 f"Finished runs are kept; raise `retries` to try the failed ones again.\n"
                 f"The first failure is run {first} ({failures[first]}). The end of {log}:\n{tail}"
             )

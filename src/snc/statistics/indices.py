@@ -55,14 +55,13 @@ def statistics(
         fields[name] = field.wrap(index, "input")
         fields[f"aggregated_{name}"] = xr.DataArray(aggregated, dims="input")
         if doubt:
-            linear, linear_all = (
-                sums(m * doubt.spread) * error for m in (members[name], np.ones((1, len(order))))
-            )
-            bounds = limits(index, members[name], variance, error, linear, linear_all, doubt)
+            linear = sums(members[name] * doubt.spread) * error, sums(doubt.spread[None]) * error
+            bounds = limits(surrogate, index, members[name], variance, error, linear, name == "total_order")
             pulled = expansion.weights @ metric
             by_term = doubt.spread * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+            linear = members[name] @ by_term, by_term.sum()
             overall_bounds = limits(
-                aggregated, members[name], whole, cells @ error, members[name] @ by_term, by_term.sum(), doubt
+                surrogate, aggregated, members[name], whole, cells @ error, linear, name == "total_order"
             )
             for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
                 fields[f"{name}_{side}"] = field.wrap(bound, "input")
@@ -90,7 +89,10 @@ def _pairs(support: Array) -> tuple[Array, Array]:
 
 
 def _grouped(names: Sequence[str], support: Array, groups: Any) -> tuple[list[str], Array]:
-    """Names along `input`, and (names, terms): which terms involve each. A group stands where its first member did."""
+    """Names along `input`, and (names, terms): which terms involve each.
+
+    A group stands where its first member did.
+    """
     if groups is not None and not isinstance(groups, Mapping):
         raise InputError("groups must map a name to its inputs, such as {'soil': ['a', 'b']}.")
     owner: dict[str, str] = {}

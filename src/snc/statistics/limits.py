@@ -8,36 +8,45 @@ the terms have missed, and the lower one for noise that they have taken up.
 import numpy as np
 
 from snc.arrays import Array
-from snc.model.surrogate import Uncertainty
+from snc.model.surrogate import Surrogate
 
 # 1.96 would be right if the coefficients' errors were normal, independent and of known size.
-# They are none of these exactly; benchmarks/coverage.py measures the result.
-DEVIATIONS = 2.3
+# They are none of these exactly; benchmarks/limits.py measures the result.
+DEVIATIONS = 2.5
+UNDETECTED = 6.0  # the size of a term that can go unnoticed, in unexplained variance per run
 
 
 def limits(
+    surrogate: Surrogate,
     index: Array,
     members: Array,
     variance: Array,
     error: Array,
-    linear: Array,
-    linear_all: Array,
-    doubt: Uncertainty,
+    linear: tuple[Array, Array],
+    total: bool,
 ) -> tuple[Array, Array]:
-    """`members` is (indices, terms). `linear` is Σ Var(c_t) c_t² over the members, `linear_all` over all terms."""
+    """`members` is (indices, terms). `linear` is Σ Var(c_t) c_t², over the members and over all terms."""
+    doubt, record = surrogate.uncertainty, surrogate.record
+    assert doubt is not None
     scale = np.where(variance > 0, variance, np.nan)
     unexplained = error / scale
+    # At one point, the held-out error has not had other points to average its scatter over.
+    scatter = max(doubt.error_scatter, np.sqrt(2 / record.held_out_runs) if index.ndim > 1 else 0)
 
     def summed(values: Array) -> Array:
         return (members @ values).reshape(-1, *[1] * (index.ndim - 1))
 
-    own = 4 * linear / scale / scale + 2 * summed(doubt.spread**2) * unexplained**2
-    every = 4 * linear_all / scale / scale + 2 * np.sum(doubt.spread**2) * unexplained**2
-    others = np.maximum(every - own, 0) + (doubt.error_scatter * unexplained) ** 2
+    own = 4 * linear[0] / scale / scale + 2 * summed(doubt.spread**2) * unexplained**2
+    every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.spread**2) * unexplained**2
+    others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
     reach = DEVIATIONS * np.sqrt((1 - index) ** 2 * own + index**2 * others) + 1e-12
     reach += doubt.placement * index * (1 - index)
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
-    pessimism = index * unexplained * min(1.0, doubt.spread.sum())
+    pessimism = index * min(1.0, doubt.spread.sum())
     lower = index - reach - summed(doubt.inflation) * unexplained
-    upper = index + reach + summed(doubt.hidden) * unexplained + pessimism
+    upper = index + reach + (summed(doubt.hidden) + pessimism + UNDETECTED / record.runs) * unexplained
+    if total:
+        # Where least squares fitted many terms, its residual is mostly interactions that it left out, of
+        # any input.
+        upper += 0.5 * min(1.0, doubt.inflation.sum()) * unexplained
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)

@@ -10,7 +10,7 @@ from snc.statistics.tables import networked_inputs, validation
 
 def headline(surrogate: Surrogate) -> str:
     field = surrogate.field
-    shape = " × ".join(f"{size} {dim}" for dim, size in zip(field.dims, field.shape))
+    shape = ", ".join(f"{dim}: {size}" for dim, size in zip(field.dims, field.shape))
     output = (
         f"{field.size:,} points ({shape})"
         if len(field.dims) > 1
@@ -30,11 +30,17 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
     missed = 1 - float(validation(surrogate)["overall_q2"])
     if np.isnan(missed):
         return "poor", "The output does not vary, so there is nothing to rank."
-    measured = f"On {surrogate.record.held_out_runs} held-out runs the model leaves {percent(missed)} of the variance unexplained."
+    measured = (
+        f"On {surrogate.record.held_out_runs} held-out runs the model leaves {percent(missed)} of the "
+        "variance unexplained."
+    )
     if missed < 0.05:
         return "good", f"{measured} The fit is good."
     if missed <= 0.5:
-        return "fair", f"{measured} Large indices are sound; differences between small ones may not be."
+        return (
+            "fair",
+            f"{measured} Take the ranking as a guide: inputs with similar indices may be in either order.",
+        )
     return "poor", f"{measured} That is too poor to rank the inputs."
 
 
@@ -55,7 +61,8 @@ def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
     lines = [headline(surrogate), "", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if len(ranking) > most:
         lines.append(
-            f"... and {len(ranking) - most} more, with totals of at most {ranking['total_order'].iloc[most]:.3f}"
+            f"... and {len(ranking) - most} more, with totals of at most "
+            f"{ranking['total_order'].iloc[most]:.3f}"
         )
     lines += ["", verdict(surrogate)[1]]
     if surrogate.method == "adaptive" and networked_inputs(surrogate):

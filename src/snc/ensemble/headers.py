@@ -1,0 +1,48 @@
+"""A table's header as a coordinate."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+YEAR_FIRST = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
+YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})( .*)?")
+MONTH_NAME = re.compile(
+    r"(?i)(\d{1,2}[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -](\d{1,2},? )?\d{4}"
+)
+
+
+def header_values(header: pd.Index) -> tuple[Any, str]:
+    """Numbers, dates or labels, with a name for their dimension. None for a header that only counts."""
+    if isinstance(header, pd.RangeIndex) and header.start == 0 and header.step == 1:
+        return None, "point"
+    if header.dtype.kind in "iufm":
+        return header.to_numpy(), "x"
+    words = [str(word).strip() for word in header]
+    dates = _dates(words)
+    if dates is not None:
+        return dates.tz_localize(None).to_numpy(), "time"
+    try:
+        return np.array(words, float), "x"
+    except ValueError:
+        return np.array(words), "output"
+
+
+def _dates(words: list[str]) -> pd.DatetimeIndex | None:
+    """Day and month are told apart by which reading is a calendar at all.
+
+    If both are, the words stay labels.
+    """
+    readings = []
+    if all(YEAR_FIRST.fullmatch(word) or MONTH_NAME.fullmatch(word) for word in words):
+        readings = [words]
+    elif all(map(YEAR_LAST.fullmatch, words)):
+        orders = [r"\4-\3-\1\5"] + [r"\4-\1-\3\5"] * ("." not in words[0][:3])
+        readings = [[YEAR_LAST.sub(order, word) for word in words] for order in orders]
+    parsed = [
+        pd.to_datetime(reading, format="mixed", yearfirst=True, utc=True, errors="coerce")
+        for reading in readings
+    ]
+    sound = [dates for dates in parsed if dates.notna().all()]
+    return sound[0] if len(sound) == 1 else None
