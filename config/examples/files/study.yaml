@@ -1,0 +1,5 @@
+studies:
+  spring:
+    inputs: ../../../data/example/inputs.csv
+    outputs: ../../../data/example/outputs.csv
+    distributions: ../../../data/example/distributions.yaml

@@ -1,0 +1,8 @@
+# Loaded on every run, beside any --profile.
+cores: all
+show-failed-logs: true
+# After `kill -9`, the same command must finish the job. A lock in workflow/rules/common.smk keeps a second run out.
+rerun-incomplete: true
+nolock: true
+# The default scheduler starts a solver for every decision, which costs more than our small jobs do.
+scheduler: greedy

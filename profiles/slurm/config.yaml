@@ -1,0 +1,16 @@
+# Needs `./run setup slurm`. Copy this folder to add your partition and account.
+executor: slurm
+jobs: 100
+latency-wait: 60
+default-resources:
+  mem_mb: 2000
+  runtime: 30
+  # slurm_partition: compute
+  # slurm_account: my-project
+
+# Every level of the job graph waits in the queue, so chains of small jobs are submitted as one.
+groups:
+  assemble_model: finish
+  analyse_model: finish
+  summarise_studies: summarise
+  write_index: summarise

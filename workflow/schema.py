@@ -1,0 +1,136 @@
+"""The keys of the config, with their defaults. docs/config.md explains them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+Runs = Annotated[int, Field(ge=8, le=1_000_000)]
+Tau = Annotated[float, Field(lt=1)]
+Activation = Literal["gelu", "silu", "tanh"]
+Methods = Annotated[list[Literal["paper", "adaptive"]], Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+
+class Appendix(Section):
+    layers: PositiveInt | None = None
+    width: PositiveInt | None = None
+    learning_rate: PositiveFloat = 1e-3
+    activation: Activation = "gelu"
+    epochs: PositiveInt = 30_000
+    basis_epochs: PositiveInt = 300
+
+
+class Paper(Section):
+    tau: Tau = 1e-2
+    degree: Annotated[int, Field(ge=1, le=12)] = 3
+    max_rank: PositiveInt = 3
+    recipe: Literal["fast", "appendix"] = "fast"
+    appendix: Appendix = Appendix()
+
+
+class Study(Section):
+    methods: Methods = ["adaptive"]
+    networks: Literal["auto"] | bool = "auto"
+    paper: Paper = Paper()
+
+
+class ProblemStudy(Study):
+    problem: str
+    runs: Runs
+    test_runs: PositiveInt = 5000
+    monte_carlo: NonNegativeInt = 0
+    regression_runs: Annotated[int, Field(ge=8192)] = 2**18
+    options: dict[str, Any] = {}
+
+
+class Reading(Section):
+    inputs_named: list[str] = []
+    outputs_named: list[str] = []
+    run_id: str | None = None
+    missing: list[float] = []
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: bool | None = None
+
+
+class FilesStudy(Study):
+    inputs: str
+    outputs: str | None = None
+    distributions: str | dict[str, Any] | None = None
+    read: Reading = Reading()
+
+
+class SimulatorStudy(Study):
+    inputs: dict[str, dict[str, Any]]
+    runs: Runs
+    sources: list[str] | None = None
+    batch: PositiveInt = 16
+    timeout: PositiveFloat = 3600
+    max_failed: Annotated[float, Field(ge=0, le=1)] = 0.1
+    threads: PositiveInt = 1
+    mem_mb: PositiveInt = 2000
+
+
+class FunctionStudy(SimulatorStudy):
+    function: Annotated[str, Field(pattern=r"^.+\.py:\w+$")]
+
+
+class CommandStudy(SimulatorStudy):
+    command: str
+    parameters: Annotated[str, Field(pattern=r"^[^/]+$")] = "parameters.json"
+    output: Annotated[str, Field(pattern=r"^[^/.][^/]*(/[^/.][^/]*)*$")] = "output.csv"
+    variable: str | None = None
+
+
+class Repeats(Section):
+    studies: list[str]
+    count: PositiveInt
+
+
+class TauSweep(Section):
+    study: str
+    values: Annotated[list[Tau], Field(min_length=1)]
+
+
+class FunctionalPce(Section):
+    study: str
+    degrees: Annotated[list[PositiveInt], Field(min_length=1)]
+
+
+class Ablation(Section):
+    study: str
+    runs: Annotated[list[Runs], Field(min_length=1)]
+    count: PositiveInt
+
+
+class Tune(Section):
+    studies: list[str]
+    layers: list[PositiveInt]
+    widths: list[PositiveInt]
+    learning_rates: list[PositiveFloat]
+    activations: list[Activation]
+    taus: list[Tau]
+    validation_runs: PositiveInt = 300
+    tolerance: Annotated[float, Field(ge=0)] = 0.1
+
+
+class Experiments(Section):
+    repeats: Repeats | None = None
+    tau: TauSweep | None = None
+    functional_pce: FunctionalPce | None = None
+    ablation: Ablation | None = None
+    tune: Tune | None = None
+
+
+class Settings(Section):
+    studies: Annotated[dict[str, Any], Field(min_length=1)]
+    experiments: Experiments = Experiments()
+    data: str = "data"
+    results: str = "results"
+    seed: NonNegativeInt = 0
+    retries: NonNegativeInt = 0
+    bases_per_job: PositiveInt = 32
+    samples_per_shard: PositiveInt = 2**16

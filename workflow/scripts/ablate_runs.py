@@ -1,0 +1,32 @@
+"""One repeat of the ablation."""
+
+import pandas as pd
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.design.sampling import sobol_design
+from snc.ensemble.checked import check_ensemble
+from snc.files.results import write_csv
+from snc.model.fitting import fit_surrogate
+from snc.model.options import Options
+from snc.networks.recipe import Recipe
+from snc.problems.catalogue import build
+from snc.reference.fields import load_references
+from snc.reference.scoring import score
+
+start_job(snakemake)
+study = snakemake.params.study
+problem = build(study["problem"], **study["options"])
+params, references = snakemake.params, load_references(snakemake.input)
+seed = params.seed + 1 + int(snakemake.wildcards.repeat)
+rows = []
+for runs in params.runs:
+    data = problem.ensemble(sobol_design(problem.laws, runs, seed))
+    ensemble = check_ensemble(data["inputs"], data["outputs"], list(problem.laws))
+    for paper in (Settings(**params.algorithm), None):
+        rows.append(
+            score(
+                fit_surrogate(ensemble, Options(paper, "auto", seed, Recipe(**params.recipe))), **references
+            )
+        )
+write_csv(pd.DataFrame(rows), snakemake.output[0], index=False)

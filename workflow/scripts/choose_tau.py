@@ -1,0 +1,12 @@
+"""The search's result."""
+
+import pandas as pd
+from job import start_job
+
+from snc.files.results import write_csv
+from snc.networks.search import simplest_of_best
+
+start_job(snakemake)
+tried = pd.concat(map(pd.read_csv, snakemake.input))
+chosen = simplest_of_best(tried, "validation_mse", "terms", snakemake.params.tolerance)
+write_csv(pd.DataFrame([chosen]), snakemake.output[0], index=False)

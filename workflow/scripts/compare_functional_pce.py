@@ -1,0 +1,27 @@
+"""The table and figures of the functional PCE."""
+
+import pandas as pd
+import xarray as xr
+from job import start_job
+
+from snc.files.results import write_csv
+from snc.reference.fields import errors
+from snc.report.comparison import statistic_figure
+from snc.report.style import save_png, styled
+
+start_job(snakemake)
+reference, found = xr.load_dataset(snakemake.input.converged), xr.load_dataset(snakemake.input.statistics)
+by_degree = {int(degree): found.sel(degree=degree) for degree in found["degree"]}
+rows = [
+    {"degree": p, "terms": int(fields["terms"])} | errors(fields, reference)
+    for p, fields in by_degree.items()
+]
+write_csv(pd.DataFrame(rows), snakemake.output.table, index=False)
+defined = reference["first_order"].notnull()
+highest = {
+    f"degree {p}": by_degree[p].assign(first_order=by_degree[p]["first_order"].where(defined))
+    for p in sorted(by_degree)[:-4:-1]
+}
+with styled():
+    for name in ("moments", "first_order"):
+        save_png(statistic_figure(highest, reference, name), snakemake.output[name])

@@ -1,0 +1,26 @@
+"""The table and figures of the τ experiment."""
+
+import pandas as pd
+from job import start_job
+
+from snc.files.results import write_csv
+from snc.model.storage import read_surrogate
+from snc.reference.fields import load_references
+from snc.reference.scoring import error_against_terms, score
+from snc.report.comparison import statistic_figure, terms_figure
+from snc.report.structure import candidates_figure
+from snc.report.style import save_png, styled
+from snc.statistics.indices import statistics
+
+start_job(snakemake)
+references, out = load_references(snakemake.input), snakemake.output
+models = {f"τ = {m.record.provenance['tau']:g}": m for m in map(read_surrogate, snakemake.input.models)}
+rows = [{"tau": model.record.provenance["tau"]} | score(model, **references) for model in models.values()]
+write_csv(pd.DataFrame(rows).drop(columns="method"), out.table, index=False)
+found = {label: statistics(model) for label, model in models.items()}
+with styled():
+    curves = {label: error_against_terms(model, references["test"]) for label, model in models.items()}
+    save_png(terms_figure(curves), out.error_against_terms)
+    save_png(candidates_figure(models), out.candidates)
+    for name in ("moments", "first_order", "total_order"):
+        save_png(statistic_figure(found, references["converged"], name), out[name])

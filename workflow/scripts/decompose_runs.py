@@ -1,0 +1,22 @@
+"""Algorithm 1, without its networks."""
+
+from time import perf_counter
+
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.files.atomic import write_text
+from snc.files.ensembles import study_ensemble
+from snc.model.fitting import fit_surrogate
+from snc.model.networked import retained_terms
+from snc.model.options import Options
+from snc.model.storage import write_tree
+
+start_job(snakemake)
+ensemble = study_ensemble(**snakemake.params.ensemble)
+start = perf_counter()
+discrete = fit_surrogate(
+    ensemble, Options(Settings(**snakemake.params.algorithm), False, snakemake.params.seed)
+)
+write_tree((discrete, ensemble.design, perf_counter() - start), snakemake.output.decomposition)
+write_text(snakemake.output.bases, f"{len(retained_terms(discrete))}\n")

@@ -1,0 +1,16 @@
+"""The paper's method at one value of τ."""
+
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.files.ensembles import study_ensemble
+from snc.model.fitting import fit_surrogate
+from snc.model.options import Options
+from snc.model.storage import write_tree
+from snc.networks.recipe import Recipe
+
+start_job(snakemake)
+params = snakemake.params
+settings = Settings(**params.algorithm | {"tau": float(snakemake.wildcards.tau)})
+options = Options(settings, True, params.seed, Recipe(**params.recipe))
+write_tree(fit_surrogate(study_ensemble(snakemake.input.train), options), snakemake.output[0])

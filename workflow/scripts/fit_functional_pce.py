@@ -1,0 +1,13 @@
+"""Polynomial chaos with the coordinate as one more input."""
+
+import xarray as xr
+from job import start_job
+
+from snc.files.results import write_netcdf
+from snc.files.stored import stored_inputs
+from snc.reference.functional_pce import functional_pce
+
+start_job(snakemake)
+train = xr.load_dataset(snakemake.input[0])
+laws = list(stored_inputs(train)[1].values())
+write_netcdf(functional_pce(train, laws, snakemake.params.degrees), snakemake.output[0])

@@ -1,0 +1,14 @@
+"""Turn the shards' sums into Monte Carlo statistics."""
+
+import xarray as xr
+from job import start_job
+
+from snc.files.results import write_netcdf
+from snc.reference.fields import layout_of
+from snc.reference.monte_carlo import merge_shards
+
+start_job(snakemake)
+with xr.open_dataset(snakemake.input.train) as train:
+    write_netcdf(
+        merge_shards(layout_of(train), map(xr.load_dataset, snakemake.input.shards)), snakemake.output[0]
+    )

@@ -1,0 +1,18 @@
+"""The paper's figures for each model of a study."""
+
+from pathlib import Path
+
+import xarray as xr
+from job import start_job
+
+from snc.model.storage import read_surrogate
+from snc.report.gallery import gallery
+from snc.report.style import save_png, styled
+
+start_job(snakemake)
+runs = {name: xr.load_dataset(snakemake.input[name]) for name in ("train", "test")}
+reference = xr.load_dataset(snakemake.input.converged)
+with styled():
+    for path in snakemake.input.models:
+        for name, figure in gallery(read_surrogate(path), runs, reference):
+            save_png(figure, Path(path).parent / f"figures/{name}.png")

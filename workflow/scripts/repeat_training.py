@@ -1,0 +1,26 @@
+"""Train one example again, from other initial weights."""
+
+from time import perf_counter
+
+import pandas as pd
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.files.ensembles import study_ensemble
+from snc.files.results import write_csv
+from snc.model.fitting import fit_surrogate
+from snc.model.options import Options
+from snc.networks.recipe import Recipe
+from snc.reference.fields import load_references
+from snc.reference.scoring import score
+
+start_job(snakemake)
+params = snakemake.params
+seed = params.seed + 1 + int(snakemake.wildcards.repeat)
+ensemble = study_ensemble(snakemake.input.train)
+start = perf_counter()
+model = fit_surrogate(ensemble, Options(Settings(**params.algorithm), True, seed, Recipe(**params.recipe)))
+row = {"study": snakemake.wildcards.study, "seed": seed, "seconds": perf_counter() - start}
+write_csv(
+    pd.DataFrame([row | score(model, **load_references(snakemake.input))]), snakemake.output[0], index=False
+)

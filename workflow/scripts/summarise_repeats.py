@@ -1,0 +1,14 @@
+"""The mean and standard deviation of each figure over the trainings."""
+
+import pandas as pd
+from job import start_job
+
+from snc.files.results import write_csv
+from snc.reference.fields import ERRORS
+
+start_job(snakemake)
+rows = pd.concat(map(pd.read_csv, snakemake.input))
+table = rows.groupby("study", sort=False)[["terms", "eps_u", *ERRORS.values(), "seconds"]].agg(
+    ["mean", "std"]
+)
+write_csv(table.stack().rename_axis(["study", "statistic"]).reset_index(), snakemake.output[0], index=False)

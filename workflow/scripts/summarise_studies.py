@@ -1,0 +1,24 @@
+"""Score every model, and set the results beside the paper's tables."""
+
+from pathlib import Path
+
+import pandas as pd
+from job import start_job
+
+from snc.files.results import write_csv
+from snc.model.storage import read_surrogate
+from snc.reference.fields import ERRORS, load_references
+from snc.reference.published import TABLE_1, TABLE_2, beside_published
+from snc.reference.scoring import score
+
+start_job(snakemake)
+rows = []
+for study, folder, references in snakemake.params.models:
+    row = score(read_surrogate(Path(folder, "model.nc")), **load_references(references))
+    rows.append({"study": study, "seconds": float(Path(folder, "seconds.txt").read_text())} | row)
+leading = ["study", "method", "terms", "eps_u", *ERRORS.values(), "seconds"]
+summary = pd.DataFrame(rows)
+summary = summary.reindex(columns=[*leading, *summary.columns.difference(leading)])
+write_csv(summary, snakemake.output.summary, index=False)
+write_csv(beside_published(summary, TABLE_1), snakemake.output.table1, index=False)
+write_csv(beside_published(summary, TABLE_2), snakemake.output.table2, index=False)

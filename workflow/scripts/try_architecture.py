@@ -1,0 +1,28 @@
+"""The search's first stage: one coefficient network, on every component at rank one."""
+
+import pandas as pd
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.files.ensembles import study_ensemble
+from snc.files.results import write_csv
+from snc.model.fitting import fit_surrogate
+from snc.model.networked import train_coefficient_network
+from snc.model.options import Options
+from snc.networks.recipe import Recipe
+
+start_job(snakemake)
+params, given = snakemake.params, snakemake.wildcards
+settings = Settings(-float("inf"), params.algorithm["degree"], max_rank=1)
+discrete = fit_surrogate(study_ensemble(snakemake.input.train), Options(settings, False, params.seed))
+choice = {
+    "layers": int(given.layers),
+    "width": int(given.width),
+    "learning_rate": float(given.rate),
+    "activation": given.activation,
+}
+network, worst = train_coefficient_network(
+    discrete, Recipe("appendix", **params.appendix | choice), params.seed
+)
+row = choice | {"weights": sum(layer.size for layer in network.layers), "eps_max": worst}
+write_csv(pd.DataFrame([row]), snakemake.output[0], index=False)

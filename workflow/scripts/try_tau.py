@@ -1,0 +1,33 @@
+"""The search's second stage: one τ, scored on validation runs."""
+
+import pandas as pd
+from job import start_job
+
+from snc.decompose.als import Settings
+from snc.design.sampling import random_design
+from snc.files.ensembles import study_ensemble
+from snc.files.results import write_csv
+from snc.model.fitting import fit_surrogate
+from snc.model.networked import retained_terms
+from snc.model.options import Options
+from snc.networks.recipe import Recipe
+from snc.networks.search import simplest_of_best
+from snc.problems.catalogue import build
+from snc.reference.scoring import run_errors
+
+start_job(snakemake)
+study = snakemake.params.study
+problem = build(study["problem"], **study["options"])
+params, tau = snakemake.params, float(snakemake.wildcards.tau)
+tried = pd.concat(map(pd.read_csv, snakemake.input.architectures))
+best = simplest_of_best(tried, "eps_max", "weights", params.search["tolerance"]).to_dict()
+recipe = Recipe("appendix", **{key: best.get(key, value) for key, value in params.appendix.items()})
+options = Options(Settings(**params.algorithm | {"tau": tau}), True, params.seed, recipe)
+model = fit_surrogate(study_ensemble(snakemake.input.train), options)
+validation = problem.ensemble(random_design(problem.laws, params.search["validation_runs"], params.seed + 1))
+row = best | {
+    "tau": tau,
+    "terms": len(retained_terms(model)) + 1,
+    "validation_mse": run_errors(model, validation).mean(),
+}
+write_csv(pd.DataFrame([row]), snakemake.output[0], index=False)

@@ -1,0 +1,14 @@
+"""The page that links everything."""
+
+from pathlib import Path
+
+import pandas as pd
+from job import start_job
+
+from snc.files.atomic import write_text
+from snc.report.index import index_page
+
+start_job(snakemake)
+root = Path(snakemake.output[0]).parent
+summary = pd.read_csv(root / "summary.csv", dtype={"study": str})
+write_text(snakemake.output[0], index_page(root, summary, snakemake.input.figures, snakemake.params.sections))
