@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+ROOT = Path(__file__).resolve().parents[1]
+T = np.linspace(0, 1, 21)
+SYMMETRIC = {"distribution": "uniform", "low": -1, "high": 1}
+S_A = (1 - T) ** 2 / ((1 - T) ** 2 + T**2)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for child processes: the tests run in parallel
+
+
+def curves(values, t=T):
+    return xr.DataArray(values, {"t": t}, ("run", "t"))
+
+
+def handover(x):
+    """y = a(1 − t) + bt, with c unused. S_a is S_A, and the aggregated indices are 0.5, 0.5 and 0."""
+    return np.outer(x["a"], 1 - T) + np.outer(x["b"], T)
+
+
+def uniform_inputs(names="abc", runs=200, seed=0):
+    import pandas as pd
+
+    return pd.DataFrame(np.random.default_rng(seed).uniform(-1, 1, (runs, len(names))), columns=list(names))
+
+
+def laws_for(x):
+    return dict.fromkeys(x.columns, SYMMETRIC)
+
+
+@pytest.fixture
+def x():
+    return uniform_inputs()
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `snc ...` in this process, and returns its status and what it printed."""
+    from snc.cli import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return status, printed.out + printed.err
+
+    return run

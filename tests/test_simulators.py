@@ -1,0 +1,91 @@
+import time
+
+import numpy as np
+import pytest
+from conftest import SYMMETRIC
+
+import snc
+from snc.simulate.simulator import Simulator
+from snc.simulate.store import RunStore
+
+pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+
+
+def store(folder, command=None, runs=10, max_failed=0.5, retries=0, **simulator):
+    simulator = Simulator(
+        {"a": SYMMETRIC, "b; touch hacked": SYMMETRIC}, 0, str(folder), command, **simulator
+    )
+    return RunStore(simulator, folder / "it's $(here)" / simulator.fingerprint(), runs, max_failed, retries)
+
+
+def calls(folder):
+    return [int(line) for line in (folder / "calls").read_text().split()]
+
+
+COUNTED = "echo {run} >> {home}/calls; "
+WRITE = "printf 't,u\\n0,1\\n0.5,{run}\\n' > {output}"
+
+
+def test_a_finished_run_is_never_repeated(tmp_path):
+    store(tmp_path, COUNTED + WRITE, 20).complete(range(12))
+    store(tmp_path, COUNTED + WRITE, 20).complete(range(20))
+    larger = store(tmp_path, COUNTED + WRITE, 32)
+    larger.complete(range(32))
+    assert calls(tmp_path) == list(range(32))
+    collected = larger.collect()
+    np.testing.assert_array_equal(collected["outputs"].sel(t=0.5), range(32))
+    np.testing.assert_array_equal(collected["inputs"], snc.sample(larger.simulator.inputs, 32))
+    assert not list(tmp_path.rglob("hacked"))
+
+
+def test_failures_and_hangs_are_recorded_and_retried_on_request(tmp_path):
+    faults = (
+        "test -e {home}/mended || case {run} in 2) exit 3;; 4) sleep 2; "
+        "touch {home}/survived;; 6) exit 0;; esac; "
+    )
+    first = store(tmp_path, COUNTED + faults + WRITE, timeout=1)
+    first.complete(range(10))
+    first.complete(range(10))
+    collected = first.collect()
+    reasons = {run: reason[:25] for run, reason in enumerate(collected["failure"].values) if reason}
+    assert reasons == {2: "exit status 3", 4: "no result within 1 s", 6: "its output cannot be read"}
+    assert collected["outputs"][[2, 4, 6]].isnull().all()
+    time.sleep(1.5)
+    assert not (tmp_path / "survived").exists()
+
+    (tmp_path / "mended").touch()
+    again = store(tmp_path, COUNTED + faults + WRITE, retries=1, timeout=1)
+    again.complete(range(10))
+    assert calls(tmp_path) == [*range(10), 2, 4, 6]
+    assert again.collect()["outputs"].notnull().all()
+
+
+def test_too_many_failures_stop_the_study_and_show_the_first(tmp_path):
+    with pytest.raises(snc.InputError, match=r"(?s)run 0 \(exit status 1\).*no licence"):
+        store(tmp_path, COUNTED + "echo no licence >&2; exit 1", 20, max_failed=0.1).complete(range(20))
+    assert calls(tmp_path) == [0, 1, 2]
+
+
+def test_a_misnamed_output_costs_no_run(tmp_path):
+    command = COUNTED + "echo 1 2 3 > result.txt"
+    with pytest.raises(snc.InputError, match="no file"):
+        store(tmp_path, command).complete(range(10))
+    mended = store(tmp_path, command, output="result.txt")
+    mended.complete(range(10))
+    assert calls(tmp_path) == list(range(10))
+    assert mended.collect()["outputs"].shape == (10, 3)
+
+
+def test_a_function_that_raises_or_changes_shape_fails_that_run_only(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "def f(p):\n    assert p['a'] < 0.75\n    return [p['a']] * (2 if p['a'] > -0.75 else 3)\n"
+    )
+    runs = store(tmp_path, runs=16, function="model.py:f", sources=("model.py",))
+    runs.complete(range(16))
+    collected = runs.collect()
+    a = collected["inputs"][:, 0].values
+    np.testing.assert_array_equal(collected["outputs"][:, 0], np.where(abs(a) < 0.75, a, np.nan))
+    assert "AssertionError" in (runs.folder(int(a.argmax())) / "run.log").read_text()
+
+    (tmp_path / "model.py").write_text("def f(p):\n    return 0\n")
+    assert store(tmp_path, function="model.py:f", sources=("model.py",)).root != runs.root

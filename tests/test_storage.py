@@ -1,0 +1,97 @@
+"""Stored files must open in every later release.
+
+Never regenerate tests/stored/: add a folder for a new format.
+"""
+
+import shutil
+import subprocess
+import sys
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import ROOT, handover, laws_for
+
+import snc
+from snc.files.ensembles import study_ensemble
+from snc.simulate.simulator import Simulator
+from snc.simulate.store import RunStore
+
+STORED = ROOT / "tests/stored/format1"
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_format_1_models_give_the_same_results(method):
+    model, expected = snc.load(STORED / f"{method}.nc"), xr.load_dataset(STORED / f"{method}_results.nc")
+    inputs = pd.read_csv(STORED / "new_inputs.csv")
+    found = model.statistics().assign(
+        predicted=model.predict(inputs), between=model.predict(inputs, at={"t": [0.33]}).isel(t=0, drop=True)
+    )
+    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-9)
+
+
+def test_saved_networks_run_without_torch():
+    program = (
+        "import sys, pandas, snc\n"
+        "for name in ('adaptive', 'paper'):\n"
+        "    model = snc.load(name + '.nc')\n"
+        "    assert 'network' in set(model.terms['basis'])\n"
+        "    model.predict(pandas.read_csv('new_inputs.csv'), at={'t': [0.33]})\n"
+        "assert 'torch' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=STORED, check=True)
+
+
+def test_format_1_runs_and_ensembles_are_still_found(tmp_path):
+    inputs = {
+        "a": {"distribution": "uniform", "low": 0, "high": 1},
+        "k": {"distribution": "categorical", "values": ["y", "x"]},
+    }
+    simulator = Simulator(inputs, 0, str(tmp_path), command="echo {run}.5 > {output}")
+    runs = shutil.copytree(STORED / "runs", tmp_path / "runs") / simulator.fingerprint()
+    collected = RunStore(simulator, runs, 8).collect()
+    np.testing.assert_array_equal(collected["outputs"], np.arange(8) + 0.5)
+    np.testing.assert_allclose(
+        collected["inputs"][:, 0], snc.sample(inputs, 8)["a"]
+    )  # a larger design must extend these runs
+    ensemble = study_ensemble(str(STORED / "train.nc"))
+    np.testing.assert_array_equal(ensemble.design, collected["inputs"])
+    assert ensemble.laws[1].labels == ("x", "y")
+
+
+def test_everything_survives_the_round_trip(x, tmp_path):
+    days = pd.date_range("2024-01-01", periods=3000, freq="h")
+    y = xr.DataArray(
+        np.resize(handover(x).T, (3000, 200)).T,
+        {"when/where": days, "depth": 2.0},
+        ("run", "when/where"),
+        "flow",
+        {"units": "m³/s"},
+    )
+    y[4] = np.nan
+    with pytest.warns(snc.DataWarning):
+        model = snc.fit(x, y, laws_for(x))
+    model.save(tmp_path / "model.nc")
+    loaded = snc.load(tmp_path / "model.nc")
+    xr.testing.assert_identical(loaded.statistics(), model.statistics())
+    xr.testing.assert_identical(loaded.predict(x), model.predict(x))
+    xr.testing.assert_identical(loaded.validation, model.validation)
+
+
+def test_truncated_foreign_and_newer_files(tmp_path):
+    whole = (STORED / "adaptive.nc").read_bytes()
+    (tmp_path / "cut.nc").write_bytes(whole[: len(whole) // 2])
+    (tmp_path / "newer.nc").write_bytes(whole)
+    with netCDF4.Dataset(tmp_path / "newer.nc", "a") as file:
+        file.snc_format = 99
+    cases = {
+        tmp_path / "cut.nc": "truncated",
+        tmp_path / "newer.nc": "newer snc",
+        STORED / "train.nc": "not an snc model",
+        tmp_path / "absent.nc": "no model file",
+    }
+    for path, message in cases.items():
+        with pytest.raises(snc.InputError, match=message):
+            snc.load(path)
