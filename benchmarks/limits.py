@@ -1,0 +1,63 @@
+"""How often the 95% limits cover the truth, and how wide they are, over 50 designs of each problem.
+
+Usage: python benchmarks/limits.py [DESIGNS]
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from measure import case, publish
+
+import snc
+from snc.design.sampling import random_design, sobol_design
+from snc.ensemble.cells import point_weights
+from snc.ensemble.field import field_of
+
+# The problem, its runs, its design, the noise's share of the variance at each point, and `networks`.
+KINDS = {
+    "smooth": ("beam", 256, sobol_design, 0.0, False),
+    "rough": ("kinks", 256, sobol_design, 0.0, False),
+    "rough, learned bases": ("thresholds", 256, sobol_design, 0.0, "auto"),
+    "noisy": ("beam", 100, random_design, 0.2, False),
+    "very few runs": ("thresholds", 24, random_design, 0.0, False),
+}
+
+rows = []
+for kind, (name, runs, design, noise, networks) in KINDS.items():
+    problem, reference = case(name).problem, case(name).reference
+    variance = reference["variance"]
+    weights = variance * point_weights(field_of(variance.expand_dims("run")))
+    found = []
+    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 50):
+        data = problem.ensemble(design(problem.laws, runs, seed))
+        scatter = np.random.default_rng(seed).standard_normal(data["outputs"].shape) * np.sqrt(
+            variance.values * noise / (1 - noise)
+        )
+        found.append(
+            snc.fit(
+                data["inputs"], data["outputs"] + scatter, list(problem.laws), networks=networks
+            ).statistics()
+        )
+    for order in ("first_order", "total_order"):
+        pointwise = reference[order] * (1 - noise)
+        for index, truth in (
+            (order, pointwise),
+            (f"aggregated_{order}", (pointwise * weights).sum("x") / weights.sum()),
+        ):
+            value, lower, upper = (
+                np.array([f[index + side] for f in found])[:, truth.notnull()]
+                for side in ("", "_lower", "_upper")
+            )
+            known = truth.values[truth.notnull()]
+            ratio = np.median(upper - lower) / np.sqrt(np.mean((value - known) ** 2))
+            rows.append(
+                {
+                    "problem": f"{kind}: {name}, {runs} runs",
+                    "index": index,
+                    "cell": f"{np.mean((lower <= known) & (known <= upper)):.0%}, {ratio:.1f}",
+                }
+            )
+publish(
+    "limits", pd.DataFrame(rows).pivot_table("cell", "problem", "index", "first", sort=False).reset_index()
+)
