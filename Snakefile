@@ -1,4 +1,4 @@
-"""Reproduces the paper, or analyses the studies of your own config. See docs/workflow.md."""
+# Reproduces the paper, or analyses the studies of your own config. See docs/workflow.md.
 
 import sys
 from pathlib import Path

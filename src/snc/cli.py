@@ -39,9 +39,8 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser(
         "fit",
         help="analyse a set of runs",
-        description=("Print a ranking of the inputs, and write model.nc, "
-        "statistics.nc, indices.csv and report.html. ")
-        "Files may be text tables, xlsx (FILE::SHEET picks a sheet), npy, npz or netCDF.",
+        description="Print a ranking of the inputs, and write model.nc, statistics.nc, indices.csv and "
+        "report.html. Files may be text tables, xlsx (FILE::SHEET picks a sheet), npy, npz or netCDF.",
         allow_abbrev=False,
     )
     fit.add_argument("input_file", metavar="INPUTS", help="a row for each run, a column for each input")

@@ -2,7 +2,11 @@ def ensemble_files(wildcards):
     study = STUDIES[wildcards.study]
     if not isinstance(study, FilesStudy):
         return [f"{DATA}/{wildcards.study}/train.nc"]
-    paths = [path.split("::")[0] for path in (study.inputs, study.outputs, study.distributions) if isinstance(path, str)]
+    paths = [
+        path.split("::")[0]
+        for path in (study.inputs, study.outputs, study.distributions)
+        if isinstance(path, str)
+    ]
     return paths + sources("files/*.py")
 
 

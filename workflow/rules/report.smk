@@ -55,7 +55,11 @@ for study in PROBLEMS:
 
 rule summarise_studies:
     input:
-        [f"{RESULTS}/{study}/{method}/{name}" for study, method in MODELS for name in ("model.nc", "seconds.txt")],
+        [
+            f"{RESULTS}/{study}/{method}/{name}"
+            for study, method in MODELS
+            for name in ("model.nc", "seconds.txt")
+        ],
         [path for study in STUDIES for path in references(study).values()],
         SCORE_SOURCES + sources("reference/published.py"),
     output:
@@ -74,7 +78,10 @@ rule summarise_studies:
         "../scripts/summarise_studies.py"
 
 
-TABLES = {"Table 1: the surrogates": [f"{RESULTS}/table1.csv"], "Table 2: their statistics": [f"{RESULTS}/table2.csv"]}
+TABLES = {
+    "Table 1: the surrogates": [f"{RESULTS}/table1.csv"],
+    "Table 2: their statistics": [f"{RESULTS}/table2.csv"],
+}
 
 
 rule write_index:

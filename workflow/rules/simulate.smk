@@ -14,8 +14,14 @@ def run_store(wildcards):
 
 
 def batches(wildcards):
-    study, folder = STUDIES[wildcards.study], f"{DATA}/{wildcards.study}/batches/{FINGERPRINTS[wildcards.study]}"
-    return [f"{folder}/{first}-{min(first + study.batch, study.runs)}" for first in range(0, study.runs, study.batch)]
+    study, folder = (
+        STUDIES[wildcards.study],
+        f"{DATA}/{wildcards.study}/batches/{FINGERPRINTS[wildcards.study]}",
+    )
+    return [
+        f"{folder}/{first}-{min(first + study.batch, study.runs)}"
+        for first in range(0, study.runs, study.batch)
+    ]
 
 
 def simulator_threads(wildcards):

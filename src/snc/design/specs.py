@@ -173,7 +173,7 @@ def _from_scipy_name(family: str, given: dict[str, Any]) -> Law:
     try:
         return _from_scipy(generator(**given))
     except TypeError:
-        shapes = f"{generator.shapes}, " if generator.shapes else ""
+        shapes = f"{getattr(generator, 'shapes', None) or ''}, ".lstrip(", ")
         raise InputError(f"{family} takes {shapes}loc, scale; it was given {listing(given)}.") from None
 
 

@@ -18,7 +18,7 @@ from snc.files.stored import is_stored_ensemble, stored_inputs
 from snc.files.tables import read_table, read_workbook
 from snc.files.text import Dialect
 
-Content: TypeAlias = pd.DataFrame | xr.Dataset | dict[str, np.ndarray]
+Content: TypeAlias = pd.DataFrame | xr.Dataset | dict[Any, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,9 @@ def _pick_outputs(
         found = {"output": content[wanted]} if wanted else {}
     elif isinstance(content, dict):
         runs = len(inputs)
-        found = {name: content[name] for name in wanted if selection.outputs or runs in content[name].shape}
+        found = {
+            str(name): content[name] for name in wanted if selection.outputs or runs in content[name].shape
+        }
     else:
         labelled = isinstance(inputs, xr.DataArray | xr.Dataset)
         runs = next(iter(inputs.sizes.values())) if labelled else len(inputs)

@@ -114,7 +114,7 @@ def _positions(fitted: Surrogate, where: Surrogate) -> Array:
 
 
 def _midpoints(surrogate: Surrogate) -> dict[str, Array]:
-    """For each line axis: halfway between its points, or a third and two thirds of the way on a small grid."""
+    """For each line axis: halfway between its points, or at the thirds on a small grid."""
     field, found = surrogate.field, {}
     for axis in field.axes:
         if axis.kind in ("line", "index") and len(axis.positions) > 1:

@@ -20,7 +20,7 @@ WIDENING = 2.0
 def train_basis(
     basis: ProductBasis, term: Term, design: Array, recipe: Recipe, rng: np.random.Generator
 ) -> Perceptron:
-    """`appendix` copies Ψ at the runs in `design`; `fast` at points of its own, which reach into the tails."""
+    """`appendix` copies Ψ at the runs in `design`; `fast` at points of its own, out into the tails."""
     own = tuple(basis.inputs[i] for i in term.inputs)
     x, weight = design[:, term.inputs], np.ones(len(design))
     if recipe.name == "fast":

@@ -22,7 +22,7 @@ def train_coefficients(
 ) -> tuple[Perceptron, float]:
     """A network from `positions` (points, k) to `fields` (mean and terms, points), and its ε_max.
 
-    The first `own` points are the grid. The others lie between them, and keep the `fast` network smooth there.
+    The first `own` points are the grid. The others lie between, and keep the `fast` network smooth there.
     """
     centre, scale = fields.mean(axis=1), np.maximum(fields.std(axis=1), 1e-300)
     standard = (fields.T - centre) / scale

@@ -87,7 +87,7 @@ def statistic_figure(estimates: Mapping[str, xr.Dataset], reference: xr.Dataset,
             if j == 0 or not symbol:
                 canvas.draw_curve(errors, abs(values[name] - truth[name]), **style)
         ax.set(title=name, ylabel=symbol)
-        errors.set_title(f"|error| of {next(iter(found))}" if symbol else f"|error| of the {name}")
+        errors.set_ylabel(f"|error|, {next(iter(found)) if symbol else name}")
     figure.legend(handles=list(axes[0].lines), loc="outside upper center", ncols=1 + len(found))
     return figure
 
