@@ -9,9 +9,15 @@ min_version("9.0")
 
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "workflow"))
-from settings import load_settings
+from settings import home_of, load_settings
 
-SETTINGS = load_settings(config, workflow.configfiles, ROOT)
+HOME = home_of(config, workflow.configfiles, ROOT)
+if HOME != Path.cwd():
+
+    workdir: str(HOME)
+
+
+SETTINGS = load_settings(config, HOME, ROOT)
 DATA, RESULTS, STUDIES = SETTINGS.data, SETTINGS.results, SETTINGS.studies
 
 

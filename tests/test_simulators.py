@@ -76,6 +76,35 @@ def test_a_misnamed_output_costs_no_run(tmp_path):
     assert mended.collect()["outputs"].shape == (10, 3)
 
 
+def test_another_variable_is_read_from_the_same_runs(tmp_path):
+    command = COUNTED + "printf 'mass,drag,lift\\n1,2,{run}\\n' > {output}"
+    for variable, expected in (("drag", [2] * 10), ("lift", range(10))):
+        runs = store(tmp_path, command, variable=variable)
+        runs.complete(range(10))
+        np.testing.assert_array_equal(runs.collect()["outputs"], expected)
+    with pytest.raises(snc.InputError, match="no 'lfit'"):
+        store(tmp_path, command, variable="lfit", retries=1).complete(range(10))
+    assert calls(tmp_path) == list(range(10))
+
+
+def test_a_truncated_output_can_be_retried(tmp_path):
+    command = COUNTED + "seq 5 > {output}; [ {run} != 3 ] || [ -e again ] || seq 2 | tee again > {output}"
+    for retries, failed in ((0, 1), (1, 0)):
+        runs = store(tmp_path, command, retries=retries)
+        runs.complete(range(10))
+        assert np.count_nonzero(runs.collect()["failure"]) == failed
+    assert calls(tmp_path) == [*range(10), 3]
+
+
+def test_editing_the_simulator_stops_the_study(tmp_path):
+    (tmp_path / "deck").write_text("first")
+    with pytest.raises(snc.InputError, match="has changed"):
+        store(tmp_path, COUNTED + "echo second > {home}/deck; " + WRITE, sources=("deck",)).complete(
+            range(10)
+        )
+    assert calls(tmp_path) == [0]
+
+
 def test_a_function_that_raises_or_changes_shape_fails_that_run_only(tmp_path):
     (tmp_path / "model.py").write_text(
         "def f(p):\n    assert p['a'] < 0.75\n    return [p['a']] * (2 if p['a'] > -0.75 else 3)\n"

@@ -19,6 +19,7 @@ from snc.problems.catalogue import MODULES
 from snc.simulate.simulator import Simulator
 
 Model = TypeVar("Model", bound=BaseModel)
+PAPER = "config/config.yaml"
 KINDS = {"problem": ProblemStudy, "function": FunctionStudy, "command": CommandStudy, "inputs": FilesStudy}
 
 
@@ -35,24 +36,28 @@ class Checked(Settings):
         return Simulator(seed=self.seed, home=self.home, sources=tuple(study.sources), **keys)
 
 
-def load_settings(given: dict[str, Any], files: Sequence[Any], root: Path) -> Checked:
-    """A config that defines a study stands alone, with paths from its own folder.
-
-    Any other amends config.yaml.
+def home_of(given: dict[str, Any], files: Sequence[Any], root: Path) -> Path:
+    """Where the workflow works: beside a config that stands alone, so that what it knows of past jobs stays
+    there.
     """
+    own = [Path(file).resolve() for file in files if Path(file).resolve() != (root / PAPER).resolve()]
+    quick = (root / "config/quick.yaml").resolve() in own
+    return own[-1].parent if own and not quick and _stands_alone(given) else Path.cwd()
+
+
+def _stands_alone(given: dict[str, Any]) -> bool:
+    """A config that defines a study stands alone. Any other amends the paper's."""
     studies = given.get("studies")
-    alone = isinstance(studies, dict) and any(
+    return isinstance(studies, dict) and any(
         isinstance(s, dict) and KINDS.keys() & s.keys() for s in studies.values()
     )
-    paper = root / "config/config.yaml"
-    merged = {} if alone else yaml.safe_load(paper.read_text())
+
+
+def load_settings(given: dict[str, Any], home: Path, root: Path) -> Checked:
+    merged = {} if _stands_alone(given) else yaml.safe_load((root / PAPER).read_text())
     update_config(merged, deepcopy(given))
-    home = Path(files[-1]).resolve().parent if alone and files else Path.cwd()
     try:
-        settings = Checked(
-            **dict(_validated(Settings, merged, "")),
-            home=str(Path.cwd() if home == paper.parent.resolve() else home),
-        )
+        settings = Checked(**dict(_validated(Settings, merged, "")), home=str(home))
         settings.data, settings.results = (
             _located(settings, path) for path in (settings.data, settings.results)
         )

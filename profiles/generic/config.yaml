@@ -4,6 +4,7 @@ executor: cluster-generic
 cluster-generic-submit-cmd: qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime=$(({resources.runtime} * 60))
 cluster-generic-cancel-cmd: qdel
 jobs: 100
+cores: 100000 # or a job's threads are capped at the cores of the login node
 latency-wait: 60
 default-resources:
   mem_mb: 2000

@@ -1,6 +1,7 @@
 # Needs `./run setup slurm`. Copy this folder to add your partition and account.
 executor: slurm
 jobs: 100
+cores: 100000 # or a job's threads are capped at the cores of the login node
 latency-wait: 60
 default-resources:
   mem_mb: 2000

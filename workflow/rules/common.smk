@@ -23,7 +23,12 @@ def sources(*patterns):
 
 def solver_sources(wildcards):
     modules = ["problem", *MODULES[STUDIES[wildcards.study].problem]]
-    return sources("design/laws.py", "design/sampling.py", *(f"problems/{name}.py" for name in modules))
+    return sources(
+        "design/laws.py",
+        "design/sampling.py",
+        "files/stored.py",
+        *(f"problems/{name}.py" for name in modules),
+    )
 
 
 def setting(*keys):
@@ -37,6 +42,11 @@ def setting(*keys):
 
 def algorithm_settings(wildcards):
     return STUDIES[wildcards.study].paper.model_dump(include={"tau", "degree", "max_rank"})
+
+
+def fixed_by_algorithm(wildcards):
+    """For rules that choose τ themselves."""
+    return STUDIES[wildcards.study].paper.model_dump(include={"degree", "max_rank"})
 
 
 def recipe_settings(wildcards):

@@ -43,7 +43,7 @@ rule fit_at_tau:
         mem_mb=3000,
         runtime=training_minutes,
     params:
-        algorithm=algorithm_settings,
+        algorithm=fixed_by_algorithm,
         recipe=recipe_settings,
         seed=SETTINGS.seed,
     script:

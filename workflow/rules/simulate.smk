@@ -5,9 +5,10 @@ FINGERPRINTS = {name: SETTINGS.simulator(name).fingerprint() for name in SIMULAT
 
 def run_store(wildcards):
     """Where the runs are kept. They are no rule's output, so Snakemake never deletes one."""
+    fingerprint = wildcards.get("fingerprint") or FINGERPRINTS[wildcards.study]
     return {
         "simulator": asdict(SETTINGS.simulator(wildcards.study)),
-        "root": f"{DATA}/{wildcards.study}/runs/{FINGERPRINTS[wildcards.study]}",
+        "root": f"{DATA}/{wildcards.study}/runs/{fingerprint}",
         "retries": SETTINGS.retries,
         **setting("runs", "max_failed")(wildcards),
     }
@@ -76,6 +77,7 @@ rule run_batch:
 rule collect_runs:
     input:
         batches,
+        sources("simulate/store.py", "files/stored.py"),
     output:
         f"{DATA}/{{study}}/train.nc",
     log:

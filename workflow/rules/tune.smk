@@ -3,7 +3,7 @@ TUNED = expand(f"{EXPERIMENTS}/tune/{{study}}/chosen.csv", study=TUNE.studies if
 
 
 def appendix_settings(wildcards):
-    return STUDIES[wildcards.study].paper.appendix.model_dump()
+    return STUDIES[wildcards.study].paper.appendix.model_dump(include={"epochs", "basis_epochs"})
 
 
 def architectures(wildcards):
@@ -33,7 +33,7 @@ rule try_architecture:
         mem_mb=2000,
         runtime=12 * 60,
     params:
-        algorithm=algorithm_settings,
+        algorithm=fixed_by_algorithm,
         appendix=appendix_settings,
         seed=SETTINGS.seed,
     script:
@@ -57,7 +57,7 @@ rule try_tau:
         runtime=12 * 60,
     params:
         study=setting("problem", "options"),
-        algorithm=algorithm_settings,
+        algorithm=fixed_by_algorithm,
         appendix=appendix_settings,
         search=TUNE and TUNE.model_dump(include={"validation_runs", "tolerance"}),
         seed=SETTINGS.seed,

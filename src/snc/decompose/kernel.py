@@ -1,7 +1,8 @@
 """A prior on every term at once, and its marginal likelihood.
 
-A term has the prior variance c Π θ_i degree_i^(−s_i) over its inputs. Summed over all terms this
-is the kernel c Π_i (1 + θ_i Σ_p p^(−s_i) ψ_ip ψ_ip'), whose cost does not depend on their number.
+A term has the prior variance c Π θ_i exp(−s_i h(degree_i)) over its inputs, where h(p) = ½ log p + ¼ (p − 1)
+lies between the power-law decay of a rough response and the geometric decay of a smooth one. Summed over all
+terms this is the kernel c Π_i (1 + θ_i Σ_p exp(−s_i h(p)) ψ_ip ψ_ip'), which is cheap to evaluate.
 The parameters are the vector (log θ, log s, log of noise over signal); c is profiled out.
 """
 
@@ -14,7 +15,7 @@ from snc.expansion.products import Tables
 
 MAX_DEGREE = 14
 MEAN_VARIANCE = 1.0  # a vague prior on the mean, relative to the signal
-SPREAD_THETA, SPREAD_DECAY = 1.5, 0.4  # how far the logs differ between inputs, before any data
+SPREAD_THETA, SPREAD_DECAY = 1.2, 0.4  # how far the logs differ between inputs, before any data
 
 
 class Kernel:
@@ -24,8 +25,8 @@ class Kernel:
         self.inputs, self.runs = len(tables.sizes), tables.runs
         sizes = np.where(tables.unordered, tables.sizes, np.minimum(tables.sizes, MAX_DEGREE))
         self.tables = [tables.of(i)[: size + 1] for i, size in enumerate(sizes)]
-        self.log_degrees = [
-            np.zeros(size) if flat else np.log(np.arange(1, size + 1))
+        self.roughness = [
+            np.zeros(size) if flat else np.log(np.arange(1, size + 1)) / 2 + np.arange(size) / 4
             for size, flat in zip(sizes, tables.unordered)
         ]
 
@@ -36,9 +37,7 @@ class Kernel:
     def weights(self, parameters: Array) -> tuple[list[Array], float]:
         """Each input's prior variances, degree 0 first, and the scale of their products."""
         theta, decay = np.exp(parameters[:-1]).reshape(2, -1)
-        weights = [
-            np.append(1.0, t * np.exp(-s * logs)) for t, s, logs in zip(theta, decay, self.log_degrees)
-        ]
+        weights = [np.append(1.0, t * np.exp(-s * h)) for t, s, h in zip(theta, decay, self.roughness)]
         return weights, 1 / np.expm1(sum(np.log1p(w[1:].sum()) for w in weights))
 
     def inverse(self, parameters: Array) -> tuple[Array, Array, float]:
@@ -88,14 +87,18 @@ class Kernel:
         for i, (w, total) in enumerate(zip(weights, by_weight)):
             by_log_weight = w[1:] * (total[1:] - by_scale * (1 + scale) / w.sum())
             gradient[i] = by_log_weight.sum()
-            gradient[d + i] = -np.exp(parameters[d + i]) * by_log_weight @ self.log_degrees[i]
+            gradient[d + i] = -np.exp(parameters[d + i]) * by_log_weight @ self.roughness[i]
         gradient[-1] = np.exp(parameters[-1]) * np.trace(slope)
 
-        # Inputs resemble one another until the data say otherwise. This matters when runs are few.
-        logs = parameters[:-1].reshape(2, -1)
-        pull = (logs - logs.mean(axis=1, keepdims=True)) / np.array([[SPREAD_THETA], [SPREAD_DECAY]]) ** 2
-        value = self.runs * np.log(variance) + log_determinant + np.sum(pull * logs) / modes
-        return value / 2, gradient / 2 + np.append(pull, 0) / modes
+        # Inputs resemble one another until the data say otherwise, which matters when runs are few.
+        # The penalty grows only linearly, so that an idle input can still drop out.
+        logs, spreads = parameters[:-1].reshape(2, -1), np.array([[SPREAD_THETA], [SPREAD_DECAY]])
+        deviations = (logs - logs.mean(axis=1, keepdims=True)) / spreads
+        penalties = np.hypot(1, deviations)
+        pull = deviations / penalties / spreads
+        pull -= pull.mean(axis=1, keepdims=True)
+        value = (self.runs * np.log(variance) + log_determinant) / 2 + np.sum(penalties - 1) / modes
+        return value, gradient / 2 + np.append(pull, 0) / modes
 
     def optimise(self, y: Array, start: Array) -> Array:
         d = self.inputs

@@ -194,7 +194,7 @@ def _from_scipy(frozen: Any) -> Law:
         return discrete(values[weights > 0], weights[weights > 0])
     name = getattr(generator, "name", None) or ""
     if generator is not frozen and type(getattr(scipy.stats, name, None)) is type(generator):
-        keys = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        keys = [*(getattr(generator, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0.0, "scale": 1.0, **dict(zip(keys, frozen.args)), **frozen.kwds}
         *shapes, loc, scale = (float(given[key]) for key in keys)
         return Continuous(name, tuple(shapes), loc, scale)

@@ -1,10 +1,9 @@
-"""One attempt at one run, in a process group of its own, with a log and a time limit."""
+"""One attempt at one run, in a session of its own, with a log and a time limit."""
 
 import json
 import multiprocessing
 import os
 import re
-import runpy
 import shlex
 import signal
 import subprocess
@@ -14,6 +13,7 @@ import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from snc.simulate.results import save_result
@@ -44,8 +44,7 @@ def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path)
             child.join(min(0.5, simulator.timeout))
         status = child.exitcode
     finally:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
+        _kill_session(child.pid)
         child.kill()
         child.join()
         for end in lifeline:
@@ -86,9 +85,7 @@ def _attempt(
         try:
             if simulator.function:
                 file, name = simulator.function.rsplit(":", 1)
-                path = Path(simulator.home, file)
-                sys.path.insert(0, str(path.parent))
-                save_result(runpy.run_path(str(path))[name](values), folder)
+                save_result(getattr(_import_file(Path(simulator.home, file)), name)(values), folder)
                 status = 0
             else:
                 status = subprocess.call(
@@ -102,10 +99,29 @@ def _attempt(
     os._exit(status if status >= 0 else 128 - status)
 
 
+def _import_file(path: Path) -> ModuleType:
+    """As a module under its own name, so that it can import its neighbours and use multiprocessing."""
+    sys.path.insert(0, str(path.parent))
+    module = sys.modules[path.stem] = ModuleType(path.stem)
+    module.__file__ = str(path)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module
+
+
 def _die_with_parent(lifeline: int) -> None:
     """The pipe closes when the parent dies, even by `kill -9`.
 
     No orphan then writes into a successor's folder.
     """
     os.read(lifeline, 1)
-    os.killpg(0, signal.SIGKILL)
+    _kill_session(os.getpid())
+
+
+def _kill_session(leader: int) -> None:
+    """Launchers such as `timeout` and `mpirun` start process groups of their own, but stay in the session."""
+    for pid in (int(path.name) for path in Path("/proc").glob("[0-9]*")):
+        with suppress(ProcessLookupError, PermissionError):
+            if pid != leader and os.getsid(pid) == leader:
+                os.kill(pid, signal.SIGKILL)
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)

@@ -17,7 +17,8 @@ RESULT = ".snc/result.nc"
 FORMAT = 1
 
 
-def save_result(value: Any, folder: Path) -> None:
+def save_result(value: Any, folder: Path, source: str = "") -> None:
+    """`source` says which file and variable the value was read from."""
     if isinstance(value, dict):
         value = pd.Series(value)
     if isinstance(value, pd.Series):
@@ -31,7 +32,12 @@ def save_result(value: Any, folder: Path) -> None:
         )
     if not np.isfinite(value.values).any():
         raise InputError("the output holds no finite value")
-    write_netcdf(value.drop_encoding().to_dataset(name="outputs"), folder / RESULT, snc_run_format=FORMAT)
+    write_netcdf(
+        value.drop_encoding().to_dataset(name="outputs"),
+        folder / RESULT,
+        snc_run_format=FORMAT,
+        source=source,
+    )
 
 
 def load_result(folder: Path) -> xr.DataArray:
@@ -41,6 +47,13 @@ def load_result(folder: Path) -> xr.DataArray:
     return stored["outputs"]
 
 
+def source_of_result(folder: Path) -> str | None:
+    if not (folder / RESULT).exists():
+        return None
+    with xr.open_dataset(folder / RESULT, engine="netcdf4") as stored:
+        return stored.attrs["source"]
+
+
 def read_output(path: Path, variable: str | None) -> Any:
     """A command's output file. `variable` picks a column or a variable."""
     content = read_file(path, Dialect(), [])
@@ -48,9 +61,8 @@ def read_output(path: Path, variable: str | None) -> Any:
     if variable is not None and variable not in names:
         raise InputError(f"{path.name} has no {variable!r}, only {listing(names)}")
     if isinstance(content, pd.DataFrame):
-        return _from_table(
-            content if variable is None else content[list(dict.fromkeys([names[0], variable]))]
-        )
+        columns = names if variable is None else [variable] if len(content) == 1 else [names[0], variable]
+        return _from_table(content[list(dict.fromkeys(columns))])
     if variable is None and len(names) != 1:
         raise InputError(f"{path.name} holds {listing(names)}: pick one with `variable`")
     return content[variable or names[0]]

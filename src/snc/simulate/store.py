@@ -20,10 +20,10 @@ from snc.files.atomic import write_text
 from snc.files.stored import ensemble_dataset
 from snc.progress import progress
 from snc.simulate.launch import FINISHED, LOG, launch
-from snc.simulate.results import RESULT, load_result, read_output, save_result
+from snc.simulate.results import RESULT, load_result, read_output, save_result, source_of_result
 from snc.simulate.simulator import Simulator
 
-FAILURE, VALUES = ".snc/failure.json", ".snc/inputs.json"
+FAILURE, VALUES, SET_ASIDE = ".snc/failure.json", ".snc/inputs.json", ".snc/set-aside.nc"
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,7 @@ class RunStore:
 
     def complete(self, batch: Iterable[int]) -> None:
         """Do those runs of the batch that have no result, and have attempts left."""
-        design = sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
-        batch = list(batch)
+        design, batch = self._design(), list(batch)
         for run in batch:
             self._salvage(run)
         self._stop_if_too_many(self._failures())
@@ -63,52 +62,70 @@ class RunStore:
             for run in range(self.runs)
             if (self.folder(run) / RESULT).exists()
         }
-        failures = {run: self._failure(run)["reason"] for run in range(self.runs) if run not in results}
         grids = {run: _grid(result) for run, result in results.items()}
         usual = Counter(grids.values()).most_common(1)[0][0] if grids else None
-        failures |= {
-            run: "its grid differs from the other runs'" for run, grid in grids.items() if grid != usual
-        }
+        for run in [run for run, grid in grids.items() if grid != usual]:
+            # Most often a truncated output. It is set aside, so that the run can be retried.
+            del results[run]
+            (self.folder(run) / FINISHED).unlink(missing_ok=True)
+            self._record_failure(run, "its grid differs from the other runs'")
+            (self.folder(run) / RESULT).replace(self.folder(run) / SET_ASIDE)
+        failures = {run: self._failure(run)["reason"] for run in range(self.runs) if run not in results}
         self._stop_if_too_many(failures, self.runs - 1)
-        blank = next(results[run] for run in results if run not in failures) * np.nan
+        blank = next(iter(results.values())) * np.nan
         outputs = xr.concat(
-            [blank if run in failures else results[run] for run in range(self.runs)],
+            [results.get(run, blank) for run in range(self.runs)],
             "run",
             coords="minimal",
             compat="override",
         )
         outputs.attrs = next(iter(results.values())).attrs
-        rows = [json.loads((self.folder(run) / VALUES).read_text()) for run in range(self.runs)]
+        given = (self.folder(run) / VALUES for run in range(self.runs))
+        rows = [
+            json.loads(path.read_text()) if path.exists() else row for path, row in zip(given, self._design())
+        ]
         dataset = ensemble_dataset(self.simulator.inputs, rows, outputs)
         reasons = np.array([failures.get(run, "") for run in range(self.runs)])
         return dataset.assign(failure=("run", reasons)).assign_attrs(
             simulator=self.simulator.command or self.simulator.function
         )
 
+    def _design(self) -> list[dict[str, Any]]:
+        return sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
+
     def _attempt(self, run: int, values: dict[str, Any]) -> None:
+        if self.simulator.fingerprint() != self.root.name:
+            raise InputError("The simulator has changed since the workflow started. Start it again.")
         folder = self.folder(run)
         write_text(folder / VALUES, json.dumps(values))
         for stale in (FINISHED, self.simulator.output):
             (folder / stale).unlink(missing_ok=True)
         reason = launch(self.simulator, run, values, folder) or self._keep_output(folder)
         if reason:
-            write_text(
-                folder / FAILURE,
-                json.dumps({"attempts": self._failure(run)["attempts"] + 1, "reason": reason}),
-            )
+            self._record_failure(run, reason)
 
     def _salvage(self, run: int) -> bool:
         """Whether the run has a result, after reading any output that a finished command left behind."""
         folder = self.folder(run)
-        return (folder / RESULT).exists() or ((folder / FINISHED).exists() and not self._keep_output(folder))
+        reason = self._keep_output(folder) if (folder / FINISHED).exists() else None
+        if reason and (folder / RESULT).exists():
+            raise InputError(f"Run {run} is finished, but with this `output` and `variable` {reason}")
+        return (folder / RESULT).exists()
 
     def _keep_output(self, folder: Path) -> str | None:
+        """Read a command's output, unless the same file and variable have been read already."""
+        output, variable = self.simulator.output, self.simulator.variable
+        source = json.dumps([output, variable])
         try:
-            if not (folder / RESULT).exists():
-                save_result(read_output(folder / self.simulator.output, self.simulator.variable), folder)
+            if self.simulator.command and source_of_result(folder) != source:
+                save_result(read_output(folder / output, variable), folder, source)
         except (ValueError, TypeError) as error:
             return f"its output cannot be read: {error}"
         return None
+
+    def _record_failure(self, run: int, reason: str) -> None:
+        record = {"attempts": self._failure(run)["attempts"] + 1, "reason": reason}
+        write_text(self.folder(run) / FAILURE, json.dumps(record))
 
     def _failure(self, run: int) -> dict[str, Any]:
         path = self.folder(run) / FAILURE
