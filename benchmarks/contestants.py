@@ -62,11 +62,11 @@ def chaospy_pce(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fit
     degree = max(_degrees(len(laws), min(len(x) // 2, 600), limit), default=1)
     expansion = chaospy.generate_expansion(degree, joint, normed=True)
     mean, scores, modes = _components(y, 16)
-    model, coefficients = chaospy.fit_regression(expansion, x.T, scores, retall=1)
+    model, coefficients = chaospy.fit_regression(expansion, x.T.copy(), scores, retall=1)
     terms = np.array(
         [polynomial.exponents[np.array(polynomial.coefficients) != 0].max(axis=0) for polynomial in expansion]
     )
-    return lambda new: mean + model(*new.T).T @ modes, lambda: _chaos_indices(terms, coefficients @ modes)
+    return lambda new: mean + model(*new.T.copy()).T @ modes, lambda: _chaos_indices(terms, coefficients @ modes)
 
 
 def openturns_lars(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:

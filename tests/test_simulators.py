@@ -40,8 +40,8 @@ def test_a_finished_run_is_never_repeated(tmp_path):
 
 def test_failures_and_hangs_are_recorded_and_retried_on_request(tmp_path):
     faults = (
-        "test -e {home}/mended || case {run} in 2) exit 3;; 4) sleep 2; "
-        "touch {home}/survived;; 6) exit 0;; esac; "
+        "test -e {home}/mended || case {run} in 2) exit 3;; 4) "
+        "timeout 9 sh -c 'sleep 2; touch $0/survived' {home};; 6) exit 0;; esac; "
     )
     first = store(tmp_path, COUNTED + faults + WRITE, timeout=1)
     first.complete(range(10))
