@@ -50,9 +50,7 @@ def least_squares_pce(laws: Laws, x: Array, y: Array, limit: float, real: bool) 
 
 
 def chaospy_pce(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:
-    """Point collocation with at least two runs for each term, as its manual advises, on 16 principal
-    components.
-    """
+    """Point collocation on 16 principal components, with at least two runs for each term."""
     joint = chaospy.J(
         *(
             chaospy.Normal(law.loc, law.scale) if law.family == "norm" else chaospy.Uniform(*law.support)
@@ -66,7 +64,10 @@ def chaospy_pce(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fit
     terms = np.array(
         [polynomial.exponents[np.array(polynomial.coefficients) != 0].max(axis=0) for polynomial in expansion]
     )
-    return lambda new: mean + model(*new.T.copy()).T @ modes, lambda: _chaos_indices(terms, coefficients @ modes)
+    return (
+        lambda new: mean + model(*new.T.copy()).T @ modes,
+        lambda: _chaos_indices(terms, coefficients @ modes),
+    )
 
 
 def openturns_lars(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:

@@ -29,7 +29,7 @@ def load_ensemble(folder: Path) -> tuple[Array, Array]:
                     for points, values in part.outputs.blocks("reading")
                 ]
             )
-            return (x - x.min(axis=0)) / np.ptp(x, axis=0), (y - y.mean(axis=0)) / y.std(
-                axis=0
-            ) if standardise else y
+            if standardise:
+                y = (y - y.mean(axis=0)) / y.std(axis=0)
+            return (x - x.min(axis=0)) / np.ptp(x, axis=0), y
     raise SystemExit(f"{folder} holds none of the known layouts: name its files inputs* and outputs*.")

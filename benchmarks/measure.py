@@ -72,15 +72,8 @@ def publish(name: str, table: pd.DataFrame) -> None:
     def cell(value: Any) -> str:
         if not isinstance(value, float):
             return str(value)
-        return (
-            ""
-            if np.isnan(value)
-            else f"{value:.0f}"
-            if value >= 100
-            else f"{value:.3g}"
-            if value >= 0.01
-            else f"{value:.1e}"
-        )
+        digits = ".0f" if value >= 100 else ".3g" if value >= 0.01 else ".1e"
+        return "" if np.isnan(value) else f"{value:{digits}}"
 
     lines = [
         list(table.columns),

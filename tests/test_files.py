@@ -9,7 +9,8 @@ from conftest import SYMMETRIC, T, handover, uniform_inputs
 import snc
 from snc.files.distributions import read_distributions
 from snc.files.ensembles import ensembles_from_files
-from snc.files.sources import Selection, read_file
+from snc.files.selection import Selection
+from snc.files.sources import read_file
 from snc.files.text import Dialect
 
 CLEAN = "Länge,b,kind\n1.5,-0.25,red\n2.5,1e-05,blue\n3.5,4.0,red\n"

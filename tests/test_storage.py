@@ -53,9 +53,8 @@ def test_format_1_runs_and_ensembles_are_still_found(tmp_path):
     runs = shutil.copytree(STORED / "runs", tmp_path / "runs") / simulator.fingerprint()
     collected = RunStore(simulator, runs, 8).collect()
     np.testing.assert_array_equal(collected["outputs"], np.arange(8) + 0.5)
-    np.testing.assert_allclose(
-        collected["inputs"][:, 0], snc.sample(inputs, 8)["a"]
-    )  # a larger design must extend these runs
+    # A larger design must extend these runs.
+    np.testing.assert_allclose(collected["inputs"][:, 0], snc.sample(inputs, 8)["a"])
     ensemble = study_ensemble(str(STORED / "train.nc"))
     np.testing.assert_array_equal(ensemble.design, collected["inputs"])
     assert ensemble.laws[1].labels == ("x", "y")

@@ -37,9 +37,7 @@ class Checked(Settings):
 
 
 def home_of(given: dict[str, Any], files: Sequence[Any], root: Path) -> Path:
-    """Where the workflow works: beside a config that stands alone, so that what it knows of past jobs stays
-    there.
-    """
+    """Where the workflow works: beside a config that stands alone, so its record of jobs stays there."""
     own = [Path(file).resolve() for file in files if Path(file).resolve() != (root / PAPER).resolve()]
     quick = (root / "config/quick.yaml").resolve() in own
     return own[-1].parent if own and not quick and _stands_alone(given) else Path.cwd()

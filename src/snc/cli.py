@@ -13,10 +13,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     from snc import commands
 
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="replace"
-        )  # a name that the terminal cannot show must not lose the results
+    if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show must not lose the results
+        sys.stdout.reconfigure(errors="replace")
     try:
         getattr(commands, options.command)(options)
     except (InputError, OSError) as error:

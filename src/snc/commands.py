@@ -12,13 +12,15 @@ import pandas as pd
 
 from snc import api
 from snc.design import sampling
-from snc.ensemble.labelled import input_table, take_run_ids
+from snc.ensemble.labelled import input_table
+from snc.ensemble.run_ids import take_run_ids
 from snc.errors import InputError, listing
 from snc.files.atomic import replacing
 from snc.files.distributions import read_distributions
 from snc.files.ensembles import ensembles_from_files
 from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
-from snc.files.sources import Selection, file_of, pick_inputs, read_file
+from snc.files.selection import Selection, pick_inputs
+from snc.files.sources import file_of, read_file
 from snc.files.text import Dialect
 from snc.model.fitting import fit_surrogate
 from snc.model.options import checked_options

@@ -22,9 +22,8 @@ def propose(tables: Tables, terms: Array, energy: Array, count: int) -> Array:
     promise = np.append(weight, 0.3 * weight[i] * weight[j])
     steps = np.argsort(-promise, kind="stable")[: 2 * count]
     scores = np.outer(share, promise[steps]).ravel()
-    best = np.flatnonzero(
-        scores >= np.partition(scores, -min(4 * count, len(scores)))[-min(4 * count, len(scores))]
-    )
+    most = min(4 * count, len(scores))
+    best = np.flatnonzero(scores >= np.partition(scores, -most)[-most])
     parent, step = np.divmod(best[np.argsort(-scores[best], kind="stable")], len(steps))
     grown = np.pad(terms[parent], ((0, 0), (0, 1)))
     grown[np.arange(len(grown)), first[steps[step]]] += 1

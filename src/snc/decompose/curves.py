@@ -68,8 +68,7 @@ class Regression:
             if refine and trials and (count < at_least or trials[0].criterion < curve.criterion + 10):
                 trials += [self._refined(trial, refine) for trial in trials[:2]]
             best = min(trials, key=lambda c: c.criterion, default=curve)
-            # A later unit must earn its place without the three runs that it helps most, or it only chases
-            # outliers.
+            # A later unit must pay without the three runs that it helps most, or it only chases outliers.
             lucky = np.sort(curve.residual**2 - best.residual**2)[-3:].sum() if count else 0.0
             discount = len(self.v) * np.log1p(max(lucky, 0) / max(np.sum(best.residual**2), 1e-300))
             if count >= at_least and best.criterion + discount >= curve.criterion:

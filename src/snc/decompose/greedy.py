@@ -175,9 +175,8 @@ def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
     inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]
     covariance = inverse.T @ inverse
     coefficients = covariance @ (features @ y)
-    coefficients += covariance @ (
-        features @ (y - features.T @ coefficients)
-    )  # wins back the digits lost to the Gram matrix
+    # One step of refinement wins back the digits lost to the Gram matrix.
+    coefficients += covariance @ (features @ (y - features.T @ coefficients))
     residual = y - features.T @ coefficients
     # The jackknife, because errors are largest in the tails, where the terms are largest too.
     spread, left_out = np.zeros(len(terms)), np.empty_like(residual)

@@ -124,8 +124,7 @@ def _regressions(
 
     features = basis.features(design[:, i])
     products = tables.products(others[first])
-    # The weak directions mostly make up for the flaws of the leading ones. Held fixed, they would preserve
-    # them.
+    # The weak directions mostly make up for flaws in the leading ones, and would preserve them if held.
     for k in range(real, np.count_nonzero(strengths > 1e-12 * strengths[0])):
         values = strengths[k] * directions[:, k] @ tables.of(i)[1:]
         residual = residual + values[:, None] * (products.T @ partners[k].reshape(len(first), -1))

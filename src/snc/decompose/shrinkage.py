@@ -54,9 +54,8 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
         coefficients[:, group] = prior[:, None] * (features @ alpha) * scales[group]
         if with_spread:
             variance = np.sum(alpha * standard[:, group], axis=0) @ scales[group] ** 2 / len(y)
-            seen = np.flatnonzero(
-                prior * len(y) * inverse.diagonal().mean() > 1e-2
-            )  # the rest keep their prior
+            # Terms that the runs say next to nothing about keep their prior.
+            seen = np.flatnonzero(prior * len(y) * inverse.diagonal().mean() > 1e-2)
             posterior = prior.copy()
             posterior[seen] -= prior[seen] ** 2 * np.einsum(
                 "tn,tn->t", features[seen] @ inverse, features[seen]

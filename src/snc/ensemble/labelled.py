@@ -1,8 +1,6 @@
-"""Arrays, frames and xarray objects brought to one form, with the runs matched up."""
+"""Arrays, frames and xarray objects brought to one form: a table of inputs and an array of outputs."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,30 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from snc.design.specs import default_names
+from snc.ensemble.findings import Findings
 from snc.ensemble.headers import header_values
+from snc.ensemble.run_ids import RUN_ID, mismatch, take_run_ids
 from snc.errors import InputError, listing
 
-RUN_ID = re.compile(
-    r"(?i)[%#]?\s*(id|index|run|member|realization|realisation|unnamed: 0|"
-    r"(run|sample|case|sim|simulation|eval|job|member|design)[ _.-]?(id|no|nr|num|number|index|name)\.?)"
-)
-COUNTER = re.compile(r"(?i)sample|case|sim|simulation|job|no\.?|#")
 RESERVED = ("run", "input", "pair")
-
-
-@dataclass
-class Findings:
-    """What the checks did (`notes`), what the user should look at (`warnings`), and the runs left out."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    dropped: list[tuple[str, str]] = field(default_factory=list)
-
-    def drop(self, ids: Sequence[Any] | pd.Index, reason: str, warn: bool = True) -> None:
-        if len(ids):
-            self.dropped += [(str(run), reason) for run in ids]
-            runs = "1 run was" if len(ids) == 1 else f"{len(ids)} runs were"
-            (self.warnings if warn else self.notes).append(f"{runs} left out ({reason}): {listing(ids, 20)}.")
 
 
 def input_table(inputs: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -60,30 +40,6 @@ def input_table(inputs: Any, names: Sequence[str] | None = None) -> pd.DataFrame
         raise InputError(
             f"Two inputs have the same name: {listing(table.columns[table.columns.duplicated()])}."
         )
-    return table
-
-
-def take_run_ids(table: pd.DataFrame, run_id: str | None, keep: Sequence[str] = ()) -> pd.DataFrame:
-    """Make the column of run ids the index: the one named, or one that looks the part."""
-    for name in table.columns:
-        column = table[name]
-        if not isinstance(column, pd.Series):
-            continue
-        whole = column.dtype.kind not in "f" or (column.dropna() % 1 == 0).all()
-        counts = (
-            column.dtype.kind in "iuf"
-            and whole
-            and column.is_unique
-            and column.max() - column.min() < 2 * len(column)
-        )
-        named = RUN_ID.fullmatch(str(name)) and whole and column.nunique() > len(column) / 2
-        looks = named or (
-            COUNTER.fullmatch(str(name)) and (counts or (column.dtype.kind == "O" and column.is_unique))
-        )
-        if str(name) == run_id or (run_id is None and looks and name not in keep and table.shape[1] > 1):
-            if column.dtype.kind == "f" and whole and column.notna().all():
-                column = column.astype(int)
-            return table.drop(columns=name).set_axis(pd.Index(column, name=str(name)))
     return table
 
 
@@ -119,55 +75,6 @@ def output_array(outputs: Any, table: pd.DataFrame, run_id: str | None, findings
     return outputs.rename({name: f"{name}_" for name in RESERVED if name in taken})
 
 
-def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -> tuple[pd.DataFrame, Any]:
-    """The rows of the inputs and of the outputs that belong together: by id, or else by position."""
-    own = table.index
-    theirs = outputs.indexes.get(outputs.dims[0], pd.RangeIndex(len(outputs)))
-    by_position = [ids.name is None and ids.equals(pd.RangeIndex(len(ids))) for ids in (own, theirs)]
-    by_position[1] |= outputs.dims[0] not in outputs.indexes
-    if len(own) == len(theirs) and (own.equals(theirs) or by_position[1]):
-        return table, np.arange(len(own))
-    if by_position[1]:
-        raise _mismatch(table, outputs.shape)
-    if by_position[0]:
-        # Whole-number ids may count the rows of the design, from 0 or from 1.
-        counts = theirs.dtype.kind in "iu" and theirs.min() >= 0 and theirs.max() <= len(own)
-        zero, one = counts and theirs.max() < len(own), counts and theirs.min() > 0
-        if not (zero or one) and len(own) == len(theirs):
-            return table.set_axis(theirs), np.arange(len(own))
-        if zero == one:
-            raise InputError(
-                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the "
-                f"{len(own)} rows of "
-                "inputs have none, and which row is which cannot be told. Add a column of ids to the inputs."
-            )
-        own = own + int(one)
-        findings.notes.append(
-            f"The outputs' run ids were taken as rows of the inputs, counted from {int(one)}."
-        )
-    own_keys, their_keys = own.astype(str), theirs.astype(str)
-    for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
-        if ids.has_duplicates:
-            raise InputError(f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}.")
-    rows = their_keys.get_indexer(own_keys)
-    if (rows < 0).all():
-        raise InputError(
-            f"The inputs ({listing(own, 3)}) and the outputs ({listing(theirs, 3)}) share no run id."
-        )
-    findings.notes.append("Inputs and outputs were joined by run id.")
-    findings.drop(own[rows < 0], "no outputs", warn=False)
-    findings.drop(theirs[~their_keys.isin(own_keys)], "no inputs")
-    return table.set_axis(own)[rows >= 0], rows[rows >= 0]
-
-
-def _mismatch(table: pd.DataFrame, shape: tuple[int, ...]) -> InputError:
-    return InputError(
-        f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the "
-        f"{len(table)} runs "
-        "cannot be told. Put the runs first, or give both a column of run ids."
-    )
-
-
 def _numbers(outputs: Any) -> Any:
     if hasattr(outputs, "dask"):
         return outputs
@@ -193,7 +100,7 @@ def _runs_first(
     fitting = [dim for dim, size in outputs.sizes.items() if size == len(table)]
     candidates = [dim for dim in named if dim in fitting or dim in outputs.indexes] or fitting
     if not candidates or (len(candidates) > 1 and outputs.dims[0] not in candidates):
-        raise _mismatch(table, outputs.shape)
+        raise mismatch(table, outputs.shape)
     if candidates[0] != outputs.dims[0]:
         findings.notes.append(
             f"The runs were not the first axis of the outputs {outputs.shape}: they were transposed."

@@ -56,10 +56,7 @@ class Outputs:
 
 
 def readable_by_points(outputs: Outputs) -> Outputs:
-    """A file or dask array in chunks of whole runs would be read again for every block of points.
-
-    Copy it once.
-    """
+    """Copy, once, data in chunks of whole runs, which would be read again for every block of points."""
     data = outputs.data
     chunk = [max(sizes) for sizes in data.chunks] if data.chunks else data.encoding.get("chunksizes")
     in_memory = data.chunks is None and getattr(data, "_in_memory", False)

@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from snc.ensemble.checked import Ensemble, check_ensemble
 from snc.errors import InputError, listing
 from snc.files.distributions import read_distributions
-from snc.files.sources import Selection, read_runs
+from snc.files.selection import Selection, pick_inputs, pick_outputs
+from snc.files.sources import read_file
+from snc.files.stored import is_stored_ensemble, stored_inputs
 from snc.files.text import Dialect
 
 
@@ -18,17 +22,25 @@ def ensembles_from_files(
     dialect: Dialect,
     missing: Any,
 ) -> dict[str, Ensemble]:
-    """An ensemble for each output variable."""
-    runs = read_runs(inputs, outputs, selection, dialect, list(laws) if isinstance(laws, dict) else ())
+    """An ensemble for each output variable. Without `outputs`, one file holds both."""
+    notes: list[str] = []
+    content, shared = read_file(inputs, dialect, notes), outputs is None
+    if shared and isinstance(content, xr.Dataset) and is_stored_ensemble(content):
+        table, stored_laws = stored_inputs(content)
+        variables, laws = {"outputs": content["outputs"]}, laws or stored_laws
+    else:
+        known = list(laws) if isinstance(laws, dict) else []
+        table, used = pick_inputs(content, selection, known, shared, inputs)
+        if outputs is not None:
+            content, used = read_file(outputs, dialect, notes, len(table)), []
+        variables = pick_outputs(content, selection, used, table, outputs or inputs)
     ensembles = {}
-    for name, values in runs.outputs.items():
+    for name, values in variables.items():
         try:
-            ensembles[name] = check_ensemble(
-                runs.inputs, values, laws or runs.laws, missing, selection.run_id
-            )
+            ensembles[name] = check_ensemble(table, values, laws, missing, selection.run_id)
         except InputError as error:
-            raise (InputError(f"Output {name!r}: {error}") if len(runs.outputs) > 1 else error) from None
-        ensembles[name].findings.notes[:0] = runs.notes
+            raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
+        ensembles[name].findings.notes[:0] = notes
     return ensembles
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from snc.ensemble.labelled import RUN_ID
+from snc.ensemble.run_ids import RUN_ID
 from snc.errors import InputError, listing
 from snc.files.text import ABSENT, COMMENT, is_number
 
@@ -71,8 +71,7 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
         failed = all(cell.lower() in ABSENT - {"-"} for cell in row)  # a row of dashes is a row of units
         if _is_comment(row) or RUN_ID.fullmatch(row[0]) or not (failed or any(map(is_number, row))):
             continue
-        # Below a header, a stray word or a short row is a faulty run. Before one, it marks a title or the
-        # header.
+        # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
         headed = _header(rows[:k], width) is not None
         if _words(row, numeric) <= 0.2 * len(numeric) * headed and (headed or len(row) >= width):
             return k

@@ -28,8 +28,7 @@ POOR, NO_SKILL = 0.5, 0.9  # held-out error, as a share of the variance
 
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
-    # One thread: the result then does not depend on the number of cores, and numpy's and scipy's pools do
-    # not fight.
+    # On one thread, the result does not depend on the cores, and numpy's and scipy's pools do not fight.
     with threadpool_limits(1):
         surrogate = _decompose(ensemble, options.paper, options.networks, options.seed)
         if options.paper and options.networks:
@@ -146,16 +145,14 @@ def _record(ensemble: Ensemble, error: Array, held_out_runs: int, settings: dict
     share = weights @ error / (weights @ ensemble.std**2)
     if share > NO_SKILL:
         warning = (
-            "The model has no skill: it predicts held-out runs no better than their mean, so it is "
-            "too poor to rank "
-            "the inputs. The rows of the inputs and the outputs may be out of step, or the output "
+            "The model has no skill: it predicts held-out runs no better than their mean, so it is too poor "
+            "to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output "
             "may be mostly noise."
         )
     elif share > POOR:
         warning = (
-            f"The model leaves {share:.0%} of the variance of held-out runs unexplained: it is too "
-            "poor to rank the "
-            "inputs with confidence. Add runs, or check the simulator's noise."
+            f"The model leaves {share:.0%} of the variance of held-out runs unexplained: it is too poor to "
+            "rank the inputs with confidence. Add runs, or check the simulator's noise."
         )
     else:
         return record

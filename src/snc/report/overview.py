@@ -58,9 +58,7 @@ class Overview:
         ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
     def layers(self) -> tuple[list[Patch], Array]:
-        """Shares that add up to one at each point: leading inputs alone, other inputs, interactions,
-        unexplained.
-        """
+        """Shares that add up to one: leading inputs alone, other inputs, interactions, unexplained."""
         names = self.shown[:MAX_LAYERS]
         own = np.array([self.of("first_order", name) for name in names])
         alone = self.flat("first_order").sum(axis=0)
@@ -170,9 +168,7 @@ class Overview:
         return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
 
     def _profiles(self) -> list[tuple[Any, str, Array, Array]]:
-        """For each coordinate: its axis and name, the places along it, and which of them each point belongs
-        to.
-        """
+        """For each coordinate: its axis and name, the places along it, and each point's place."""
         field, profiles = self.surrogate.field, []
         for k, axis in enumerate(field.axes):
             for name, positions in zip(axis.names, axis.positions.T):

@@ -10,7 +10,7 @@ import xarray as xr
 from snc.ensemble.headers import header_values
 from snc.errors import InputError, listing
 from snc.files.results import write_netcdf
-from snc.files.sources import read_file
+from snc.files.sources import names_in, read_file
 from snc.files.text import Dialect
 
 RESULT = ".snc/result.nc"
@@ -57,7 +57,7 @@ def source_of_result(folder: Path) -> str | None:
 def read_output(path: Path, variable: str | None) -> Any:
     """A command's output file. `variable` picks a column or a variable."""
     content = read_file(path, Dialect(), [])
-    names = list(content.columns if isinstance(content, pd.DataFrame) else content)
+    names = names_in(content)
     if variable is not None and variable not in names:
         raise InputError(f"{path.name} has no {variable!r}, only {listing(names)}")
     if isinstance(content, pd.DataFrame):

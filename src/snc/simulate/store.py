@@ -146,9 +146,8 @@ class RunStore:
             log = self.folder(first) / LOG
             tail = "\n".join(log.read_text(errors="replace").splitlines()[-20:]) if log.exists() else ""
             raise InputError(
-                f"{len(failures)} of {self.runs} runs have failed, more than max_failed "
-                f"({self.max_failed:g}) allows. "
-                f"Finished runs are kept; raise `retries` to try the failed ones again.\n"
+                f"{len(failures)} of {self.runs} runs have failed, but max_failed is {self.max_failed:g}. "
+                "Finished runs are kept; raise `retries` to try the failed ones again.\n"
                 f"The first failure is run {first} ({failures[first]}). The end of {log}:\n{tail}"
             )
 

@@ -1,0 +1,74 @@
+"""Outputs that look like failures, round-off or mixed units."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snc.arrays import Array
+from snc.ensemble.field import Field
+from snc.ensemble.findings import Findings
+from snc.ensemble.outputs import Scan
+from snc.errors import listing
+
+USUAL_CODES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
+
+
+def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings) -> None:
+    """Runs that look like failures but could be results. They stay in, as only the user can tell."""
+    advice = "If these are failures, name the code as missing (`missing=`, `--missing`) or remove the runs."
+    is_field = (~seen.masked).sum() > 2
+    ends = np.stack([seen.lowest, seen.highest])
+    fill_values = (abs(ends) >= 1e20) & (np.median(abs(ends)) < 1e12)
+    coded = fill_values | np.isin(ends.astype(np.float32), np.array(USUAL_CODES, np.float32))
+    odd = coded.any(axis=0)
+    if odd.any():
+        code = ends[coded][0]
+        findings.warnings.append(
+            f"Runs {listing(ids[odd], 20)} hold {code:g}, a usual missing-value code. {advice}"
+        )
+    flat = (seen.lowest == seen.highest) & ~odd
+    if is_field and 0 < flat.mean() < 0.25:
+        findings.warnings.append(
+            f"Runs {listing(ids[flat], 20)} are {seen.lowest[flat][0]:g} at every point. {advice}"
+        )
+    repeats = pd.Series(seen.fingerprint).duplicated(keep=False).to_numpy() & ~odd & ~flat
+    stale = repeats & np.append(
+        False, (np.diff(seen.fingerprint) == 0) & (np.count_nonzero(np.diff(design, axis=0), axis=1) > 1)
+    )
+    # A step in one input alone may rightly change nothing. And where equal outputs are common among
+    # distant runs too, the simulator just has plateaus.
+    if is_field and stale.any() and repeats.sum() <= 2 * stale.sum():
+        findings.warnings.append(
+            f"Runs {listing(ids[stale], 20)} are exact copies of the run before, though their inputs differ. "
+            "A failed run may have left the earlier output file in place."
+        )
+
+
+def varying_std(seen: Scan, field: Field, dtype: np.dtype[Any], findings: Findings) -> Array:
+    """The standard deviations, with 0 where they are only round-off."""
+    level = np.nan_to_num(abs(seen.mean))
+    noise = level * (1.2e-7 if dtype == np.float32 else 1e-13)
+    if field.is_continuous and all(axis.kind != "index" for axis in field.axes):
+        noise = np.maximum(noise, 1e-13 * seen.std.max())  # one quantity, so one scale: sin(π) is zero
+    else:
+        noise = np.maximum(noise, 1e-15 * seen.std.max() * field.is_continuous)
+    std = np.where(seen.std > noise, seen.std, 0.0)
+    if seen.masked.any():
+        findings.notes.append(
+            f"{seen.masked.sum()} points are missing in all or most runs: their results are NaN."
+        )
+    if not std.any():
+        findings.warnings.append(
+            "The output is constant: it does not vary between runs, so every index is NaN."
+        )
+    elif any(axis.kind == "labels" for axis in field.axes):
+        labels = [k for k, axis in enumerate(field.axes) if axis.kind != "labels"]
+        scales = std.reshape(field.shape).max(axis=tuple(labels))
+        if scales.max() > 100 * scales[scales > 0].min():
+            findings.warnings.append(
+                f"The output columns seem to be in different units: standard deviations run from "
+                f"{scales[scales > 0].min():.2g} to {scales.max():.2g}. The aggregated indices follow the "
+                "largest; read the indices column by column, or pass weights."
+            )
+    return std

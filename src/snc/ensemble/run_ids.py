@@ -1,0 +1,89 @@
+"""Finding the column that names the runs, and joining inputs to outputs by it."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.ensemble.findings import Findings
+from snc.errors import InputError, listing
+
+RUN_ID = re.compile(
+    r"(?i)[%#]?\s*(id|index|run|member|realization|realisation|unnamed: 0|"
+    r"(run|sample|case|sim|simulation|eval|job|member|design)[ _.-]?(id|no|nr|num|number|index|name)\.?)"
+)
+COUNTER = re.compile(r"(?i)sample|case|sim|simulation|job|no\.?|#")
+
+
+def take_run_ids(table: pd.DataFrame, run_id: str | None, keep: Sequence[str] = ()) -> pd.DataFrame:
+    """Make the column of run ids the index: the one named, or one that looks the part."""
+    for name in table.columns:
+        column = table[name]
+        if not isinstance(column, pd.Series):
+            continue
+        whole = column.dtype.kind not in "f" or (column.dropna() % 1 == 0).all()
+        counts = (
+            column.dtype.kind in "iuf"
+            and whole
+            and column.is_unique
+            and column.max() - column.min() < 2 * len(column)
+        )
+        named = RUN_ID.fullmatch(str(name)) and whole and column.nunique() > len(column) / 2
+        looks = named or (
+            COUNTER.fullmatch(str(name)) and (counts or (column.dtype.kind == "O" and column.is_unique))
+        )
+        if str(name) == run_id or (run_id is None and looks and name not in keep and table.shape[1] > 1):
+            if column.dtype.kind == "f" and whole and column.notna().all():
+                column = column.astype(int)
+            return table.drop(columns=name).set_axis(pd.Index(column, name=str(name)))
+    return table
+
+
+def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -> tuple[pd.DataFrame, Any]:
+    """The rows of the inputs and of the outputs that belong together: by id, or else by position."""
+    own = table.index
+    theirs = outputs.indexes.get(outputs.dims[0], pd.RangeIndex(len(outputs)))
+    by_position = [ids.name is None and ids.equals(pd.RangeIndex(len(ids))) for ids in (own, theirs)]
+    by_position[1] |= outputs.dims[0] not in outputs.indexes
+    if len(own) == len(theirs) and (own.equals(theirs) or by_position[1]):
+        return table, np.arange(len(own))
+    if by_position[1]:
+        raise mismatch(table, outputs.shape)
+    if by_position[0]:
+        # Whole-number ids may count the rows of the design, from 0 or from 1.
+        counts = theirs.dtype.kind in "iu" and theirs.min() >= 0 and theirs.max() <= len(own)
+        zero, one = counts and theirs.max() < len(own), counts and theirs.min() > 0
+        if not (zero or one) and len(own) == len(theirs):
+            return table.set_axis(theirs), np.arange(len(own))
+        if zero == one:
+            raise InputError(
+                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the {len(own)} "
+                "rows of inputs have none, so they cannot be matched. Add a column of ids to the inputs."
+            )
+        own = own + int(one)
+        findings.notes.append(
+            f"The outputs' run ids were taken as rows of the inputs, counted from {int(one)}."
+        )
+    own_keys, their_keys = own.astype(str), theirs.astype(str)
+    for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
+        if ids.has_duplicates:
+            raise InputError(f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}.")
+    rows = their_keys.get_indexer(own_keys)
+    if (rows < 0).all():
+        raise InputError(
+            f"The inputs ({listing(own, 3)}) and the outputs ({listing(theirs, 3)}) share no run id."
+        )
+    findings.notes.append("Inputs and outputs were joined by run id.")
+    findings.drop(own[rows < 0], "no outputs", warn=False)
+    findings.drop(theirs[~their_keys.isin(own_keys)], "no inputs")
+    return table.set_axis(own)[rows >= 0], rows[rows >= 0]
+
+
+def mismatch(table: pd.DataFrame, shape: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the {len(table)} "
+        "runs cannot be told. Put the runs first, or give both a column of run ids."
+    )
