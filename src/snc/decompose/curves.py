@@ -62,9 +62,8 @@ class Regression:
         curve = self.fit(np.empty((0, 3)))
         for count in range(min(MAX_UNITS, max(1, len(self.v) // 32))):
             starts = [unit for degree in {1, curve.degree} for unit in self._starts(curve.units, degree)]
-            trials = sorted(
-                (self.fit(np.vstack([curve.units, unit])) for unit in starts), key=lambda c: c.criterion
-            )
+            trials = [self.fit(np.vstack([curve.units, unit])) for unit in np.unique(starts, axis=0)]
+            trials.sort(key=lambda c: c.criterion)
             if refine and trials and (count < at_least or trials[0].criterion < curve.criterion + 10):
                 trials += [self._refined(trial, refine) for trial in trials[:2]]
             best = min(trials, key=lambda c: c.criterion, default=curve)

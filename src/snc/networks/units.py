@@ -13,11 +13,11 @@ def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weig
     """Gauss-Newton steps on the hidden layer, with the output layer solved exactly inside each.
 
     This is variable projection with Kaufman's (1975) Jacobian. Each run gets its own copy of the
-    parameters, so that one backward pass gives the whole Jacobian.
+    parameters, so that one backward pass gives the whole Jacobian. The linear algebra is numpy's:
+    torch's rounds differently from call to call, and the same seed must give the same model.
     """
-    root = torch.tensor(np.sqrt(weight / weight.mean()))
-    inputs, fixed, wanted = torch.tensor(v), torch.tensor(polynomials), torch.tensor(target) * root
-    is_step = torch.tensor(units[:, :1] == STEP)
+    root = np.sqrt(weight / weight.mean())
+    inputs, is_step, wanted = torch.tensor(v), torch.tensor(units[:, :1] == STEP), target * root
     jacobians: dict[bytes, Array] = {}
 
     def residual(parameters: Array) -> Array:
@@ -25,15 +25,15 @@ def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weig
         slope = copies[1].exp()
         z = slope * (inputs - copies[0])
         hidden = torch.where(is_step, torch.sigmoid(z), torch.nn.functional.softplus(z, threshold=40) / slope)
-        columns = (torch.cat([hidden.detach(), fixed]) * root).T
-        u, s, vt = torch.linalg.svd(columns, full_matrices=False)
+        columns = (np.vstack([hidden.detach().numpy(), polynomials]) * root).T
+        u, s, vt = np.linalg.svd(columns, full_matrices=False)
         kept = s > 1e-9 * s[0]
         u, output = u[:, kept], vt[kept].T @ (wanted @ u[:, kept] / s[kept])
-        (output[: len(units)] @ hidden @ root).backward()
+        hidden.backward(torch.tensor(np.outer(output[: len(units)], root)))
         assert copies.grad is not None
-        jacobian = copies.grad.reshape(-1, len(v)).T
-        jacobians[parameters.tobytes()] = (jacobian - u @ (u.T @ jacobian)).numpy()
-        return (columns @ output - wanted).numpy()
+        jacobian = copies.grad.numpy().reshape(-1, len(v)).T
+        jacobians[parameters.tobytes()] = jacobian - u @ (u.T @ jacobian)
+        return columns @ output - wanted
 
     count = len(units)
     lower = np.repeat([v.min(), 0.0], count)
