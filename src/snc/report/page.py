@@ -81,6 +81,8 @@ def _answer(view: Overview) -> str:
         if share >= 0.05 or name == totals.index[0]
     ]
     answer = f"Over the whole output, the variance depends most on {listing(leaders)}."
+    if totals.sum() > 1.02:
+        answer += " These shares overlap, because inputs act together."
     if idle.any():
         answer += f" Under 1% each: {listing(totals.index[idle], 8)}."
     return answer

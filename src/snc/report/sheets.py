@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -20,7 +19,10 @@ def contact_sheet(
     tops: Sequence[float] | None = None,
     columns: int | None = None,
 ) -> Figure:
-    """Each map runs from 0 to its own entry of `tops`; without them, from minus to plus its largest size."""
+    """Each map runs up to its own entry of `tops`, from 0 unless it has negative values.
+
+    Without `tops`, each runs from minus to plus its largest size.
+    """
     columns = min(len(grids), columns or (6 if len(grids) <= 36 else 10))
     rows = -(-len(grids) // columns)
     width, height = max(columns * STEP_X * CELL, 6.0), rows * STEP_Y * CELL
@@ -29,19 +31,26 @@ def contact_sheet(
     margin = (width / CELL - columns * STEP_X + STEP_X - 1) / 2
     ax.set(xlim=(-margin, width / CELL - margin), ylim=(-rows * STEP_Y + 0.2, 0.2))
     ax.set_axis_off()
-    colour_map, low = (colormaps["RdBu_r"], -1) if tops is None else (colormaps["viridis"], 0)
+    used = set()
     for k, (title, grid) in enumerate(zip(titles, grids)):
         x, y = (k % columns) * STEP_X, -(k // columns) * STEP_Y
         top = (np.nanmax(abs(grid)) if tops is None else tops[k]) or 1.0
-        shown = abs(grid) if tops is not None and np.nanmin(grid) < -0.01 * top else grid
-        colours = colour_map(Normalize(low * top, top)(np.ma.masked_invalid(shown)), bytes=True)
+        low = -1 if tops is None or np.nanmin(grid) < -0.01 * top else 0
+        used.add(low)
+        colours = _scale(low).to_rgba(np.ma.masked_invalid(grid / top), bytes=True)
         ax.imshow(
             colours, origin="lower", extent=(x, x + 1, y - 1, y), interpolation="nearest", aspect="auto"
         )
-        ax.text(x + 0.5, y + 0.04, title if shown is grid else f"|{title}|", ha="center", fontsize=8)
+        ax.text(x + 0.5, y + 0.04, title, ha="center", fontsize=8)
         ax.text(x + 0.5, y - 1.12, f"max {top:.2g}", ha="center", fontsize=7, color="#444")
-    bar = figure.add_axes((0.5 - 1.2 / width, 0.62 / (height + 0.95), 2.4 / width, 0.12 / (height + 0.95)))
-    figure.colorbar(ScalarMappable(Normalize(low, 1), colour_map), bar, orientation="horizontal")
-    bar.set_xticks(*(([-1, 0, 1], ["−max", "0", "max"]) if low else ([0, 1], ["0", "max"])))
+    for k, low in enumerate(sorted(used)):
+        left = 0.5 + (3 * k - 1.5 * len(used) + 0.3) / width
+        bar = figure.add_axes((left, 0.62 / (height + 0.95), 2.4 / width, 0.12 / (height + 0.95)))
+        figure.colorbar(_scale(low), bar, orientation="horizontal")
+        bar.set_xticks(range(low, 2), ["−max", "0", "max"][low + 1 :])
     figure.text(0.5, 0.15 / (height + 0.95), caption, ha="center")
     return figure
+
+
+def _scale(low: int) -> ScalarMappable:
+    return ScalarMappable(Normalize(low, 1), "RdBu_r" if low else "viridis")
