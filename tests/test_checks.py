@@ -28,9 +28,55 @@ def test_columns_in_different_units(x):
     assert model.statistics()["first_order"].sel(input="b", output="gap") == pytest.approx(1)
 
 
-def test_a_repeated_run_counts_once(x):
-    twice = pd.concat([x, x.head(5)], ignore_index=True)
+@pytest.mark.parametrize("copies", [5, 200])
+def test_a_repeated_run_counts_once(x, copies):
+    twice = pd.concat([x, x.head(copies)], ignore_index=True)
     assert snc.fit(twice, handover(twice), laws_for(x)).validation["runs"] == 200
+
+
+def test_replicates_are_held_out_together():
+    x, rng = uniform_inputs(runs=40), np.random.default_rng(1)
+    unlearnable = np.tile(rng.standard_normal(40), 4) + 0.01 * rng.standard_normal(160)
+    with pytest.warns(snc.DataWarning, match="no skill"):
+        model = snc.fit(pd.concat([x] * 4, ignore_index=True), unlearnable, laws_for(x), networks=False)
+    assert model.validation["runs"] == 160
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_discrete_inputs_may_repeat(seed):
+    x = np.random.default_rng(seed).integers(4, size=(400, 3))
+    laws = [{"distribution": "integer", "low": 0, "high": 3}] * 3
+    found = snc.fit(x, np.exp(x @ [0.5, 0.3, 0.1]), laws).statistics()
+    factors = np.exp(np.outer([0.5, 0.3, 0.1], range(4)))
+    relative = factors.var(axis=1) / factors.mean(axis=1) ** 2
+    np.testing.assert_allclose(found["first_order"], relative / (np.prod(1 + relative) - 1), atol=1e-3)
+
+
+def test_designs_that_leave_the_space_empty():
+    factorial = pd.DataFrame(np.indices((3, 3, 3)).reshape(3, -1).T - 1.0, columns=list("abc"))
+    with pytest.warns(snc.DataWarning, match="few levels of 'a', 'b', 'c'"):
+        snc.fit(factorial, handover(factorial), laws_for(factorial))
+    one_at_a_time = pd.DataFrame(np.kron(np.eye(3), np.linspace(-1, 1, 8)).T, columns=list("abc"))
+    for laws in (None, laws_for(factorial)):
+        with pytest.warns(snc.DataWarning) as caught:
+            snc.fit(one_at_a_time, handover(one_at_a_time), laws)
+        assert any("one input at a time" in str(warning.message) for warning in caught)
+
+
+def test_a_diverged_run_is_named(x):
+    y = handover(x)
+    y[3, 5:] *= 1e3
+    with pytest.warns(snc.DataWarning) as caught:
+        snc.fit(x, y, laws_for(x), networks=False)
+    assert "run 3 lies far beyond" in str(caught[0].message)
+
+
+def test_zero_as_a_missing_code_spares_the_inputs(x):
+    x["c"] = (x["c"] > 0) * 1.0
+    y = x["a"] + x["c"]
+    y[:2] = 0
+    with pytest.warns(snc.DataWarning, match="2 runs were left out"):
+        assert snc.fit(x, y, missing=0).validation["overall_q2"] == pytest.approx(1)
 
 
 def test_a_factorial_design_is_clean_data():

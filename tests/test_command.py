@@ -102,3 +102,15 @@ def test_heavy_libraries_load_only_when_needed():
         "networks=False).statistics()"
     )
     assert not {"torch", "matplotlib", "dolfinx", "snakemake"} & loaded_by(program)
+
+
+@pytest.mark.parametrize("labels", [["none", "low"], ["true", "false"]])
+def test_labels_survive_our_own_design_file(labels, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    laws = {"a": SYMMETRIC, "k": {"distribution": "categorical", "values": labels}}
+    (tmp_path / "laws.json").write_text(json.dumps(laws))
+    command("sample", "laws.json", "--runs", 32, "--out", "design.csv")
+    design = snc.sample(laws, 32)
+    np.save("y.npy", design["a"] + (design["k"] == labels[0]))
+    assert command("fit", "design.csv", "y.npy", "--distributions", "laws.json", "--out", "out")[0] == 0
+    assert snc.load("out/model.nc").statistics()["first_order"].sel(input="k") == pytest.approx(3 / 7)

@@ -71,6 +71,6 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
-            assert not anchor or re.search(rf"(?im)^#+ {anchor.replace('-', '.')}$", path.read_text()), (
+            assert not anchor or re.search(rf"(?im)^#+ `?{anchor.replace('-', '.')}`?$", path.read_text()), (
                 f"{page.name}: {anchor}"
             )

@@ -61,7 +61,7 @@ def test_failures_and_hangs_are_recorded_and_retried_on_request(tmp_path):
 
 
 def test_too_many_failures_stop_the_study_and_show_the_first(tmp_path):
-    with pytest.raises(snc.InputError, match=r"(?s)run 0 \(exit status 1\).*no licence"):
+    with pytest.raises(snc.InputError, match=r"(?s)run 0 \(exit status 1: no licence\).*no licence"):
         store(tmp_path, COUNTED + "echo no licence >&2; exit 1", 20, max_failed=0.1).complete(range(20))
     assert calls(tmp_path) == [0, 1, 2]
 
@@ -94,6 +94,33 @@ def test_a_truncated_output_can_be_retried(tmp_path):
         runs.complete(range(10))
         assert np.count_nonzero(runs.collect()["failure"]) == failed
     assert calls(tmp_path) == [*range(10), 3]
+
+
+def test_runs_on_many_grids_are_all_kept(tmp_path):
+    command = COUNTED + "seq $(({run} + 3)) > {output}; echo {run}.5 > final"
+    store(tmp_path, command).complete(range(10))
+    with pytest.raises(snc.InputError, match="9 of 10 runs have another grid"):
+        store(tmp_path, command).collect()
+    assert np.count_nonzero(store(tmp_path, command, max_failed=0.9).collect()["failure"]) == 9
+    mended = store(tmp_path, command, output="final")
+    mended.complete(range(10))
+    np.testing.assert_array_equal(mended.collect()["outputs"], np.arange(10) + 0.5)
+    assert calls(tmp_path) == list(range(10))
+
+
+def test_a_curve_that_starts_at_0_1_has_no_header(tmp_path):
+    runs = store(tmp_path, "printf '0 1\\n0.5 0.6\\n1 0.4\\n2 0.{run}\\n' > {output}", runs=1)
+    runs.complete([0])
+    np.testing.assert_array_equal(runs.collect()["outputs"].sel(x=[0, 1]), [[1, 0.4]])
+
+
+def test_a_function_may_return_a_table(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import pandas\ndef f(p):\n    return pandas.DataFrame({'t': [0.0, 2.0], 'y': [5, 7]})\n"
+    )
+    runs = store(tmp_path, runs=1, function="model.py:f")
+    runs.complete([0])
+    assert runs.collect()["outputs"].sel(t=2).item() == 7
 
 
 def test_editing_the_simulator_stops_the_study(tmp_path):

@@ -105,9 +105,9 @@ def test_codes_zeros_and_copies(x):
     coded, zeros, copied = handover(x), handover(x), handover(x)
     coded[[5, 50]], zeros[[6, 60]], copied[[8, 80]] = -999, 0, copied[[7, 79]]
     for y, message in (
-        (coded, "Runs 5, 50 hold -999"),
-        (zeros, "Runs 6, 60 are 0"),
-        (copied, "Runs 8, 80 are exact copies"),
+        (coded, "-999.* in runs 5, 50"),
+        (zeros, r"every point \(0\) in runs 6, 60"),
+        (copied, "copy of the run before in runs 8, 80"),
     ):
         with pytest.warns(snc.DataWarning, match=message):
             snc.fit(x, y, laws_for(x), networks=False)

@@ -70,6 +70,7 @@ class SimulatorStudy(Study):
     batch: PositiveInt = 16
     timeout: PositiveFloat = 3600
     max_failed: Annotated[float, Field(ge=0, le=1)] = 0.1
+    missing: list[float] = []
     threads: PositiveInt = 1
     mem_mb: PositiveInt = 2000
 

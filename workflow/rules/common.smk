@@ -55,6 +55,7 @@ def recipe_settings(wildcards):
 
 
 FIT_SOURCES = sources("design/*.py", "ensemble/*.py", "expansion/*.py", "decompose/*.py", "model/*.py")
+POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")
 SCORE_SOURCES = STATISTICS_SOURCES + sources("reference/scoring.py", "reference/fields.py")

@@ -99,6 +99,7 @@ if PLAN.functional_pce:
         input:
             f"{DATA}/{PLAN.functional_pce.study}/train.nc",
             sources("reference/functional_pce.py", "reference/fields.py"),
+            POLYNOMIAL_SOURCES,
         output:
             f"{EXPERIMENTS}/functional_pce/statistics.nc",
         log:

@@ -13,7 +13,7 @@ def ensemble_files(wildcards):
 def ensemble_settings(wildcards):
     study = STUDIES[wildcards.study]
     if not isinstance(study, FilesStudy):
-        return {"inputs": f"{DATA}/{wildcards.study}/train.nc"}
+        return {"inputs": f"{DATA}/{wildcards.study}/train.nc"} | study.model_dump(include={"missing"})
     return study.model_dump(include={"inputs", "outputs", "distributions"}) | study.read.model_dump()
 
 

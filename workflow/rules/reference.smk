@@ -60,6 +60,7 @@ rule converge_reference:
     input:
         solver_sources,
         sources("reference/converged.py", "reference/fields.py"),
+        POLYNOMIAL_SOURCES,
     output:
         f"{RESULTS}/{{study}}/reference/converged.nc",
     log:

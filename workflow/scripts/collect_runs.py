@@ -10,6 +10,10 @@ from snc.simulate.store import open_store
 
 start_job(snakemake)
 try:
-    write_netcdf(open_store(**snakemake.params.store).collect(), snakemake.output[0])
+    ensemble = open_store(**snakemake.params.store).collect()
 except InputError as error:
     sys.exit(str(error))
+write_netcdf(ensemble, snakemake.output[0])
+for run, reason in enumerate(ensemble["failure"].values):
+    if reason:
+        print(f"Run {run} of {snakemake.wildcards.study} failed, and is left out: {reason}")

@@ -8,6 +8,7 @@ import numpy as np
 from snc.arrays import Array
 from snc.decompose.curves import Refine
 from snc.decompose.estimate import Estimate
+from snc.decompose.folds import folds
 from snc.decompose.greedy import fit_greedy
 from snc.decompose.joint import Bases, Fold, Trial, cross_validate, refit
 from snc.decompose.learned import MAX_TERMS, any_rough, continuous_inputs, learn_bases, unplaced
@@ -45,12 +46,16 @@ def fit_adaptive(
     def plain(runs: Array) -> Bases:
         return choose_bases(candidates, design[runs], y[runs])
 
-    trial, bases = cross_validate(design, y, plain), plain(np.arange(len(y)))
+    splits = folds(design, laws)
+    trial, bases = cross_validate(design, y, splits, plain), plain(np.arange(len(y)))
     force = networks is True
     if force or (networks == "auto" and _looks_rough(trial, design, y)):
         inputs, refine = continuous_inputs(bases), trainer()
         learned = cross_validate(
-            design, y, lambda runs: learn_bases(plain(runs), design[runs], y[runs], inputs, refine, force)
+            design,
+            y,
+            splits,
+            lambda runs: learn_bases(plain(runs), design[runs], y[runs], inputs, refine, force),
         )
         if not force:
             settled = _settled(learned, design)

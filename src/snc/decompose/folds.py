@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from snc.arrays import Array
+from snc.design.laws import Law
+from snc.ensemble.replicates import repeats_by_chance, settings_of
 
+Splits = list[tuple[Array, Array]]
 ENOUGH = 200  # held-out runs
 
 
@@ -16,13 +19,16 @@ def canonical_order(design: Array, scores: Array) -> Array:
     return np.lexsort((np.round(size / max(size.mean(), 1e-300), 7), np.round(radius, 7)))
 
 
-def folds(runs: int) -> list[tuple[Array, Array]]:
+def folds(design: Array, laws: Sequence[Law]) -> Splits:
     """(training, held-out) runs, until enough are held out.
 
     In canonical order the runs go from the centre outwards, so every fold takes its share of each.
+    Replicates stay together, or a held-out run would show only the noise.
     """
+    place = np.arange(len(design)) if repeats_by_chance(design, laws) else settings_of(design)
+    runs = int(place.max()) + 1
     count = 10 if runs <= 64 else max(5, min(runs // ENOUGH, 16))
-    fold = (np.arange(runs) + count // 2) % count
+    fold = (place + count // 2) % count
     used = min(count, runs, max(1, round(ENOUGH * count / runs)))
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(used)]
     return [(training, held_out) for training, held_out in splits if len(held_out)]

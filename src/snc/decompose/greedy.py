@@ -117,7 +117,7 @@ def _add_block(state: _Factorisation, tables: Tables, pool: Array, wanted: int) 
             np.where(remaining > 1e-4 * lengths, strength / (abs(remaining) + RIDGE * freedom), 0) / threshold
         )
         t = int(np.argmax(merit))
-        if not merit[t] * (freedom - k) > unexplained:
+        if not merit[t] * (freedom - k) > max(unexplained, 0):
             break
         factor[k] = (gram[t] - factor[:k, t] @ factor[:k]) / np.sqrt(remaining[t])
         unexplained -= strength[t] / remaining[t]

@@ -8,7 +8,7 @@ import numpy as np
 from snc.arrays import Array
 from snc.decompose import shrinkage
 from snc.decompose.estimate import Estimate, blend
-from snc.decompose.folds import folds, halves
+from snc.decompose.folds import Splits, halves
 from snc.decompose.greedy import fit_greedy, least_squares
 from snc.expansion.functions import InputBasis
 from snc.expansion.products import Tables, tabulate
@@ -41,10 +41,10 @@ class Trial:
         return float(np.sum(self.residuals**2) / len(self.residuals))
 
 
-def cross_validate(design: Array, y: Array, choose: Callable[[Array], Bases]) -> Trial:
+def cross_validate(design: Array, y: Array, splits: Splits, choose: Callable[[Array], Bases]) -> Trial:
     """Every choice is made anew in each fold: `choose` maps the training runs to the bases."""
     done = []
-    for training, held_out in progress(folds(len(y)), "choosing terms"):
+    for training, held_out in progress(splits, "choosing terms"):
         bases = choose(training)
         tables = tabulate(bases, design)
         done.append(Fold(training, held_out, bases, tables, fit_greedy(tables.take(training), y[training])))

@@ -60,6 +60,8 @@ class Continuous:
             return "{} on [{:.4g}, {:.4g}]".format(self.family, *self.support)
         if self.family == "norm":
             return f"normal, mean {self.loc:.4g}, std {self.scale:.4g}"
+        if self.family == "lognorm" and not self.loc:
+            return f"log-normal, mean {self._frozen.mean():.4g}, std {self._frozen.std():.4g}"
         shapes = "".join(f"{shape:.4g}, " for shape in self.shapes)
         return f"{self.family}({shapes}loc={self.loc:.4g}, scale={self.scale:.4g})"
 

@@ -10,12 +10,14 @@ from snc.arrays import Array
 from snc.design.laws import Law
 from snc.design.specs import parse_distributions
 from snc.ensemble import inputs as columns
-from snc.ensemble.design_checks import check_failures, check_independence, check_stated_law
+from snc.ensemble.cells import geometry_notes
+from snc.ensemble.design_checks import check_failures, check_independence, check_levels, check_stated_law
 from snc.ensemble.field import Field, field_of
 from snc.ensemble.findings import Findings
 from snc.ensemble.labelled import input_table, output_array
 from snc.ensemble.output_checks import check_odd_runs, varying_std
 from snc.ensemble.outputs import Outputs, readable_by_points, scan
+from snc.ensemble.replicates import repeats_by_chance, settings_of
 from snc.ensemble.run_ids import match_runs, take_run_ids
 from snc.errors import InputError, unknown
 
@@ -44,6 +46,7 @@ def check_ensemble(
     table, stated = _inputs_and_laws(inputs, distributions, run_id, findings)
     array = output_array(outputs, table, run_id, findings)
     field = field_of(array)
+    findings.notes += geometry_notes(field)
     for what, count, most in (
         ("runs", len(table), MAX_RUNS),
         ("inputs", table.shape[1], MAX_INPUTS),
@@ -52,7 +55,7 @@ def check_ensemble(
         if count > most:
             raise InputError(f"There are {count:,} {what}; the limit is {most:,}.")
     table, rows = match_runs(table, array, findings)
-    table = table.mask(table.isin(codes))
+    table = table.mask(table.isin([code for code in codes if code]))  # zero is too usual an input
     table = pd.DataFrame({name: columns.numbers_or_labels(table[name], stated.get(name)) for name in table})
     table = _without_idle_columns(table, stated, findings)
 
@@ -65,6 +68,7 @@ def check_ensemble(
     names = tuple(table.columns)
     for name, x, law in zip(stated and names, design.T, laws):
         check_stated_law(name, x, law, table.index, findings)
+    check_levels(names, design, laws if stated else (), findings)
     check_independence(names, design, findings)
 
     seen = scan(data)
@@ -74,11 +78,13 @@ def check_ensemble(
     findings.drop(table.index[failed], "outputs missing or not finite")
     check_failures(names, design, failed, findings)
     copies = ~failed & pd.DataFrame(design).assign(outputs=seen.fingerprint).duplicated().to_numpy()
-    if copies.sum() > len(design) / 4 or len(np.unique(design, axis=0)) < MIN_RUNS:
-        copies[:] = False  # discrete inputs repeat by their nature
+    by_chance = repeats_by_chance(design[~failed], laws)
+    copies &= not by_chance
     findings.drop(table.index[copies], "the same inputs and outputs as an earlier run", warn=False)
     kept = ~failed & ~copies
     _require_runs(int(kept.sum()), findings)
+    if not by_chance:
+        _require_runs(len(np.unique(settings_of(design[kept]))), findings, "different rows of inputs")
     if not kept.all():
         data = replace(data, rows=data.rows[kept])
         seen = scan(data)
@@ -146,8 +152,8 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
     return table
 
 
-def _require_runs(count: int, findings: Findings) -> None:
+def _require_runs(count: int, findings: Findings, what: str = "usable runs") -> None:
     if count < MIN_RUNS:
         raise InputError(
-            " ".join([f"Only {count} usable runs; at least {MIN_RUNS} are needed.", *findings.warnings])
+            " ".join([f"Only {count} {what}; at least {MIN_RUNS} are needed.", *findings.warnings])
         )

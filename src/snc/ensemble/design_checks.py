@@ -46,6 +46,30 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
         )
 
 
+def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], findings: Findings) -> None:
+    """Factorial and one-at-a-time designs. Their held-out runs are as blind as the rest."""
+    levels = [np.unique(x, return_counts=True) for x in design.T]
+    moved = design != [values[counts.argmax()] for values, counts in levels]
+    rates = moved.mean(axis=0)
+    at_most_one = np.prod(1 - rates) * (1 + np.sum(rates / (1 - rates)))  # if the inputs were independent
+    if moved.sum(axis=1).max() == 1 and at_most_one ** len(design) < 0.1:
+        findings.warnings.append(
+            "The runs vary one input at a time, so they cannot show interactions, and the indices and their "
+            "limits leave those out. Vary all inputs together, as snc sample does."
+        )
+        return
+    coarse = [
+        repr(name)
+        for name, law, (_, counts) in zip(names, stated, levels)
+        if not isinstance(law, Discrete) and counts.max() > max(2, 0.22 * len(design))
+    ]
+    if coarse:
+        findings.warnings.append(
+            f"The runs sit on a few levels of {listing(coarse)}, stated as continuous. Neither the indices "
+            "nor their limits allow for what the simulator does between those levels."
+        )
+
+
 def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
     both, d = _ranks_and_distances(design), len(names)
     strength = abs(both.T @ both / len(design))

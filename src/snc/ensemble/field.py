@@ -1,5 +1,6 @@
 """The geometry of an output: its axes, their coordinates, and the size of each cell."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from snc.arrays import Array
+from snc.ensemble.headers import in_utc
 from snc.errors import InputError, unknown
+
+POSITION = re.compile(
+    r"(?i)(.*_)?([cp]?[xyzrst]\d?|time|lat|latitude|lon|longitude|depth|height|altitude|elevation|easting|"
+    r"northing|radius|distance|position)(_.*)?"
+)
 
 
 @dataclass(frozen=True)
@@ -53,11 +60,20 @@ class Field:
         """Whether every axis has positions between its points."""
         return bool(self.dims) and all(axis.kind != "labels" for axis in self.axes)
 
+    def auxiliary(self, dim: str) -> dict[str, Array]:
+        """The coordinates, other than its own, that could place the points along `dim`."""
+        along = {name: c.values for name, c in self.coords.items() if c.dims == (dim,) and name != dim}
+        return {
+            name: v
+            for name, v in along.items()
+            if v.dtype.kind in "fMm" and not pd.isna(v).any() and (len(v) == 1 or (v != v[0]).any())
+        }
+
     def _axis(self, dim: str, size: int) -> Axis:
-        along = {name: c.values for name, c in self.coords.items() if c.dims == (dim,)}
-        own = along.pop(dim, None)
-        others = {name: v for name, v in along.items() if v.dtype.kind in "fMm" and not pd.isna(v).any()}
-        if others and (own is None or own.dtype.kind in "iu"):
+        own, others = self.coords[dim].values if dim in self.coords else None, self.auxiliary(dim)
+        # Whole numbers may only number the nodes, or may be years.
+        placed = any(POSITION.fullmatch(name) or v.dtype.kind in "Mm" for name, v in others.items())
+        if others and (own is None or (own.dtype.kind in "iu" and placed)):
             positions = np.column_stack([as_numbers(values) for values in others.values()])
             is_line = len(others) == 1 and len(np.unique(positions)) == size
             return Axis(dim, "line" if is_line else "scattered", tuple(others), positions)
@@ -87,7 +103,9 @@ class Field:
             raise InputError("at must map coordinate names to values, such as {'x': [0.1, 0.2]}.")
         known = [name for axis in self.axes for name in axis.names]
         for name in at.keys() - set(known):
-            raise unknown("coordinate in at:", name, known)
+            # A flat mesh's constant z may be given too.
+            if name not in self.coords or len({*self.values(name).flat, *self._like(name, at[name])}) > 1:
+                raise unknown("coordinate in at:", name, known)
         coords, shape = dict(self.coords), list(self.shape)
         for k, axis in enumerate(self.axes):
             if not at.keys() & set(axis.names):
@@ -111,7 +129,9 @@ class Field:
         """`given` as a list of values of the same kind as the coordinate `name`."""
         kind = self.values(name).dtype.kind
         try:
-            values = np.atleast_1d(given).astype(f"{kind}8[ns]" if kind in "Mm" else float)
+            values = np.atleast_1d(in_utc(given) if kind == "M" else given).astype(
+                f"{kind}8[ns]" if kind in "Mm" else float
+            )
         except (TypeError, ValueError):
             values = np.empty(0)
         if values.ndim != 1 or not len(values) or pd.isna(values).any():

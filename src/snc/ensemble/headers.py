@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 YEAR_FIRST = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
 YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})( .*)?")
+ZONED = re.compile(r"\d:\d\d[\d.:]* ?([+-]\d\d(:?\d\d)?|Z|UTC)$")
 MONTH_NAME = re.compile(
     r"(?i)(\d{1,2}[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -](\d{1,2},? )?\d{4}"
 )
@@ -27,6 +29,19 @@ def header_values(header: pd.Index) -> tuple[Any, str]:
         return np.array(words, float), "x"
     except ValueError:
         return np.array(words), "output"
+
+
+def has_time_zone(labels: pd.Index) -> bool:
+    return bool(len(labels) and ZONED.search(str(labels[0])))
+
+
+def in_utc(dates: Any) -> Any:
+    """A date, several, or a slice, with those that have a time zone converted as a header's are."""
+    if isinstance(dates, slice):
+        return slice(in_utc(dates.start), in_utc(dates.stop))
+    if np.ndim(dates):
+        return [in_utc(date) for date in (dates.values if isinstance(dates, xr.DataArray) else dates)]
+    return pd.Timestamp(dates).tz_convert(None) if ZONED.search(str(dates)) else dates
 
 
 def _dates(words: list[str]) -> pd.DatetimeIndex | None:

@@ -70,6 +70,9 @@ def encode(column: pd.Series, law: Law) -> Array:
     if not labels_of(law):
         return column.to_numpy(float)
     codes = pd.Index(labels_of(law)).get_indexer(column)
+    folded = pd.Index(labels_of(law)).str.casefold()
+    if folded.is_unique:  # true, True and TRUE, as each program writes it
+        codes = folded.get_indexer(column.str.casefold())
     if (codes < 0).any():
         raise InputError(
             f"Input {column.name!r} is {column[codes < 0].iloc[0]!r} in run {column.index[codes < 0][0]}, "
@@ -104,8 +107,8 @@ def design_for(inputs: Any, names: Sequence[str], laws: Sequence[Law]) -> tuple[
         beyond = outside(columns[-1], law, slack=0.05)
         if beyond.any():
             message = (
-                f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} "
-                "runs: the model extrapolates."
+                f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} of "
+                f"{len(beyond)} runs: the model extrapolates."
             )
             warnings.warn(message, DataWarning, stacklevel=3)
     return np.column_stack(columns), table.index.to_flat_index().to_numpy()

@@ -9,8 +9,8 @@ import xarray as xr
 
 from snc.design.specs import default_names
 from snc.ensemble.findings import Findings
-from snc.ensemble.headers import header_values
-from snc.ensemble.run_ids import RUN_ID, mismatch, take_run_ids
+from snc.ensemble.headers import has_time_zone, header_values
+from snc.ensemble.run_ids import COUNTER, RUN_ID, mismatch, take_run_ids
 from snc.errors import InputError, listing
 
 RESERVED = ("run", "input", "pair")
@@ -49,6 +49,9 @@ def output_array(outputs: Any, table: pd.DataFrame, run_id: str | None, findings
         if len(outputs.data_vars) != 1:
             raise InputError(f"outputs has the variables {listing(outputs.data_vars)}: fit one at a time.")
         outputs = next(iter(outputs.data_vars.values()))
+    labels = outputs.axes if isinstance(outputs, pd.DataFrame) else getattr(outputs, "indexes", {}).values()
+    if any(map(has_time_zone, labels)):
+        findings.notes.append("Times with a time zone were converted to UTC.")
     if isinstance(outputs, pd.Series):
         outputs = _from_frame(outputs.to_frame("y")).isel(output=0, drop=True).rename(outputs.name)
     elif isinstance(outputs, pd.DataFrame):
@@ -88,7 +91,10 @@ def _numbers(outputs: Any) -> Any:
         values = np.asarray(outputs)
         return values.astype(float) if values.dtype.kind in "OUS" else values
     except (TypeError, ValueError):
-        raise InputError("outputs must be an array of numbers (runs, *field), not a path or text.") from None
+        raise InputError(
+            "outputs must be an array of numbers (runs, *field), a DataFrame or a DataArray; "
+            f"this {type(outputs).__name__} is none of them."
+        ) from None
 
 
 def _runs_first(
@@ -98,7 +104,8 @@ def _runs_first(
         outputs = outputs.swap_dims({outputs[run_id].dims[0]: run_id})
     named = [dim for dim in outputs.dims if dim in (run_id, table.index.name) or RUN_ID.fullmatch(str(dim))]
     fitting = [dim for dim, size in outputs.sizes.items() if size == len(table)]
-    candidates = [dim for dim in named if dim in fitting or dim in outputs.indexes] or fitting
+    counted = [dim for dim in fitting if COUNTER.fullmatch(str(dim))]
+    candidates = [dim for dim in named if dim in fitting or dim in outputs.indexes] or counted or fitting
     if not candidates or (len(candidates) > 1 and outputs.dims[0] not in candidates):
         raise mismatch(table, outputs.shape)
     if candidates[0] != outputs.dims[0]:

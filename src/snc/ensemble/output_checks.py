@@ -16,7 +16,7 @@ USUAL_CODES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.
 
 def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings) -> None:
     """Runs that look like failures but could be results. They stay in, as only the user can tell."""
-    advice = "If these are failures, name the code as missing (`missing=`, `--missing`) or remove the runs."
+    advice = "If these are failures, name the code as missing (missing=, --missing) or remove the runs."
     is_field = (~seen.masked).sum() > 2
     ends = np.stack([seen.lowest, seen.highest])
     fill_values = (abs(ends) >= 1e20) & (np.median(abs(ends)) < 1e12)
@@ -24,13 +24,18 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
     odd = coded.any(axis=0)
     if odd.any():
         code = ends[coded][0]
-        findings.warnings.append(
-            f"Runs {listing(ids[odd], 20)} hold {code:g}, a usual missing-value code. {advice}"
-        )
+        findings.warnings.append(f"{code:g}, a usual missing-value code, is in {_runs(ids[odd])}. {advice}")
     flat = (seen.lowest == seen.highest) & ~odd
     if is_field and 0 < flat.mean() < 0.25:
+        levels = listing((f"{level:g}" for level in np.unique(seen.lowest[flat])), 4)
         findings.warnings.append(
-            f"Runs {listing(ids[flat], 20)} are {seen.lowest[flat][0]:g} at every point. {advice}"
+            f"The output is the same at every point ({levels}) in {_runs(ids[flat])}. {advice}"
+        )
+    wild = _far_out(ends) & ~odd & ~flat
+    if wild.any():
+        findings.warnings.append(
+            f"The output of {_runs(ids[wild])} lies far beyond all the others, and may decide the indices "
+            "alone. If the simulator diverged there, leave that out; if not, such rare events need more runs."
         )
     repeats = pd.Series(seen.fingerprint).duplicated(keep=False).to_numpy() & ~odd & ~flat
     stale = repeats & np.append(
@@ -40,9 +45,21 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
     # distant runs too, the simulator just has plateaus.
     if is_field and stale.any() and repeats.sum() <= 2 * stale.sum():
         findings.warnings.append(
-            f"Runs {listing(ids[stale], 20)} are exact copies of the run before, though their inputs differ. "
-            "A failed run may have left the earlier output file in place."
+            f"The output is an exact copy of the run before in {_runs(ids[stale])}, though the inputs "
+            "differ. A failed run may have left the earlier output file in place."
         )
+
+
+def _runs(ids: pd.Index) -> str:
+    return f"run{'s' * (len(ids) > 1)} {listing(ids, 20)}"
+
+
+def _far_out(ends: Array) -> Array:
+    """The few runs, if any, whose extremes `ends` (2, runs) are ten times as far out as the next run's."""
+    reach = abs(ends - np.median(ends, axis=1, keepdims=True)).max(axis=0)
+    top = np.sort(reach)[::-1][: 2 + len(reach) // 50]
+    below_gap = top[1:][(top[:-1] > 10 * top[1:]) & (top[1:] > 0)]
+    return reach > below_gap.min(initial=np.inf)
 
 
 def varying_std(seen: Scan, field: Field, dtype: np.dtype[Any], findings: Findings) -> Array:

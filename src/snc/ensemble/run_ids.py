@@ -49,6 +49,11 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
     by_position = [ids.name is None and ids.equals(pd.RangeIndex(len(ids))) for ids in (own, theirs)]
     by_position[1] |= outputs.dims[0] not in outputs.indexes
     if len(own) == len(theirs) and (own.equals(theirs) or by_position[1]):
+        if not (by_position[0] or own.name) and by_position[1] and set(own) == set(theirs):
+            findings.notes.append(
+                "The inputs' index is out of order, but the outputs have no ids: rows were paired as they "
+                "stand. To join by the index, name it on both sides."
+            )
         return table, np.arange(len(own))
     if by_position[1]:
         raise mismatch(table, outputs.shape)
@@ -70,7 +75,10 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
     own_keys, their_keys = own.astype(str), theirs.astype(str)
     for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
         if ids.has_duplicates:
-            raise InputError(f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}.")
+            raise InputError(
+                f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}. Each run needs "
+                "one row; a table with a row for each point must be pivoted first."
+            )
     rows = their_keys.get_indexer(own_keys)
     if (rows < 0).all():
         raise InputError(
@@ -85,5 +93,5 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
 def mismatch(table: pd.DataFrame, shape: tuple[int, ...]) -> InputError:
     return InputError(
         f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the {len(table)} "
-        "runs cannot be told. Put the runs first, or give both a column of run ids."
+        "runs cannot be told. Give the outputs one row for each run, or both a column of run ids."
     )

@@ -1,5 +1,6 @@
 """Checked ensembles straight from files: what `snc fit` and the workflow share."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,8 @@ def ensembles_from_files(
     if shared and isinstance(content, xr.Dataset) and is_stored_ensemble(content):
         table, stored_laws = stored_inputs(content)
         variables, laws = {"outputs": content["outputs"]}, laws or stored_laws
+        failures = Counter(filter(None, content["failure"].values.tolist() if "failure" in content else []))
+        notes += [f"{count} of the runs failed with: {reason}" for reason, count in failures.most_common(3)]
     else:
         known = list(laws) if isinstance(laws, dict) else []
         table, used = pick_inputs(content, selection, known, shared, inputs)

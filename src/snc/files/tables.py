@@ -74,5 +74,7 @@ def _starts_with_coordinate(frame: pd.DataFrame, runs: int | None) -> bool:
         return False
     even = np.ptp(steps, axis=1) <= 1e-6 * abs(steps).max(axis=1)
     counts = numbers[0, 0] == 0 and (steps[0] == 1).all() and (numbers % 1 > 0).any()
+    if counts and len(frame) > 3 and frame.dtypes.iloc[0].kind in "iuf":
+        counts = not (np.diff(frame.iloc[:, 0]) > 0).all()  # or it is t = 0, y = 1, atop a column of times
     stands_out = steps.shape[1] > 3 and even[0] and not even[1:].any() and len(frame) != runs
     return bool(corner or counts or stands_out or len(frame) - 1 == runs)

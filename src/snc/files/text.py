@@ -17,24 +17,8 @@ from snc.errors import InputError
 
 MAX_BYTES = 2**31
 COMMENT = ("#", "%", "!", "//")
-ABSENT = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "-",
-    "--",
-    "?",
-    "missing",
-    "<na>",
-    "#div/0!",
-    "#value!",
-    "#num!",
-}
+GAPS_OR_LABELS = {"none", "null", "missing", "-", "--"}  # labels, in a column of labels
+ABSENT = GAPS_OR_LABELS | {"", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "#div/0!", "#value!", "#num!"}
 NUMBER = re.compile(r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?|inf(inity)?)")
 GROUPED = re.compile(r"[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -153,7 +137,7 @@ def parse_cells(rows: list[list[str]], path: Path, decimal: str | None) -> pd.Da
     buffer = io.StringIO()
     csv.writer(buffer).writerows([plain(cell) for cell in row] for row in rows)
     buffer.seek(0)
-    return pd.read_csv(
+    frame = pd.read_csv(
         buffer,
         header=None,
         keep_default_na=False,
@@ -161,6 +145,11 @@ def parse_cells(rows: list[list[str]], path: Path, decimal: str | None) -> pd.Da
         skip_blank_lines=False,
         low_memory=False,
     )
+    for k in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
+        if pd.to_numeric(frame[k], errors="coerce").notna().sum() < frame[k].count() / 2:
+            cells = pd.Series([row[k] for row in rows])
+            frame[k] = frame[k].mask(cells.str.lower().isin(GAPS_OR_LABELS), cells)
+    return frame
 
 
 def _decimal_mark(rows: list[list[str]], path: Path) -> str:

@@ -104,7 +104,7 @@ def _algorithm_one(
     scale = ensemble.std.max() ** 2
     metric, rest = compressed.modes @ compressed.modes.T / scale, compressed.remainder.sum() / scale
     residuals = []
-    for training, held_out in folds(len(y)):
+    for training, held_out in folds(design, ensemble.laws):
         terms, coefficients = projected_als(tables.take(training), y[training], metric, rest, settings)
         residuals.append(y[held_out] - tables.take(held_out).products(terms).T @ coefficients)
     terms, coefficients = projected_als(tables, y, metric, rest, settings)

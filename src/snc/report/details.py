@@ -55,14 +55,7 @@ def _place(view: Overview, point: int) -> str:
     field, words = view.surrogate.field, []
     for axis, k in zip(field.axes, np.unravel_index(point, field.shape)):
         for name in axis.names:
-            value = field.values(name)[k]
-            text = (
-                f"{value:.3g}"
-                if value.dtype.kind == "f"
-                else str(value)[:10]
-                if value.dtype.kind == "M"
-                else str(value)
-            )
+            text = view.canvas.text(name, int(k))
             words.append(text if axis.kind == "labels" else f"{short(name, 10)} = {text}")
     return short(f"at {', '.join(words)}", 34) if words else ""
 
@@ -71,7 +64,7 @@ def output_figure(view: Overview) -> Figure:
     fields = {
         "mean": view.flat("mean"),
         "standard deviation": np.sqrt(view.flat("variance")),
-        "unexplained share": view.flat("unexplained"),
+        "unexplained share": view.flat("unexplained").round(12),  # round-off would draw as a jagged curve
     }
     units = view.surrogate.field.attrs.get("units")
     figure, axes = panels(3, 3, 3.0 if view.canvas.kind == "bars" else 2.4)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from snc.arrays import Array
-from snc.ensemble.field import Axis, Field
+from snc.ensemble.field import Axis, Field, as_numbers
 from snc.files.atomic import PathLike, replacing
 
 # Okabe and Ito's colours, then Tol's muted ones: both are safe for colour-blind readers.
@@ -25,6 +25,7 @@ PALETTE = (
 OTHERS, INTERACTIONS, UNEXPLAINED = "#8a8a8a", "#4d4d4d", "#dcdcdc"
 DASHES = ("-", "--", ":", "-.")
 WIDTH = 9.6
+SECONDS = {"days": 86400, "h": 3600, "min": 60, "s": 1}
 _SETTINGS: Any = {
     "text.parse_math": False,  # a user's $ and _ are text
     "text.usetex": False,
@@ -109,12 +110,35 @@ class Canvas:
 
     def label(self, name: str) -> str:
         attrs = getattr(self.field.coords.get(name), "attrs", {})
-        return short(attrs.get("long_name", name), 40) + (f" [{attrs['units']}]" if "units" in attrs else "")
+        units = self._duration_unit(name) or attrs.get("units")
+        return short(attrs.get("long_name", name), 40) + (f" [{units}]" if units else "")
+
+    def values(self, name: str) -> Array:
+        """A coordinate as matplotlib can draw it."""
+        values, unit = self.field.values(name), self._duration_unit(name)
+        return as_numbers(values) / SECONDS[unit] if unit else values
+
+    def _duration_unit(self, name: str) -> str | None:
+        if self.field.values(name).dtype.kind != "m":
+            return None
+        span = np.ptp(as_numbers(self.field.values(name)))
+        return next((unit for unit, seconds in SECONDS.items() if span >= 3 * seconds), "s")
+
+    def text(self, name: str, place: int) -> str:
+        """One value of a coordinate."""
+        value = self.values(name)[place]
+        if value.dtype.kind == "M":
+            return str(np.datetime_as_string(value.astype("M8[m]"), "auto")).replace("T", " ")
+        return (
+            f"{value:.4g} {self._duration_unit(name) or ''}".strip()
+            if value.dtype.kind == "f"
+            else str(value)
+        )
 
     def along(self, axis: Axis) -> tuple[Array, Array]:
         """An axis's values in ascending order (for labels, their numbers), and the order that gives that."""
         order = np.argsort(axis.positions[:, 0], kind="stable")
-        return (order if axis.kind == "labels" else self.field.values(axis.names[0])[order]), order
+        return (order if axis.kind == "labels" else self.values(axis.names[0])[order]), order
 
     def name_axis(self, side: Any, axis: Axis, most: int = 40) -> None:
         side.set_label_text(self.label(axis.names[0]))
@@ -136,7 +160,7 @@ class Canvas:
         if self.kind == "scatter":
             names = self.axes[0].names
             step = 1 + values.size // 30_000
-            x, y = (self.field.values(name)[::step] for name in names)
+            x, y = (self.values(name)[::step] for name in names)
             ax.set(xlabel=self.label(names[0]), ylabel=self.label(names[1]))
             return ax.scatter(
                 x, y, c=values.ravel()[::step], s=np.clip(12_000 / len(x), 1, 60), linewidths=0, **style
@@ -160,8 +184,8 @@ class Canvas:
 
     def extent_label(self) -> str:
         spans = [
-            f"{self.label(a.names[0])} from {a.positions.min():g} to {a.positions.max():g}"
-            for a in self._up_and_across()
+            f"{self.label(name)} from {self.text(name, order[0])} to {self.text(name, order[-1])}"
+            for name, order in ((axis.names[0], self.along(axis)[1]) for axis in self._up_and_across())
         ]
         return f"in each panel: {spans[1]} across, {spans[0]} up"
 

@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 import traceback
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -55,7 +56,14 @@ def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path)
         # A scheduler that cancels the job may reach the simulator first. Wait for our turn, or the
         # cancellation would be recorded as the run's own failure.
         time.sleep(GRACE)
-    return f"exit status {status}" if status else None
+    return ": ".join([f"exit status {status}", *log_tail(folder, 1)])[:200] if status else None
+
+
+def log_tail(folder: Path, lines: int) -> list[str]:
+    if not (folder / LOG).exists():
+        return []
+    with open(folder / LOG, errors="replace") as log:
+        return list(deque((line.rstrip() for line in log if line.strip()), lines))
 
 
 def command_line(simulator: Simulator, run: int, folder: Path) -> str:

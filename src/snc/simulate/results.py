@@ -24,7 +24,7 @@ def save_result(value: Any, folder: Path, source: str = "") -> None:
     if isinstance(value, pd.Series):
         value = _along(value.to_numpy(float), value.index)
     elif isinstance(value, pd.DataFrame):
-        value = _from_table(value.reset_index())
+        value = _from_table(value.reset_index(drop=header_values(value.index)[0] is None))
     elif not isinstance(value, xr.DataArray):
         values = np.asarray(value, float)
         value = xr.DataArray(
@@ -47,10 +47,10 @@ def load_result(folder: Path) -> xr.DataArray:
     return stored["outputs"]
 
 
-def source_of_result(folder: Path) -> str | None:
-    if not (folder / RESULT).exists():
+def source_of(result: Path) -> str | None:
+    if not result.exists():
         return None
-    with xr.open_dataset(folder / RESULT, engine="netcdf4") as stored:
+    with xr.open_dataset(result, engine="netcdf4") as stored:
         return stored.attrs["source"]
 
 

@@ -19,11 +19,12 @@ from snc.errors import InputError
 from snc.files.atomic import write_text
 from snc.files.stored import ensemble_dataset
 from snc.progress import progress
-from snc.simulate.launch import FINISHED, LOG, launch
-from snc.simulate.results import RESULT, load_result, read_output, save_result, source_of_result
+from snc.simulate.launch import FINISHED, LOG, launch, log_tail
+from snc.simulate.results import RESULT, load_result, read_output, save_result, source_of
 from snc.simulate.simulator import Simulator
 
 FAILURE, VALUES, SET_ASIDE = ".snc/failure.json", ".snc/inputs.json", ".snc/set-aside.nc"
+OTHER_GRID = "its grid differs from the other runs'"
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,10 @@ class RunStore:
             for run in range(self.runs)
             if (self.folder(run) / RESULT).exists()
         }
-        grids = {run: _grid(result) for run, result in results.items()}
-        usual = Counter(grids.values()).most_common(1)[0][0] if grids else None
-        for run in [run for run, grid in grids.items() if grid != usual]:
+        for run in self._on_other_grids(results):
             # Most often a truncated output. It is set aside, so that the run can be retried.
             del results[run]
-            (self.folder(run) / FINISHED).unlink(missing_ok=True)
-            self._record_failure(run, "its grid differs from the other runs'")
+            self._record_failure(run, OTHER_GRID)
             (self.folder(run) / RESULT).replace(self.folder(run) / SET_ASIDE)
         failures = {run: self._failure(run)["reason"] for run in range(self.runs) if run not in results}
         self._stop_if_too_many(failures, self.runs - 1)
@@ -90,6 +88,19 @@ class RunStore:
             simulator=self.simulator.command or self.simulator.function
         )
 
+    def _on_other_grids(self, results: dict[int, xr.DataArray]) -> list[int]:
+        grids = {run: _grid(result) for run, result in results.items()}
+        counts = Counter(grids.values())
+        usual = max(grids, key=lambda run: counts[grids[run]], default=0)
+        odd = [run for run, grid in grids.items() if grid != grids[usual]]
+        if len(odd) > self.max_failed * self.runs:
+            raise InputError(
+                f"{len(odd)} of {self.runs} runs have another grid than run {usual}, such as run {odd[0]} "
+                f"(shapes {results[usual].shape} and {results[odd[0]].shape}). All are kept. Every run needs "
+                "the same grid: choose another `output`, or raise `max_failed` to count these as failed."
+            )
+        return odd
+
     def _design(self) -> list[dict[str, Any]]:
         return sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
 
@@ -98,7 +109,7 @@ class RunStore:
             raise InputError("The simulator has changed since the workflow started. Start it again.")
         folder = self.folder(run)
         write_text(folder / VALUES, json.dumps(values))
-        for stale in (FINISHED, self.simulator.output):
+        for stale in (FINISHED, SET_ASIDE, self.simulator.output):
             (folder / stale).unlink(missing_ok=True)
         reason = launch(self.simulator, run, values, folder) or self._keep_output(folder)
         if reason:
@@ -117,7 +128,9 @@ class RunStore:
         output, variable = self.simulator.output, self.simulator.variable
         source = json.dumps([output, variable])
         try:
-            if self.simulator.command and source_of_result(folder) != source:
+            if self.simulator.command and source_of(folder / RESULT) != source:
+                if source_of(folder / SET_ASIDE) == source and not (folder / RESULT).exists():
+                    return OTHER_GRID
                 save_result(read_output(folder / output, variable), folder, source)
         except (ValueError, TypeError) as error:
             return f"its output cannot be read: {error}"
@@ -144,7 +157,7 @@ class RunStore:
         if len(failures) > min(self.max_failed * self.runs, most):
             first = min(failures)
             log = self.folder(first) / LOG
-            tail = "\n".join(log.read_text(errors="replace").splitlines()[-20:]) if log.exists() else ""
+            tail = "\n".join(log_tail(self.folder(first), 20))
             raise InputError(
                 f"{len(failures)} of {self.runs} runs have failed, but max_failed is {self.max_failed:g}. "
                 "Finished runs are kept; raise `retries` to try the failed ones again.\n"

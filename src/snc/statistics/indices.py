@@ -12,6 +12,7 @@ from snc.errors import InputError, unknown
 from snc.model.surrogate import Surrogate
 from snc.statistics.limits import limits
 from snc.statistics.sums import pointwise, ratio
+from snc.statistics.tables import clear_of
 
 
 def statistics(
@@ -67,11 +68,7 @@ def statistics(
                 fields[f"{name}_{side}"] = field.wrap(bound, "input")
                 fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
 
-    clashes = {name: f"{name}_" for name in (*field.dims, *field.coords) if name in fields}
-    fields = {
-        name: values.rename({k: v for k, v in clashes.items() if k in (*values.dims, *values.coords)})
-        for name, values in fields.items()
-    }
+    fields = {name: clear_of(values, fields) for name, values in fields.items()}
     coords = {
         "input": np.array(names, str),
         "pair": np.array([f"{names[i]}:{names[j]}" for i, j in pairs], str),
@@ -97,7 +94,7 @@ def _grouped(names: Sequence[str], support: Array, groups: Any) -> tuple[list[st
         raise InputError("groups must map a name to its inputs, such as {'soil': ['a', 'b']}.")
     owner: dict[str, str] = {}
     for group, members in (groups or {}).items():
-        members = [members] if isinstance(members, str) else list(members)
+        members = list(members) if np.iterable(members) and not isinstance(members, str) else [members]
         if not members:
             raise InputError(f"The group {group!r} is empty.")
         for member in members:

@@ -1,5 +1,7 @@
 """The terms, the validation, and the ranking of the inputs."""
 
+from collections.abc import Container, Hashable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -51,21 +53,29 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
     whole = cells @ record.observed
     overall = cells @ record.error / whole if whole > 0 else np.nan
     runs, reasons = np.array(record.dropped, str).reshape(-1, 2).T
+    fields = {
+        "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
+        "q2": field.wrap(1 - record.error / observed),
+    }
+    rest = {
+        "overall_q2": 1 - overall,
+        "runs": record.runs,
+        "held_out_runs": record.held_out_runs,
+        "interpolation": surrogate.off_grid.method,
+        "interpolation_error": surrogate.off_grid.error,
+        "dropped": ("dropped_run", reasons),
+        "warnings": ("warning", np.array(record.warnings, str)),
+        "notes": ("note", np.array(record.notes, str)),
+    }
+    taken = {*fields, *rest, "dropped_run", "warning", "note"}
     return xr.Dataset(
-        {
-            "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
-            "q2": field.wrap(1 - record.error / observed),
-            "overall_q2": 1 - overall,
-            "runs": record.runs,
-            "held_out_runs": record.held_out_runs,
-            "interpolation": surrogate.off_grid.method,
-            "interpolation_error": surrogate.off_grid.error,
-            "dropped": ("dropped_run", reasons),
-            "warnings": ("warning", np.array(record.warnings, str)),
-            "notes": ("note", np.array(record.notes, str)),
-        },
-        coords={"dropped_run": runs},
+        {**{name: clear_of(values, taken) for name, values in fields.items()}, **rest}, {"dropped_run": runs}
     )
+
+
+def clear_of(values: xr.DataArray, taken: Container[Hashable]) -> xr.DataArray:
+    """A dimension or coordinate whose name is `taken` gets an underscore."""
+    return values.rename({name: f"{name}_" for name in (*values.dims, *values.coords) if name in taken})
 
 
 def ranking(statistics: xr.Dataset) -> pd.DataFrame:
