@@ -63,9 +63,11 @@ def test_designs_that_leave_the_space_empty():
         assert any("one input at a time" in str(warning.message) for warning in caught)
 
 
-def test_a_diverged_run_is_named(x):
+@pytest.mark.parametrize("points", [slice(None), -1])
+def test_a_diverged_run_is_named(x, points):
     y = handover(x)
     y[3, 5:] *= 1e3
+    y = y[:, points]
     with pytest.warns(snc.DataWarning) as caught:
         snc.fit(x, y, laws_for(x), networks=False)
     assert "run 3 lies far beyond" in str(caught[0].message)

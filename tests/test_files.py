@@ -169,3 +169,8 @@ def test_distribution_files(text, tmp_path):
         "a": (-1, 1),
         "no": (1e-3, 2),
     }
+
+
+def test_a_fault_in_the_first_run_does_not_make_it_the_header(tmp_path):
+    table = read(tmp_path, b"a,b\nabout 1.5,2\n2.5,3\n3.5,4\n")
+    assert (list(table.columns), len(table)) == (["a", "b"], 3)

@@ -25,8 +25,8 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
     if odd.any():
         code = ends[coded][0]
         findings.warnings.append(f"{code:g}, a usual missing-value code, is in {_runs(ids[odd])}. {advice}")
-    flat = (seen.lowest == seen.highest) & ~odd
-    if is_field and 0 < flat.mean() < 0.25:
+    flat = (seen.lowest == seen.highest) & ~odd & is_field
+    if 0 < flat.mean() < 0.25:
         levels = listing((f"{level:g}" for level in np.unique(seen.lowest[flat])), 4)
         findings.warnings.append(
             f"The output is the same at every point ({levels}) in {_runs(ids[flat])}. {advice}"

@@ -73,7 +73,7 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
             continue
         # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
         headed = _header(rows[:k], width) is not None
-        if _words(row, numeric) <= 0.2 * len(numeric) * headed and (headed or len(row) >= width):
+        if _words(row, numeric) <= max(1, 0.2 * len(numeric)) * headed and (headed or len(row) >= width):
             return k
     return len(rows) - 1
 

@@ -23,6 +23,7 @@ NUMBER = re.compile(r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?|inf
 GROUPED = re.compile(r"[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'}
+TYPOGRAPHY |= {ord(c) + 0xFEE0: c for c in "0123456789.-"}  # full-width
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
