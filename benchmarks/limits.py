@@ -17,6 +17,7 @@ from snc.ensemble.field import field_of
 # The problem, its runs, its design, the noise's share of the variance at each point, and `networks`.
 KINDS = {
     "smooth": ("beam", 256, sobol_design, 0.0, False),
+    "smooth, many runs": ("beam", 2048, sobol_design, 0.0, False),
     "rough": ("kinks", 256, sobol_design, 0.0, False),
     "rough, learned bases": ("thresholds", 256, sobol_design, 0.0, "auto"),
     "noisy": ("beam", 100, random_design, 0.2, False),

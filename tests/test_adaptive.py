@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from conftest import curves, laws_for, uniform_inputs
+from scipy import stats
 from scipy.optimize import approx_fprime
 
 import snc
@@ -154,3 +155,24 @@ def test_networks_can_be_demanded(x):
     model = snc.fit(x[["a", "b"]], x["a"] + 2 * x["b"], laws_for(x[["a", "b"]]), networks=True)
     assert set(model.terms["basis"]) == {"constant", "network"}
     np.testing.assert_allclose(model.statistics()["first_order"], [0.2, 0.8], atol=1e-5)
+
+
+@pytest.mark.parametrize("networks", [False, "auto"])
+@pytest.mark.parametrize(
+    ("law", "effect", "tolerance"),
+    [
+        (stats.norm(), lambda v: np.tanh(2 * v), 2e-3),
+        (stats.norm(), lambda v: 1.0 * (v > 0.4), 0.03),
+        (stats.gamma(2), lambda v: np.tanh(3 * (v - 2)), 0.01),
+    ],
+)
+def test_no_variance_is_invented_in_the_tails(law, effect, tolerance, networks):
+    a, b = snc.sample([law, stats.uniform()], 512).to_numpy().T
+    found = snc.fit(np.column_stack([a, b]), effect(a) + b, [law, stats.uniform()], networks=networks)
+    variance = effect(law.ppf((np.arange(10**5) + 0.5) / 10**5)).var() + 1 / 12
+    assert found.statistics()["variance"] == pytest.approx(variance, rel=tolerance)
+
+
+def test_a_skewed_sample_is_not_taken_for_a_normal_one():
+    x = snc.sample([stats.gamma(2)], 64)
+    assert "own quantiles" in str(snc.fit(x, x["xi1"]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from snc.decompose.folds import folds
 from snc.decompose.greedy import fit_greedy
 from snc.decompose.joint import Bases, Fold, Trial, cross_validate, refit
 from snc.decompose.learned import MAX_TERMS, any_rough, continuous_inputs, learn_bases, unplaced
-from snc.decompose.variables import choose_bases
+from snc.decompose.variables import choose_bases, straining, swing
 from snc.design.laws import Law
-from snc.expansion.functions import InputBasis, candidate_bases, is_learned
+from snc.expansion.functions import InputBasis, candidate_bases, is_learned, tame_basis
 from snc.expansion.products import tabulate
 
 MAX_DEGREE = 24
-SMOOTH_ENOUGH = 1e-7  # an unexplained share that no network need improve
+SMOOTH_ENOUGH = 1e-4  # an unexplained share that is not worth the time of training
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,21 @@ def fit_adaptive(
         return choose_bases(candidates, design[runs], y[runs])
 
     splits = folds(design, laws)
-    trial, bases = cross_validate(design, y, splits, plain), plain(np.arange(len(y)))
-    force = networks is True
-    if force or (networks == "auto" and _looks_rough(trial, design, y)):
-        inputs, refine = continuous_inputs(bases), trainer()
+    fitted = partial(_Fit, design=design, y=y)
+    fit, force = fitted(cross_validate(design, y, splits, plain), plain(np.arange(len(y)))), networks is True
+    rough = force or (networks == "auto" and _looks_rough(fit.trial, design, y))
+    tame = {i: tame_basis(laws[i], MAX_DEGREE) for f in fit.trial.folds for i in straining(f.bases, f.greedy)}
+    if tame:
+
+        def tamed(bases: Bases) -> Bases:
+            return tuple(tame.get(i, basis) for i, basis in enumerate(bases))
+
+        rival = cross_validate(design, y, splits, lambda runs: tamed(plain(runs)))
+        # Held-out runs seldom reach the tails, so the polynomials must win clearly, and stay calm there.
+        if not _beats(fit.trial.residuals, rival.residuals, 0.8) or fit.swing > rival.error:
+            fit = fitted(rival, tamed(fit.bases))
+    if rough:
+        trial, inputs, refine = fit.trial, continuous_inputs(fit.bases), trainer()
         learned = cross_validate(
             design,
             y,
@@ -61,14 +73,30 @@ def fit_adaptive(
             settled = _settled(learned, design)
             wins = _beats(learned.residuals[settled], trial.residuals[settled], 0.9)
             inputs = [i for i in inputs if wins and _helps(i, learned, trial, design, y, settled)]
-        start = tuple(learned.folds[0].bases[i] if i in inputs else own for i, own in enumerate(bases))
-        tried = learn_bases(start, design, y, inputs, refine, force) if inputs else bases
-        if any(map(is_learned, tried)):
-            trial, bases = learned, tried
-    placement = unplaced(bases, design, design[:0])[1]
-    return Adaptive(
-        bases, refit(trial, bases, design, y), trial.residuals, _settled(trial, design), placement
-    )
+        start = tuple(learned.folds[0].bases[i] if i in inputs else own for i, own in enumerate(fit.bases))
+        tried = fitted(learned, learn_bases(start, design, y, inputs, refine, force) if inputs else start)
+        if any(map(is_learned, tried.bases)) and (force or tried.swing <= trial.error):
+            fit = tried
+    placement = unplaced(fit.bases, design, design[:0])[1]
+    return Adaptive(fit.bases, fit.estimate, fit.trial.residuals, _settled(fit.trial, design), placement)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A candidate, fitted to all runs only if it gets that far."""
+
+    trial: Trial
+    bases: Bases
+    design: Array
+    y: Array
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return refit(self.trial, self.bases, self.design, self.y)
+
+    @property
+    def swing(self) -> float:
+        return swing(self.bases, self.estimate, self.design)
 
 
 def _settled(trial: Trial, design: Array) -> Array:

@@ -7,8 +7,10 @@ criterion decides on the units and on the polynomial's degree.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from snc.arrays import Array
 from snc.expansion.functions import RAMP, STEP, unit_values
@@ -38,6 +40,17 @@ class Regression:
     target: Array
     weight: Array
 
+    @cached_property
+    def _extrapolation(self) -> Array:
+        """For each degree, the log of how much larger the error is under the law than on the runs.
+
+        Beyond the runs, in an unbounded input's tails, a high degree can swing unseen.
+        """
+        triangle = np.linalg.qr(self.polynomials[: max(2, len(self.v) // 6)].T, mode="r")
+        triangle[np.diag_indices_from(triangle)] += np.copysign(1e-9, triangle.diagonal())
+        trace = np.cumsum(np.sum(solve_triangular(triangle, np.eye(len(triangle))) ** 2, axis=0))
+        return np.log1p(trace) - np.log1p(np.arange(1, len(trace) + 1) / len(self.v))
+
     def fit(self, units: Array) -> Curve:
         """Least squares with these units, at the best degree."""
         runs, root = len(self.v), np.sqrt(self.weight)
@@ -50,6 +63,7 @@ class Regression:
         later = np.append(np.cumsum(projection[::-1] ** 2)[::-1][1:], 0)
         squares = (np.sum((target - q @ projection) ** 2) + later + 1e-22 * target @ target)[len(units) :]
         criteria = runs * np.log(squares) + np.log(runs) * (np.arange(len(squares)) + 3 * len(units))
+        criteria += runs * self._extrapolation[: len(criteria)]
         degree = int(np.argmin(criteria))
         size = len(units) + degree + 1
         solution = np.linalg.lstsq(r[:size, :size], projection[:size], rcond=1e-9)[0]

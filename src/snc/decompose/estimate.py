@@ -28,6 +28,16 @@ class Estimate:
     def predict(self, tables: Tables) -> Array:
         return tables.products(self.terms).T @ self.coefficients
 
+    def unfolded(self, i: int, size: int) -> tuple[Array, Array]:
+        """The part that depends on input i: its terms in the others, and (size, those terms, modes)."""
+        own = self.terms[:, i] > 0
+        others = self.terms[own]
+        others[:, i] = 0
+        _, first, place = np.unique(keys(others), return_index=True, return_inverse=True)
+        tensor = np.zeros((size, len(first), self.coefficients.shape[1]))
+        tensor[self.terms[own, i] - 1, place] = self.coefficients[own]
+        return others[first], tensor
+
 
 def blend(first: Estimate, second: Estimate, weight: float) -> Estimate:
     """`weight` of the first and the rest of the second, on the terms of both."""

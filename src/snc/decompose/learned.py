@@ -17,7 +17,7 @@ from snc.decompose.greedy import fit_greedy
 from snc.decompose.joint import Bases
 from snc.design.laws import Discrete
 from snc.expansion.functions import STEP, Functions, InputBasis, is_learned
-from snc.expansion.products import Tables, keys, tabulate
+from snc.expansion.products import Tables, tabulate
 from snc.progress import progress
 
 MAX_FUNCTIONS = 3
@@ -106,31 +106,26 @@ def _regressions(
     """For each leading function of input i: the values that would fit best, and how much each matters."""
     basis = bases[i]
     assert isinstance(basis, Functions)
-    own = estimate.terms[:, i] > 0
-    if not own.any():
+    if not estimate.terms[:, i].any():
         v = basis.standardised(design[:, i])
         return [
             Regression(
                 v, basis.features(design[:, i])[: len(basis.alpha) + 1], residual[:, 0], np.ones(len(v))
             )
         ]
-    others = estimate.terms[own]
-    others[:, i] = 0
-    _, first, place = np.unique(keys(others), return_index=True, return_inverse=True)
-    tensor = np.zeros((basis.size, len(first), residual.shape[1]))
-    tensor[estimate.terms[own, i] - 1, place] = estimate.coefficients[own]
+    others, tensor = estimate.unfolded(i, basis.size)
     directions, strengths, partners = np.linalg.svd(tensor.reshape(basis.size, -1), full_matrices=False)
     real = max(1, int(np.sum(strengths**2 > 4 * np.sum(residual**2) / len(residual))))
 
     features = basis.features(design[:, i])
-    products = tables.products(others[first])
+    products = tables.products(others)
     # The weak directions mostly make up for flaws in the leading ones, and would preserve them if held.
     for k in range(real, np.count_nonzero(strengths > 1e-12 * strengths[0])):
         values = strengths[k] * directions[:, k] @ tables.of(i)[1:]
-        residual = residual + values[:, None] * (products.T @ partners[k].reshape(len(first), -1))
+        residual = residual + values[:, None] * (products.T @ partners[k].reshape(len(others), -1))
     regressions = []
     for k in range(min(real, MAX_FUNCTIONS)):
-        partner = strengths[k] * products.T @ partners[k].reshape(len(first), -1)
+        partner = strengths[k] * products.T @ partners[k].reshape(len(others), -1)
         weight = np.sum(partner**2, axis=1)
         weight += 1e-12 * weight.mean() + 1e-300
         target = directions[:, k] @ tables.of(i)[1:] + np.sum(residual * partner, axis=1) / weight

@@ -28,7 +28,9 @@ def infer_law(x: Array) -> Law:
     # Between the two, likelihood decides: it sees the tails, which the distance barely does.
     flatter = flat.scale < bell.scale * np.sqrt(2 * np.pi * np.e)
     law, limit = (flat, KOLMOGOROV_99) if flatter else (bell, 1.03)  # Lilliefors' 99% for a fitted normal
-    if distance(x, law) < limit / np.sqrt(n):
+    # The distance misses a short tail, and a symmetric law would put mass there, where no run is.
+    skewness = np.mean(((x - x.mean()) / x.std()) ** 3)
+    if distance(x, law) < limit / np.sqrt(n) and abs(skewness) < 2.6 * np.sqrt(6 / n):
         return law
     kept = np.unique(np.linspace(0, n - 1, 1000).round().astype(int))
     return Tabulated(ndtri((kept + 0.5) / n), np.sort(x)[kept])

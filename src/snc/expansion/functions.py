@@ -132,15 +132,20 @@ def candidate_bases(law: Law, degree: int) -> list[InputBasis]:
             return [plain]
         # The pole that puts the median midway between the extremes, on the log scale.
         return [plain, polynomials(law, degree, "log", median - below * above / (above - below))]
-    ranks = polynomials(law, degree, "rank")
     if np.isfinite(law.support).all():
-        return [plain, ranks]
+        return [plain, polynomials(law, degree, "rank")]
     scores = polynomials(law, degree, "score")
     if plain.size >= min(degree, 4):
         return [plain, scores]
-    if plain.size == 0:
-        return [ranks, scores]
-    return [replace(ranks, with_value=True).led_by(np.eye(ranks.size + 2)[-1:]), scores]
+    return [tame_basis(law, degree), scores]
+
+
+def tame_basis(law: Law, degree: int) -> Functions:
+    """The value, if it has a variance, then polynomials in the rank, which cannot swing far in the tails."""
+    ranks = polynomials(law, degree, "rank")
+    if polynomials(law, 1).size == 0:
+        return ranks
+    return replace(ranks, with_value=True).led_by(np.eye(ranks.size + 2)[-1:])
 
 
 def polynomials(law: Law, degree: int, variable: str = "value", pole: float = 0.0) -> Functions:

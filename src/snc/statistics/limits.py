@@ -14,6 +14,7 @@ from snc.model.surrogate import Surrogate
 # They are none of these exactly; benchmarks/limits.py measures the result.
 DEVIATIONS = 2.5
 UNDETECTED = 6.0  # the size of a term that can go unnoticed, in unexplained variance per run
+ROUND_OFF = 1e-9
 
 
 def limits(
@@ -39,8 +40,9 @@ def limits(
     own = 4 * linear[0] / scale / scale + 2 * summed(doubt.spread**2) * unexplained**2
     every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.spread**2) * unexplained**2
     others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
-    reach = DEVIATIONS * np.sqrt((1 - index) ** 2 * own + index**2 * others) + 1e-12
-    reach += doubt.placement * index * (1 - index)
+    beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / record.runs
+    reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
+    reach += doubt.placement * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
     pessimism = index * min(1.0, doubt.spread.sum())
     lower = index - reach - summed(doubt.inflation) * unexplained
@@ -50,3 +52,15 @@ def limits(
         # any input.
         upper += 0.5 * min(1.0, doubt.inflation.sum()) * unexplained
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
+
+
+def _tail_factor(surrogate: Surrogate) -> float:
+    """An unbounded input has tails that no run has seen, and errors there do not average out.
+
+    They matter as far as the held-out error is itself concentrated in a few runs, as noise is not.
+    """
+    assert surrogate.uncertainty is not None
+    if all(np.isfinite(law.support).all() for law in surrogate.laws):
+        return 0.0
+    concentration = surrogate.uncertainty.error_scatter**2 * surrogate.record.held_out_runs
+    return max(concentration - 2, 0)  # 2 for normal noise
