@@ -83,9 +83,7 @@ def refit(trial: Trial, bases: Bases, design: Array, y: Array) -> Estimate:
 
 def _worth_shrinking(runs: int, unexplained: float) -> bool:
     """Shrinkage costs runs³ and gains most on noise, so more runs need a larger error to call for it."""
-    return runs <= shrinkage.MAX_RUNS and unexplained > (
-        1e-9 if runs <= 200 else min(1e-2, (runs / 2000) ** 3)
-    )
+    return runs <= shrinkage.MAX_RUNS and unexplained > 10 ** np.interp(runs, [200, 430], [-9, -2])
 
 
 def _residuals(done: Sequence[Fold], estimates: Sequence[Estimate], y: Array) -> Array:
