@@ -7,10 +7,11 @@ from scipy.optimize import approx_fprime
 import snc
 from snc.decompose.greedy import fit_greedy, least_squares
 from snc.decompose.kernel import MEAN_VARIANCE, Kernel
+from snc.decompose.shrinkage import fit_shrinkage, leading_modes, tune
 from snc.design.laws import uniform
 from snc.design.sampling import random_design, sobol_design
 from snc.expansion.functions import polynomials
-from snc.expansion.products import tabulate
+from snc.expansion.products import keys, tabulate
 from snc.problems.catalogue import build
 from snc.reference.converged import converged
 from snc.reference.fields import errors
@@ -73,11 +74,28 @@ def test_the_product_kernel_sums_the_prior_over_all_terms():
     covariance = tables.products(terms).T * prior @ tables.products(terms) + np.exp(parameters[-1]) * np.eye(
         160
     )
-    np.testing.assert_allclose(kernel.inverse(parameters)[1] @ covariance, np.eye(160), atol=1e-9)
+    inverse = kernel.inverse(weights, scale, parameters[-1])[1]
+    np.testing.assert_allclose(inverse @ covariance, np.eye(160), atol=1e-9)
 
     y = rng.standard_normal((160, 2))
     differences = approx_fprime(parameters, lambda p: kernel.objective(p, y)[0], 1e-6)
     np.testing.assert_allclose(kernel.objective(parameters, y)[1], differences, atol=1e-3)
+
+
+def test_faint_modes_are_fitted_with_the_last_prior():
+    tables = legendre_tables(80, 2, 8)
+    a, b = tables.of(0)[1], tables.of(1)[1]
+    y = np.column_stack([np.exp(a / 2) * b, np.cos(a + b), 1e-4 * a * b, 1e-5 * np.sin(b)])
+    assert leading_modes(y, 1e-4) == 2
+    estimate = fit_shrinkage(tables, y, tune(tables, y[:, :2]))
+    assert (np.std(estimate.predict(tables) - y, axis=0) < 1e-3 * y.std(axis=0)).all()
+
+
+@pytest.mark.parametrize("inputs", [1, 8, 9])
+def test_keys_sort_terms_as_tuples_do(inputs):
+    terms = np.random.default_rng(0).choice(np.array([0, 1, 255], np.uint8), (500, inputs))
+    first = np.unique(keys(terms), return_index=True)[1]
+    assert list(map(tuple, terms[first])) == sorted(set(map(tuple, terms)))
 
 
 def test_the_held_out_error_is_the_error_on_new_runs():

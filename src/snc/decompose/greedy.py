@@ -85,8 +85,10 @@ def _add_block(state: _Factorisation, tables: Tables, pool: Array, wanted: int) 
     """Add up to `wanted` terms of the pool, and return them."""
     runs = tables.runs
     # The residual's few leading directions are enough to rank candidates by.
-    spectrum, directions = np.linalg.eigh(state.residual.T @ state.residual)
-    residual = state.residual @ directions[:, -16:]
+    by_mode = np.einsum("nm,nm->m", state.residual, state.residual)
+    residual = state.residual[:, by_mode >= 1e-4 * by_mode.max()]
+    spectrum, directions = np.linalg.eigh(residual.T @ residual)
+    residual = residual @ directions[:, -16:]
     spectrum = np.maximum(spectrum[-16:], 1e-300) / max(spectrum[-1], 1e-300)
     threshold = _threshold(np.arange(len(pool)), spectrum.sum() ** 2 / np.sum(spectrum**2))
 

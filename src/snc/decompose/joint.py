@@ -29,12 +29,16 @@ class Fold:
 
 @dataclass(frozen=True)
 class Trial:
-    """Held-out `residuals` (runs, modes), the greedy estimator's `weight`, and the other's parameters."""
+    """Held-out `residuals` (runs, modes), and the greedy estimator's `weight`.
+
+    The other estimator's `parameters` were tuned on the `leading` modes.
+    """
 
     folds: list[Fold]
     residuals: Array
     weight: float
-    parameters: Array | None
+    parameters: Array | None = None
+    leading: int = 0
 
     @property
     def error(self) -> float:
@@ -49,20 +53,21 @@ def cross_validate(design: Array, y: Array, splits: Splits, choose: Callable[[Ar
         tables = tabulate(bases, design)
         done.append(Fold(training, held_out, bases, tables, fit_greedy(tables.take(training), y[training])))
     greedy = _residuals(done, [fold.greedy for fold in done], y)
-    if not _worth_shrinking(len(y), np.sum(greedy**2) / len(greedy) / np.sum(y.var(axis=0))):
-        return Trial(done, greedy, 1.0, None)
+    error = np.sum(greedy**2) / len(greedy)
+    if not _worth_shrinking(len(y), error / np.sum(y.var(axis=0))):
+        return Trial(done, greedy, 1.0)
 
-    tuned, estimates = [], []
+    tuned, estimates, leading = [], [], shrinkage.leading_modes(y, error)
     for fold in progress(done, "shrinking"):
         tables, scores = fold.tables.take(fold.training), y[fold.training]
-        tuned.append(shrinkage.tune(tables, scores))
+        tuned.append(shrinkage.tune(tables, scores[:, :leading]))
         estimates.append(shrinkage.fit_shrinkage(tables, scores, tuned[-1], with_spread=False))
     shrunk = _residuals(done, estimates, y)
     residuals = np.empty_like(greedy)
     for half, others in halves([greedy, shrunk]):
         weight = _stacking_weight(*others)
         residuals[half] = weight * greedy[half] + (1 - weight) * shrunk[half]
-    return Trial(done, residuals, _stacking_weight(greedy, shrunk), np.median(tuned, axis=0))
+    return Trial(done, residuals, _stacking_weight(greedy, shrunk), np.median(tuned, axis=0), leading)
 
 
 def refit(trial: Trial, bases: Bases, design: Array, y: Array) -> Estimate:
@@ -75,15 +80,16 @@ def refit(trial: Trial, bases: Bases, design: Array, y: Array) -> Estimate:
         reuse = len(y) > MANY_RUNS and all(a is b for a, b in zip(bases, fold.bases))
         estimates.append(least_squares(tables, y, (fold.greedy if reuse else fit_greedy(tables, y)).terms))
     if trial.weight < 1 and trial.parameters is not None:
-        tuned_enough = len(trial.folds[0].training) >= 0.9 * shrinkage.MAX_TUNING_RUNS
-        parameters = trial.parameters if tuned_enough else shrinkage.tune(tables, y, trial.parameters)
+        parameters = trial.parameters
+        if len(trial.folds[0].training) < 0.9 * shrinkage.MAX_TUNING_RUNS:
+            parameters = shrinkage.tune(tables, y[:, : trial.leading], parameters)
         estimates.append(shrinkage.fit_shrinkage(tables, y, parameters))
     return estimates[0] if len(estimates) == 1 else blend(estimates[0], estimates[1], trial.weight)
 
 
 def _worth_shrinking(runs: int, unexplained: float) -> bool:
     """Shrinkage costs runs³ and gains most on noise, so more runs need a larger error to call for it."""
-    return runs <= shrinkage.MAX_RUNS and unexplained > 10 ** np.interp(runs, [200, 430], [-9, -2])
+    return runs <= shrinkage.MAX_RUNS and unexplained > 10 ** float(np.interp(runs, [200, 430], [-9, -2]))
 
 
 def _residuals(done: Sequence[Fold], estimates: Sequence[Estimate], y: Array) -> Array:

@@ -40,9 +40,8 @@ class Kernel:
         weights = [np.append(1.0, t * np.exp(-s * h)) for t, s, h in zip(theta, decay, self.roughness)]
         return weights, 1 / np.expm1(sum(np.log1p(w[1:].sum()) for w in weights))
 
-    def inverse(self, parameters: Array) -> tuple[Array, Array, float]:
+    def inverse(self, weights: list[Array], scale: float, log_noise: float) -> tuple[Array, Array, float]:
         """The signal's covariance (lower triangle only), then the inverse and log-determinant with noise."""
-        weights, scale = self.weights(parameters)
         signal = np.zeros((self.runs, self.runs))
         for rows in self._tiles():
             tile = np.full((rows.stop - rows.start, rows.stop), scale)
@@ -50,23 +49,23 @@ class Kernel:
                 tile *= (table[:, rows].T * w) @ table[:, : rows.stop]
             signal[rows, : rows.stop] = tile
         covariance = signal + (MEAN_VARIANCE - scale)
-        covariance[np.diag_indices(self.runs)] += np.exp(parameters[-1])
+        covariance.flat[:: self.runs + 1] += np.exp(log_noise)
         factor, failed = lapack.dpotrf(covariance.T, lower=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         log_determinant = 2 * np.log(factor.diagonal()).sum()
         upper = lapack.dpotri(factor, lower=0, overwrite_c=1)[0]
         inverse = upper + upper.T
-        inverse[np.diag_indices(self.runs)] /= 2
+        inverse.flat[:: self.runs + 1] /= 2
         return signal, inverse, log_determinant
 
     def objective(self, parameters: Array, y: Array) -> tuple[float, Array]:
         """The negative log posterior for the modes `y`, for each mode, and its gradient."""
+        weights, scale = self.weights(parameters)
         try:
-            signal, inverse, log_determinant = self.inverse(parameters)
+            signal, inverse, log_determinant = self.inverse(weights, scale, parameters[-1])
         except np.linalg.LinAlgError:
             return 1e3 * self.runs, np.zeros(len(parameters))
-        weights, scale = self.weights(parameters)
         modes = y.shape[1]
         alpha = inverse @ y
         variance = np.sum(alpha * y) / y.size

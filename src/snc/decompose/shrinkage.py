@@ -14,10 +14,16 @@ from snc.expansion.products import Tables, keys
 MAX_RUNS = 3000
 MAX_TUNING_RUNS = 800
 MAX_TERMS = 3000
+FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
 
 
-def mode_groups(modes: int) -> list[slice]:
-    edges = [edge for edge in (0, 1, 2, 4, 8, 16) if edge < modes]
+def leading_modes(y: Array, error: float) -> int:
+    """How many modes to tune on. The others share the last group's prior."""
+    return max(1, int(np.sum(np.cumsum(y.var(axis=0)[::-1]) > FAINT * error)))
+
+
+def mode_groups(modes: int, most: int | None = None) -> list[slice]:
+    edges = [edge for edge in (0, 1, 2, 4, 8, 16) if edge < modes][:most]
     return [slice(a, b) for a, b in zip(edges, [*edges[1:], modes])]
 
 
@@ -37,7 +43,7 @@ def tune(tables: Tables, y: Array, starts: Array | None = None) -> Array:
 
 
 def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool = True) -> Estimate:
-    kernel, groups = Kernel(tables), mode_groups(y.shape[1])
+    kernel, groups = Kernel(tables), mode_groups(y.shape[1], len(parameters))
     standard, scales = _standardised(y)
     priors = [kernel.weights(p) for p in parameters]
     terms = np.vstack([likeliest_terms(weights, min(MAX_TERMS, 20 * len(y))) for weights, _ in priors])
@@ -49,7 +55,7 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     for group, p, (weights, scale) in zip(groups, parameters, priors):
         prior = scale * np.prod([w[degrees] for w, degrees in zip(weights, terms.T)], axis=0)
         prior[0] = 1.0
-        inverse = kernel.inverse(p)[1]
+        inverse = kernel.inverse(weights, scale, p[-1])[1]
         alpha = inverse @ standard[:, group]
         coefficients[:, group] = prior[:, None] * (features @ alpha) * scales[group]
         if with_spread:

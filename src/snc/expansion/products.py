@@ -80,4 +80,6 @@ def of_degree(inputs: int, *degrees: int) -> Array:
 
 def keys(terms: Array) -> Array:
     """One sortable value for each term."""
+    if terms.shape[1] <= 8:  # integers sort several times faster than bytes
+        return terms.astype(np.uint64) @ (np.uint64(256) ** np.arange(terms.shape[1], dtype=np.uint64))[::-1]
     return np.ascontiguousarray(terms, np.uint8).view(f"V{terms.shape[1]}").ravel()
