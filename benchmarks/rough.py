@@ -43,23 +43,21 @@ def moved(name: str, seed: int) -> Case:
 
 
 def between_points(name: str, seed: int) -> dict[str, float]:
-    """Fit on every other point, and score on the rest. The rival is a cubic spline of the fitted indices."""
+    """Fit on every other point, and score on the rest. The rival fills in the runs by cubic splines."""
     runs, reference = case(name).runs(PAPER_RUNS[name] // 4, seed), case(name).reference["first_order"]
     dims = reference.dims[1:]
     coarse = runs["outputs"].isel(dict.fromkeys(dims, slice(None, None, 2)))
-    model = snc.fit(runs["inputs"], coarse, list(case(name).problem.laws))
+    laws = list(case(name).problem.laws)
+    model = snc.fit(runs["inputs"], coarse, laws)
     truth = reference.sel({dim: slice(None, coarse[dim].max()) for dim in dims})
-    splined = model.statistics()["first_order"]
+    splined = coarse
     for dim in dims:
-        splined = splined.dropna(dim, how="all")
         values = CubicSpline(splined[dim], splined, axis=splined.get_axis_num(dim))(truth[dim])
         splined = xr.DataArray(values, {**splined.coords, dim: truth[dim]}, splined.dims)
     scored = truth.where(coarse.isel(run=0, drop=True).reindex_like(truth).isnull()).values
     ours = model.statistics(at={dim: truth[dim].values for dim in dims})["first_order"].values
-    return {
-        "eps_first": relative_error(ours, scored),
-        "cubic splines": relative_error(splined.values, scored),
-    }
+    rival = snc.fit(runs["inputs"], splined, laws).statistics()["first_order"].values
+    return {"eps_first": relative_error(ours, scored), "cubic splines": relative_error(rival, scored)}
 
 
 others = {
