@@ -56,7 +56,7 @@ def assumptions(names: Sequence[str], laws: Sequence[Law]) -> str:
         )
         if isinstance(law, Continuous):
             kind = (
-                "uniform over the sampled range"
+                "uniform over the sampled range, slightly widened,"
                 if law.family == "uniform"
                 else "normal, with the sample's moments"
             )

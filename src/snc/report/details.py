@@ -74,7 +74,8 @@ def output_figure(view: Overview) -> Figure:
             view.canvas.draw_curve(ax, values, color="#333")
             ax.set_ylim(bottom=None if title == "mean" else 0)
         else:
-            figure.colorbar(view.canvas.draw_map(ax, values, cmap="cividis"), ax=ax)
+            scale = {"vmin": 0, "vmax": np.nanmax(values, initial=0.01)} if "share" in title else {}
+            figure.colorbar(view.canvas.draw_map(ax, values, cmap="cividis", **scale), ax=ax)
     return figure
 
 
