@@ -18,6 +18,7 @@ from snc.ensemble.field import field_of
 KINDS = {
     "smooth": ("beam", 256, sobol_design, 0.0, False),
     "smooth, many runs": ("beam", 2048, sobol_design, 0.0, False),
+    "smooth, a map": ("burgers", 512, sobol_design, 0.0, False),
     "rough": ("kinks", 256, sobol_design, 0.0, False),
     "rough, learned bases": ("thresholds", 256, sobol_design, 0.0, "auto"),
     "noisy": ("beam", 100, random_design, 0.2, False),
@@ -28,7 +29,7 @@ rows = []
 for kind, (name, runs, design, noise, networks) in KINDS.items():
     problem, reference = case(name).problem, case(name).reference
     variance = reference["variance"]
-    weights = variance * point_weights(field_of(variance.expand_dims("run")))
+    weights = variance * point_weights(field_of(variance.expand_dims("run"))).reshape(variance.shape)
     found = []
     for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 50):
         data = problem.ensemble(design(problem.laws, runs, seed))
@@ -44,7 +45,7 @@ for kind, (name, runs, design, noise, networks) in KINDS.items():
         pointwise = reference[order] * (1 - noise)
         for index, truth in (
             (order, pointwise),
-            (f"aggregated_{order}", (pointwise * weights).sum("x") / weights.sum()),
+            (f"aggregated_{order}", (pointwise * weights).sum(variance.dims) / weights.sum()),
         ):
             value, lower, upper = (
                 np.array([f[index + side] for f in found])[:, truth.notnull()]
