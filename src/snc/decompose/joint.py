@@ -53,11 +53,11 @@ def cross_validate(design: Array, y: Array, splits: Splits, choose: Callable[[Ar
         tables = tabulate(bases, design)
         done.append(Fold(training, held_out, bases, tables, fit_greedy(tables.take(training), y[training])))
     greedy = _residuals(done, [fold.greedy for fold in done], y)
-    error = np.sum(greedy**2) / len(greedy)
-    if not _worth_shrinking(len(y), error / np.sum(y.var(axis=0))):
-        return Trial(done, greedy, 1.0)
+    unmixed = Trial(done, greedy, 1.0)
+    if not _worth_shrinking(len(y), unmixed.error / np.sum(y.var(axis=0))):
+        return unmixed
 
-    tuned, estimates, leading = [], [], shrinkage.leading_modes(y, error)
+    tuned, estimates, leading = [], [], shrinkage.leading_modes(y, unmixed.error)
     for fold in progress(done, "shrinking"):
         tables, scores = fold.tables.take(fold.training), y[fold.training]
         tuned.append(shrinkage.tune(tables, scores[:, :leading]))
