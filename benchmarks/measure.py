@@ -16,11 +16,11 @@ import snc
 from snc.arrays import Array
 from snc.design.sampling import random_design, sobol_design
 from snc.files.results import write_csv, write_netcdf
+from snc.paper.reference.converged import converged
+from snc.paper.reference.fields import errors, relative_error
+from snc.paper.reference.published import PUBLISHED
 from snc.problems.catalogue import build
 from snc.problems.problem import Problem
-from snc.reference.converged import converged
-from snc.reference.fields import errors, relative_error
-from snc.reference.published import PUBLISHED
 
 OUT = Path(__file__).resolve().parents[1] / "results/benchmarks"
 PAPER_RUNS = {str(name): int(runs) for name, runs in PUBLISHED["runs"].items()}

@@ -18,8 +18,8 @@ from measure import OUT, PAPER_RUNS, case, medians, publish, unexplained
 
 from snc.arrays import Array
 from snc.design.laws import uniform
-from snc.reference.fields import Layout, relative_error
-from snc.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
+from snc.paper.reference.fields import Layout, relative_error
+from snc.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
 from snc.report.style import PALETTE, panels, plain_log, save_png, styled
 
 QUICK = ("snc", "snc, auto", "LS-PCE")  # these run on five designs whatever --designs says

@@ -17,12 +17,12 @@ import yaml
 from measure import PAPER_RUNS, case, publish
 from threadpoolctl import threadpool_limits
 
-from snc.decompose.als import Settings
 from snc.ensemble.checked import check_ensemble
-from snc.model.fitting import fit_surrogate
-from snc.model.networked import retained_terms, train_bases, train_coefficient_network, with_networks
-from snc.model.options import Options
-from snc.networks.recipe import Recipe
+from snc.fitting import fit_surrogate
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networked import retained_terms, train_bases, train_coefficient_network, with_networks
+from snc.paper.networks.recipe import Recipe
 
 STUDIES = yaml.safe_load((Path(__file__).resolve().parents[1] / "config/config.yaml").read_text())["studies"]
 

@@ -12,10 +12,10 @@ from scipy.special import ndtr
 import snc
 from snc.arrays import Array
 from snc.design.laws import uniform
+from snc.paper.reference.fields import Layout, relative_error
+from snc.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
 from snc.problems.catalogue import build
 from snc.problems.problem import Problem
-from snc.reference.fields import Layout, relative_error
-from snc.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
 
 X = np.linspace(0, 1, 64)
 

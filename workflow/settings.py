@@ -133,7 +133,7 @@ def _check_problem(study: ProblemStudy, where: str, root: Path) -> None:
     if study.problem not in MODULES:
         raise unknown(f"problem in {where}problem:", study.problem, MODULES)
     # Read, not imported: importing a solver takes seconds.
-    module = ast.parse((root / f"src/snc/problems/{MODULES[study.problem][0]}.py").read_text())
+    module = ast.parse((root / "src/snc" / (MODULES[study.problem][0].replace(".", "/") + ".py")).read_text())
     function = next(
         node for node in module.body if isinstance(node, ast.FunctionDef) and node.name == study.problem
     )

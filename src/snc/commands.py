@@ -22,9 +22,9 @@ from snc.files.results import folder_names, refuse_overwriting, write_csv, write
 from snc.files.selection import Selection, pick_inputs
 from snc.files.sources import file_of, read_file
 from snc.files.text import Dialect
-from snc.model.fitting import fit_surrogate
-from snc.model.options import checked_options
+from snc.fitting import fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
+from snc.options import checked_options
 
 
 def fit(given: Namespace) -> None:

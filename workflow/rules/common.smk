@@ -22,12 +22,12 @@ def sources(*patterns):
 
 
 def solver_sources(wildcards):
-    modules = ["problem", *MODULES[STUDIES[wildcards.study].problem]]
+    modules = ["problems.problem", *MODULES[STUDIES[wildcards.study].problem]]
     return sources(
         "design/laws.py",
         "design/sampling.py",
         "files/stored.py",
-        *(f"problems/{name}.py" for name in modules),
+        *(name.replace(".", "/") + ".py" for name in modules),
     )
 
 
@@ -54,12 +54,20 @@ def recipe_settings(wildcards):
     return {"name": paper.recipe, **(paper.appendix.model_dump() if paper.recipe == "appendix" else {})}
 
 
-FIT_SOURCES = sources("design/*.py", "ensemble/*.py", "expansion/*.py", "decompose/*.py", "model/*.py")
+FIT_SOURCES = sources(
+    "design/*.py",
+    "ensemble/*.py",
+    "expansion/*.py",
+    "estimators/*.py",
+    "paper/*.py",
+    "model/*.py",
+    "fitting.py",
+)
 POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
-NETWORK_SOURCES = sources("networks/*.py")
+NETWORK_SOURCES = sources("paper/networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")
-SCORE_SOURCES = STATISTICS_SOURCES + sources("reference/scoring.py", "reference/fields.py")
-PLOT_SOURCES = sources("report/*.py", "report/templates/*.html")
+SCORE_SOURCES = STATISTICS_SOURCES + sources("paper/reference/scoring.py", "paper/reference/fields.py")
+PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*.html")
 
 
 wildcard_constraints:

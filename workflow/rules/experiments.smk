@@ -98,7 +98,7 @@ if PLAN.functional_pce:
     rule fit_functional_pce:
         input:
             f"{DATA}/{PLAN.functional_pce.study}/train.nc",
-            sources("reference/functional_pce.py", "reference/fields.py"),
+            sources("paper/reference/functional_pce.py", "paper/reference/fields.py"),
             POLYNOMIAL_SOURCES,
         output:
             f"{EXPERIMENTS}/functional_pce/statistics.nc",

@@ -61,7 +61,7 @@ rule summarise_studies:
             for name in ("model.nc", "seconds.txt")
         ],
         [path for study in STUDIES for path in references(study).values()],
-        SCORE_SOURCES + sources("reference/published.py"),
+        SCORE_SOURCES + sources("paper/reference/published.py"),
     output:
         summary=report(f"{RESULTS}/summary.csv", category="Tables"),
         table1=report(f"{RESULTS}/table1.csv", category="Tables"),

@@ -3,16 +3,16 @@
 import pandas as pd
 from job import start_job
 
-from snc.decompose.als import Settings
 from snc.design.sampling import sobol_design
 from snc.ensemble.checked import check_ensemble
 from snc.files.results import write_csv
-from snc.model.fitting import fit_surrogate
-from snc.model.options import Options
-from snc.networks.recipe import Recipe
+from snc.fitting import fit_surrogate
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networks.recipe import Recipe
+from snc.paper.reference.fields import load_references
+from snc.paper.reference.scoring import score
 from snc.problems.catalogue import build
-from snc.reference.fields import load_references
-from snc.reference.scoring import score
 
 start_job(snakemake)
 study = snakemake.params.study

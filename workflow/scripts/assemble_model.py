@@ -5,9 +5,9 @@ from time import perf_counter
 from job import start_job
 
 from snc.files.atomic import write_text
-from snc.model.networked import assemble
 from snc.model.storage import read_tree, write_tree
-from snc.networks.recipe import Recipe
+from snc.paper.networked import assemble
+from snc.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 discrete, _, seconds = read_tree(snakemake.input.decomposition)

@@ -4,7 +4,7 @@ import pandas as pd
 from job import start_job
 
 from snc.files.results import write_csv
-from snc.networks.search import simplest_of_best
+from snc.paper.networks.search import simplest_of_best
 
 start_job(snakemake)
 tried = pd.concat(map(pd.read_csv, snakemake.input))

@@ -5,8 +5,8 @@ import xarray as xr
 from job import start_job
 
 from snc.files.results import write_csv
-from snc.reference.fields import errors
-from snc.report.comparison import statistic_figure
+from snc.paper.plots.comparison import statistic_figure
+from snc.paper.reference.fields import errors
 from snc.report.style import save_png, styled
 
 start_job(snakemake)

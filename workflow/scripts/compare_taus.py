@@ -5,10 +5,10 @@ from job import start_job
 
 from snc.files.results import write_csv
 from snc.model.storage import read_surrogate
-from snc.reference.fields import load_references
-from snc.reference.scoring import error_against_terms, score
-from snc.report.comparison import statistic_figure, terms_figure
-from snc.report.structure import candidates_figure
+from snc.paper.plots.comparison import statistic_figure, terms_figure
+from snc.paper.plots.structure import candidates_figure
+from snc.paper.reference.fields import load_references
+from snc.paper.reference.scoring import error_against_terms, score
 from snc.report.style import save_png, styled
 from snc.statistics.indices import statistics
 

@@ -3,8 +3,8 @@
 from job import start_job
 
 from snc.files.results import write_netcdf
+from snc.paper.reference.converged import converged
 from snc.problems.catalogue import build
-from snc.reference.converged import converged
 
 start_job(snakemake)
 study = snakemake.params.study

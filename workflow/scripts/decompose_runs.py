@@ -4,13 +4,13 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.decompose.als import Settings
 from snc.files.atomic import write_text
 from snc.files.ensembles import study_ensemble
-from snc.model.fitting import fit_surrogate
-from snc.model.networked import retained_terms
-from snc.model.options import Options
+from snc.fitting import fit_surrogate
 from snc.model.storage import write_tree
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networked import retained_terms
 
 start_job(snakemake)
 ensemble = study_ensemble(**snakemake.params.ensemble)

@@ -2,12 +2,12 @@
 
 from job import start_job
 
-from snc.decompose.als import Settings
 from snc.files.ensembles import study_ensemble
-from snc.model.fitting import fit_surrogate
-from snc.model.options import Options
+from snc.fitting import fit_surrogate
 from snc.model.storage import write_tree
-from snc.networks.recipe import Recipe
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 params = snakemake.params

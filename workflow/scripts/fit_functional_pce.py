@@ -5,7 +5,7 @@ from job import start_job
 
 from snc.files.results import write_netcdf
 from snc.files.stored import stored_inputs
-from snc.reference.functional_pce import functional_pce
+from snc.paper.reference.functional_pce import functional_pce
 
 start_job(snakemake)
 train = xr.load_dataset(snakemake.input[0])

@@ -4,8 +4,8 @@ import xarray as xr
 from job import start_job
 
 from snc.files.results import write_netcdf
-from snc.reference.fields import layout_of
-from snc.reference.monte_carlo import merge_shards
+from snc.paper.reference.fields import layout_of
+from snc.paper.reference.monte_carlo import merge_shards
 
 start_job(snakemake)
 with xr.open_dataset(snakemake.input.train) as train:

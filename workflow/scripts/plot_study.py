@@ -6,7 +6,7 @@ import xarray as xr
 from job import start_job
 
 from snc.model.storage import read_surrogate
-from snc.report.gallery import gallery
+from snc.paper.plots.gallery import gallery
 from snc.report.style import save_png, styled
 
 start_job(snakemake)

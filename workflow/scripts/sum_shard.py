@@ -3,8 +3,8 @@
 from job import start_job
 
 from snc.files.results import write_netcdf
+from snc.paper.reference.monte_carlo import saltelli_design, shard_sums
 from snc.problems.catalogue import build
-from snc.reference.monte_carlo import saltelli_design, shard_sums
 
 start_job(snakemake)
 study = snakemake.params.study

@@ -4,8 +4,8 @@ import pandas as pd
 from job import start_job
 
 from snc.files.results import write_csv
-from snc.reference.fields import ERRORS
-from snc.report.comparison import against_runs_figure
+from snc.paper.plots.comparison import against_runs_figure
+from snc.paper.reference.fields import ERRORS
 from snc.report.style import save_png, styled
 
 start_job(snakemake)

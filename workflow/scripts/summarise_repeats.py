@@ -4,7 +4,7 @@ import pandas as pd
 from job import start_job
 
 from snc.files.results import write_csv
-from snc.reference.fields import ERRORS
+from snc.paper.reference.fields import ERRORS
 
 start_job(snakemake)
 rows = pd.concat(map(pd.read_csv, snakemake.input))

@@ -7,9 +7,9 @@ from job import start_job
 
 from snc.files.results import write_csv
 from snc.model.storage import read_surrogate
-from snc.reference.fields import ERRORS, load_references
-from snc.reference.published import TABLE_1, TABLE_2, beside_published
-from snc.reference.scoring import score
+from snc.paper.reference.fields import ERRORS, load_references
+from snc.paper.reference.published import TABLE_1, TABLE_2, beside_published
+from snc.paper.reference.scoring import score
 
 start_job(snakemake)
 rows = []

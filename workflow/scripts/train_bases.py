@@ -4,9 +4,9 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.model.networked import train_bases
 from snc.model.storage import read_tree, write_tree
-from snc.networks.recipe import Recipe
+from snc.paper.networked import train_bases
+from snc.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 discrete, design, _ = read_tree(snakemake.input[0])

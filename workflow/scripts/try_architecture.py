@@ -3,13 +3,13 @@
 import pandas as pd
 from job import start_job
 
-from snc.decompose.als import Settings
 from snc.files.ensembles import study_ensemble
 from snc.files.results import write_csv
-from snc.model.fitting import fit_surrogate
-from snc.model.networked import train_coefficient_network
-from snc.model.options import Options
-from snc.networks.recipe import Recipe
+from snc.fitting import fit_surrogate
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networked import train_coefficient_network
+from snc.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 params, given = snakemake.params, snakemake.wildcards

@@ -3,17 +3,17 @@
 import pandas as pd
 from job import start_job
 
-from snc.decompose.als import Settings
 from snc.design.sampling import random_design
 from snc.files.ensembles import study_ensemble
 from snc.files.results import write_csv
-from snc.model.fitting import fit_surrogate
-from snc.model.networked import retained_terms
-from snc.model.options import Options
-from snc.networks.recipe import Recipe
-from snc.networks.search import simplest_of_best
+from snc.fitting import fit_surrogate
+from snc.options import Options
+from snc.paper.als import Settings
+from snc.paper.networked import retained_terms
+from snc.paper.networks.recipe import Recipe
+from snc.paper.networks.search import simplest_of_best
+from snc.paper.reference.scoring import run_errors
 from snc.problems.catalogue import build
-from snc.reference.scoring import run_errors
 
 start_job(snakemake)
 study = snakemake.params.study

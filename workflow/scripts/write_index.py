@@ -6,7 +6,7 @@ import pandas as pd
 from job import start_job
 
 from snc.files.atomic import write_text
-from snc.report.index import index_page
+from snc.paper.plots.index import index_page
 
 start_job(snakemake)
 root = Path(snakemake.output[0]).parent

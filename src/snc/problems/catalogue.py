@@ -7,17 +7,16 @@ if TYPE_CHECKING:
     from snc.problems.problem import Problem
 
 # Name: the module that holds the function of that name, then the modules that it relies on.
+_FIELD, _TRANSPORT = "paper.examples.karhunen_loeve", "paper.examples.transport"
 MODULES = {
-    "ode": ("ode",),
-    "beam": ("beam", "karhunen_loeve"),
-    "heat": ("heat", "karhunen_loeve"),
-    "advection": ("advection", "transport", "karhunen_loeve"),
-    "burgers": ("burgers", "transport", "karhunen_loeve"),
-    "kinks": ("products",),
-    "thresholds": ("products",),
-    "wide": ("products",),
+    "ode": ("paper.examples.ode",),
+    "beam": ("paper.examples.beam", _FIELD),
+    "heat": ("paper.examples.heat", _FIELD),
+    "advection": ("paper.examples.advection", _TRANSPORT, _FIELD),
+    "burgers": ("paper.examples.burgers", _TRANSPORT, _FIELD),
+    **dict.fromkeys(("kinks", "thresholds", "wide"), ("problems.products",)),
 }
 
 
 def build(name: str, **options: Any) -> "Problem":
-    return getattr(import_module(f"snc.problems.{MODULES[name][0]}"), name)(**options)
+    return getattr(import_module(f"snc.{MODULES[name][0]}"), name)(**options)

@@ -1,1 +1,0 @@
-"""Estimators: from runs to the terms of an expansion."""

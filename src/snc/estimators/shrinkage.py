@@ -1,0 +1,102 @@
+"""Bayesian shrinkage: the estimator for few or noisy runs.
+
+The leading modes, and groups of later ones, each get their own prior (see `kernel`). The posterior
+mean is a sum over all terms; as they are orthonormal, its best truncation just keeps the largest.
+"""
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.estimators.estimate import Estimate
+from snc.estimators.kernel import Kernel
+from snc.expansion.products import Tables, keys
+
+MAX_RUNS = 3000
+MAX_TUNING_RUNS = 800
+MAX_TERMS = 3000
+FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
+
+
+def leading_modes(y: Array, error: float) -> int:
+    """How many modes to tune on. The others share the last group's prior."""
+    return max(1, int(np.sum(np.cumsum(y.var(axis=0)[::-1]) > FAINT * error)))
+
+
+def mode_groups(modes: int, most: int | None = None) -> list[slice]:
+    edges = [edge for edge in (0, 1, 2, 4, 8, 16) if edge < modes][:most]
+    return [slice(a, b) for a, b in zip(edges, [*edges[1:], modes])]
+
+
+def tune(tables: Tables, y: Array, starts: Array | None = None) -> Array:
+    """The prior's parameters for each group of modes, from scratch or refined from `starts`."""
+    runs = np.unique(np.linspace(0, len(y) - 1, MAX_TUNING_RUNS).astype(int))
+    kernel, y = Kernel(tables.take(runs)), _standardised(y[runs])[0]
+    found: list[Array] = []
+    for g, group in enumerate(mode_groups(y.shape[1])):
+        start = kernel.start()
+        if starts is not None:
+            start = starts[g]
+        elif found:
+            start = (start + found[-1]) / 2
+        found.append(kernel.optimise(y[:, group], start))
+    return np.array(found)
+
+
+def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool = True) -> Estimate:
+    kernel, groups = Kernel(tables), mode_groups(y.shape[1], len(parameters))
+    standard, scales = _standardised(y)
+    priors = [kernel.weights(p) for p in parameters]
+    terms = np.vstack([likeliest_terms(weights, min(MAX_TERMS, 20 * len(y))) for weights, _ in priors])
+    terms = terms[np.unique(keys(terms), return_index=True)[1]]
+    features = tables.products(terms)
+
+    coefficients = np.empty((len(terms), y.shape[1]))
+    spread, omitted, noise = np.zeros(len(terms)), 0.0, 0.0
+    for group, p, (weights, scale) in zip(groups, parameters, priors):
+        prior = scale * np.prod([w[degrees] for w, degrees in zip(weights, terms.T)], axis=0)
+        prior[0] = 1.0
+        inverse = kernel.inverse(weights, scale, p[-1])[1]
+        alpha = inverse @ standard[:, group]
+        coefficients[:, group] = prior[:, None] * (features @ alpha) * scales[group]
+        if with_spread:
+            variance = np.sum(alpha * standard[:, group], axis=0) @ scales[group] ** 2 / len(y)
+            # Terms that the runs say next to nothing about keep their prior.
+            seen = np.flatnonzero(prior * len(y) * inverse.diagonal().mean() > 1e-2)
+            posterior = prior.copy()
+            posterior[seen] -= prior[seen] ** 2 * np.einsum(
+                "tn,tn->t", features[seen] @ inverse, features[seen]
+            )
+            spread += variance * np.maximum(posterior, 0)
+            omitted += variance * max(0, 1 - prior[1:].sum())
+            noise += variance * np.exp(p[-1])
+    coefficients[0] += y.mean(axis=0)
+
+    importance = np.sum(coefficients**2, axis=1) + spread
+    kept = np.union1d(0, np.argsort(-importance, kind="stable")[:MAX_TERMS])
+    error = max(spread.sum() + omitted + noise, 1e-300)
+    hidden = spread[kept] * (1 - noise / error) / max(spread[kept].sum(), 1e-300)
+    # The modes come from the same noisy runs, which the posterior does not know: at any one point, a
+    # term takes up noise in proportion to how much of each mode it explains.
+    from_modes = coefficients[kept] ** 2 @ (1 / np.maximum(len(y) * scales**2, 1e-300))
+    return Estimate(
+        terms[kept], coefficients[kept], spread[kept] / error + from_modes, hidden, np.zeros(len(kept)), error
+    )
+
+
+def likeliest_terms(weights: list[Array], count: int) -> Array:
+    """About `count` terms of largest prior variance, and the constant and linear ones in any case."""
+    terms, priors = np.zeros((1, 0), np.uint8), np.ones(1)
+    for w in weights:
+        # A later input multiplies all of these alike, so a term that is out now stays out.
+        priors = np.outer(priors, w).ravel()
+        cut = np.partition(priors, -min(count, len(priors)))[-min(count, len(priors))]
+        kept = np.flatnonzero(priors >= cut * (1 - 1e-9))[: 2 * count]
+        terms = np.column_stack([terms[kept // len(w)], (kept % len(w)).astype(np.uint8)])
+        priors = priors[kept]
+    return np.vstack([np.eye(len(weights) + 1, len(weights), -1, np.uint8), terms])
+
+
+def _standardised(y: Array) -> tuple[Array, Array]:
+    scales = y.std(axis=0)
+    # A mode may be flat on a subset of the runs; the likelihood needs something to work with.
+    return np.where(scales > 0, y - y.mean(axis=0), 1.0) / np.where(scales > 0, scales, 1.0), scales

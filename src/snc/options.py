@@ -1,0 +1,46 @@
+"""The options of a fit, checked."""
+
+from dataclasses import dataclass
+from math import isnan
+from numbers import Real
+from typing import Any
+
+from snc.design.sampling import require_count
+from snc.errors import InputError, unknown
+from snc.paper.als import Settings
+from snc.paper.networks.recipe import RECIPES, Recipe
+
+METHODS = ("adaptive", "paper")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Without `paper`, the method is the adaptive one."""
+
+    paper: Settings | None = None
+    networks: bool | str = "auto"
+    seed: int = 0
+    recipe: Recipe = Recipe()
+
+
+def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Options:
+    """`paper` holds tau, degree, max_rank and recipe, with None for one that was left out."""
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if not (networks is True or networks is False or networks == "auto"):
+        raise InputError(f'networks must be "auto", True or False, not {networks!r}.')
+    require_count("seed", seed, 0)
+    given = {name: value for name, value in paper.items() if value is not None}
+    if method != "paper":
+        for name in given:
+            raise InputError(f"{name} belongs to the paper method; the adaptive method has no settings.")
+        return Options(None, networks, int(seed))
+    recipe = given.pop("recipe", "fast")
+    if recipe not in RECIPES:
+        raise unknown("recipe", recipe, RECIPES)
+    settings = Settings(**given)
+    require_count("degree", settings.degree, 1, 12)
+    require_count("max_rank", settings.max_rank, 1)
+    if not isinstance(settings.tau, Real) or isnan(settings.tau) or settings.tau >= 1:
+        raise InputError(f"tau must be a number below 1, not {settings.tau!r}.")
+    return Options(settings, networks, int(seed), Recipe(recipe))

@@ -1,0 +1,1 @@
+"""Everything that serves only the reproduction of the paper."""

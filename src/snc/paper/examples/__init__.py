@@ -1,0 +1,1 @@
+"""The five examples of the paper, and their solvers."""

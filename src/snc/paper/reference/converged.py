@@ -1,0 +1,96 @@
+"""Converged statistics of a problem, with an estimate of their own error."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import eigh_tridiagonal, solve
+
+from snc.arrays import Array, blocks
+from snc.design.laws import Law, quadrature
+from snc.design.sampling import sobol_design
+from snc.expansion.functions import polynomials
+from snc.expansion.products import ProductBasis, of_degree
+from snc.paper.reference.fields import Layout, chaos_fields, errors, reference_fields
+from snc.problems.problem import Factors, Problem
+
+
+def converged(problem: Problem, regression_runs: int = 2**18) -> xr.Dataset:
+    """Its attributes `eps_*` hold the distance from a coarser answer, which overstates its error."""
+    if problem.factors:
+        method = "one-dimensional integrals"
+        fine, coarse = (by_factors(problem, problem.factors, panels) for panels in (64, 0))
+    elif problem.gauss_points:
+        method = f"Gauss quadrature, {' x '.join(map(str, problem.gauss_points))} points"
+        fine, coarse = (by_quadrature(problem, [n - less for n in problem.gauss_points]) for less in (0, 1))
+    else:
+        method = f"regression on {regression_runs} runs"
+        coarse, fine = by_regression(problem, regression_runs)
+    return fine.assign_attrs(method=method, **errors(coarse, fine))
+
+
+def gauss_rule(law: Law, points: int) -> tuple[Array, Array]:
+    """Golub and Welsch (1969)."""
+    basis = polynomials(law, points)
+    nodes, vectors = eigh_tridiagonal(basis.alpha, basis.beta[:-1])
+    return nodes, vectors[0] ** 2
+
+
+def by_quadrature(problem: Problem, points: Sequence[int]) -> xr.Dataset:
+    """The definitions of the indices, on a tensor Gauss grid."""
+    nodes, weights = zip(*(gauss_rule(law, n) for law, n in zip(problem.laws, points)))
+    design = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(points))
+    weight = reduce(np.multiply.outer, weights).ravel()
+    size = int(np.prod(problem.shape))
+    y = np.empty((len(design), size))
+    for block in blocks(len(design), size):
+        y[block] = problem.solve(design[block]).reshape(-1, size)
+    origin = y[0].copy()
+    y -= origin  # a point that does not vary is now exactly zero
+    mean = weight @ y
+    y -= mean
+    variance = np.einsum("n,np,np->p", weight, y, y)
+    first, total = np.empty((2, len(points), size))
+    for i, own in enumerate(weights):
+        lines = y.reshape(int(np.prod(points[:i])), points[i], -1, size)
+        others = weight.reshape(lines.shape[:3]).sum(axis=1)
+        first[i] = own @ np.einsum("ab,aibp->ip", others, lines) ** 2
+        without = np.einsum("i,aibp->abp", own, lines)
+        total[i] = variance - np.einsum("ab,abp,abp->p", others, without, without)
+    return reference_fields(_layout(problem), origin + mean, variance, first, total)
+
+
+def by_factors(problem: Problem, factors: Factors, panels: int) -> xr.Dataset:
+    """Exact for a product: Var = Π (m² + v) − Π m², from each factor's mean m and variance v."""
+    moments = []
+    for i, law in enumerate(problem.laws):
+        x, w = quadrature(law, np.append(factors.breaks, np.linspace(*law.support, panels)))
+        values = factors.evaluate(i, x)
+        moments.append((w @ values, w @ (values - w @ values) ** 2))
+    means, variances = np.array(moments).swapaxes(0, 1)
+    ratio, mean = variances / means**2, means.prod(axis=0)
+    variance = mean**2 * np.expm1(np.log1p(ratio).sum(axis=0))
+    return reference_fields(
+        _layout(problem), mean, variance, mean**2 * ratio, (variance + mean**2) * ratio / (1 + ratio)
+    )
+
+
+def by_regression(problem: Problem, runs: int) -> list[xr.Dataset]:
+    """Least squares on all even terms, from half of the runs and from all of them."""
+    degree, size = problem.even_degree, int(np.prod(problem.shape))
+    terms = of_degree(len(problem.laws), *range(0, degree + 1, 2))
+    basis = ProductBasis(tuple(polynomials(law, degree) for law in problem.laws), terms)
+    gram, moments = np.zeros((len(terms), len(terms))), np.zeros((len(terms), size))
+    answers = []
+    for half in np.array_split(sobol_design(problem.laws, runs, seed=2**20), 2):
+        for block in blocks(len(half), len(terms), 2**23):
+            values = basis(half[block])
+            gram += values @ values.T
+            moments += values @ problem.solve(half[block]).reshape(-1, size)
+        answers.append(chaos_fields(_layout(problem), terms, solve(gram, moments, assume_a="pos")))
+    return answers
+
+
+def _layout(problem: Problem) -> Layout:
+    return Layout(problem.names, problem.coords)
