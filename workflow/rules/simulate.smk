@@ -77,7 +77,7 @@ rule run_batch:
 rule collect_runs:
     input:
         batches,
-        sources("simulate/store.py", "files/stored.py"),
+        sources("simulate/*.py", "files/stored.py"),
     output:
         f"{DATA}/{{study}}/train.nc",
     log:

@@ -12,37 +12,45 @@ import threading
 import time
 import traceback
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from snc.simulate.record import RESULT, read_record
 from snc.simulate.results import save_result
 from snc.simulate.simulator import Simulator
 
-LOG, FINISHED = "run.log", ".snc/finished"
+LOG = "run.log"
 GRACE = 2.0  # seconds
 
 
-def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> str | None:
-    """Run the simulator in `folder`. Returns why it failed, or None."""
-    parameters = folder / simulator.parameters
-    if parameters.suffix == ".json":
-        parameters.write_text(json.dumps(values, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    else:
-        parameters.write_text(
-            "".join(f"{name} {value}\n" for name, value in values.items()), encoding="utf-8"
-        )
+def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> None:
+    """Run the simulator in `folder`, and record how it ended."""
+    record = read_record(folder).save(folder, inputs=values, running=True, finished=False, failure="")
+    for stale in (RESULT, simulator.output):
+        (folder / stale).unlink(missing_ok=True)
+    text = "".join(f"{name} {value}\n" for name, value in values.items())
+    if simulator.parameters.endswith(".json"):
+        text = json.dumps(values, indent=2, ensure_ascii=False) + "\n"
+    (folder / simulator.parameters).write_text(text, encoding="utf-8")
+    end = partial(record.save, folder, running=False, attempts=record.attempts + 1)
+    if failure := _supervise(partial(_attempt, simulator, run, values, folder, end), simulator.timeout):
+        end(failure=": ".join([failure, *log_tail(folder, 1)])[:200])
+
+
+def _supervise(attempt: Callable[[tuple[int, int]], None], timeout: float) -> str | None:
+    """Returns why the attempt failed, or None."""
     lifeline = os.pipe()
-    child = multiprocessing.get_context("fork").Process(
-        target=_attempt, args=(simulator, run, values, folder, lifeline)
-    )
+    child = multiprocessing.get_context("fork").Process(target=attempt, args=(lifeline,))
     child.start()
     assert child.pid is not None
     try:
-        deadline = time.monotonic() + simulator.timeout
+        deadline = time.monotonic() + timeout
         while child.is_alive() and time.monotonic() < deadline:
-            child.join(min(0.5, simulator.timeout))
+            child.join(min(0.5, timeout))
         status = child.exitcode
     finally:
         _kill_session(child.pid)
@@ -51,19 +59,18 @@ def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path)
         for end in lifeline:
             os.close(end)
     if status is None:
-        return f"no result within {simulator.timeout:g} s"
+        return f"no result within {timeout:g} s"
     if status < 0 or status > 128:
         # A scheduler that cancels the job may reach the simulator first. Wait for our turn, or the
         # cancellation would be recorded as the run's own failure.
         time.sleep(GRACE)
-    return ": ".join([f"exit status {status}", *log_tail(folder, 1)])[:200] if status else None
+    return f"exit status {status}" if status else None
 
 
 def log_tail(folder: Path, lines: int) -> list[str]:
-    if not (folder / LOG).exists():
-        return []
-    with open(folder / LOG, errors="replace") as log:
+    with suppress(FileNotFoundError), open(folder / LOG, errors="replace") as log:
         return list(deque((line.rstrip() for line in log if line.strip()), lines))
+    return []
 
 
 def command_line(simulator: Simulator, run: int, folder: Path) -> str:
@@ -80,7 +87,7 @@ def command_line(simulator: Simulator, run: int, folder: Path) -> str:
 
 
 def _attempt(
-    simulator: Simulator, run: int, values: dict[str, Any], folder: Path, lifeline: tuple[int, int]
+    simulator: Simulator, run: int, values: dict[str, Any], folder: Path, end: Any, lifeline: tuple[int, int]
 ) -> None:
     os.setsid()
     os.close(lifeline[1])
@@ -96,11 +103,10 @@ def _attempt(
                 save_result(getattr(_import_file(Path(simulator.home, file)), name)(values), folder)
                 status = 0
             else:
-                status = subprocess.call(
-                    command_line(simulator, run, folder), shell=True, stdin=subprocess.DEVNULL
-                )
-                if status == 0:
-                    Path(FINISHED).touch()
+                line = command_line(simulator, run, folder)
+                status = subprocess.call(line, shell=True, stdin=subprocess.DEVNULL)
+            if status == 0:
+                end(finished=True)  # here, so that the run is safe at the earliest moment
         except BaseException:
             traceback.print_exc()
             status = 1

@@ -1,5 +1,7 @@
 """What one run returned, as a labelled array, and the file that keeps it."""
 
+import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,8 @@ from snc.errors import InputError, listing
 from snc.files.results import write_netcdf
 from snc.files.sources import names_in, read_file
 from snc.files.text import Dialect
-
-RESULT = ".snc/result.nc"
-FORMAT = 1
+from snc.simulate.record import FORMAT, RESULT
+from snc.simulate.simulator import Simulator
 
 
 def save_result(value: Any, folder: Path, source: str = "") -> None:
@@ -27,31 +28,26 @@ def save_result(value: Any, folder: Path, source: str = "") -> None:
         value = _from_table(value.reset_index(drop=header_values(value.index)[0] is None))
     elif not isinstance(value, xr.DataArray):
         values = np.asarray(value, float)
-        value = xr.DataArray(
-            values, dims=["point"] if values.ndim == 1 else [f"axis_{k + 1}" for k in range(values.ndim)]
-        )
+        dims = ["point"] if values.ndim == 1 else [f"axis_{k + 1}" for k in range(values.ndim)]
+        value = xr.DataArray(values, dims=dims)
     if not np.isfinite(value.values).any():
         raise InputError("the output holds no finite value")
-    write_netcdf(
-        value.drop_encoding().to_dataset(name="outputs"),
-        folder / RESULT,
-        snc_run_format=FORMAT,
-        source=source,
-    )
+    dataset = value.drop_encoding().to_dataset(name="outputs")
+    write_netcdf(dataset, folder / RESULT, snc_run_format=FORMAT, source=source)
 
 
 def load_result(folder: Path) -> xr.DataArray:
-    stored = xr.load_dataset(folder / RESULT, engine="netcdf4")
-    if stored.attrs["snc_run_format"] > FORMAT:
-        raise InputError(f"{folder} was written by a newer snc: upgrade this one.")
-    return stored["outputs"]
+    return xr.load_dataset(folder / RESULT, engine="netcdf4")["outputs"]
 
 
-def source_of(result: Path) -> str | None:
-    if not result.exists():
-        return None
-    with xr.open_dataset(result, engine="netcdf4") as stored:
-        return stored.attrs["source"]
+def keep_output(simulator: Simulator, folder: Path) -> bool:
+    """Read a command's output, unless the same file and variable were read last. Says whether it did."""
+    source = json.dumps([simulator.output, simulator.variable])
+    with suppress(FileNotFoundError), xr.open_dataset(folder / RESULT, engine="netcdf4") as stored:
+        if stored.attrs["source"] == source:
+            return False
+    save_result(read_output(folder / simulator.output, simulator.variable), folder, source)
+    return True
 
 
 def read_output(path: Path, variable: str | None) -> Any:
@@ -84,11 +80,8 @@ def _from_table(table: pd.DataFrame) -> xr.DataArray:
         return xr.DataArray(table.to_numpy(float), dims=("axis_1", "axis_2"))
     index = pd.Index(table.iloc[:, 0], name=table.columns[0] if named else None)
     columns = [_along(table[name].to_numpy(float), index) for name in table.columns[1:]]
-    return (
-        columns[0]
-        if len(columns) == 1
-        else xr.concat(columns, pd.Index(table.columns[1:].astype(object), name="column"))
-    )
+    labels = pd.Index(table.columns[1:].astype(object), name="column")
+    return columns[0] if len(columns) == 1 else xr.concat(columns, labels)
 
 
 def _along(values: np.ndarray, index: pd.Index) -> xr.DataArray:

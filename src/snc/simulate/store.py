@@ -4,7 +4,6 @@ A finished run is never repeated, and nothing here deletes one.
 """
 
 import fcntl
-import json
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,14 +15,13 @@ import xarray as xr
 
 from snc.design.sampling import sample
 from snc.errors import InputError
-from snc.files.atomic import write_text
 from snc.files.stored import ensemble_dataset
 from snc.progress import progress
-from snc.simulate.launch import FINISHED, LOG, launch, log_tail
-from snc.simulate.results import RESULT, load_result, read_output, save_result, source_of
+from snc.simulate.launch import LOG, launch, log_tail
+from snc.simulate.record import RESULT, Record, read_record
+from snc.simulate.results import keep_output, load_result
 from snc.simulate.simulator import Simulator
 
-FAILURE, VALUES, SET_ASIDE = ".snc/failure.json", ".snc/inputs.json", ".snc/set-aside.nc"
 OTHER_GRID = "its grid differs from the other runs'"
 
 
@@ -41,52 +39,49 @@ class RunStore:
         return self.root.resolve() / f"{run:06d}"
 
     def complete(self, batch: Iterable[int]) -> None:
-        """Do those runs of the batch that have no result, and have attempts left."""
-        design, batch = self._design(), list(batch)
-        for run in batch:
-            self._salvage(run)
-        self._stop_if_too_many(self._failures())
-        for run in progress(batch, "running"):
+        """Do those runs of the batch that are not done, and have attempts left."""
+        design = self._design()
+        self._stop_if_too_many(self._lost())
+        for run in progress(list(batch), "running"):
             folder = self.folder(run)
             (folder / ".snc").mkdir(parents=True, exist_ok=True)
             with open(folder / ".snc/lock", "w") as lock:
                 fcntl.flock(lock, fcntl.LOCK_EX)  # the orphan of a killed workflow may still be at work here
-                while not self._salvage(run) and self._failure(run)["attempts"] <= self.retries:
-                    self._attempt(run, design[run])
-            if not (folder / RESULT).exists():
-                self._stop_if_too_many(self._failures())
+                while (record := self._record(run)).is_due(self.retries):
+                    if self.simulator.fingerprint() != self.root.name:
+                        raise InputError("The simulator has changed since the workflow began. Start again.")
+                    launch(self.simulator, run, design[run], folder)
+            if record.failure:
+                self._stop_if_too_many(self._lost())
 
     def collect(self) -> xr.Dataset:
         """The ensemble. A failed run is a row of NaN, so that the fit lists it and checks for a pattern."""
-        results = {
-            run: load_result(self.folder(run))
-            for run in range(self.runs)
-            if (self.folder(run) / RESULT).exists()
-        }
-        for run in self._on_other_grids(results):
-            # Most often a truncated output. It is set aside, so that the run can be retried.
+        records = [self._record(run) for run in range(self.runs)]
+        results = {run: load_result(self.folder(run)) for run, r in enumerate(records) if r.state == "done"}
+        for run in self._on_other_grids(results):  # most often a truncated output
             del results[run]
-            self._record_failure(run, OTHER_GRID)
-            (self.folder(run) / RESULT).replace(self.folder(run) / SET_ASIDE)
-        failures = {run: self._failure(run)["reason"] for run in range(self.runs) if run not in results}
-        self._stop_if_too_many(failures, self.runs - 1)
-        blank = next(iter(results.values())) * np.nan
-        outputs = xr.concat(
-            [results.get(run, blank) for run in range(self.runs)],
-            "run",
-            coords="minimal",
-            compat="override",
-        )
-        outputs.attrs = next(iter(results.values())).attrs
-        given = (self.folder(run) / VALUES for run in range(self.runs))
-        rows = [
-            json.loads(path.read_text()) if path.exists() else row for path, row in zip(given, self._design())
-        ]
-        dataset = ensemble_dataset(self.simulator.inputs, rows, outputs)
-        reasons = np.array([failures.get(run, "") for run in range(self.runs)])
-        return dataset.assign(failure=("run", reasons)).assign_attrs(
-            simulator=self.simulator.command or self.simulator.function
-        )
+            records[run] = records[run].save(self.folder(run), failure=OTHER_GRID)
+        failures = ["" if run in results else r.failure or "not run" for run, r in enumerate(records)]
+        self._stop_if_too_many({run: why for run, why in enumerate(failures) if why}, self.runs - 1)
+        first = next(iter(results.values()))
+        rows = [results.get(run, first * np.nan) for run in range(self.runs)]
+        outputs = xr.concat(rows, "run", coords="minimal", compat="override").assign_attrs(first.attrs)
+        inputs = [record.inputs or row for record, row in zip(records, self._design())]
+        dataset = ensemble_dataset(self.simulator.inputs, inputs, outputs).assign(failure=("run", failures))
+        return dataset.assign_attrs(simulator=self.simulator.command or self.simulator.function)
+
+    def _record(self, run: int) -> Record:
+        """The run's record, after reading its output as the simulator's settings now ask."""
+        folder = self.folder(run)
+        record = read_record(folder)
+        if not (record.finished and self.simulator.command):
+            return record
+        try:
+            return record.save(folder, failure="") if keep_output(self.simulator, folder) else record
+        except (ValueError, TypeError) as error:
+            if (folder / RESULT).exists() and not record.failure:
+                raise InputError(f"Run {run} is finished, but cannot be read that way: {error}") from None
+            return record.save(folder, failure=f"its output cannot be read: {error}")
 
     def _on_other_grids(self, results: dict[int, xr.DataArray]) -> list[int]:
         grids = {run: _grid(result) for run, result in results.items()}
@@ -104,73 +99,25 @@ class RunStore:
     def _design(self) -> list[dict[str, Any]]:
         return sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
 
-    def _attempt(self, run: int, values: dict[str, Any]) -> None:
-        if self.simulator.fingerprint() != self.root.name:
-            raise InputError("The simulator has changed since the workflow started. Start it again.")
-        folder = self.folder(run)
-        write_text(folder / VALUES, json.dumps(values))
-        for stale in (FINISHED, SET_ASIDE, self.simulator.output):
-            (folder / stale).unlink(missing_ok=True)
-        reason = launch(self.simulator, run, values, folder) or self._keep_output(folder)
-        if reason:
-            self._record_failure(run, reason)
-
-    def _salvage(self, run: int) -> bool:
-        """Whether the run has a result, after reading any output that a finished command left behind."""
-        folder = self.folder(run)
-        reason = self._keep_output(folder) if (folder / FINISHED).exists() else None
-        if reason and (folder / RESULT).exists():
-            raise InputError(f"Run {run} is finished, but with this `output` and `variable` {reason}")
-        return (folder / RESULT).exists()
-
-    def _keep_output(self, folder: Path) -> str | None:
-        """Read a command's output, unless the same file and variable have been read already."""
-        output, variable = self.simulator.output, self.simulator.variable
-        source = json.dumps([output, variable])
-        try:
-            if self.simulator.command and source_of(folder / RESULT) != source:
-                if source_of(folder / SET_ASIDE) == source and not (folder / RESULT).exists():
-                    return OTHER_GRID
-                save_result(read_output(folder / output, variable), folder, source)
-        except (ValueError, TypeError) as error:
-            return f"its output cannot be read: {error}"
-        return None
-
-    def _record_failure(self, run: int, reason: str) -> None:
-        record = {"attempts": self._failure(run)["attempts"] + 1, "reason": reason}
-        write_text(self.folder(run) / FAILURE, json.dumps(record))
-
-    def _failure(self, run: int) -> dict[str, Any]:
-        path = self.folder(run) / FAILURE
-        return json.loads(path.read_text()) if path.exists() else {"attempts": 0, "reason": "not run"}
-
-    def _failures(self) -> dict[int, str]:
-        runs = [int(path.parents[1].name) for path in self.root.glob(f"*/{FAILURE}")]
-        records = {
-            run: self._failure(run)
-            for run in runs
-            if run < self.runs and not (self.folder(run) / RESULT).exists()
-        }
-        return {run: record["reason"] for run, record in records.items() if record["attempts"] > self.retries}
+    def _lost(self) -> dict[int, str]:
+        """The runs that have failed for good, and why."""
+        begun = {int(path.name): read_record(path) for path in self.root.glob("[0-9]*")}
+        spent = [k for k, r in begun.items() if k < self.runs and r.failure and r.attempts > self.retries]
+        return {run: why for run in spent if (why := self._record(run).failure)}
 
     def _stop_if_too_many(self, failures: dict[int, str], most: float = np.inf) -> None:
         if len(failures) > min(self.max_failed * self.runs, most):
             first = min(failures)
-            log = self.folder(first) / LOG
             tail = "\n".join(log_tail(self.folder(first), 20))
             raise InputError(
                 f"{len(failures)} of {self.runs} runs have failed, but max_failed is {self.max_failed:g}. "
-                "Finished runs are kept; raise `retries` to try the failed ones again.\n"
-                f"The first failure is run {first} ({failures[first]}). The end of {log}:\n{tail}"
+                "Finished runs are kept; raise `retries` to try the failed ones again.\nThe first failure "
+                f"is run {first} ({failures[first]}). The end of {self.folder(first) / LOG}:\n{tail}"
             )
 
 
 def _grid(result: xr.DataArray) -> tuple[Any, ...]:
-    return (
-        result.dims,
-        result.shape,
-        *(tuple(c.values.ravel().tolist()) for c in result.coords.values() if c.ndim),
-    )
+    return result.dims, result.shape, *(tuple(c.values.flat) for c in result.coords.values() if c.ndim)
 
 
 def open_store(simulator: dict[str, Any], root: str, **settings: Any) -> RunStore:
