@@ -37,7 +37,12 @@ def command_parser() -> argparse.ArgumentParser:
     fit.add_argument("--seed", type=int, default=0)
     reading = _reading(fit)
     reading.add_argument(
-        "--outputs", metavar="NAMES", action="append", default=[], help="likewise for the outputs"
+        "--outputs",
+        dest="outputs_named",
+        metavar="NAMES",
+        action="append",
+        default=[],
+        help="likewise for the outputs",
     )
     reading.add_argument(
         "--missing",
@@ -81,6 +86,7 @@ def _reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group.add_argument("--run-id", metavar="NAME", help="the column that names the runs")
     group.add_argument(
         "--inputs",
+        dest="inputs_named",
         metavar="NAMES",
         action="append",
         default=[],

@@ -3,9 +3,10 @@
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,10 @@ from snc.errors import InputError, listing
 from snc.files.atomic import replacing
 from snc.files.distributions import read_distributions
 from snc.files.ensembles import ensembles_from_files
+from snc.files.options import Reading
+from snc.files.readers import file_of, read_file
 from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
-from snc.files.selection import Selection, pick_inputs
-from snc.files.sources import file_of, read_file
-from snc.files.text import Dialect
+from snc.files.selection import pick_inputs
 from snc.fitting import fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
 from snc.options import checked_options
@@ -36,10 +37,7 @@ def fit(given: Namespace) -> None:
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
     laws = given.distributions and read_distributions(given.distributions, given.encoding)
-    selection = Selection(given.inputs, given.outputs, given.run_id)
-    ensembles = ensembles_from_files(
-        given.input_file, given.output_file, laws, selection, _dialect(given), given.missing
-    )
+    ensembles = ensembles_from_files(given.input_file, given.output_file, laws, _reading(given))
     folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
     results = [Path(folder, name) for folder in folders for name in ("model.nc", *ANALYSIS)]
     sources = [
@@ -73,10 +71,8 @@ def predict(given: Namespace) -> None:
     _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy")
     refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
     surrogate, notes = read_surrogate(given.model), list[str]()
-    content = read_file(given.input_file, _dialect(given), notes)
-    inputs = pick_inputs(
-        content, Selection(given.inputs, (), given.run_id), surrogate.names, False, given.input_file
-    )[0]
+    content = read_file(given.input_file, _reading(given), notes)
+    inputs = pick_inputs(content, _reading(given), surrogate.names, False, given.input_file)[0]
     table = take_run_ids(input_table(inputs, surrogate.names), given.run_id, keep=surrogate.names)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -107,8 +103,11 @@ def sample(given: Namespace) -> None:
         write_csv(design, given.out)
 
 
-def _dialect(given: Namespace) -> Dialect:
-    return Dialect(given.encoding, given.decimal, given.header and given.header == "yes")
+def _reading(given: Namespace) -> Reading:
+    options: dict[str, Any] = {
+        option.name: getattr(given, option.name, option.default) for option in fields(Reading)
+    }
+    return Reading(**options | {"header": given.header and given.header == "yes"})
 
 
 def _require_suffix(path: Path, *suffixes: str) -> None:

@@ -1,17 +1,19 @@
 import json
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import SYMMETRIC, T, handover, uniform_inputs
+from conftest import ROOT, SYMMETRIC, T, handover, uniform_inputs
 
 import snc
+from snc.files import readers
+from snc.files.contents import as_table
 from snc.files.distributions import read_distributions
 from snc.files.ensembles import ensembles_from_files
-from snc.files.selection import Selection
-from snc.files.sources import read_file
-from snc.files.text import Dialect
+from snc.files.options import Reading
+from snc.files.readers import read_file
 
 CLEAN = "Länge,b,kind\n1.5,-0.25,red\n2.5,1e-05,blue\n3.5,4.0,red\n"
 VARIANTS = {
@@ -35,7 +37,8 @@ VARIANTS = {
 
 def read(tmp_path, content, **dialect):
     (tmp_path / "table").write_bytes(content)
-    return read_file(tmp_path / "table", Dialect(**dialect), [])
+    contents = read_file(tmp_path / "table", Reading(**dialect), [])
+    return as_table(contents, contents)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -75,7 +78,7 @@ def test_objects_are_never_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", x=np.array([{}], object))
     for name in ("a.npy", "a.npz"):
         with pytest.raises(snc.InputError, match="never unpickled"):
-            read_file(tmp_path / name, Dialect(), [])
+            read_file(tmp_path / name, Reading(), [])
 
 
 def stored_as(form, x, y, folder):
@@ -97,7 +100,7 @@ def stored_as(form, x, y, folder):
         with pd.ExcelWriter(folder / "book.xlsx") as book:
             x.to_excel(book, sheet_name="in", index=False, startrow=2)
             wide.to_excel(book, sheet_name="out", index=False)
-        return f"{folder}/book.xlsx::in", f"{folder}/book.xlsx::out", Selection()
+        return f"{folder}/book.xlsx::in", f"{folder}/book.xlsx::out", Reading()
     elif form == "one table":
         x.join(wide).to_csv(first)
         second = None
@@ -105,17 +108,17 @@ def stored_as(form, x, y, folder):
         table = x.join(wide.add_prefix("f_"))
         table.insert(0, "interface", "NO_ID")
         table.set_axis(table.index + 1).rename_axis("%eval_id").to_csv(first, sep=" ")
-        return first, None, Selection(inputs=["a:c"])
+        return first, None, Reading(inputs_named=["a:c"])
     elif form == "npz":
         np.savez(folder / "runs.npz", inputs=x.to_numpy(), outputs=y, t=T)
-        return folder / "runs.npz", None, Selection()
+        return folder / "runs.npz", None, Reading()
     else:
         dataset = xr.Dataset(
             {name: ("member", x[name]) for name in x} | {"u": (("t", "member"), y.T)}, {"t": T}
         )
         dataset.to_netcdf(first, format=form, engine="netcdf4")
         second = None
-    return first, second, Selection()
+    return first, second, Reading()
 
 
 WITH_COORDINATE = [
@@ -133,7 +136,7 @@ WITH_COORDINATE = [
 def test_every_format_gives_the_same_runs(form, tmp_path):
     x = uniform_inputs(runs=40)
     first, second, selection = stored_as(form, x, handover(x), tmp_path)
-    (ensemble,) = ensembles_from_files(first, second, None, selection, Dialect(), None).values()
+    (ensemble,) = ensembles_from_files(first, second, None, selection).values()
     np.testing.assert_allclose(ensemble.design, x, rtol=1e-14)
     np.testing.assert_allclose(next(ensemble.outputs.blocks(""))[1], handover(x), atol=1e-15)
     assert not ensemble.findings.warnings
@@ -146,9 +149,7 @@ def test_a_date_header_becomes_the_coordinate(tmp_path):
     x, days = uniform_inputs(runs=40), pd.date_range("2024-01-01", periods=21)
     x.to_csv(tmp_path / "x.csv", index=False)
     pd.DataFrame(handover(x), columns=days).to_csv(tmp_path / "y.csv", index=False)
-    (ensemble,) = ensembles_from_files(
-        tmp_path / "x.csv", tmp_path / "y.csv", None, Selection(), Dialect(), None
-    ).values()
+    (ensemble,) = ensembles_from_files(tmp_path / "x.csv", tmp_path / "y.csv", None, Reading()).values()
     assert (ensemble.field.values("time") == days).all()
 
 
@@ -174,3 +175,16 @@ def test_distribution_files(text, tmp_path):
 def test_a_fault_in_the_first_run_does_not_make_it_the_header(tmp_path):
     table = read(tmp_path, b"a,b\nabout 1.5,2\n2.5,3\n3.5,4\n")
     assert (list(table.columns), len(table)) == (["a", "b"], 3)
+
+
+def test_the_reader_in_the_docs(tmp_path, monkeypatch):
+    section = (ROOT / "docs/extending.md").read_text().split("## Adding a file reader")[1]
+    records = ModuleType("records")
+    exec(section.split("```python")[1].split("```")[0], vars(records))
+    monkeypatch.setattr(readers, "READERS", [*readers.READERS[:-1], records, readers.text])
+    x = uniform_inputs(runs=40)
+    x.to_json(tmp_path / "x", orient="records", lines=True, double_precision=15)
+    pd.DataFrame({"y": handover(x).tolist()}).to_json(tmp_path / "y", orient="records", lines=True)
+    ensemble = ensembles_from_files(tmp_path / "x", tmp_path / "y", None, Reading())["y"]
+    np.testing.assert_allclose(ensemble.design, x, atol=1e-14)
+    np.testing.assert_allclose(next(ensemble.outputs.blocks(""))[1], handover(x), atol=1e-9)

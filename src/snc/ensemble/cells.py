@@ -29,10 +29,7 @@ def point_weights(field: Field, where: Mapping[str, Any] | None = None, weights:
         raise InputError(f"The window {where} holds no point of the field.")
     if weights is not None:
         return (_given(field, weights) * inside.values).ravel()
-    sizes = [
-        _cell_sizes(axis, inside.any([dim for dim in field.dims if dim != axis.dim]).values)
-        for axis in field.axes
-    ]
+    sizes = [_cell_sizes(a, inside.any(set(field.dims) - {a.dim}).values) for a in field.axes]
     return (reduce(np.multiply.outer, sizes, np.ones(())) * inside.values).ravel()
 
 
@@ -56,9 +53,7 @@ def geometry_notes(field: Field) -> list[str]:
 
 def _within(name: str, values: Array, window: Any) -> Array:
     if isinstance(window, tuple):
-        raise InputError(
-            f"where: write slice{window!r} for a range of {name!r}, or a list for single points."
-        )
+        raise InputError(f"where: write slice{window!r} for a range of {name!r}, or a list for points.")
     try:
         if values.dtype.kind in "iuf":
             slack = (1e-6 if values.dtype.itemsize < 8 else 1e-12) * abs(values).max()
@@ -71,9 +66,8 @@ def _within(name: str, values: Array, window: Any) -> Array:
                 raise KeyError(window)
             return matches.any(axis=-1)
         places = pd.Series(np.arange(values.size), index=values.ravel())
-        chosen = (places.sort_index() if values.dtype.kind in "Mm" else places).loc[
-            in_utc(window) if values.dtype.kind == "M" else window
-        ]
+        places = places.sort_index() if values.dtype.kind in "Mm" else places
+        chosen = places.loc[in_utc(window) if values.dtype.kind == "M" else window]
         return np.isin(np.arange(values.size), chosen).reshape(values.shape)
     except (KeyError, TypeError, ValueError):
         raise InputError(
@@ -86,9 +80,8 @@ def _given(field: Field, weights: Any) -> Array:
     try:
         if isinstance(weights, pd.Series) and len(field.dims) == 1 and field.dims[0] in field.coords:
             labels = header_values(weights.index)[0]
-            weights = (
-                weights if labels is None else xr.DataArray(weights.to_numpy(), [(field.dims[0], labels)])
-            )
+            if labels is not None:
+                weights = xr.DataArray(weights.to_numpy(), [(field.dims[0], labels)])
         if isinstance(weights, xr.DataArray):
             like = field.wrap(np.ones(field.size))
             weights = (like * weights.reindex_like(like)).transpose(*field.dims)

@@ -18,7 +18,7 @@ from snc.ensemble.labelled import input_table, output_array
 from snc.ensemble.output_checks import check_odd_runs, varying_std
 from snc.ensemble.outputs import Outputs, readable_by_points, scan
 from snc.ensemble.replicates import repeats_by_chance, settings_of
-from snc.ensemble.run_ids import match_runs, take_run_ids
+from snc.ensemble.run_ids import match_runs, only_counts, take_run_ids
 from snc.errors import InputError, unknown
 
 MIN_RUNS, MAX_RUNS, MAX_INPUTS, MAX_POINTS = 8, 1_000_000, 500, 20_000_000
@@ -111,12 +111,9 @@ def _inputs_and_laws(
     if run_id is not None and run_id not in (*whole.columns, whole.index.name):
         raise unknown("run id column", run_id, whole.columns)
     table = take_run_ids(whole, run_id, keep=list(stated))
-    if table.shape[1] < whole.shape[1] and not (
-        isinstance(distributions, list | tuple) and len(distributions) == whole.shape[1] and run_id is None
-    ):
-        findings.notes.append(
-            f"The column {table.index.name!r} holds run ids, and was left out of the inputs."
-        )
+    all_listed = isinstance(distributions, list | tuple) and len(distributions) == whole.shape[1]
+    if table.shape[1] < whole.shape[1] and not (all_listed and run_id is None):
+        findings.notes.append(f"The column {table.index.name!r} holds run ids, and is not an input.")
     else:
         table = whole
     if distributions is not None and not by_name:
@@ -130,20 +127,12 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
     for name in list(table.columns):
         column = table[name]
         if column.nunique() <= 1:
-            (findings.warnings if name in stated else findings.notes).append(
-                f"The input {name!r} is constant, and was left out."
-            )
-        elif (
-            name not in stated
-            and table.shape[1] > 1
-            and len(column) > 20
-            and any(np.array_equal(column, np.arange(len(column)) + first) for first in (0, 1))
-        ):
+            told = findings.warnings if name in stated else findings.notes
+            told.append(f"The input {name!r} is constant, and was left out.")
+        elif name not in stated and table.shape[1] > 1 and only_counts(column):
             findings.notes.append(f"The column {name!r} only counts the runs, and was left out.")
         elif stated and name not in stated:
-            raise InputError(
-                f"The input {name!r} has no distribution. Give one for every input, or for none."
-            )
+            raise InputError(f"The input {name!r} has no distribution. Give one for all inputs, or for none.")
         else:
             continue
         table = table.drop(columns=name)
@@ -154,6 +143,5 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
 
 def _require_runs(count: int, findings: Findings, what: str = "usable runs") -> None:
     if count < MIN_RUNS:
-        raise InputError(
-            " ".join([f"Only {count} {what}; at least {MIN_RUNS} are needed.", *findings.warnings])
-        )
+        problem = f"Only {count} {what}; at least {MIN_RUNS} are needed."
+        raise InputError(" ".join([problem, *findings.warnings]))

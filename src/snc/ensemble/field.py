@@ -63,11 +63,8 @@ class Field:
     def auxiliary(self, dim: str) -> dict[str, Array]:
         """The coordinates, other than its own, that could place the points along `dim`."""
         along = {name: c.values for name, c in self.coords.items() if c.dims == (dim,) and name != dim}
-        return {
-            name: v
-            for name, v in along.items()
-            if v.dtype.kind in "fMm" and not pd.isna(v).any() and (len(v) == 1 or (v != v[0]).any())
-        }
+        known = {name: v for name, v in along.items() if v.dtype.kind in "fMm" and not pd.isna(v).any()}
+        return {name: v for name, v in known.items() if len(v) == 1 or (v != v[0]).any()}
 
     def _axis(self, dim: str, size: int) -> Axis:
         own, others = self.coords[dim].values if dim in self.coords else None, self.auxiliary(dim)
@@ -91,11 +88,8 @@ class Field:
 
     def wrap(self, flat: Array, *leading: str) -> xr.DataArray:
         """Values (..., points) as an array with the field's dimensions and coordinates."""
-        return xr.DataArray(
-            flat.reshape(flat.shape[:-1] + self.shape),
-            dims=(*leading, *self.dims),
-            coords={name: (c.dims, c.values, c.attrs) for name, c in self.coords.items()},
-        )
+        coords = {name: (c.dims, c.values, c.attrs) for name, c in self.coords.items()}
+        return xr.DataArray(flat.reshape(flat.shape[:-1] + self.shape), coords, (*leading, *self.dims))
 
     def moved(self, at: Mapping[str, Any]) -> "Field":
         """The field at other coordinates. Axes that `at` does not name stay as they are."""
@@ -116,9 +110,7 @@ class Field:
                 raise InputError(f"The points along {axis.dim!r} are scattered: give all of {axis.names}.")
             new = {name: self._like(name, at[name]) for name in axis.names}
             if len({len(values) for values in new.values()}) > 1:
-                raise InputError(
-                    f"The points along {axis.dim!r} are scattered: {axis.names} need equal lengths."
-                )
+                raise InputError(f"{axis.names} place the points along {axis.dim!r}, and need equal lengths.")
             coords = {name: c for name, c in coords.items() if axis.dim not in c.dims}
             for name, values in new.items():
                 coords[name] = Coordinate((axis.dim,), values, getattr(self.coords.get(name), "attrs", {}))
@@ -129,15 +121,13 @@ class Field:
         """`given` as a list of values of the same kind as the coordinate `name`."""
         kind = self.values(name).dtype.kind
         try:
-            values = np.atleast_1d(in_utc(given) if kind == "M" else given).astype(
-                f"{kind}8[ns]" if kind in "Mm" else float
-            )
+            values = np.atleast_1d(in_utc(given) if kind == "M" else given)
+            values = values.astype(f"{kind}8[ns]" if kind in "Mm" else float)
         except (TypeError, ValueError):
             values = np.empty(0)
         if values.ndim != 1 or not len(values) or pd.isna(values).any():
-            raise InputError(
-                f"{name!r} needs a list of {'dates' if kind == 'M' else 'numbers'}, not {given!r}."
-            )
+            wanted = "dates" if kind == "M" else "numbers"
+            raise InputError(f"{name!r} needs a list of {wanted}, not {given!r}.")
         return values
 
 
@@ -166,6 +156,4 @@ def field_of(outputs: xr.DataArray) -> Field:
 
 
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    return {
-        key: str(attrs[key]) for key in ("units", "long_name", "standard_name", "calendar") if key in attrs
-    }
+    return {k: str(attrs[k]) for k in ("units", "long_name", "standard_name", "calendar") if k in attrs}

@@ -55,9 +55,6 @@ def _dates(words: list[str]) -> pd.DatetimeIndex | None:
     elif all(map(YEAR_LAST.fullmatch, words)):
         orders = [r"\4-\3-\1\5"] + [r"\4-\1-\3\5"] * ("." not in words[0][:3])
         readings = [[YEAR_LAST.sub(order, word) for word in words] for order in orders]
-    parsed = [
-        pd.to_datetime(reading, format="mixed", yearfirst=True, utc=True, errors="coerce")
-        for reading in readings
-    ]
+    parsed = [pd.to_datetime(r, format="mixed", yearfirst=True, utc=True, errors="coerce") for r in readings]
     sound = [dates for dates in parsed if dates.notna().all()]
     return sound[0] if len(sound) == 1 else None

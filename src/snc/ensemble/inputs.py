@@ -21,16 +21,14 @@ def numbers_or_labels(column: pd.Series, law: Law | None) -> pd.Series:
     if column.dtype.kind in "Mmc":
         raise InputError(f"Input {column.name!r} holds dates or complex numbers: convert it to real numbers.")
     is_category = bool(labels_of(law)) if law else isinstance(column.dtype, pd.CategoricalDtype)
-    numbers = pd.to_numeric(
-        column if column.dtype.kind in "biuf" else column.astype(object), errors="coerce"
-    ).astype(float)
+    cells = column if column.dtype.kind in "biuf" else column.astype(object)
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     text = numbers.isna() & column.notna()
     if is_category or (law is None and text.any() and text.sum() >= 0.2 * column.notna().sum()):
         return column.astype(object).map(label, na_action="ignore").astype(object)
     if text.any():
-        raise InputError(
-            f"Input {column.name!r} is {column[text].iloc[0]!r} in run {column.index[text][0]}: not a number."
-        )
+        run, cell = next(column[text].items())
+        raise InputError(f"Input {column.name!r} is {cell!r} in run {run}: not a number.")
     return numbers.where(np.isfinite(numbers))
 
 
@@ -49,17 +47,13 @@ def assumed_law(column: pd.Series) -> Law:
 def assumptions(names: Sequence[str], laws: Sequence[Law]) -> str:
     kinds: dict[str, list[str]] = {}
     for name, law in zip(names, laws):
-        kind = (
-            "the values seen, at their frequencies"
-            if isinstance(law, Discrete)
-            else "the sample's own quantiles"
-        )
-        if isinstance(law, Continuous):
-            kind = (
-                "uniform over the sampled range, slightly widened,"
-                if law.family == "uniform"
-                else "normal, with the sample's moments"
-            )
+        kind = "the sample's own quantiles"
+        if isinstance(law, Discrete):
+            kind = "the values seen, at their frequencies"
+        elif isinstance(law, Continuous) and law.family == "uniform":
+            kind = "uniform over the sampled range, slightly widened,"
+        elif isinstance(law, Continuous):
+            kind = "normal, with the sample's moments"
         kinds.setdefault(kind, []).append(name)
     assumed = "; ".join(f"{kind} for {listing(members)}" for kind, members in kinds.items())
     return f"No distributions were given, so these were assumed: {assumed}."
@@ -83,25 +77,20 @@ def encode(column: pd.Series, law: Law) -> Array:
 
 def design_for(inputs: Any, names: Sequence[str], laws: Sequence[Law]) -> tuple[Array, Array]:
     """New inputs for a fitted model, matched by name or else by position, and their run ids."""
-    if isinstance(inputs, pd.Series) or (
-        isinstance(inputs, Mapping) and all(map(np.isscalar, inputs.values()))
-    ):
+    one_run = isinstance(inputs, Mapping) and all(map(np.isscalar, inputs.values()))
+    if one_run or isinstance(inputs, pd.Series):
         inputs = [dict(inputs)] if set(names) <= set(inputs.keys()) else inputs
     elif isinstance(inputs, list | tuple | np.ndarray) and len(names) > 1 and all(map(np.isscalar, inputs)):
         inputs = [list(inputs)]
     table = take_run_ids(input_table(inputs, names), None, keep=names)
     absent = [name for name in names if name not in table]
     if absent:
-        raise InputError(
-            f"The model needs the inputs {listing(absent)}; the table has {listing(table.columns)}."
-        )
+        raise InputError(f"The model needs the inputs {listing(absent)}; the table has {listing(table)}.")
     columns = []
     for name, law in zip(names, laws):
         column = numbers_or_labels(table[name], law)
         if column.isna().any():
-            raise InputError(
-                f"Input {name!r} is missing or not finite in run {table.index[column.isna()][0]}."
-            )
+            raise InputError(f"Input {name!r} is missing or not finite in run {column.isna().idxmax()}.")
         columns.append(encode(column, law))
         # A range taken from a sample is a little too narrow, so slight excursions pass.
         beyond = outside(columns[-1], law, slack=0.05)

@@ -10,7 +10,7 @@ import xarray as xr
 from snc.design.specs import default_names
 from snc.ensemble.findings import Findings
 from snc.ensemble.headers import has_time_zone, header_values
-from snc.ensemble.run_ids import COUNTER, RUN_ID, mismatch, take_run_ids
+from snc.ensemble.run_ids import RUN_ID, runs_first, runs_in_columns, take_run_ids
 from snc.errors import InputError, listing
 
 RESERVED = ("run", "input", "pair")
@@ -32,14 +32,10 @@ def input_table(inputs: Any, names: Sequence[str] | None = None) -> pd.DataFrame
     if table.empty:
         raise InputError("inputs must be a table (runs, inputs) with at least one value.")
     if table.columns.equals(pd.RangeIndex(table.shape[1])):
-        table.columns = (
-            names if names is not None and len(names) == table.shape[1] else default_names(table.shape[1])
-        )
+        table.columns = names if names and len(names) == table.shape[1] else default_names(table.shape[1])
     table.columns = [str(name).strip() for name in table.columns]
     if table.columns.has_duplicates:
-        raise InputError(
-            f"Two inputs have the same name: {listing(table.columns[table.columns.duplicated()])}."
-        )
+        raise InputError(f"Two inputs have the same name: {table.columns[table.columns.duplicated()][0]}.")
     return table
 
 
@@ -57,24 +53,20 @@ def output_array(outputs: Any, table: pd.DataFrame, run_id: str | None, findings
     elif isinstance(outputs, pd.DataFrame):
         if outputs.columns.name != "run":
             outputs = take_run_ids(outputs, run_id)
-        if _runs_in_columns(outputs, table):
+        if runs_in_columns(outputs, table):
             findings.notes.append("The outputs were stored with a column for each run, and were transposed.")
             outputs = _transposed(outputs, len(table))
         outputs = _from_frame(outputs)
     elif isinstance(outputs, xr.DataArray):
-        outputs = _runs_first(outputs, table, run_id, findings)
+        outputs = runs_first(outputs, table, run_id, findings)
     else:
-        outputs = _runs_first(xr.DataArray(_numbers(outputs)), table, None, findings)
+        outputs = runs_first(xr.DataArray(_numbers(outputs)), table, None, findings)
         names = ["point"] if outputs.ndim == 2 else [f"axis_{k}" for k in range(1, outputs.ndim)]
         outputs = outputs.rename(dict(zip(outputs.dims[1:], names)))
     if outputs.dtype.kind not in "biuf" or not outputs.size:
-        raise InputError(
-            f"outputs must hold real numbers; it has {outputs.size} values of type {outputs.dtype}."
-        )
-    taken = {
-        *outputs.dims[1:],
-        *(name for name, c in outputs.coords.items() if c.dims and outputs.dims[0] not in c.dims),
-    }
+        raise InputError(f"outputs must hold real numbers, not {outputs.size} values of {outputs.dtype}.")
+    placed = [name for name, c in outputs.coords.items() if c.dims and outputs.dims[0] not in c.dims]
+    taken = {*outputs.dims[1:], *placed}
     return outputs.rename({name: f"{name}_" for name in RESERVED if name in taken})
 
 
@@ -95,35 +87,6 @@ def _numbers(outputs: Any) -> Any:
             "outputs must be an array of numbers (runs, *field), a DataFrame or a DataArray; "
             f"this {type(outputs).__name__} is none of them."
         ) from None
-
-
-def _runs_first(
-    outputs: xr.DataArray, table: pd.DataFrame, run_id: str | None, findings: Findings
-) -> xr.DataArray:
-    if run_id in outputs.coords and outputs[run_id].ndim == 1 and run_id not in outputs.dims:
-        outputs = outputs.swap_dims({outputs[run_id].dims[0]: run_id})
-    named = [dim for dim in outputs.dims if dim in (run_id, table.index.name) or RUN_ID.fullmatch(str(dim))]
-    fitting = [dim for dim, size in outputs.sizes.items() if size == len(table)]
-    counted = [dim for dim in fitting if COUNTER.fullmatch(str(dim))]
-    candidates = [dim for dim in named if dim in fitting or dim in outputs.indexes] or counted or fitting
-    if not candidates or (len(candidates) > 1 and outputs.dims[0] not in candidates):
-        raise mismatch(table, outputs.shape)
-    if candidates[0] != outputs.dims[0]:
-        findings.notes.append(
-            f"The runs were not the first axis of the outputs {outputs.shape}: they were transposed."
-        )
-    return outputs.transpose(candidates[0], ...)
-
-
-def _runs_in_columns(frame: pd.DataFrame, table: pd.DataFrame) -> bool:
-    has_ids = (
-        frame.index.name is not None
-        and RUN_ID.fullmatch(str(frame.index.name))
-        and "nnamed" not in str(frame.index.name)
-    )
-    if frame.columns.name == "run":
-        return True
-    return len(frame) != len(table) and not has_ids and frame.shape[1] in (len(table), len(table) + 1)
 
 
 def _transposed(frame: pd.DataFrame, runs: int) -> pd.DataFrame:

@@ -27,10 +27,8 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
         findings.warnings.append(f"{code:g}, a usual missing-value code, is in {_runs(ids[odd])}. {advice}")
     flat = (seen.lowest == seen.highest) & ~odd & is_field
     if 0 < flat.mean() < 0.25:
-        levels = listing((f"{level:g}" for level in np.unique(seen.lowest[flat])), 4)
-        findings.warnings.append(
-            f"The output is the same at every point ({levels}) in {_runs(ids[flat])}. {advice}"
-        )
+        levels, runs = listing((f"{level:g}" for level in np.unique(seen.lowest[flat])), 4), _runs(ids[flat])
+        findings.warnings.append(f"The output is the same at every point ({levels}) in {runs}. {advice}")
     wild = _far_out(ends) & ~odd & ~flat
     if wild.any():
         findings.warnings.append(
@@ -38,9 +36,8 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
             "alone. If the simulator diverged there, leave that out; if not, such rare events need more runs."
         )
     repeats = pd.Series(seen.fingerprint).duplicated(keep=False).to_numpy() & ~odd & ~flat
-    stale = repeats & np.append(
-        False, (np.diff(seen.fingerprint) == 0) & (np.count_nonzero(np.diff(design, axis=0), axis=1) > 1)
-    )
+    moved = np.count_nonzero(np.diff(design, axis=0), axis=1) > 1
+    stale = repeats & np.append(False, (np.diff(seen.fingerprint) == 0) & moved)
     # A step in one input alone may rightly change nothing. And where equal outputs are common among
     # distant runs too, the simulator just has plateaus.
     if is_field and stale.any() and repeats.sum() <= 2 * stale.sum():
@@ -72,13 +69,9 @@ def varying_std(seen: Scan, field: Field, dtype: np.dtype[Any], findings: Findin
         noise = np.maximum(noise, 1e-15 * seen.std.max() * field.is_continuous)
     std = np.where(seen.std > noise, seen.std, 0.0)
     if seen.masked.any():
-        findings.notes.append(
-            f"{seen.masked.sum()} points are missing in all or most runs: their results are NaN."
-        )
+        findings.notes.append(f"{seen.masked.sum()} points are missing in all or most runs, and get NaN.")
     if not std.any():
-        findings.warnings.append(
-            "The output is constant: it does not vary between runs, so every index is NaN."
-        )
+        findings.warnings.append("The output is constant from run to run, so every index is NaN.")
     elif any(axis.kind == "labels" for axis in field.axes):
         labels = [k for k, axis in enumerate(field.axes) if axis.kind != "labels"]
         scales = std.reshape(field.shape).max(axis=tuple(labels))

@@ -34,14 +34,9 @@ class Outputs:
         for key in progress(self.slabs(), label):
             values = self.data[(slice(None), *key)].values
             values = values.reshape(len(values), -1)[self.rows]
-            absent = (
-                np.isin(values, np.array(self.missing, np.result_type(values, np.float32)))
-                if self.missing
-                else None
-            )
+            absent = np.isin(values, np.array(self.missing, np.result_type(values, np.float32)))
             values = values.astype(float, copy=False)
-            if absent is not None:
-                values[absent] = np.nan
+            values[absent] = np.nan
             yield slice(start, start + values.shape[1]), values
             start += values.shape[1]
 
@@ -60,12 +55,9 @@ def readable_by_points(outputs: Outputs) -> Outputs:
     data = outputs.data
     chunk = [max(sizes) for sizes in data.chunks] if data.chunks else data.encoding.get("chunksizes")
     in_memory = data.chunks is None and getattr(data, "_in_memory", False)
-    if (
-        in_memory
-        or not chunk
-        or len(outputs.slabs()) < 4
-        or np.prod(chunk) / min(chunk) * len(data) < 2 * READ_VALUES
-    ):
+    if in_memory or not chunk or len(outputs.slabs()) < 4:
+        return outputs
+    if np.prod(chunk) / min(chunk) * len(data) < 2 * READ_VALUES:
         return outputs
     import netCDF4
 

@@ -1,7 +1,7 @@
-"""Finding the column that names the runs, and joining inputs to outputs by it."""
+"""Which run is which: the column or axis that holds the runs, and the join of inputs to outputs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,21 +25,55 @@ def take_run_ids(table: pd.DataFrame, run_id: str | None, keep: Sequence[str] = 
         if not isinstance(column, pd.Series):
             continue
         whole = column.dtype.kind not in "f" or (column.dropna() % 1 == 0).all()
-        counts = (
-            column.dtype.kind in "iuf"
-            and whole
-            and column.is_unique
-            and column.max() - column.min() < 2 * len(column)
-        )
+        numbers = column.dtype.kind in "iuf" and whole and column.is_unique
+        counts = numbers and column.max() - column.min() < 2 * len(column)
         named = RUN_ID.fullmatch(str(name)) and whole and column.nunique() > len(column) / 2
-        looks = named or (
-            COUNTER.fullmatch(str(name)) and (counts or (column.dtype.kind == "O" and column.is_unique))
-        )
+        labels = column.dtype.kind == "O" and column.is_unique
+        looks = named or (COUNTER.fullmatch(str(name)) and (counts or labels))
         if str(name) == run_id or (run_id is None and looks and name not in keep and table.shape[1] > 1):
             if column.dtype.kind == "f" and whole and column.notna().all():
                 column = column.astype(int)
             return table.drop(columns=name).set_axis(pd.Index(column, name=str(name)))
     return table
+
+
+def only_counts(column: pd.Series) -> bool:
+    return len(column) > 20 and any(np.array_equal(column, np.arange(len(column)) + k) for k in (0, 1))
+
+
+def id_names(names: Iterable[Any], run_id: str | None, keep: Sequence[str] = ()) -> list[Any]:
+    """The columns or variables whose names say that they may hold the ids."""
+    return [name for name in names if name == run_id or (RUN_ID.fullmatch(str(name)) and name not in keep)]
+
+
+def has_runs(variable: xr.DataArray, runs: int, run_dims: Sequence[Any]) -> bool:
+    """Whether it holds numbers along a dimension that has the runs' name, or their number."""
+    named = any(RUN_ID.fullmatch(str(dim)) or dim in run_dims for dim in variable.dims)
+    is_data = variable.dtype.kind in "biuf" and not RUN_ID.fullmatch(str(variable.name))
+    return is_data and (named or runs in variable.shape)
+
+
+def runs_first(
+    outputs: xr.DataArray, table: pd.DataFrame, run_id: str | None, findings: Findings
+) -> xr.DataArray:
+    if run_id in outputs.coords and outputs[run_id].ndim == 1 and run_id not in outputs.dims:
+        outputs = outputs.swap_dims({outputs[run_id].dims[0]: run_id})
+    named = [dim for dim in outputs.dims if dim in (run_id, table.index.name) or RUN_ID.fullmatch(str(dim))]
+    fitting = [dim for dim, size in outputs.sizes.items() if size == len(table)]
+    counted = [dim for dim in fitting if COUNTER.fullmatch(str(dim))]
+    candidates = [dim for dim in named if dim in fitting or dim in outputs.indexes] or counted or fitting
+    if not candidates or (len(candidates) > 1 and outputs.dims[0] not in candidates):
+        raise mismatch(table, outputs.shape)
+    if candidates[0] != outputs.dims[0]:
+        findings.notes.append(f"The outputs {outputs.shape} were transposed, to put the runs first.")
+    return outputs.transpose(candidates[0], ...)
+
+
+def runs_in_columns(frame: pd.DataFrame, table: pd.DataFrame) -> bool:
+    has_ids = RUN_ID.fullmatch(str(frame.index.name)) and "nnamed" not in str(frame.index.name)
+    if frame.columns.name == "run":
+        return True
+    return len(frame) != len(table) and not has_ids and frame.shape[1] in (len(table), len(table) + 1)
 
 
 def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -> tuple[pd.DataFrame, Any]:
@@ -69,9 +103,7 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
                 "rows of inputs have none, so they cannot be matched. Add a column of ids to the inputs."
             )
         own = own + int(one)
-        findings.notes.append(
-            f"The outputs' run ids were taken as rows of the inputs, counted from {int(one)}."
-        )
+        findings.notes.append(f"The outputs' ids were taken as rows of the inputs, counted from {int(one)}.")
     own_keys, their_keys = own.astype(str), theirs.astype(str)
     for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
         if ids.has_duplicates:
@@ -82,7 +114,7 @@ def match_runs(table: pd.DataFrame, outputs: xr.DataArray, findings: Findings) -
     rows = their_keys.get_indexer(own_keys)
     if (rows < 0).all():
         raise InputError(
-            f"The inputs ({listing(own, 3)}) and the outputs ({listing(theirs, 3)}) share no run id."
+            f"The inputs ({listing(own, 3)}) and outputs ({listing(theirs, 3)}) share no run id."
         )
     findings.notes.append("Inputs and outputs were joined by run id.")
     findings.drop(own[rows < 0], "no outputs", warn=False)

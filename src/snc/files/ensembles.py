@@ -4,43 +4,36 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from snc.ensemble.checked import Ensemble, check_ensemble
 from snc.errors import InputError, listing
 from snc.files.distributions import read_distributions
-from snc.files.selection import Selection, pick_inputs, pick_outputs
-from snc.files.sources import read_file
+from snc.files.options import Reading
+from snc.files.readers import read_file
+from snc.files.selection import pick_inputs, pick_outputs
 from snc.files.stored import is_stored_ensemble, stored_inputs
-from snc.files.text import Dialect
 
 
 def ensembles_from_files(
-    inputs: str | Path,
-    outputs: str | Path | None,
-    laws: Any,
-    selection: Selection,
-    dialect: Dialect,
-    missing: Any,
+    inputs: str | Path, outputs: str | Path | None, laws: Any, options: Reading
 ) -> dict[str, Ensemble]:
     """An ensemble for each output variable. Without `outputs`, one file holds both."""
     notes: list[str] = []
-    content, shared = read_file(inputs, dialect, notes), outputs is None
-    if shared and isinstance(content, xr.Dataset) and is_stored_ensemble(content):
+    content, shared = read_file(inputs, options, notes), outputs is None
+    if shared and is_stored_ensemble(content):
         table, stored_laws = stored_inputs(content)
         variables, laws = {"outputs": content["outputs"]}, laws or stored_laws
         failures = Counter(filter(None, content["failure"].values.tolist() if "failure" in content else []))
         notes += [f"{count} of the runs failed with: {reason}" for reason, count in failures.most_common(3)]
     else:
         known = list(laws) if isinstance(laws, dict) else []
-        table, used = pick_inputs(content, selection, known, shared, inputs)
+        table, used = pick_inputs(content, options, known, shared, inputs)
         if outputs is not None:
-            content, used = read_file(outputs, dialect, notes, len(table)), []
-        variables = pick_outputs(content, selection, used, table, outputs or inputs)
+            content, used = read_file(outputs, options, notes, len(table)), []
+        variables = pick_outputs(content, options, used, table, outputs or inputs)
     ensembles = {}
     for name, values in variables.items():
         try:
-            ensembles[name] = check_ensemble(table, values, laws, missing, selection.run_id)
+            ensembles[name] = check_ensemble(table, values, laws, options.missing, options.run_id)
         except InputError as error:
             raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
         ensembles[name].findings.notes[:0] = notes
@@ -53,15 +46,7 @@ def study_ensemble(
     """The one ensemble of a workflow study. `reading` has the keys of its `read` section."""
     if isinstance(distributions, str):
         distributions = read_distributions(Path(distributions), reading.get("encoding"))
-    selection = Selection(
-        reading.get("inputs_named", ()), reading.get("outputs_named", ()), reading.get("run_id")
-    )
-    dialect = Dialect(reading.get("encoding"), reading.get("decimal"), reading.get("header"))
-    ensembles = ensembles_from_files(
-        inputs, outputs, distributions, selection, dialect, reading.get("missing")
-    )
+    ensembles = ensembles_from_files(inputs, outputs, distributions, Reading(**reading))
     if len(ensembles) > 1:
-        raise InputError(
-            f"A study takes one output variable: pick one of {listing(ensembles)} with outputs_named."
-        )
+        raise InputError(f"A study takes one variable: pick one of {listing(ensembles)} with outputs_named.")
     return next(iter(ensembles.values()))

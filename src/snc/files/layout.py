@@ -27,15 +27,10 @@ def header_and_data(rows: list[Row], path: Path, notes: list[str]) -> tuple[Row 
     if above and width < len(_trimmed(above[-1])) <= length and not _is_comment(above[-1]):
         width = len(_trimmed(above[-1]))  # the last columns have names, but no values
     header = _header(above, width)
-    if (
-        header is None
-        and above
-        and not _is_comment(above[-1])
-        and len(_trimmed(above[-1])) > max(1, width / 2)
-    ):
+    last = _trimmed(above[-1]) if above and not _is_comment(above[-1]) else []
+    if header is None and len(last) > max(1, width / 2):
         raise InputError(
-            f"The header of {path} has "
-            f"{len(_trimmed(above[-1]))} names ({listing(above[-1], 4)}), but its rows "
+            f"The header of {path} has {len(last)} names ({listing(last, 4)}), but its rows "
             f"have {width} values. Quote names that hold spaces or commas."
         )
 
@@ -46,9 +41,7 @@ def header_and_data(rows: list[Row], path: Path, notes: list[str]) -> tuple[Row 
         extra = [cell for cell in row[width:] if cell]
         if extra and not extra[0].startswith(COMMENT):
             count = len(_trimmed(row))
-            raise InputError(
-                f"Data row {number} of {path} has {count} values, where the others have {width}."
-            )
+            raise InputError(f"Data row {number} of {path} has {count} values; the others have {width}.")
     return header, [row[:width] + [""] * (width - len(row)) for row in data]
 
 

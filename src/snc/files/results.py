@@ -19,9 +19,8 @@ def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
         if dtype.kind not in "biufMm":
             safe.isetitem(k, safe.iloc[:, k].map(_no_formula))
     with replacing(path) as temporary:
-        safe.to_csv(
-            temporary, index=index, sep="\t" if temporary.suffix == ".tsv" else ",", lineterminator="\n"
-        )
+        separator = "\t" if temporary.suffix == ".tsv" else ","
+        safe.to_csv(temporary, index=index, sep=separator, lineterminator="\n")
 
 
 def _no_formula(cell: Any) -> Any:
@@ -35,9 +34,7 @@ def restored(cell: Any) -> Any:
 
 
 def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
-    legal = {
-        name: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(name)) or "_" for name in (*data.dims, *data.variables)
-    }
+    legal = {n: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(n)) or "_" for n in (*data.dims, *data.variables)}
     data = data.rename({old: new for old, new in legal.items() if old != new})
     with replacing(path) as temporary:
         data.assign_attrs(snc_version=__version__, **provenance).to_netcdf(temporary, engine="netcdf4")
@@ -60,6 +57,4 @@ def refuse_overwriting(targets: Iterable[Path], sources: Iterable[Path]) -> None
         if target.is_dir():
             raise InputError(f"{target} is a folder, so a result cannot be written under that name.")
         if target.exists() and any(target.samefile(source) for source in existing):
-            raise InputError(
-                f"{target} is one of the input files, and would be overwritten. Choose another --out."
-            )
+            raise InputError(f"{target} is an input file, and would be overwritten. Choose another --out.")

@@ -28,8 +28,8 @@ def ensemble_dataset(specs: dict[str, Any], inputs: Any, outputs: xr.DataArray) 
     )
 
 
-def is_stored_ensemble(content: Any) -> bool:
-    return isinstance(content, xr.Dataset) and "snc_ensemble_format" in content.attrs
+def is_stored_ensemble(content: xr.Dataset) -> bool:
+    return "snc_ensemble_format" in content.attrs
 
 
 def stored_inputs(dataset: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Law]]:

@@ -1,64 +1,34 @@
-"""Text tables and workbooks as data frames."""
-
-from pathlib import Path
+"""Rows of cells, from text or from a workbook, as a table."""
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from snc.errors import InputError, listing, unknown
+from snc.files.contents import Source, from_table
 from snc.files.layout import Row, header_and_data
 from snc.files.results import restored
-from snc.files.text import TYPOGRAPHY, Dialect, is_number, parse_cells, read_text, split_rows
+from snc.files.text import is_number, parse_cells
 
 
-def read_table(path: Path, dialect: Dialect, notes: list[str], runs: int | None = None) -> pd.DataFrame:
-    """A text table. `runs`, if known, tells a header of numbers from a first run."""
-    return _table(split_rows(read_text(path, dialect.encoding, notes)), path, dialect, notes, runs)
-
-
-def read_workbook(path: Path, dialect: Dialect, notes: list[str], runs: int | None = None) -> pd.DataFrame:
-    with path.open("rb") as file:
-        frames = pd.read_excel(file, sheet_name=None, header=None, dtype=object, engine="openpyxl")
-    sheets = {name: _cells(frame) for name, frame in frames.items()}
-    filled = [name for name, rows in sheets.items() if sum(any(map(is_number, row)) for row in rows) > 1]
-    if dialect.sheet is not None and dialect.sheet not in sheets:
-        raise unknown(f"sheet of {path}:", dialect.sheet, sheets)
-    if dialect.sheet is None and len(filled) > 1:
-        raise InputError(
-            f"{path} has several sheets of numbers ({listing(filled)}). Pick one: '{path}::NAME'."
-        )
-    return _table(sheets[dialect.sheet or [*filled, *sheets][0]], path, dialect, notes, runs)
-
-
-def _cells(sheet: pd.DataFrame) -> list[Row]:
-    rows = sheet.dropna(how="all").dropna(how="all", axis=1).to_numpy()
-    return [
-        ["" if pd.isna(cell) else str(cell).translate(TYPOGRAPHY).strip() for cell in row] for row in rows
-    ]
-
-
-def _table(rows: list[Row], path: Path, dialect: Dialect, notes: list[str], runs: int | None) -> pd.DataFrame:
+def table_of(rows: list[Row], source: Source) -> xr.Dataset:
+    path, dialect, notes, runs = source.path, source.options, source.notes, source.runs
     rows = [[restored(cell) if cell[:1] == "'" else cell for cell in row] for row in rows]
     header, data = header_and_data(rows, path, notes)
     frame = parse_cells(data, path, dialect.decimal)
-    if (
-        header is None
-        and len(data) > 1
-        and (_starts_with_coordinate(frame, runs) if dialect.header is None else dialect.header)
-    ):
+    is_header = dialect.header or (header is dialect.header is None and _starts_with_coordinate(frame, runs))
+    if header is None and len(data) > 1 and is_header:
         header, frame = data[0], parse_cells(data[1:], path, dialect.decimal)
         notes.append(f"The first row of {path.name} was taken as its header (--header overrides this).")
     if header is not None:
         frame.columns = [_name(cell) or f"Unnamed: {k}" for k, cell in enumerate(header)]
     named = np.array([bool(cell) for cell in header or [""] * frame.shape[1]])
     frame = frame.loc[:, named | frame.notna().any().to_numpy()]
-    return frame if header is not None else frame.set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
+    return from_table(frame if header is not None else frame.set_axis(range(frame.shape[1]), axis=1))
 
 
 def _name(cell: str) -> str:
-    return (
-        cell.replace(",", ".").lower().replace("d", "e") if is_number(cell) and cell[-1].isdigit() else cell
-    )
+    numeric = is_number(cell) and cell[-1].isdigit()
+    return cell.replace(",", ".").lower().replace("d", "e") if numeric else cell
 
 
 def _starts_with_coordinate(frame: pd.DataFrame, runs: int | None) -> bool:

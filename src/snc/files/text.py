@@ -8,12 +8,12 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from snc.errors import InputError
+from snc.files.options import Reading
 
 MAX_BYTES = 2**31
 COMMENT = ("#", "%", "!", "//")
@@ -21,6 +21,7 @@ GAPS_OR_LABELS = {"none", "null", "missing", "-", "--"}  # labels, in a column o
 ABSENT = GAPS_OR_LABELS | {"", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "#div/0!", "#value!", "#num!"}
 NUMBER = re.compile(r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?|inf(inity)?)")
 GROUPED = re.compile(r"[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
+FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]?\d)|(?<=\.)[dD]|(?<=[.\d]\d)(?=[+-]\d{3}$)")
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'}
 TYPOGRAPHY |= {ord(c) + 0xFEE0: c for c in "0123456789.-"}  # full-width
@@ -33,21 +34,12 @@ _MARKS = (
 )
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """The options that settle what a file leaves open. None means: work it out."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    sheet: str | None = None
+Dialect = Reading  # for simulate/results.py
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     if path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path} is larger than {MAX_BYTES >> 30} GiB, the limit for text: store it as netCDF."
-        )
+        raise InputError(f"{path} is over {MAX_BYTES >> 30} GiB, the limit for text: store it as netCDF.")
     raw = path.read_bytes()
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) // 4:
@@ -56,13 +48,9 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
         if encoding:
-            raise InputError(
-                f"{path} cannot be read as {encoding} ({error}). Name its encoding with --encoding."
-            ) from None
+            raise InputError(f"{path} is not {encoding} ({error}). Give its --encoding.") from None
         text = raw.decode("cp1252", errors="replace")
-        notes.append(
-            f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
-        )
+        notes.append(f"{path.name} was read as Windows-1252. If names look wrong, give --encoding.")
     text = text.rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text[:4096]):
         raise InputError(f"{path} is not text, nor xlsx, npy, npz or netCDF.")
@@ -90,10 +78,8 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
         for line in lines
     ]
     try:
-        return [
-            [cell.strip() for cell in row]
-            for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        ]
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        return [[cell.strip() for cell in row] for row in rows]
     except csv.Error:  # a cell of absurd length: not this delimiter
         return [[line] for line in lines]
 
@@ -122,30 +108,18 @@ def parse_cells(rows: list[list[str]], path: Path, decimal: str | None) -> pd.Da
     unusual = re.compile(r"[dD,' ]|\d[+-]\d" if decimal == "." else r"\d")
 
     def plain(cell: str) -> str:
-        if cell.lower() in ABSENT or set(cell) == {
-            "*"
-        }:  # Fortran prints stars for a number that does not fit
+        if cell.lower() in ABSENT or set(cell) == {"*"}:  # Fortran's stars: a number that does not fit
             return ""
         if not (unusual.search(cell) and is_number(cell)):
             return cell
         number = re.sub(f"[{other}' ]", "", cell) if GROUPED.fullmatch(cell) else cell
-        return re.sub(
-            r"(?<=\d)[dD](?=[+-]?\d)|(?<=\.)[dD]|(?<=\.\d)(?=[+-]\d{3}$)|(?<=\d\d)(?=[+-]\d{3}$)",
-            "e",
-            number.replace(decimal, "."),
-        )
+        return FORTRAN_EXPONENT.sub("e", number.replace(decimal, "."))
 
     buffer = io.StringIO()
     csv.writer(buffer).writerows([plain(cell) for cell in row] for row in rows)
     buffer.seek(0)
-    frame = pd.read_csv(
-        buffer,
-        header=None,
-        keep_default_na=False,
-        na_values=[""],
-        skip_blank_lines=False,
-        low_memory=False,
-    )
+    only_empty = {"keep_default_na": False, "na_values": [""]}
+    frame = pd.read_csv(buffer, header=None, skip_blank_lines=False, low_memory=False, **only_empty)
     for k in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         if pd.to_numeric(frame[k], errors="coerce").notna().sum() < frame[k].count() / 2:
             cells = pd.Series([row[k] for row in rows])
