@@ -81,10 +81,7 @@ def choose_off_grid(
         squares = np.sum((values - leading[:, asked])[:, scored] ** 2, axis=0) / variance[asked][scored]
         return float(np.sqrt(np.minimum(squares, 1).mean()))
 
-    errors = {
-        name: error(_interpolate(leading[:, known], coarse, places, degree))
-        for name, degree in DEGREES.items()
-    }
+    errors = {name: error(_interpolate(leading[:, known], coarse, places, k)) for name, k in DEGREES.items()}
     best = min(errors, key=lambda name: errors[name] + 1e-12 * DEGREES[name])
     if rng is not None and field.is_continuous and 16 <= field.size <= MAX_NETWORK_POINTS:
         positions = unit_positions(axes, [axis.positions for axis in axes])

@@ -44,9 +44,7 @@ def steep_layer(points: Array, width: int, steepness: tuple[float, float], rng: 
     spacing = np.maximum(spacing, 1e-9)
     directions = rng.standard_normal((width, dimensions))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    slopes = (
-        directions
-        * (np.exp(rng.uniform(np.log(steepness[0]), np.log(steepness[1]), width)) / spacing)[:, None]
-    )
+    low, high = np.log(steepness)
+    slopes = directions * (np.exp(rng.uniform(low, high, width)) / spacing)[:, None]
     centres = points[order] + spacing[:, None] * rng.uniform(-0.5, 0.5, (width, dimensions))
     return np.vstack([-np.sum(slopes * centres, axis=1), slopes.T])

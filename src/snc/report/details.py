@@ -33,12 +33,8 @@ def effects_figure(view: Overview) -> Figure | None:
             ax.bar(x, effect, color=view.colours[name])
             ax.set_xticks(x, [short(label, 10) for label in labels_of(law)], rotation=90 * (len(x) > 4))
         else:
-            ax.plot(
-                x,
-                effect,
-                color=view.colours[name],
-                marker="o" if isinstance(law, Discrete) and len(x) < 30 else "",
-            )
+            few = isinstance(law, Discrete) and len(x) < 30
+            ax.plot(x, effect, color=view.colours[name], marker="o" if few else "")
             if x[0] > 0 and x[-1] > 100 * x[0] and centre[i] < 0.1 * x[-1]:
                 ax.set_xscale("log")
                 plain_log(ax.xaxis)

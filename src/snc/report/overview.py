@@ -49,11 +49,8 @@ class Overview:
                     y + offset, table[f"{name}_lower"], table[f"{name}_upper"], color="black", linewidth=1
                 )
         ax.set_yticks(y, [short(name) for name in table.index])
-        ax.set(
-            ylim=(len(table) - 0.4, -0.6),
-            xlim=(0, None),
-            xlabel="share of the variance, over the whole output",
-        )
+        ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, None))
+        ax.set_xlabel("share of the variance, over the whole output")
         keys = [Patch(color="#333", label="total"), Patch(color="#333", alpha=0.45, label="first order")]
         ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
@@ -83,11 +80,8 @@ class Overview:
             x, order = self.canvas.along(self.canvas.axes[0])
             self._stack(ax, x, shares[:, order], keys, self.canvas.kind == "bars")
             self.canvas.name_axis(ax.xaxis, self.canvas.axes[0])
-        ax.legend(
-            handles=keys[::-1] if self.canvas.kind in ("curve", "bars") else keys,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-        )
+        stacked = self.canvas.kind in ("curve", "bars")
+        ax.legend(handles=keys[::-1] if stacked else keys, loc="upper left", bbox_to_anchor=(1, 1))
 
     def ranking_figure(self) -> Figure:
         figure = Figure((WIDTH, 1.1 + 0.3 * min(len(self.table), MAX_BARS)), layout="constrained")
@@ -142,10 +136,8 @@ class Overview:
         figure = Figure((WIDTH, 1.8 + 0.22 * len(names)), layout="constrained")
         ax = figure.subplots()
         totals = np.array([self.of("total_order", name) for name in names])
-        figure.colorbar(
-            ax.imshow(totals, cmap="viridis", vmin=0, aspect="auto", interpolation="nearest"),
-            label="total index",
-        )
+        image = ax.imshow(totals, cmap="viridis", vmin=0, aspect="auto", interpolation="nearest")
+        figure.colorbar(image, label="total index")
         ax.set_yticks(range(len(names)), [short(name) for name in names])
         self.canvas.name_axis(ax.xaxis, self.canvas.axes[0])
         return figure
@@ -160,11 +152,8 @@ class Overview:
         palette = ListedColormap([self.colours[name] for name in names] or [OTHERS])
         self.canvas.draw_map(ax, values, cmap=palette, vmin=-0.5, vmax=max(len(names), 1) - 0.5)
         ax.set_title("the input with the largest total index")
-        keys = [
-            Patch(color=self.colours[name], label=f" {short(name)}")
-            for name in names
-            if self.colours[name] != OTHERS
-        ]
+        own = [name for name in names if self.colours[name] != OTHERS]
+        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in own]
         return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
 
     def _profiles(self) -> list[tuple[Any, str, Array, Array]]:
@@ -202,14 +191,8 @@ class Overview:
             if as_bars and len(x) <= 40:
                 ax.bar(x, share, 0.85, top - share, color=key.get_facecolor())
             else:
-                ax.fill_between(
-                    x,
-                    top - share,
-                    top,
-                    color=key.get_facecolor(),
-                    linewidth=0,
-                    step="mid" if as_bars else None,
-                )
+                steps: Any = "mid" if as_bars else None
+                ax.fill_between(x, top - share, top, color=key.get_facecolor(), linewidth=0, step=steps)
         ax.set(ylim=(0, 1), ylabel="share of the variance")
         if not as_bars:
             ax.set_xlim(x[0], x[-1])

@@ -75,11 +75,8 @@ def _figures(view: Overview) -> dict[str, Figure | None]:
 def _answer(view: Overview) -> str:
     totals = view.table["total_order"]
     idle = view.table.get("total_order_upper", totals) < 0.01
-    leaders = [
-        f"{name} ({percent(share)})"
-        for name, share in totals.head(3).items()
-        if share >= 0.05 or name == totals.index[0]
-    ]
+    leading = totals.head(int(np.clip((totals >= 0.05).sum(), 1, 3)))
+    leaders = [f"{name} ({percent(share)})" for name, share in leading.items()]
     answer = f"Over the whole output, the variance depends most on {listing(leaders)}."
     if totals.sum() > 1.02:
         answer += " These shares overlap, because inputs act together."

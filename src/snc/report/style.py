@@ -129,11 +129,8 @@ class Canvas:
         value = self.values(name)[place]
         if value.dtype.kind == "M":
             return str(np.datetime_as_string(value.astype("M8[m]"), "auto")).replace("T", " ")
-        return (
-            f"{value:.4g} {self._duration_unit(name) or ''}".strip()
-            if value.dtype.kind == "f"
-            else str(value)
-        )
+        unit = self._duration_unit(name) or ""
+        return f"{value:.4g} {unit}".strip() if value.dtype.kind == "f" else str(value)
 
     def along(self, axis: Axis) -> tuple[Array, Array]:
         """An axis's values in ascending order (for labels, their numbers), and the order that gives that."""

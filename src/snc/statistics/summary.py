@@ -11,11 +11,7 @@ from snc.statistics.tables import networked_inputs, validation
 def headline(surrogate: Surrogate) -> str:
     field = surrogate.field
     shape = ", ".join(f"{dim}: {size}" for dim, size in zip(field.dims, field.shape))
-    output = (
-        f"{field.size:,} points ({shape})"
-        if len(field.dims) > 1
-        else f"{field.size:,} point{'s' * (field.size > 1)}"
-    )
+    output = f"{field.size:,} point{'s' * (field.size > 1)}" + f" ({shape})" * (len(field.dims) > 1)
     return (
         f"{surrogate.record.runs:,} runs, {len(surrogate.names)} inputs, {output}; method: {surrogate.method}"
     )
@@ -30,17 +26,13 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
     missed = 1 - float(validation(surrogate)["overall_q2"])
     if np.isnan(missed):
         return "poor", "The output does not vary, so there is nothing to rank."
-    measured = (
-        f"On {surrogate.record.held_out_runs} held-out runs the model leaves {percent(missed)} of the "
-        "variance unexplained."
-    )
+    runs = surrogate.record.held_out_runs
+    measured = f"On {runs} held-out runs the model leaves {percent(missed)} of the variance unexplained."
     if missed < 0.05:
         return "good", f"{measured} The fit is good."
     if missed <= 0.5:
-        return (
-            "fair",
-            f"{measured} Take the ranking as a guide: inputs with similar indices may be in either order.",
-        )
+        advice = "Take the ranking as a guide: inputs with similar indices may be in either order."
+        return "fair", f"{measured} {advice}"
     return "poor", f"{measured} That is too poor to rank the inputs."
 
 
@@ -60,10 +52,8 @@ def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
     widths = [max(len(row[k]) for row in rows) for k in range(3)]
     lines = [headline(surrogate), "", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if len(ranking) > most:
-        lines.append(
-            f"... and {len(ranking) - most} more, with totals of at most "
-            f"{ranking['total_order'].iloc[most]:.3f}"
-        )
+        largest = ranking["total_order"].iloc[most]
+        lines.append(f"... and {len(ranking) - most} more, with totals of at most {largest:.3f}")
     lines += ["", verdict(surrogate)[1]]
     if surrogate.method == "adaptive" and networked_inputs(surrogate):
         lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")

@@ -15,11 +15,8 @@ from snc.model.surrogate import Surrogate
 
 def networked_inputs(surrogate: Surrogate) -> list[str]:
     basis = surrogate.expansion.basis
-    return [
-        name
-        for name, own in zip(surrogate.names, basis.inputs)
-        if isinstance(basis, NetworkBasis) or is_learned(own)
-    ]
+    everywhere = isinstance(basis, NetworkBasis)
+    return [name for name, own in zip(surrogate.names, basis.inputs) if everywhere or is_learned(own)]
 
 
 def terms_table(surrogate: Surrogate) -> pd.DataFrame:
@@ -32,16 +29,8 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     for term in terms:
         inputs = tuple(surrogate.names[i] for i in term.inputs)
         learned = tuple(name for name in inputs if name in networked)
-        rows.append(
-            (
-                inputs,
-                len(inputs),
-                term.rank,
-                term.energy / whole,
-                "network" if learned else "polynomial",
-                learned,
-            )
-        )
+        kind = "network" if learned else "polynomial"
+        rows.append((inputs, len(inputs), term.rank, term.energy / whole, kind, learned))
     return pd.DataFrame(rows, columns=["inputs", "order", "rank", "share", "basis", "networks"]).rename_axis(
         "term"
     )

@@ -39,14 +39,8 @@ def distribution_figure(errors: Mapping[str, Array]) -> Figure:
     logs = {label: np.log10(np.maximum(values, 1e-40)) for label, values in errors.items()}
     edges = np.histogram_bin_edges(np.concatenate(list(logs.values())), 40)
     for colour, (label, values) in zip(PALETTE, logs.items()):
-        ax.stairs(
-            np.histogram(values, edges, density=True)[0],
-            edges,
-            fill=True,
-            alpha=0.55,
-            color=colour,
-            label=f"{label}, {len(values)} runs",
-        )
+        density = np.histogram(values, edges, density=True)[0]
+        ax.stairs(density, edges, fill=True, alpha=0.55, color=colour, label=f"{label}, {len(values)} runs")
     ax.set(xlabel="log10 of a run's mean squared error", ylabel="density")
     figure.legend(loc="outside upper center", ncols=2)
     return figure
@@ -99,14 +93,8 @@ def against_runs_figure(table: pd.DataFrame) -> Figure:
         for colour, (method, rows) in zip(PALETTE, table.groupby("method", sort=False)):
             stats = rows.groupby("runs")[error].agg(["mean", "std", "min"]).fillna(0)
             below = np.minimum(stats["std"], stats["mean"] - stats["min"])
-            ax.errorbar(
-                stats.index,
-                stats["mean"],
-                [below.clip(lower=0), stats["std"]],
-                color=colour,
-                marker=".",
-                label=method,
-            )
+            reach = [below.clip(lower=0), stats["std"]]
+            ax.errorbar(stats.index, stats["mean"], reach, color=colour, marker=".", label=method)
         ax.set(xscale="log", yscale="log", xlabel="runs", ylabel=label)
         ax.set_xticks(stats.index, map(str, stats.index))
         ax.set_xticks([], minor=True)

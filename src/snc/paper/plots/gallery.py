@@ -18,10 +18,8 @@ def gallery(
 
     Those of the structure are for the paper's method, whose terms are few enough to show.
     """
-    yield (
-        "error_distribution",
-        comparison.distribution_figure({name: run_errors(model, data) for name, data in runs.items()}),
-    )
+    errors = {name: run_errors(model, data) for name, data in runs.items()}
+    yield "error_distribution", comparison.distribution_figure(errors)
     found = {model.method: statistics(model)}
     for name in ("moments", "first_order", "total_order"):
         yield name, comparison.statistic_figure(found, reference, name)

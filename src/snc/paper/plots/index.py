@@ -19,15 +19,9 @@ def index_page(
     def relative(paths: Sequence[str], suffix: str) -> list[Path]:
         return [Path(path).relative_to(root) for path in paths if path.endswith(suffix)]
 
-    studies = [
-        row
-        | {
-            "figures": [
-                path for path in relative(figures, ".png") if path.parts[:2] == (row["study"], row["method"])
-            ]
-        }
-        for row in summary.to_dict("records")
-    ]
+    studies, pictures = summary.to_dict("records"), relative(figures, ".png")
+    for row in studies:
+        row["figures"] = [path for path in pictures if path.parts[:2] == (row["study"], row["method"])]
     parts: list[dict[str, Any]] = [
         {
             "title": title,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -23,19 +24,10 @@ def candidates_figure(models: Mapping[str, Surrogate]) -> Figure:
     for k, (label, model) in enumerate(models.items()):
         kept = [term.inputs for term in retained_terms(model)]
         places = np.arange(len(components)) - 0.4 + (k + 0.5) * width
-        ax.bar(
-            places,
-            [kept.count(c) for c in components],
-            width,
-            color=PALETTE[k],
-            label=f"{label}: {len(kept) + 1} terms",
-        )
-    ax.set_xticks(
-        range(len(components)),
-        [",".join(str(i + 1) for i in c) for c in components],
-        rotation=90 * (d > 4),
-        fontsize=7,
-    )
+        ranks = [kept.count(c) for c in components]
+        ax.bar(places, ranks, width, color=PALETTE[k], label=f"{label}: {len(kept) + 1} terms")
+    labels = [",".join(str(i + 1) for i in c) for c in components]
+    ax.set_xticks(range(len(components)), labels, rotation=90 * (d > 4), fontsize=7)
     ax.axvline(d - 0.5, color="#999", linewidth=0.6)
     ax.set(xlabel="candidate component (its inputs)", ylabel="rank kept", xlim=(-1, len(components)))
     ax.locator_params(axis="y", integer=True)
@@ -57,13 +49,7 @@ def coefficients_figure(model: Surrogate) -> Figure:
     for k, (term, values) in enumerate(zip(terms, fields)):
         alone = len(term.inputs) == 1
         colour = tint[model.names[term.inputs[0]]] if alone else PALETTE[k % len(PALETTE)]
-        canvas.draw_curve(
-            singles if alone else pairs,
-            values,
-            color=colour,
-            linestyle=DASHES[(term.rank - 1) % 4],
-            label=_name(term),
-        )
+        canvas.draw_curve(singles if alone else pairs, values, color=colour, **_line(term))
     for ax, title in zip((mean, singles, pairs), ("the mean", "single inputs", "pairs")):
         ax.set(title=title, ylabel="Φ")
         if ax is not mean and ax.lines:
@@ -78,13 +64,7 @@ def single_bases_figure(model: Surrogate) -> Figure:
     design = np.column_stack([law.from_score(np.linspace(-3, 3, 121)) for law in model.laws])
     for term, values in zip(terms, _values(model, terms, design)):
         name = model.names[term.inputs[0]]
-        ax.plot(
-            design[:, term.inputs[0]],
-            values,
-            color=tint[name],
-            linestyle=DASHES[(term.rank - 1) % 4],
-            label=_name(term),
-        )
+        ax.plot(design[:, term.inputs[0]], values, color=tint[name], **_line(term))
     ax.set(xlabel="the input's value", ylabel="Ψ")
     figure.legend(loc="outside right upper", fontsize=8)
     return figure
@@ -116,6 +96,10 @@ def pair_bases_figure(model: Surrogate) -> Figure:
 def _values(model: Surrogate, terms: Sequence[Term], design: Array) -> Array:
     values = model.expansion.basis(design)
     return np.array([term.direction @ values[term.rows] for term in terms])
+
+
+def _line(term: Term) -> dict[str, Any]:
+    return {"linestyle": DASHES[(term.rank - 1) % 4], "label": _name(term)}
 
 
 def _name(term: Term) -> str:

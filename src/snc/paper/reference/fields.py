@@ -23,10 +23,8 @@ class Layout:
 
 
 def layout_of(ensemble: xr.Dataset) -> Layout:
-    return Layout(
-        list(ensemble["input"].values),
-        {str(dim): ensemble[dim].values for dim in ensemble["outputs"].dims[1:]},
-    )
+    coords = {str(dim): ensemble[dim].values for dim in ensemble["outputs"].dims[1:]}
+    return Layout(list(ensemble["input"].values), coords)
 
 
 def chaos_fields(layout: Layout, terms: Array, coefficients: Array) -> xr.Dataset:
@@ -61,18 +59,11 @@ def relative_error(estimate: Array, truth: Array) -> float:
 
 
 def errors(statistics: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
-    return {
-        error: relative_error(
-            statistics[name].transpose(*reference[name].dims).values, reference[name].values
-        )
-        for name, error in ERRORS.items()
-    }
+    found = {name: statistics[name].transpose(*reference[name].dims).values for name in ERRORS}
+    return {error: relative_error(found[name], reference[name].values) for name, error in ERRORS.items()}
 
 
 def load_references(paths: Any) -> dict[str, xr.Dataset]:
     """Whichever of the test runs and the two references the mapping `paths` names."""
-    return {
-        name: xr.load_dataset(path)
-        for name, path in paths.items()
-        if name in ("test", "converged", "monte_carlo")
-    }
+    wanted = ("test", "converged", "monte_carlo")
+    return {name: xr.load_dataset(path) for name, path in paths.items() if name in wanted}

@@ -42,12 +42,8 @@ def shard_sums(problem: Problem, design: Array) -> xr.Dataset:
         change += difference.sum(axis=0)
         first += np.einsum("np,nip->ip", ends[:, 1], difference)
         total += np.einsum("nip,nip->ip", difference, difference)
-    fields = {
-        "shift": shift * samples,
-        "plain": plain,
-        "squares": squares,
-        "mixed": mixed + change.sum(axis=0),
-    }
+    mixed += change.sum(axis=0)
+    fields = {"shift": shift * samples, "plain": plain, "squares": squares, "mixed": mixed}
     by_input = {"change": change, "first": first, "total": total}
     return xr.Dataset(
         {"samples": samples, "seconds": perf_counter() - start}

@@ -34,11 +34,8 @@ def score(
     if monte_carlo is not None:
         row |= {f"{name}_mc": value for name, value in errors(found, monte_carlo).items()}
         row["monte_carlo_seconds"] = monte_carlo.attrs["seconds"]
-    return row | {
-        "runs": surrogate.record.runs,
-        "q2": float(validation(surrogate)["overall_q2"]),
-        "statistics_seconds": seconds,
-    }
+    q2 = float(validation(surrogate)["overall_q2"])
+    return row | {"runs": surrogate.record.runs, "q2": q2, "statistics_seconds": seconds}
 
 
 def run_errors(surrogate: Surrogate, runs: xr.Dataset) -> Array:
