@@ -18,8 +18,7 @@ from measure import PAPER_RUNS, case, publish
 from threadpoolctl import threadpool_limits
 
 from snc.ensemble.checked import check_ensemble
-from snc.fitting import fit_surrogate
-from snc.options import Options
+from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms, train_bases, train_coefficient_network, with_networks
 from snc.paper.networks.recipe import Recipe

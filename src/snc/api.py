@@ -13,10 +13,9 @@ from snc.ensemble.checked import check_ensemble
 from snc.ensemble.inputs import design_for
 from snc.errors import DataWarning
 from snc.files.atomic import PathLike, write_text
-from snc.fitting import fit_surrogate
+from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
 from snc.model.surrogate import Surrogate
-from snc.options import checked_options
 from snc.statistics.indices import statistics
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking, terms_table, validation

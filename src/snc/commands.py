@@ -23,9 +23,8 @@ from snc.files.options import Reading
 from snc.files.readers import file_of, read_file
 from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
 from snc.files.selection import pick_inputs
-from snc.fitting import fit_surrogate
+from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
-from snc.options import checked_options
 
 
 def fit(given: Namespace) -> None:

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 import snc
 from snc.design.laws import uniform
 from snc.design.sampling import random_design, sobol_design
-from snc.estimators.greedy import fit_greedy, least_squares
-from snc.estimators.kernel import MEAN_VARIANCE, Kernel
-from snc.estimators.shrinkage import fit_shrinkage, leading_modes, tune
+from snc.estimators.chaos.greedy import fit_greedy, least_squares
+from snc.estimators.chaos.kernel import MEAN_VARIANCE, Kernel
+from snc.estimators.chaos.shrinkage import fit_shrinkage, leading_modes, tune
 from snc.expansion.functions import polynomials
 from snc.expansion.products import keys, tabulate
 from snc.paper.reference.converged import converged
@@ -51,7 +51,7 @@ def test_a_sparse_polynomial_without_low_terms_is_found_exactly():
     y = tables.products(terms).T @ np.array([[1.0], [0.5], [2.0], [-1.0]])
     found = fit_greedy(tables, y)
     assert sorted(found.terms.tolist()) == terms.tolist()
-    np.testing.assert_allclose(found.predict(tables), y, atol=1e-9)
+    np.testing.assert_allclose(tables.products(found.terms).T @ found.coefficients, y, atol=1e-9)
 
 
 def test_the_growing_factorisation_equals_plain_least_squares():
@@ -88,7 +88,9 @@ def test_faint_modes_are_fitted_with_the_last_prior():
     y = np.column_stack([np.exp(a / 2) * b, np.cos(a + b), 1e-4 * a * b, 1e-5 * np.sin(b)])
     assert leading_modes(y, 1e-4) == 2
     estimate = fit_shrinkage(tables, y, tune(tables, y[:, :2]))
-    assert (np.std(estimate.predict(tables) - y, axis=0) < 1e-3 * y.std(axis=0)).all()
+    assert (
+        np.std(tables.products(estimate.terms).T @ estimate.coefficients - y, axis=0) < 1e-3 * y.std(axis=0)
+    ).all()
 
 
 @pytest.mark.parametrize("inputs", [1, 8, 9])

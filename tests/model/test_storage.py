@@ -6,6 +6,7 @@ Never regenerate tests/stored/: add a folder for a new format.
 import shutil
 import subprocess
 import sys
+from dataclasses import fields
 
 import netCDF4
 import numpy as np
@@ -16,6 +17,7 @@ from conftest import ROOT, handover, laws_for
 
 import snc
 from snc.files.ensembles import study_ensemble
+from snc.model.schema import FORMAT, SCHEMAS
 from snc.simulate.simulator import Simulator
 from snc.simulate.store import RunStore
 
@@ -77,6 +79,11 @@ def test_everything_survives_the_round_trip(x, tmp_path):
     xr.testing.assert_identical(loaded.statistics(), model.statistics())
     xr.testing.assert_identical(loaded.predict(x), model.predict(x))
     xr.testing.assert_identical(loaded.validation, model.validation)
+
+
+def test_the_latest_schema_holds_every_attribute():
+    for name, entry in SCHEMAS[FORMAT].items():
+        assert sorted(entry.keys.values()) == sorted(field.name for field in fields(entry.build)), name
 
 
 def test_truncated_foreign_and_newer_files(tmp_path):

@@ -8,8 +8,7 @@ from snc.design.sampling import random_design, sobol_design
 from snc.ensemble.checked import check_ensemble
 from snc.expansion.functions import polynomials
 from snc.expansion.products import of_degree, tabulate
-from snc.fitting import fit_surrogate
-from snc.options import Options
+from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings, projected_als
 from snc.paper.networks.recipe import Recipe
 from snc.paper.reference.converged import converged

@@ -58,7 +58,7 @@ FIT_SOURCES = sources(
     "design/*.py",
     "ensemble/*.py",
     "expansion/*.py",
-    "estimators/*.py",
+    "estimators/**/*.py",
     "paper/*.py",
     "model/*.py",
     "fitting.py",

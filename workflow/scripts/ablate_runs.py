@@ -6,8 +6,7 @@ from job import start_job
 from snc.design.sampling import sobol_design
 from snc.ensemble.checked import check_ensemble
 from snc.files.results import write_csv
-from snc.fitting import fit_surrogate
-from snc.options import Options
+from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings
 from snc.paper.networks.recipe import Recipe
 from snc.paper.reference.fields import load_references

@@ -6,9 +6,8 @@ from job import start_job
 
 from snc.files.atomic import write_text
 from snc.files.ensembles import study_ensemble
-from snc.fitting import fit_surrogate
+from snc.fitting import Options, fit_surrogate
 from snc.model.storage import write_tree
-from snc.options import Options
 
 start_job(snakemake)
 ensemble = study_ensemble(**snakemake.params.ensemble)

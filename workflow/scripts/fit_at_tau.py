@@ -3,9 +3,8 @@
 from job import start_job
 
 from snc.files.ensembles import study_ensemble
-from snc.fitting import fit_surrogate
+from snc.fitting import Options, fit_surrogate
 from snc.model.storage import write_tree
-from snc.options import Options
 from snc.paper.als import Settings
 from snc.paper.networks.recipe import Recipe
 

@@ -5,8 +5,7 @@ from job import start_job
 
 from snc.files.ensembles import study_ensemble
 from snc.files.results import write_csv
-from snc.fitting import fit_surrogate
-from snc.options import Options
+from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings
 from snc.paper.networked import train_coefficient_network
 from snc.paper.networks.recipe import Recipe

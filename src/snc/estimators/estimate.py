@@ -1,59 +1,83 @@
-"""What the joint estimators return."""
+"""An expansion of the scores, with how sure each coefficient is."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from snc.arrays import Array
-from snc.expansion.products import Tables, keys
+from snc.design.laws import quadrature
+from snc.expansion.functions import Bases, InputBasis, can_swing
+from snc.expansion.products import keys, tabulate
+
+GROWTH = 3.0  # the mean square in a tail, over the largest among the runs, that counts as steady growth
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Terms (the constant first) with their coefficients (terms, modes), and how sure each one is.
+    """scores(ξ) ≈ Σ_t c_t Ψ_t(ξ): `terms` (terms, inputs), the constant first; `coefficients` (terms, modes).
 
-    `error` is the mean squared prediction error that the estimator itself expects. The three arrays
-    are, for each term, fractions of it: the variance of its coefficient; the true variance that its
-    component may hold beyond what the coefficient shows; and the part of its squared coefficient
-    that is only noise.
+    `error` is the mean squared prediction error σ² that the estimator itself expects. `variance`,
+    `truncation` and `optimism` (terms,) are in units of σ², and `model.surrogate.Uncertainty` defines them.
+    `tuning` is whatever helps the same estimator's next fit.
     """
 
+    bases: Bases
     terms: Array
     coefficients: Array
-    spread: Array
-    hidden: Array
-    inflation: Array
+    variance: Array
+    truncation: Array
+    optimism: Array
     error: float
+    tuning: Array | None = None
 
-    def predict(self, tables: Tables) -> Array:
-        return tables.products(self.terms).T @ self.coefficients
+    def predict(self, design: Array) -> Array:
+        return tabulate(self.bases, design).products(self.terms).T @ self.coefficients
 
-    def unfolded(self, i: int, size: int) -> tuple[Array, Array]:
-        """The part that depends on input i: its terms in the others, and (size, those terms, modes)."""
+    def unfolded(self, i: int) -> tuple[Array, Array]:
+        """The part that depends on input i: its terms in the others, and (its size, those terms, modes)."""
         own = self.terms[:, i] > 0
         others = self.terms[own]
         others[:, i] = 0
         _, first, place = np.unique(keys(others), return_index=True, return_inverse=True)
-        tensor = np.zeros((size, len(first), self.coefficients.shape[1]))
+        tensor = np.zeros((self.bases[i].size, len(first), self.coefficients.shape[1]))
         tensor[self.terms[own, i] - 1, place] = self.coefficients[own]
         return others[first], tensor
 
-
-def blend(first: Estimate, second: Estimate, weight: float) -> Estimate:
-    """`weight` of the first and the rest of the second, on the terms of both."""
-    terms = np.vstack([first.terms, second.terms])
-    _, kept, place = np.unique(keys(terms), return_index=True, return_inverse=True)
-
-    def mixed(a: Array, b: Array) -> Array:
-        total = np.zeros((len(kept), *a.shape[1:]))
-        np.add.at(total, place, np.concatenate([weight * a, (1 - weight) * b]))
+    def swing(self, design: Array) -> float:
+        """The variance beyond the range of the runs, above what steady growth would give."""
+        leading, total = replace(self, coefficients=self.coefficients[:, :16]), 0.0
+        for i, (basis, seen) in enumerate(zip(self.bases, design.T)):
+            if can_swing(basis) and self.terms[:, i].any():
+                x, w = quadrature(basis.law)
+                factor = np.linalg.qr(leading.unfolded(i)[1].reshape(basis.size, -1).T, mode="r")
+                inside, everywhere = (np.sum((factor @ basis(at)[1:]) ** 2, axis=0) for at in (seen, x))
+                beyond = (x < seen.min()) | (x > seen.max())
+                total += max(w[beyond] @ (everywhere[beyond] - GROWTH * inside.max()), 0.0)
         return total
 
-    return Estimate(
-        terms[kept],
-        mixed(first.coefficients, second.coefficients),
-        mixed(first.spread, second.spread),
-        mixed(first.hidden, second.hidden),
-        mixed(first.inflation, second.inflation),
-        weight * first.error + (1 - weight) * second.error,
-    )
+
+def bare(bases: Bases, terms: Array, coefficients: Array, error: float = 0.0) -> Estimate:
+    """An estimate that says nothing of its coefficients' errors."""
+    none = np.zeros(len(terms))
+    return Estimate(bases, terms, coefficients, none, none, none, error)
+
+
+def constant(bases: Sequence[Sequence[InputBasis]]) -> Estimate:
+    """For an output that does not vary."""
+    return bare(tuple(options[0] for options in bases), np.zeros((1, len(bases)), np.uint8), np.zeros((1, 0)))
+
+
+def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
+    """The weighted mean of estimates on the same bases, on the terms of all."""
+    if len(estimates) == 1:
+        return estimates[0]
+    terms = np.vstack([estimate.terms for estimate in estimates])
+    _, kept, place = np.unique(keys(terms), return_index=True, return_inverse=True)
+    mixed: dict[str, Any] = {"error": weights @ [estimate.error for estimate in estimates]}
+    for name in ("coefficients", "variance", "truncation", "optimism"):
+        parts = np.concatenate([w * getattr(estimate, name) for w, estimate in zip(weights, estimates)])
+        mixed[name] = np.zeros((len(kept), *parts.shape[1:]))
+        np.add.at(mixed[name], place, parts)
+    return replace(estimates[0], terms=terms[kept], **mixed)

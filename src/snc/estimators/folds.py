@@ -32,11 +32,3 @@ def folds(design: Array, laws: Sequence[Law]) -> Splits:
     used = min(count, runs, max(1, round(ENOUGH * count / runs)))
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(used)]
     return [(training, held_out) for training, held_out in splits if len(held_out)]
-
-
-def halves(residuals: Sequence[Array]) -> list[tuple[slice, list[Array]]]:
-    """Each half of the held-out runs, with every candidate's residuals on the other half.
-
-    A choice among candidates that is made on one half and scored on the other does not flatter itself.
-    """
-    return [(slice(k, None, 2), [r[1 - k :: 2] for r in residuals]) for k in (0, 1)]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from snc.arrays import Array, blocks
+from snc.ensemble.field import Field
+from snc.expansion.interpolation import fill_masked
 from snc.expansion.network_basis import NetworkBasis
 from snc.expansion.products import ProductBasis
 
@@ -27,6 +29,10 @@ class Expansion:
             out[block] += self.mean
         return out
 
+    def fields(self, field: Field) -> Array:
+        """The mean and the modes, ready to be interpolated."""
+        return fill_masked(np.vstack([self.mean, self.modes]), np.isnan(self.mean), field)
+
     def metric(self, point_weights: Array) -> Array:
         """The inner products of the modes, weighted over the points."""
         metric = np.zeros((len(self.modes),) * 2)
@@ -39,10 +45,7 @@ class Expansion:
         rows: dict[tuple[int, ...], list[int]] = {}
         for row, support in enumerate(self.basis.support):
             rows.setdefault(tuple(np.flatnonzero(support).tolist()), []).append(row)
-        return {
-            inputs: np.array(rows[inputs])
-            for inputs in sorted(rows, key=lambda inputs: (len(inputs), inputs))
-        }
+        return {inputs: np.array(rows[inputs]) for inputs in sorted(sorted(rows), key=len)}
 
 
 @dataclass(frozen=True)
@@ -66,14 +69,6 @@ def separate(expansion: Expansion, point_weights: Array) -> list[Term]:
         directions, strengths, _ = np.linalg.svd(expansion.weights[rows] @ root, full_matrices=False)
         for k in np.flatnonzero(strengths > 1e-8 * strengths[0]):
             direction = directions[:, k] * np.sign(directions[np.argmax(abs(directions[:, k])), k])
-            terms.append(
-                Term(
-                    inputs,
-                    int(k) + 1,
-                    rows,
-                    direction,
-                    direction @ expansion.weights[rows],
-                    strengths[k] ** 2,
-                )
-            )
+            weights = direction @ expansion.weights[rows]
+            terms.append(Term(inputs, int(k) + 1, rows, direction, weights, strengths[k] ** 2))
     return terms

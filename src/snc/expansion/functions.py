@@ -101,6 +101,7 @@ class Functions:
 
 
 InputBasis = Functions | Contrasts
+Bases = tuple[InputBasis, ...]
 
 
 def unit_values(units: Array, v: Array) -> Array:
@@ -112,6 +113,31 @@ def unit_values(units: Array, v: Array) -> Array:
 
 def is_learned(basis: InputBasis) -> bool:
     return isinstance(basis, Functions) and len(basis.units) > 0
+
+
+def unplaced(bases: Bases, known: Array, asked: Array) -> tuple[Array, float]:
+    """What is left open by jumps that are sharper than the `known` runs resolve.
+
+    Returns which of the `asked` runs lie in the gap around such a jump, where either side is a guess; and
+    the relative error that this leaves in a partial variance: Σ P(gap) / P(the smaller side).
+    """
+    inside, doubt = np.zeros(len(asked), bool), 0.0
+    for i, basis in enumerate(bases):
+        if isinstance(basis, Functions) and is_learned(basis):
+            v, other = np.sort(basis.standardised(known[:, i])), basis.standardised(asked[:, i])
+            for _, position, slope in np.unique(basis.units[basis.units[:, 0] == STEP], axis=0):
+                k = int(np.clip(np.searchsorted(v, position), 1, len(v) - 1))
+                if slope * (v[k] - v[k - 1]) > 4:
+                    inside |= (other > v[k - 1]) & (other < v[k])
+                    low, high = max(k - 8, 0), min(k + 8, len(v) - 1)
+                    doubt += (v[k] - v[k - 1]) / (v[high] - v[low]) * (high - low) / min(k, len(v) - k)
+    return inside, doubt
+
+
+def can_swing(basis: InputBasis) -> bool:
+    """Whether its functions grow without bound in a thin tail."""
+    thin = not isinstance(basis.law, Discrete) and getattr(basis.law, "family", None) != "uniform"
+    return thin and isinstance(basis, Functions) and basis.variable != "rank"
 
 
 def candidate_bases(law: Law, degree: int) -> list[InputBasis]:

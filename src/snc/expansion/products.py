@@ -4,14 +4,14 @@ A term is a row of a (terms, inputs) array that says which function of each inpu
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from snc.arrays import Array, blocks
-from snc.expansion.functions import Contrasts, InputBasis
+from snc.expansion.functions import Bases, Contrasts, InputBasis
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class ProductBasis:
 class Tables:
     """The one-input functions at the runs, stacked: input i starts, with its constant, at row `starts[i]`."""
 
+    bases: Bases
     values: Array
     starts: Array
     sizes: Array
@@ -46,7 +47,7 @@ class Tables:
         return self.values[self.starts[i] : self.starts[i] + self.sizes[i] + 1]
 
     def take(self, runs: Array) -> "Tables":
-        return Tables(np.ascontiguousarray(self.values[:, runs]), self.starts, self.sizes, self.unordered)
+        return replace(self, values=np.ascontiguousarray(self.values[:, runs]))
 
     def products(self, terms: Array) -> Array:
         """(terms, runs). The work grows with the order of the terms, not with the number of inputs."""
@@ -64,7 +65,7 @@ def tabulate(bases: Sequence[InputBasis], design: Array) -> Tables:
     sizes = np.array([basis.size for basis in bases])
     values = np.vstack([basis(x) for basis, x in zip(bases, design.T)])
     unordered = np.array([isinstance(basis, Contrasts) for basis in bases])
-    return Tables(values, np.cumsum(sizes + 1) - sizes - 1, sizes, unordered)
+    return Tables(tuple(bases), values, np.cumsum(sizes + 1) - sizes - 1, sizes, unordered)
 
 
 @lru_cache(maxsize=16)

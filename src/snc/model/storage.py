@@ -1,12 +1,10 @@
 """The model file: netCDF-4, with no pickle. docs/formats.md describes it.
 
-A JSON manifest holds the tree of dataclasses, with small arrays inline; each large array is a variable.
-Only the classes listed here can be built from a file. A change to their fields is a new format: raise
-FORMAT, and teach `read_tree` to open the old one.
+A JSON manifest holds a tree of entries, with small arrays inline; each large array is a variable. `schema`
+says which entries there are, and nothing else can be built from a file.
 """
 
 import json
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +12,14 @@ import netCDF4
 import numpy as np
 
 from snc.arrays import Array
-from snc.design.laws import Continuous, Discrete, Tabulated
-from snc.ensemble.field import Coordinate, Field
 from snc.errors import InputError
-from snc.expansion.expansion import Expansion
-from snc.expansion.functions import Contrasts, Functions
-from snc.expansion.interpolation import OffGrid
-from snc.expansion.network_basis import NetworkBasis, NetworkComponent
-from snc.expansion.perceptron import Perceptron
-from snc.expansion.products import ProductBasis
 from snc.files.atomic import PathLike, replacing
-from snc.model.surrogate import Record, Surrogate, Uncertainty
+from snc.model.schema import FORMAT, SCHEMAS
+from snc.model.surrogate import Surrogate
 from snc.version import __version__
 
-FORMAT = 1
 INLINE_VALUES = 2048
-_STORED = (Continuous, Discrete, Tabulated, Contrasts, Functions, ProductBasis, Perceptron, NetworkComponent)
-_CLASSES = {
-    cls.__name__: cls
-    for cls in (*_STORED, NetworkBasis, Expansion, Coordinate, Field, OffGrid, Uncertainty, Record, Surrogate)
-}
+_WRITTEN = {entry.build: (name, entry) for name, entry in SCHEMAS[FORMAT].items()}
 
 
 def write_tree(tree: Any, path: PathLike) -> None:
@@ -76,9 +62,10 @@ def read_surrogate(path: PathLike) -> Surrogate:
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
-    if type(value) in _CLASSES.values():
-        parts = {f.name: _encode(getattr(value, f.name), f"{name}.{f.name}", arrays) for f in fields(value)}
-        return {"class": type(value).__name__, "fields": parts}
+    if type(value) in _WRITTEN:
+        kind, entry = _WRITTEN[type(value)]
+        parts = {k: _encode(getattr(value, own), f"{name}.{k}", arrays) for k, own in entry.keys.items()}
+        return {"class": kind, "fields": parts}
     if isinstance(value, np.ndarray):
         plain = value.astype(
             {"b": np.uint8, "M": np.int64, "m": np.int64}.get(value.dtype.kind, value.dtype), copy=False
@@ -89,11 +76,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
         arrays[name] = plain.astype(plain.dtype.newbyteorder("="), copy=False)
         return {**header, "variable": name}
     if isinstance(value, dict):
-        return {
-            "items": [
-                [key, _encode(item, f"{name}.{k}", arrays)] for k, (key, item) in enumerate(value.items())
-            ]
-        }
+        return {"items": _encode(list(value.items()), name, arrays)}
     if isinstance(value, tuple | list):
         return [_encode(item, f"{name}.{k}", arrays) for k, item in enumerate(value)]
     return value.item() if isinstance(value, np.generic) else value
@@ -105,7 +88,8 @@ def _decode(node: Any, file: netCDF4.Dataset) -> Any:
     if not isinstance(node, dict):
         return node
     if "class" in node:
-        return _CLASSES[node["class"]](**{name: _decode(part, file) for name, part in node["fields"].items()})
+        entry = SCHEMAS[file.snc_format][node["class"]]
+        return entry.build(**{entry.keys[key]: _decode(part, file) for key, part in node["fields"].items()})
     if "items" in node:
         return {key: _decode(item, file) for key, item in node["items"]}
     values = node["values"] if "values" in node else file[node["variable"]][...]

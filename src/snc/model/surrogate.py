@@ -1,4 +1,4 @@
-"""Everything that a fit leaves behind. These classes, field by field, are the model file's format."""
+"""Everything that a fit leaves behind."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,24 +9,27 @@ from snc.arrays import Array
 from snc.design.laws import Law
 from snc.ensemble.field import Field
 from snc.expansion.expansion import Expansion
-from snc.expansion.interpolation import OffGrid, fill_masked, resample
+from snc.expansion.interpolation import OffGrid, resample
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What the limits are made from.
+    """What the limits are made from. The first three are (terms,), in units of the held-out error.
 
-    `spread`, `hidden` and `inflation` are as in `Estimate`. `covariance` is that of the held-out
-    residuals (modes, modes), and `error_scatter` the relative standard error of their mean square.
-    `placement` is as in `Adaptive`.
+    variance:      Var ĉ_t, the sampling variance (least squares) or posterior variance of a coefficient.
+    truncation:    the true variance that the term's component may hold in terms that were left out.
+    optimism:      E ĉ_t² − c_t², the noise that a squared coefficient has taken up.
+    covariance:    that of the held-out residuals, (modes, modes).
+    error_scatter: the relative standard error of their mean square.
+    jump_error:    the relative error of a partial variance from where learned jumps lie between the runs.
     """
 
-    spread: Array
-    hidden: Array
-    inflation: Array
+    variance: Array
+    truncation: Array
+    optimism: Array
     covariance: Array
     error_scatter: float
-    placement: float
+    jump_error: float
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,7 @@ class Surrogate:
             return self
         old, target = self.expansion, self.field.moved(coordinates)
         masked = np.isnan(old.mean)
-        fields = resample(
-            fill_masked(np.vstack([old.mean, old.modes]), masked, self.field),
-            self.field,
-            target,
-            self.off_grid,
-        )
+        fields = resample(old.fields(self.field), self.field, target, self.off_grid)
         variance = _variance(old.weights, old.modes) + self.unexplained
         share = np.divide(self.unexplained, variance, out=np.zeros(len(masked)), where=variance > 0)
         # Linearly, so that these stay within their bounds.

@@ -80,20 +80,12 @@ def assemble(
     network, worst = coefficients
     record = replace(record, provenance={**record.provenance, "recipe": recipe.name, "eps_max": worst})
     if network is not None and (worst <= MAX_INDEX_ERROR or recipe.name == "appendix"):
-        fields, off_grid = (
-            network(_positions(discrete, discrete)).T,
-            OffGrid("network", float("nan"), network),
-        )
+        fields = network(_positions(discrete, discrete)).T
+        off_grid = OffGrid("network", float("nan"), network)
     else:
-        fields, off_grid = (
-            _fields(discrete, terms),
-            OffGrid(discrete.off_grid.method, discrete.off_grid.error),
-        )
+        fields, off_grid = _fields(discrete, terms), replace(discrete.off_grid, network=None)
         if network is not None or discrete.field.size > MAX_POINTS:
-            note = (
-                "The field is too large or too rough for a coefficient network: "
-                "the coefficients stay on the grid."
-            )
+            note = "The field is too large or too rough for a coefficient network, so none is used."
             record = replace(record, notes=(*record.notes, note))
     # Where the runs never vary, the model does not either.
     mean, modes = np.where(old.varies, fields[0], old.mean), fields[1:] * old.varies

@@ -56,10 +56,10 @@ def statistics(
         fields[name] = field.wrap(index, "input")
         fields[f"aggregated_{name}"] = xr.DataArray(aggregated, dims="input")
         if doubt:
-            linear = sums(members[name] * doubt.spread) * error, sums(doubt.spread[None]) * error
+            linear = sums(members[name] * doubt.variance) * error, sums(doubt.variance[None]) * error
             bounds = limits(surrogate, index, members[name], variance, error, linear, name == "total_order")
             pulled = expansion.weights @ metric
-            by_term = doubt.spread * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+            by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
             linear = members[name] @ by_term, by_term.sum()
             overall_bounds = limits(
                 surrogate, aggregated, members[name], whole, cells @ error, linear, name == "total_order"
@@ -69,10 +69,8 @@ def statistics(
                 fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
 
     fields = {name: clear_of(values, fields) for name, values in fields.items()}
-    coords = {
-        "input": np.array(names, str),
-        "pair": np.array([f"{names[i]}:{names[j]}" for i, j in pairs], str),
-    }
+    labels = [f"{names[i]}:{names[j]}" for i, j in pairs]
+    coords = {"input": np.array(names, str), "pair": np.array(labels, str)}
     return xr.Dataset(fields, coords, {"method": surrogate.method, **surrogate.record.provenance})
 
 

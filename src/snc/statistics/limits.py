@@ -1,8 +1,16 @@
 """95% limits of an index S = A / (A + B + U), by the delta method.
 
-A sums the squared coefficients that count towards the index, B the others, and U is the held-out
-error. Each coefficient has a variance of its own. The upper limit also allows for variance that
-the terms have missed, and the lower one for noise that they have taken up.
+A = Σ ĉ_t² over the terms that count towards the index, B sums the others, and U is the held-out error.
+With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation and optimism of `Uncertainty`:
+
+    Var Σ ĉ_t² = Σ (4 ĉ_t² v_t U + 2 v_t² U²)                 for normal, independent ĉ_t
+    Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N
+    reach = DEVIATIONS √(Var S) + jump_error · S (1 − S)
+    lower = S − reach − u Σ o_t
+    upper = S + reach + u (Σ τ_t + S min(1, Σ_all v_t) + UNDETECTED / N)
+
+The second line is the delta method (Oehlert, 1992). DEVIATIONS, UNDETECTED and the factor for totals were
+tuned on the problems of benchmarks/limits.py, all but Burgers.
 """
 
 import numpy as np
@@ -37,20 +45,20 @@ def limits(
     def summed(values: Array) -> Array:
         return (members @ values).reshape(-1, *[1] * (index.ndim - 1))
 
-    own = 4 * linear[0] / scale / scale + 2 * summed(doubt.spread**2) * unexplained**2
-    every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.spread**2) * unexplained**2
+    own = 4 * linear[0] / scale / scale + 2 * summed(doubt.variance**2) * unexplained**2
+    every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.variance**2) * unexplained**2
     others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
     beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / record.runs
     reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
-    reach += doubt.placement * index * (1 - index) + ROUND_OFF
+    reach += doubt.jump_error * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
-    pessimism = index * min(1.0, doubt.spread.sum())
-    lower = index - reach - summed(doubt.inflation) * unexplained
-    upper = index + reach + (summed(doubt.hidden) + pessimism + UNDETECTED / record.runs) * unexplained
+    fold_bias = index * min(1.0, doubt.variance.sum())
+    lower = index - reach - summed(doubt.optimism) * unexplained
+    upper = index + reach + (summed(doubt.truncation) + fold_bias + UNDETECTED / record.runs) * unexplained
     if total:
         # Where least squares fitted many terms, its residual is mostly interactions that it left out, of
         # any input.
-        upper += 0.5 * min(1.0, doubt.inflation.sum()) * unexplained
+        upper += 0.5 * min(1.0, doubt.optimism.sum()) * unexplained
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
 
 

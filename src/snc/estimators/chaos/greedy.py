@@ -1,16 +1,20 @@
 """Sparse least squares: one set of terms for all modes, grown in blocks.
 
-This is the estimator for responses with little noise. Each round screens candidates against the
-residual, adds the significant ones by orthogonal least squares, and scores the set by its corrected
-leave-one-out error (Chapelle, Vapnik and Bengio, 2002). The best set is then pruned.
+This is the estimator for responses with little noise. With Ψ (P terms, N runs) and scores Y (N, modes),
+
+    C = (Ψ Ψᵀ)⁻¹ Ψ Y,    error = mean_n ‖r_n‖² / (1 − h_n)² · N / (N − P) · (1 + tr (Ψ Ψᵀ)⁻¹)
+
+is the least-squares fit and its corrected leave-one-out error (Chapelle, Vapnik and Bengio, 2002), where r
+are the residuals and h the leverages. Each round screens proposed terms against the residual, and adds the
+significant ones by orthogonal least squares (Chen, Billings and Luo, 1989). The best set is then pruned.
 """
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from snc.arrays import Array, blocks
-from snc.estimators.candidates import propose
-from snc.estimators.estimate import Estimate
+from snc.estimators.chaos.proposals import propose
+from snc.estimators.estimate import Estimate, bare
 from snc.expansion.products import Tables
 
 EXACT = 1e-15  # an unexplained share at which the fit stops
@@ -77,8 +81,7 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS) -> Estimate
     kept, coefficients = _pruned(state, best_size, floor)
     left = np.sum(y**2, axis=0) - np.sum(state.projection[:best_size] ** 2, axis=0)
     _rest_idle_modes(coefficients, y, left / (runs - kept.sum()) * (1 + kept.sum() / runs))
-    unknown = np.zeros(kept.sum())
-    return Estimate(terms[:best_size][kept], coefficients[kept], unknown, unknown, unknown, best_error)
+    return bare(tables.bases, terms[:best_size][kept], coefficients[kept], best_error)
 
 
 def _add_block(state: _Factorisation, tables: Tables, pool: Array, wanted: int) -> Array:
@@ -170,7 +173,7 @@ def _rest_idle_modes(coefficients: Array, y: Array, errors: Array) -> None:
 
 
 def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
-    """Fit the given terms, with the uncertainty of each."""
+    """Fit the given terms. Var c_t = Σ_n ((Ψ Ψᵀ)⁻¹ Ψ)_tn² ‖r_n‖² / (1 − h_n), the weighted jackknife's."""
     features = tables.products(terms)
     gram = features @ features.T
     gram[np.diag_indices_from(gram)] *= 1 + 1e-13
@@ -181,17 +184,18 @@ def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
     coefficients += covariance @ (features @ (y - features.T @ coefficients))
     residual = y - features.T @ coefficients
     # The jackknife, because errors are largest in the tails, where the terms are largest too.
-    spread, left_out = np.zeros(len(terms)), np.empty_like(residual)
+    jackknife, left_out = np.zeros(len(terms)), np.empty_like(residual)
     rounded = covariance.astype(np.float32 if tables.runs > 4 * len(terms) else float)
     for block in blocks(tables.runs, len(terms), 2**20):
         influence = rounded @ features[:, block].astype(rounded.dtype)
         leverage = np.einsum("tn,tn->n", influence, features[:, block])
         left_out[block] = residual[block] / np.maximum(1 - leverage, 1e-6)[:, None]
-        spread += influence**2 @ (np.sum(left_out[block] ** 2, axis=1) * (1 - leverage))
+        jackknife += influence**2 @ (np.sum(left_out[block] ** 2, axis=1) * (1 - leverage))
     by_mode = np.mean(left_out**2, axis=0)
     _rest_idle_modes(coefficients, y, by_mode)
     error = max(by_mode.sum(), 1e-300)
     # Terms too small to detect are taken to hold as much as the kept terms that barely stand out.
     energy = np.sum(coefficients**2, axis=1)
-    hidden = np.where(energy < 25 * spread, energy, spread) / error
-    return Estimate(terms, coefficients, spread / error, hidden / max(1, hidden.sum()), spread / error, error)
+    missed = np.where(energy < 25 * jackknife, energy, jackknife) / error
+    truncation, variance = missed / max(1, missed.sum()), jackknife / error
+    return Estimate(tables.bases, terms, coefficients, variance, truncation, variance, error)

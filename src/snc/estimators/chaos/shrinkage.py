@@ -1,20 +1,48 @@
 """Bayesian shrinkage: the estimator for few or noisy runs.
 
-The leading modes, and groups of later ones, each get their own prior (see `kernel`). The posterior
-mean is a sum over all terms; as they are orthonormal, its best truncation just keeps the largest.
+With prior variances λ (terms,), Ψ (terms, runs), a noise variance s² and one mode's scores y (runs,),
+
+    K = Ψᵀ diag(λ) Ψ + s² I,    E c = λ Ψ K⁻¹ y,    Var c_t = λ_t − λ_t² Ψ_t K⁻¹ Ψ_tᵀ
+
+(Rasmussen and Williams, 2006, section 2.1). The leading modes, and groups of later ones, each get their own
+prior (see `kernel`). As the terms are orthonormal, the best truncation of the mean just keeps the largest.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from snc.arrays import Array
+from snc.estimators.chaos.kernel import Kernel
+from snc.estimators.chaos.pairing import Solver, pilot
 from snc.estimators.estimate import Estimate
-from snc.estimators.kernel import Kernel
-from snc.expansion.products import Tables, keys
+from snc.estimators.interface import Runs, Standing
+from snc.expansion.functions import Bases
+from snc.expansion.products import Tables, keys, tabulate
 
 MAX_RUNS = 3000
 MAX_TUNING_RUNS = 800
 MAX_TERMS = 3000
 FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
+
+
+def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
+    tables, y = tabulate(bases, runs.design), runs.scores
+    tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
+    starts = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0) if tunings else None
+    if starts is None or len(y) < MAX_TUNING_RUNS:
+        leading = leading_modes(y, pilot(runs).error)
+        starts = tune(tables, y[:, :leading], starts)
+    return fit_shrinkage(tables, y, starts, with_spread=bool(earlier))
+
+
+def _worth_trying(standing: Standing) -> bool:
+    """It costs runs³ and gains most on noise, so more runs need a larger error to call for it."""
+    least = 10 ** float(np.interp(standing.runs, [200, 430], [-9, -2]))
+    return standing.runs <= MAX_RUNS and standing.unexplained > least
+
+
+SHRINKAGE = Solver("shrinkage", _solve, _worth_trying)
 
 
 def leading_modes(y: Array, error: float) -> int:
@@ -35,7 +63,7 @@ def tune(tables: Tables, y: Array, starts: Array | None = None) -> Array:
     for g, group in enumerate(mode_groups(y.shape[1])):
         start = kernel.start()
         if starts is not None:
-            start = starts[g]
+            start = starts[min(g, len(starts) - 1)]
         elif found:
             start = (start + found[-1]) / 2
         found.append(kernel.optimise(y[:, group], start))
@@ -74,13 +102,12 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     importance = np.sum(coefficients**2, axis=1) + spread
     kept = np.union1d(0, np.argsort(-importance, kind="stable")[:MAX_TERMS])
     error = max(spread.sum() + omitted + noise, 1e-300)
-    hidden = spread[kept] * (1 - noise / error) / max(spread[kept].sum(), 1e-300)
+    missed = spread[kept] * (1 - noise / error) / max(spread[kept].sum(), 1e-300)
     # The modes come from the same noisy runs, which the posterior does not know: at any one point, a
     # term takes up noise in proportion to how much of each mode it explains.
     from_modes = coefficients[kept] ** 2 @ (1 / np.maximum(len(y) * scales**2, 1e-300))
-    return Estimate(
-        terms[kept], coefficients[kept], spread[kept] / error + from_modes, hidden, np.zeros(len(kept)), error
-    )
+    variance, none = spread[kept] / error + from_modes, np.zeros(len(kept))
+    return Estimate(tables.bases, terms[kept], coefficients[kept], variance, missed, none, error, parameters)
 
 
 def likeliest_terms(weights: list[Array], count: int) -> Array:

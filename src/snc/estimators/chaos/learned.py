@@ -1,67 +1,80 @@
 """Learned one-input bases, for responses with kinks, thresholds and saturation.
 
-With everything else held, the expansion is linear in the leading functions of one input. So each is
+With everything else held, y_n ≈ f(ξ_in) p_n is linear in a leading function f of input i, where p (runs,
+modes) is its partner in the other inputs. That is a regression of f(ξ_in) + r_n·p_n / ‖p_n‖² on ξ_in with
+weights ‖p_n‖², as in the backfitting of projection pursuit (Friedman and Stuetzle, 1981). So each f is
 refitted as a network (`curves`), the basis is orthonormalised again, the terms are chosen anew, and
 the next input follows. Products of such functions are still an exact ANOVA basis.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from snc.arrays import Array
 from snc.design.laws import Discrete
-from snc.estimators.curves import Refine, Regression
+from snc.estimators.chaos.curves import Refine, Regression
+from snc.estimators.chaos.greedy import fit_greedy
+from snc.estimators.chaos.pairing import BasisChoice, pilot, polynomials
 from snc.estimators.estimate import Estimate
-from snc.estimators.greedy import fit_greedy
-from snc.estimators.joint import Bases
-from snc.expansion.functions import STEP, Functions, InputBasis, is_learned
+from snc.estimators.interface import Runs
+from snc.expansion.functions import Bases, Functions, InputBasis, is_learned
 from snc.expansion.products import Tables, tabulate
 from snc.progress import progress
 
 MAX_FUNCTIONS = 3
 MAX_SWEEPS = 8
 EVIDENCE = 10  # a gain in the Bayesian information criterion
+SMOOTH = 1e-4  # an unexplained share that is not worth the time of training
+HANDICAP = 1.1  # networks must pay clearly; set on the kinks and thresholds problems
 MAX_RUNS, MAX_MODES, MAX_TERMS = 4096, 16, 300
 
 
-def continuous_inputs(bases: Bases) -> list[int]:
-    return [i for i, basis in enumerate(bases) if not isinstance(basis.law, Discrete)]
+def _continuous(runs: Runs) -> list[int]:
+    return [i for i, law in enumerate(runs.laws) if not isinstance(law, Discrete)]
 
 
-def any_rough(bases: Bases, design: Array, y: Array, estimate: Estimate) -> bool:
+def _looks_rough(runs: Runs) -> bool:
     """A quick look, without torch, at whether any input could gain from a network."""
-    design, y = _thinned(design, y)
+    if runs.networks != "auto":
+        return bool(runs.networks)
+    estimate, (design, y) = pilot(runs), _thinned(runs)
+    # A fit that nearly interpolates leaves residuals that say nothing.
+    if len(runs.design) < 40 + 2 * len(estimate.terms) or estimate.error < SMOOTH * runs.scores.var(0).sum():
+        return False
     estimate = replace(estimate, coefficients=estimate.coefficients[:, :MAX_MODES])
-    tables = tabulate(bases, design)
-    residual = y - estimate.predict(tables)
+    tables = tabulate(estimate.bases, design)
     return any(
         regression.roughness() > 2 * EVIDENCE
-        for i in _by_importance(estimate, continuous_inputs(bases))[:12]
-        for regression in _regressions(i, bases, design, tables, estimate, residual)[:1]
+        for i in _by_importance(estimate, _continuous(runs))[:12]
+        for regression in _regressions(i, design, tables, estimate, y)[:1]
     )
 
 
-def learn_bases(
-    start: Bases, design: Array, y: Array, inputs: Collection[int], refine: Refine, force: bool
-) -> Bases:
-    """Networks for those of `inputs` that gain from one; with `force`, for all of them."""
-    design, y = _thinned(design, y)
-    bases, tables = start, tabulate(start, design)
+def _learn(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
+    """Networks for the inputs that gain from one; with `networks=True`, for all of them."""
+    from snc.estimators.chaos.units import refine_units
+
+    (design, y), force, inputs = _thinned(runs), runs.networks is True, _continuous(runs)
+    bases = polynomials(runs)
+    if earlier:
+        inputs = [i for i in inputs if 2 * sum(is_learned(fit.bases[i]) for fit in earlier) >= len(earlier)]
+        bases = tuple(earlier[0].bases[i] if i in inputs else own for i, own in enumerate(bases))
+    tables = tabulate(bases, design)
     estimate = fit_greedy(tables, y, MAX_TERMS)
     for _ in progress(range(MAX_SWEEPS), "learning bases"):
         before = estimate.error
         for i in _by_importance(estimate, inputs):
             owed = force and not is_learned(bases[i])
-            regressions = _regressions(i, bases, design, tables, estimate, y - estimate.predict(tables))
+            regressions = _regressions(i, design, tables, estimate, y)
             if not (
                 owed
                 or is_learned(bases[i])
                 or any(regression.roughness() > EVIDENCE for regression in regressions)
             ):
                 continue
-            tried = (*bases[:i], _network_basis(bases[i], regressions, refine, force), *bases[i + 1 :])
+            tried = (*bases[:i], _network_basis(bases[i], regressions, refine_units, force), *bases[i + 1 :])
             new_tables = tabulate(tried, design)
             new = fit_greedy(new_tables, y, MAX_TERMS)
             if owed or new.error < estimate.error:
@@ -71,28 +84,12 @@ def learn_bases(
     return bases
 
 
-def unplaced(bases: Bases, known: Array, asked: Array) -> tuple[Array, float]:
-    """What is left open by jumps that are sharper than the `known` runs resolve.
-
-    Returns which of the `asked` runs lie in the gap around such a jump, where either side is a guess;
-    and the relative doubt that the gaps leave in a partial variance.
-    """
-    inside, doubt = np.zeros(len(asked), bool), 0.0
-    for i, basis in enumerate(bases):
-        if isinstance(basis, Functions) and is_learned(basis):
-            v, other = np.sort(basis.standardised(known[:, i])), basis.standardised(asked[:, i])
-            for _, position, slope in np.unique(basis.units[basis.units[:, 0] == STEP], axis=0):
-                k = int(np.clip(np.searchsorted(v, position), 1, len(v) - 1))
-                if slope * (v[k] - v[k - 1]) > 4:
-                    inside |= (other > v[k - 1]) & (other < v[k])
-                    low, high = max(k - 8, 0), min(k + 8, len(v) - 1)
-                    doubt += (v[k] - v[k - 1]) / (v[high] - v[low]) * (high - low) / min(k, len(v) - k)
-    return inside, doubt
+LEARNED = BasisChoice("learned bases", _learn, _looks_rough, HANDICAP)
 
 
-def _thinned(design: Array, y: Array) -> tuple[Array, Array]:
-    step = 1 + (len(y) - 1) // MAX_RUNS
-    return design[::step], y[::step, :MAX_MODES]
+def _thinned(runs: Runs) -> tuple[Array, Array]:
+    step = 1 + (len(runs.design) - 1) // MAX_RUNS
+    return runs.design[::step], runs.scores[::step, :MAX_MODES]
 
 
 def _by_importance(estimate: Estimate, inputs: Collection[int]) -> list[int]:
@@ -100,24 +97,18 @@ def _by_importance(estimate: Estimate, inputs: Collection[int]) -> list[int]:
     return sorted(inputs, key=lambda i: -total[i])
 
 
-def _regressions(
-    i: int, bases: Bases, design: Array, tables: Tables, estimate: Estimate, residual: Array
-) -> list[Regression]:
+def _regressions(i: int, design: Array, tables: Tables, estimate: Estimate, y: Array) -> list[Regression]:
     """For each leading function of input i: the values that would fit best, and how much each matters."""
-    basis = bases[i]
+    basis, residual = tables.bases[i], y - tables.products(estimate.terms).T @ estimate.coefficients
     assert isinstance(basis, Functions)
+    features = basis.features(design[:, i])
+    powers = features[: len(basis.alpha) + 1]
     if not estimate.terms[:, i].any():
-        v = basis.standardised(design[:, i])
-        return [
-            Regression(
-                v, basis.features(design[:, i])[: len(basis.alpha) + 1], residual[:, 0], np.ones(len(v))
-            )
-        ]
-    others, tensor = estimate.unfolded(i, basis.size)
+        return [Regression(features[1], powers, residual[:, 0], np.ones(len(y)))]
+    others, tensor = estimate.unfolded(i)
     directions, strengths, partners = np.linalg.svd(tensor.reshape(basis.size, -1), full_matrices=False)
     real = max(1, int(np.sum(strengths**2 > 4 * np.sum(residual**2) / len(residual))))
 
-    features = basis.features(design[:, i])
     products = tables.products(others)
     # The weak directions mostly make up for flaws in the leading ones, and would preserve them if held.
     for k in range(real, np.count_nonzero(strengths > 1e-12 * strengths[0])):
@@ -129,9 +120,7 @@ def _regressions(
         weight = np.sum(partner**2, axis=1)
         weight += 1e-12 * weight.mean() + 1e-300
         target = directions[:, k] @ tables.of(i)[1:] + np.sum(residual * partner, axis=1) / weight
-        regressions.append(
-            Regression(features[1], features[: len(basis.alpha) + 1], target, weight / weight.mean())
-        )
+        regressions.append(Regression(features[1], powers, target, weight / weight.mean()))
     return regressions
 
 

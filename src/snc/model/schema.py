@@ -1,0 +1,56 @@
+"""The entries of a model file, for each format number.
+
+The names in a file are fixed here, so classes and their attributes can be renamed or moved freely. A released
+schema never changes what it reads: when a class changes, its old entry gets a function to build it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from snc.design.laws import Continuous, Discrete, Tabulated
+from snc.ensemble.field import Coordinate, Field
+from snc.expansion.expansion import Expansion
+from snc.expansion.functions import Contrasts, Functions
+from snc.expansion.interpolation import OffGrid
+from snc.expansion.network_basis import NetworkBasis, NetworkComponent
+from snc.expansion.perceptron import Perceptron
+from snc.expansion.products import ProductBasis
+from snc.model.surrogate import Record, Surrogate, Uncertainty
+
+
+class Entry(NamedTuple):
+    """`keys` maps each key in the file to the attribute that is written, and to the argument of `build`."""
+
+    build: Callable[..., Any]
+    keys: dict[str, str]
+
+
+def _entry(build: Callable[..., Any], *keys: str) -> Entry:
+    """Each word is a key, or `key:attribute` where the two differ."""
+    return Entry(build, {word.split(":")[0]: word.split(":")[-1] for word in " ".join(keys).split()})
+
+
+FORMAT_1 = {
+    "Continuous": _entry(Continuous, "family shapes loc scale"),
+    "Discrete": _entry(Discrete, "values weights labels"),
+    "Tabulated": _entry(Tabulated, "scores values"),
+    "Contrasts": _entry(Contrasts, "law table"),
+    "Functions": _entry(Functions, "law variable alpha beta pole with_value units mix"),
+    "ProductBasis": _entry(ProductBasis, "inputs terms"),
+    "Perceptron": _entry(Perceptron, "layers activation"),
+    "NetworkComponent": _entry(NetworkComponent, "inputs networks offset knots means mix"),
+    "NetworkBasis": _entry(NetworkBasis, "inputs components"),
+    "Expansion": _entry(Expansion, "basis weights mean modes varies"),
+    "Coordinate": _entry(Coordinate, "dims values attrs"),
+    "Field": _entry(Field, "name dims shape coords attrs"),
+    "OffGrid": _entry(OffGrid, "method error network"),
+    "Uncertainty": _entry(
+        Uncertainty,
+        "covariance error_scatter",
+        "spread:variance hidden:truncation inflation:optimism placement:jump_error",
+    ),
+    "Record": _entry(Record, "runs held_out_runs error observed assumed notes warnings dropped provenance"),
+    "Surrogate": _entry(Surrogate, "method names field expansion unexplained uncertainty off_grid record"),
+}
+SCHEMAS = {1: FORMAT_1}
+FORMAT = max(SCHEMAS)

@@ -1,0 +1,39 @@
+"""The paper's method: Algorithm 1, its held-out error, and then its networks if there is a recipe."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.ensemble.checked import Ensemble
+from snc.estimators.assembly import assemble
+from snc.estimators.compression import compress
+from snc.estimators.estimate import Estimate, bare, constant
+from snc.estimators.folds import canonical_order, folds
+from snc.estimators.variables import choose_bases
+from snc.expansion.functions import candidate_bases
+from snc.expansion.products import tabulate
+from snc.model.surrogate import Surrogate
+from snc.paper.als import Settings, projected_als
+from snc.paper.networked import with_networks
+from snc.paper.networks.recipe import Recipe
+
+
+def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, seed: int) -> Surrogate:
+    compressed = compress(ensemble, np.random.default_rng(seed))
+    order = canonical_order(ensemble.design, compressed.scores)
+    design, y = ensemble.design[order], compressed.scores[order]
+    options = [candidate_bases(law, settings.degree) for law in ensemble.laws]
+    estimate, residuals = constant(options), y
+    if y.size:
+        tables, scale = tabulate(choose_bases(options, design, y), design), ensemble.std.max() ** 2
+        metric, rest = compressed.modes @ compressed.modes.T / scale, compressed.remainder.sum() / scale
+
+        def fit(rows: Array) -> Estimate:
+            return bare(tables.bases, *projected_als(tables.take(rows), y[rows], metric, rest, settings))
+
+        estimate, splits = fit(np.arange(len(y))), folds(design, ensemble.laws)
+        residuals = np.vstack([y[held] - fit(training).predict(design[held]) for training, held in splits])
+    discrete = assemble(ensemble, compressed, estimate, residuals, {"seed": seed, **asdict(settings)}, None)
+    discrete = replace(discrete, method="paper")
+    return with_networks(discrete, ensemble.design, recipe, seed) if recipe else discrete

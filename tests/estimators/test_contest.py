@@ -1,0 +1,62 @@
+from dataclasses import replace
+from types import ModuleType
+
+import numpy as np
+import pytest
+from conftest import ROOT, laws_for
+from scipy.optimize import minimize
+
+import snc
+from snc.estimators import adaptive
+from snc.estimators.stacking import stack
+
+
+@pytest.fixture
+def cubic():
+    section = (ROOT / "docs/extending.md").read_text().split("## Adding an estimator")[1]
+    module = ModuleType("cubic")
+    exec(section.split("```python")[1].split("```")[0], vars(module))
+    return module.CUBIC
+
+
+def test_the_estimator_in_the_docs(cubic, x, monkeypatch):
+    """Listed before the built-in candidates, it wins: only a winner is fitted to all runs."""
+    sizes = []
+
+    def fit(runs, earlier):
+        sizes.append(len(runs.design))
+        return cubic.fit(runs, earlier)
+
+    monkeypatch.setattr(adaptive, "CANDIDATES", [replace(cubic, fit=fit, handicap=0), *adaptive.CANDIDATES])
+    found = snc.fit(x, x["a"] + x["a"] * x["b"], laws_for(x)).statistics()
+    assert sizes == [160] * 5 + [200]
+    np.testing.assert_allclose(found["total_order"], [1, 0.25, 0], atol=1e-7)
+    assert (found["total_order_upper"] - found["total_order_lower"]).max() < 1e-6
+
+
+def test_a_worse_estimator_loses(cubic, x, monkeypatch):
+    y = np.exp(2 * x["a"]) + x["b"]
+    plain = snc.fit(x, y, laws_for(x)).statistics()
+    monkeypatch.setattr(adaptive, "CANDIDATES", [cubic, *adaptive.CANDIDATES])
+    assert snc.fit(x, y, laws_for(x)).statistics().identical(plain)
+
+
+def test_stacking_finds_the_best_weights_on_the_simplex():
+    residuals = np.random.default_rng(0).standard_normal((3, 400, 2)) * [[[1.0]], [[1.5]], [[2.0]]]
+    best = minimize(
+        lambda w: np.mean(np.tensordot(w, residuals, 1) ** 2),
+        np.ones(3) / 3,
+        bounds=[(0, 1)] * 3,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-14,
+    )
+    np.testing.assert_allclose(stack(residuals)[0], best.x, atol=1e-5)
+    np.testing.assert_array_equal(stack([residuals[0], 30 * residuals[1]])[0], [1, 0])
+
+
+def test_stacking_does_not_flatter_itself():
+    """Of many equal candidates on few runs, the best mixture looks far better than it is."""
+    draws = np.random.default_rng(0).standard_normal((60, 8, 12, 1))
+    claimed = np.mean([stack(draw)[1] ** 2 for draw in draws])
+    true = np.mean([np.sum(stack(draw)[0] ** 2) for draw in draws])
+    assert claimed > 0.9 * true
