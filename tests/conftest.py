@@ -47,3 +47,10 @@ def command(capsys):
         return status, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -1,8 +1,10 @@
-"""The public interface: `fit`, `load`, and the model that they return."""
+"""The public interface: `read`, `fit`, `load`, and the model."""
 
 import html
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from snc.ensemble.checked import check_ensemble
+from snc.ensemble.findings import Findings
 from snc.ensemble.inputs import design_for
 from snc.errors import DataWarning
 from snc.files.atomic import PathLike, write_text
+from snc.files.options import checked_reading
 from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
 from snc.model.surrogate import Surrogate
@@ -43,7 +47,8 @@ def fit(
 
     Args:
         inputs: (runs, d) array, DataFrame or xarray object. The inputs must be independent.
-        outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run.
+        outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run. Or a list with
+            a Series or DataArray for each run, on its own coordinate; or a Dataset of one variable.
         distributions: a list in column order, or a mapping by name, of frozen `scipy.stats` laws or of
             specs such as `{"distribution": "uniform", "low": 0, "high": 1}`; or a SALib problem.
             Left out, they are taken from the sample.
@@ -63,10 +68,42 @@ def fit(
     options = checked_options(
         method, networks, seed, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
     )
-    surrogate = fit_surrogate(check_ensemble(inputs, outputs, distributions, missing, run_id), options)
+    ensemble, torch = (
+        check_ensemble(inputs, outputs, distributions, missing, run_id),
+        sys.modules.get("torch"),
+    )
+    with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
+        surrogate = fit_surrogate(ensemble, options)
     for message in surrogate.record.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     return Model(surrogate)
+
+
+def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame, xr.Dataset]:
+    """Read runs as `snc fit` does, ready for `fit`: the inputs, and a variable for each output.
+
+    Args:
+        inputs: a file, or a pandas or xarray object, with the inputs. It may hold the outputs too.
+        outputs: the same; or a file for each run, as a pattern with {run}, a glob, a folder or a list.
+        options: inputs_named, outputs_named, run_id, coordinate, missing, encoding, decimal and header.
+
+    Both have the same runs, in the same order. What was assumed or left out goes with each variable
+    into the model's `validation` and its report.
+
+    Raises:
+        InputError: a file cannot be read, or can be read in two ways. The message names the option.
+
+    Warns:
+        DataWarning: runs were left out, or the runs' own steps are too coarse.
+    """
+    from snc.files.ensembles import joined_runs
+    from snc.files.runs import read_runs
+
+    reading = checked_reading(**options)
+    table, dataset = joined_runs(read_runs(inputs, outputs, reading), reading)
+    for message in dict.fromkeys(text for array in dataset.values() for text in Findings.of(array).warnings):
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return table, dataset
 
 
 def load(path: PathLike) -> "Model":

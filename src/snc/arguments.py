@@ -1,13 +1,28 @@
 """The arguments of the `snc` command. Light to import, so that --help is quick."""
 
 import argparse
+import re
+import sys
 from pathlib import Path
+from typing import Any
 
 from snc.version import __version__
 
 
+class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
+        """argparse takes -1e30 and -inf for options, so each is joined to the option before it."""
+        words: list[str] = []
+        for word in sys.argv[1:] if args is None else args:
+            if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"(?i)-(\.?\d|inf)", word):
+                words[-1] += f"={word}"
+            else:
+                words.append(word)
+        return super().parse_known_args(words, namespace)
+
+
 def command_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="snc",
         description="Which input matters, where and when, from a simulator's runs.",
         allow_abbrev=False,
@@ -19,12 +34,17 @@ def command_parser() -> argparse.ArgumentParser:
         "fit",
         help="analyse a set of runs",
         description="Print a ranking of the inputs, and write model.nc, statistics.nc, indices.csv and "
-        "report.html. Files may be text tables, xlsx (FILE::SHEET picks a sheet), npy, npz or netCDF.",
+        "report.html. Files may be text tables, xlsx, Parquet, npy, npz, MATLAB, netCDF, HDF5, Zarr, VTU or "
+        "XDMF. FILE::NAME picks a sheet, a group or a variable.",
         allow_abbrev=False,
     )
     fit.add_argument("input_file", metavar="INPUTS", help="a row for each run, a column for each input")
     fit.add_argument(
-        "output_file", metavar="OUTPUTS", nargs="?", help="the runs' outputs, unless INPUTS holds them too"
+        "output_files",
+        metavar="OUTPUTS",
+        nargs="*",
+        help="one file; or one for each run, as a pattern with {run}, a glob or a folder; or none, if INPUTS "
+        "holds the outputs too",
     )
     fit.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
     fit.add_argument(
@@ -51,6 +71,28 @@ def command_parser() -> argparse.ArgumentParser:
         action="append",
         help="a value that marks a failure; may repeat",
     )
+    reading.add_argument(
+        "--coordinate",
+        metavar="COLS",
+        action="append",
+        default=[],
+        help="the columns that hold the time or the position",
+    )
+    summing = fit.add_argument_group("the aggregated indices")
+    summing.add_argument(
+        "--weights",
+        metavar="FILE[::VARIABLE]",
+        help="a weight for each point, or the word equal (default: the cells' sizes)",
+    )
+    summing.add_argument(
+        "--where", metavar="NAME=LOW:HIGH", action="append", help="a window, such as t=0:0.5; may repeat"
+    )
+    summing.add_argument(
+        "--group",
+        metavar="NAME=INPUTS",
+        action="append",
+        help="inputs to treat as one, such as soil=a,b; may repeat",
+    )
     paper = fit.add_argument_group("with --method paper")
     paper.add_argument("--tau", type=float, help="sparsity threshold (default: 0.01)")
     paper.add_argument("--degree", type=int, help="of the projection (default: 3)")
@@ -58,6 +100,8 @@ def command_parser() -> argparse.ArgumentParser:
     paper.add_argument(
         "--recipe", choices=("fast", "appendix"), help="how to train the networks (default: fast)"
     )
+
+    commands.add_parser("run", help="run a simulator on a design, and analyse it")
 
     predict = commands.add_parser("predict", help="evaluate a model at new inputs", allow_abbrev=False)
     predict.add_argument("model", metavar="MODEL", type=Path)

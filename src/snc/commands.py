@@ -13,16 +13,23 @@ import pandas as pd
 
 from snc import api
 from snc.design import sampling
+from snc.design.laws import labels_of
+from snc.ensemble.checked import Ensemble
+from snc.ensemble.description import description
+from snc.ensemble.findings import Findings
 from snc.ensemble.labelled import input_table
 from snc.ensemble.run_ids import take_run_ids
 from snc.errors import InputError, listing
+from snc.files.aggregation import aggregation, assignments
 from snc.files.atomic import replacing
-from snc.files.distributions import read_distributions
-from snc.files.ensembles import ensembles_from_files
+from snc.files.distributions import read_distributions, read_groups
+from snc.files.ensembles import checked_runs
+from snc.files.mesh_results import mesh_file
 from snc.files.options import Reading
 from snc.files.readers import file_of, read_file
 from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
-from snc.files.selection import pick_inputs
+from snc.files.runs import read_runs
+from snc.files.selection import by_runs, pick_inputs
 from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
 
@@ -36,13 +43,22 @@ def fit(given: Namespace) -> None:
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
     laws = given.distributions and read_distributions(given.distributions, given.encoding)
-    ensembles = ensembles_from_files(given.input_file, given.output_file, laws, _reading(given))
+    reading = _reading(given)
+    runs = read_runs(given.input_file, given.output_files or None, reading, laws)
+    ensembles = checked_runs(runs, reading)
+    aggregations = _aggregations(given, ensembles, reading)
     folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
-    results = [Path(folder, name) for folder in folders for name in ("model.nc", *ANALYSIS)]
-    sources = [
-        file_of(source)[0] for source in (given.input_file, given.output_file, given.distributions) if source
+    results = [
+        Path(folder, name)
+        for folder, ensemble in zip(folders, ensembles.values())
+        for name in ("model.nc", *ANALYSIS, mesh_file(ensemble.field))
+        if name
+    ]
+    sources = runs.files + [
+        file_of(name)[0] for name in (given.distributions, given.weights) if name not in (None, "equal")
     ]
     refuse_overwriting((given.out / result for result in results), sources)
+    print(description(ensembles, listing((file.name for file in runs.files), 3)), end="\n\n", flush=True)
 
     # Everything is written aside first, so that a failure leaves earlier results as they were.
     given.out.mkdir(parents=True, exist_ok=True)
@@ -52,12 +68,13 @@ def fit(given: Namespace) -> None:
             surrogate = fit_surrogate(ensemble, options)
             provenance = {
                 **surrogate.record.provenance,
-                "files": ", ".join(source.name for source in sources),
+                "files": listing((source.name for source in sources), 5),
             }
             surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
             write_tree(surrogate, Path(aside, folder, "model.nc"))
             summaries.append(
-                (f"== {name} ==\n" if folder else "") + write_analysis(surrogate, Path(aside, folder))
+                (f"== {name} ==\n" if folder else "")
+                + write_analysis(surrogate, Path(aside, folder), **aggregations[name])
             )
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
@@ -66,17 +83,40 @@ def fit(given: Namespace) -> None:
     print(f"\nReport: {listing(given.out / folder / 'report.html' for folder in folders)}")
 
 
+def _aggregations(
+    given: Namespace, ensembles: dict[str, Ensemble], reading: Reading
+) -> dict[str, dict[str, Any]]:
+    """For each variable. A window applies to those that have its coordinate."""
+    windows = assignments(given.where, "--where t=0:0.5")
+    axes = {name: {*e.field.dims, *e.field.coords} for name, e in ensembles.items()}
+    stated = read_groups(given.distributions, given.encoding) if given.distributions else {}
+    found = {}
+    for name, ensemble in ensembles.items():
+        where = {
+            k: v for k, v in windows.items() if k in axes[name] or not any(k in own for own in axes.values())
+        }
+        groups = {group: [m for m in members if m in ensemble.names] for group, members in stated.items()}
+        groups = given.group or {group: members for group, members in groups.items() if members}
+        found[name] = aggregation(ensemble.field, ensemble.names, given.weights, where, groups, reading)
+    return found
+
+
 def predict(given: Namespace) -> None:
     _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy")
     refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
-    surrogate, notes = read_surrogate(given.model), list[str]()
-    content = read_file(given.input_file, _reading(given), notes)
-    inputs = pick_inputs(content, _reading(given), surrogate.names, False, given.input_file)[0]
+    surrogate, findings, reading = read_surrogate(given.model), Findings(), _reading(given)
+    categories = {name: labels_of(law) for name, law in zip(surrogate.names, surrogate.laws)}
+    contents = read_file(given.input_file, reading, findings.notes, None, categories)
+    contents = by_runs(contents, surrogate.names, findings)
+    inputs = pick_inputs(contents, reading, surrogate.names, False, given.input_file, findings)[0]
     table = take_run_ids(input_table(inputs, surrogate.names), given.run_id, keep=surrogate.names)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         predicted = api.Model(surrogate).predict(table)
-    for message in (*(f"Note: {note}" for note in notes), *(f"Warning: {w.message}" for w in caught)):
+    for message in (
+        *(f"Note: {note}" for note in findings.notes),
+        *(f"Warning: {w.message}" for w in caught),
+    ):
         print(message, file=sys.stderr)
     if given.out.suffix == ".nc":
         write_netcdf(
@@ -96,6 +136,9 @@ def sample(given: Namespace) -> None:
     _require_suffix(given.out, ".csv", ".tsv", ".nc")
     refuse_overwriting([given.out], [given.distributions])
     design = sampling.sample(read_distributions(given.distributions, given.encoding), given.runs, given.seed)
+    design.index.name = next(
+        name for name in ("run", "run_id", "sample_id", "case_id", "Run") if name not in design
+    )
     if given.out.suffix == ".nc":
         write_netcdf(design.to_xarray(), given.out, seed=given.seed)
     else:

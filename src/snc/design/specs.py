@@ -186,7 +186,9 @@ def _from_scipy(frozen: Any) -> Law:
     generator: Any = getattr(frozen, "dist", frozen)
     if hasattr(generator, "xk"):
         return discrete(generator.xk + getattr(frozen, "kwds", {}).get("loc", 0), generator.pk)
-    if hasattr(frozen, "pmf") and frozen.pmf(quartiles[0]) > 0:
+    # Continuous laws of the newer kind have a pmf too, and in transformed ones it recurses without end.
+    continuous = any(kind.__name__ == "ContinuousDistribution" for kind in type(frozen).__mro__)
+    if hasattr(frozen, "pmf") and not continuous and frozen.pmf(quartiles[0]) > 0:
         low, high = quantile(1e-13), quantile(1 - 1e-13)
         _require(high - low < MAX_INTEGERS, f"more than {MAX_INTEGERS:,} values: use a continuous law.")
         values = np.arange(low, high + 1)

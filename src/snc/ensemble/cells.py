@@ -1,7 +1,8 @@
-"""Weights for integrals over a field: cell sizes, windows, and the user's own weights."""
+"""Weights for integrals over a field: the cells' sizes, or the user's own weights."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,41 @@ import xarray as xr
 from scipy.spatial import Delaunay, QhullError
 
 from snc.arrays import Array
-from snc.ensemble.field import Axis, Field
-from snc.ensemble.headers import header_values, in_utc
-from snc.errors import InputError, listing, unknown
+from snc.ensemble.field import MEASURE, Axis, Coordinate, Field
+from snc.ensemble.headers import header_values
+from snc.ensemble.sphere import band_areas, curvilinear_areas, is_latitude, is_longitude, unwrapped
+from snc.ensemble.windows import window_mask
+from snc.errors import InputError, listing
 
 
 def point_weights(field: Field, where: Mapping[str, Any] | None = None, weights: Any = None) -> Array:
     """A weight for each point: `weights`, or else the cell sizes, and zero outside the window."""
-    inside = field.wrap(np.ones(field.size, bool))
-    if where is not None and not isinstance(where, Mapping):
-        raise InputError("where must map coordinate names to windows, such as {'t': slice(0, 0.5)}.")
-    for name, window in (where or {}).items():
-        if name not in (*field.dims, *field.coords):
-            raise unknown("coordinate in where:", name, dict.fromkeys([*field.dims, *field.coords]))
-        dims = field.coords[name].dims if name in field.coords else (name,)
-        inside = inside & xr.DataArray(_within(name, field.values(name), window), dims=dims)
-    if not inside.any():
-        raise InputError(f"The window {where} holds no point of the field.")
+    inside = window_mask(field, where)
     if weights is not None:
-        return (_given(field, weights) * inside.values).ravel()
-    sizes = [_cell_sizes(a, inside.any(set(field.dims) - {a.dim}).values) for a in field.axes]
-    return (reduce(np.multiply.outer, sizes, np.ones(())) * inside.values).ravel()
+        return (_given(field, weights) * inside).ravel()
+    sizes = _stated_sizes(field)
+    stated = {dim for size in sizes for dim in size.dims}
+    for k, axis in enumerate(field.axes):
+        if axis.dim not in stated:
+            along = inside.any(axis=tuple(j for j in range(inside.ndim) if j != k))
+            sizes.append(xr.Variable(axis.dim, _cell_sizes(field, axis, along)))
+    return reduce(mul, sizes, xr.Variable(field.dims, inside.astype(float))).values.ravel()
 
 
 def geometry_notes(field: Field) -> list[str]:
-    """Where the coordinates allow another reading than the one taken."""
-    notes = []
+    """How the points are weighted, where the coordinates allow another reading than the one taken."""
+    sources = {
+        "mesh": "the sizes of the mesh's own cells",
+        "bounds": "the cells' bounds ({})",
+        "cell_measures": "the cells' sizes in {}",
+        "name": "the cells' sizes in {}",
+    }
+    notes = [
+        f"The aggregated indices weigh the points by {sources[c.attrs[MEASURE]].format(repr(name))}."
+        for name, c in field.measures.items()
+    ]
+    measured = {dim for c in field.measures.values() for dim in c.dims}
+    by_area = bool(_curvilinear(field))
     for axis in field.axes:
         unused = field.auxiliary(axis.dim).keys() - set(axis.names)
         if unused and field.values(axis.dim).dtype.kind in "iu":
@@ -43,37 +53,57 @@ def geometry_notes(field: Field) -> list[str]:
                 f"Points are placed by {axis.dim!r}, not by {listing(sorted(unused))}. If {axis.dim!r} only "
                 "numbers them, drop that coordinate."
             )
+        if axis.steady:
+            notes.append(
+                f"The point at infinite {axis.dim!r} has its own indices, and is left out of the aggregated "
+                "ones and of interpolation."
+            )
+        if axis.dim in measured:
+            continue
+        by_area |= len(axis.positions) > 1 and any(_is(is_latitude, field, name) for name in axis.names)
         if axis.kind == "scattered" and _own_frame(axis.positions).shape[1] == 3:
             notes.append(
                 f"The points along {axis.dim!r} are weighted as filling a volume. If they lie on a curved "
                 "surface, give weights for the aggregated indices."
             )
+        if axis.kind == "line":
+            x = _positions(field, axis)[:, 0]
+            order = axis.ascending[np.argsort(x[axis.ascending])]
+            gaps = np.flatnonzero(_is_gap(np.diff(x[order])))
+            if len(gaps):
+                spans = (" to ".join(field.text(axis.names[0], p) for p in order[k : k + 2]) for k in gaps)
+                notes.append(f"A gap in {axis.names[0]!r} gets no weight: {listing(spans, 3)}.")
+    if by_area:
+        notes.append(
+            "The aggregated indices weigh the cells by their area on the sphere, which shrinks with the "
+            "cosine of the latitude."
+        )
     return notes
 
 
-def _within(name: str, values: Array, window: Any) -> Array:
-    if isinstance(window, tuple):
-        raise InputError(f"where: write slice{window!r} for a range of {name!r}, or a list for points.")
-    try:
-        if values.dtype.kind in "iuf":
-            slack = (1e-6 if values.dtype.itemsize < 8 else 1e-12) * abs(values).max()
-            if isinstance(window, slice):
-                low = -np.inf if window.start is None else window.start
-                high = np.inf if window.stop is None else window.stop
-                return (values >= min(low, high) - slack) & (values <= max(low, high) + slack)
-            matches = abs(values[..., None] - np.atleast_1d(window)) <= slack
-            if not matches.reshape(values.size, -1).any(axis=0).all():
-                raise KeyError(window)
-            return matches.any(axis=-1)
-        places = pd.Series(np.arange(values.size), index=values.ravel())
-        places = places.sort_index() if values.dtype.kind in "Mm" else places
-        chosen = places.loc[in_utc(window) if values.dtype.kind == "M" else window]
-        return np.isin(np.arange(values.size), chosen).reshape(values.shape)
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            f"where: {window!r} is not among the values of {name!r}. A slice gives a range, and `at` reaches "
-            "between the points."
-        ) from None
+def _is(kind: Callable[..., bool], field: Field, name: str) -> bool:
+    return name in field.coords and kind(name, field.coords[name].values, field.coords[name].attrs)
+
+
+def _stated_sizes(field: Field) -> list[Any]:
+    sizes = [xr.Variable(c.dims, abs(np.nan_to_num(c.values.astype(float)))) for c in field.measures.values()]
+    for latitude, longitude in _curvilinear(field):
+        sizes.append(xr.Variable(latitude.dims, curvilinear_areas(latitude.values, longitude.values)))
+    return sizes
+
+
+def _curvilinear(field: Field) -> list[tuple[Coordinate, Coordinate]]:
+    """The latitude and the longitude of a grid whose two axes only count, if there is one."""
+    free = {
+        axis.dim
+        for axis in field.axes
+        if len(axis.positions) > 1 and field.values(axis.dim).dtype.kind in "iu"
+    } - {dim for c in field.measures.values() for dim in c.dims}
+    maps = {name: c for name, c in field.coords.items() if len(c.dims) == 2 and set(c.dims) <= free}
+    north, east = (
+        [c for n, c in maps.items() if _is(kind, field, n)] for kind in (is_latitude, is_longitude)
+    )
+    return [(a, b) for a in north for b in east if a.dims == b.dims][:1]
 
 
 def _given(field: Field, weights: Any) -> Array:
@@ -83,7 +113,8 @@ def _given(field: Field, weights: Any) -> Array:
             if labels is not None:
                 weights = xr.DataArray(weights.to_numpy(), [(field.dims[0], labels)])
         if isinstance(weights, xr.DataArray):
-            like = field.wrap(np.ones(field.size))
+            like = field.wrap(np.ones(field.size)).reset_coords(drop=True)
+            weights = weights.reset_coords(drop=True)
             weights = (like * weights.reindex_like(like)).transpose(*field.dims)
         values = np.broadcast_to(np.asarray(weights, float), field.shape)
     except (TypeError, ValueError):
@@ -94,16 +125,52 @@ def _given(field: Field, weights: Any) -> Array:
     return values
 
 
-def _cell_sizes(axis: Axis, inside: Array) -> Array:
+def _positions(field: Field, axis: Axis) -> Array:
+    columns = zip(axis.names, axis.positions.T)
+    return np.column_stack([unwrapped(x) if _is(is_longitude, field, name) else x for name, x in columns])
+
+
+def _is_gap(steps: Array) -> Array:
+    """Which steps are gaps: several times as long as the even steps on both sides."""
+    far_left, left, right, far_right = (
+        np.pad(steps, 2, constant_values=np.nan)[k:][: len(steps)] for k in (0, 1, 3, 4)
+    )
+
+    def unlike(a: Array, b: Array) -> Array:
+        return abs(a - b) > 0.12 * np.maximum(a, b)
+
+    ratio = steps / np.maximum(np.maximum(left, right), 1e-300)
+    even = ~unlike(far_left, left) & ~unlike(right, far_right) & ~np.isnan(np.fmax(far_left, far_right))
+    return even & (ratio > np.where(unlike(left, right), 10, 3.5))
+
+
+def _line_sizes(x: Array, latitude: bool, longitude: bool) -> Array:
+    """The trapezoid rule on ascending `x`, in pieces between its gaps. A circle of longitude has no ends."""
+    steps = np.diff(x)
+    gaps = _is_gap(steps)
+    if latitude:
+        return np.concatenate([band_areas(piece) for piece in np.split(x, np.flatnonzero(gaps) + 1)])
+    steps[gaps] = 0
+    closing = 360 - np.ptp(x) if longitude and 0 < 360 - np.ptp(x) < 1.5 * steps.max() else 0
+    return (np.append(steps, closing) + np.append(closing, steps)) / 2
+
+
+def _cell_sizes(field: Field, axis: Axis, inside: Array) -> Array:
     """The trapezoid rule on a line; a share of the touching simplices for scattered points; else ones."""
-    sizes, points = np.ones(len(inside)), axis.positions[inside]
+    sizes, points = np.ones(len(inside)), _positions(field, axis)[inside]
     if axis.kind not in ("line", "scattered") or len(points) < 2:
         return sizes
-    points = _own_frame(points) if axis.kind == "scattered" else points
+    latitudes = [k for k, name in enumerate(axis.names) if _is(is_latitude, field, name)]
+    if axis.kind == "line":
+        order = np.argsort(points[:, 0])
+        on_circle = _is(is_longitude, field, axis.names[0])
+        sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], bool(latitudes), on_circle)
+        return sizes
+    points[:, latitudes] = np.sin(np.radians(points[:, latitudes]))  # a projection that keeps areas
+    points = _own_frame(points)
     if points.shape[1] == 1 and len(np.unique(points)) == len(points):
         order = np.argsort(points[:, 0])
-        gaps = np.diff(points[order, 0])
-        sizes[np.flatnonzero(inside)[order]] = (np.append(gaps, 0) + np.append(0, gaps)) / 2
+        sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], False, False)
     elif points.shape[1] in (2, 3):
         try:
             simplices = Delaunay(points).simplices

@@ -12,16 +12,17 @@ from snc.design.specs import parse_distributions
 from snc.ensemble import inputs as columns
 from snc.ensemble.cells import geometry_notes
 from snc.ensemble.design_checks import check_failures, check_independence, check_levels, check_stated_law
-from snc.ensemble.field import Field, field_of
+from snc.ensemble.field import Field, field_of, named_in
 from snc.ensemble.findings import Findings
-from snc.ensemble.labelled import input_table, output_array
+from snc.ensemble.labelled import labelled_runs
+from snc.ensemble.margins import least_loss
+from snc.ensemble.names import BOOKKEEPING
 from snc.ensemble.output_checks import check_odd_runs, varying_std
 from snc.ensemble.outputs import Outputs, readable_by_points, scan
 from snc.ensemble.replicates import repeats_by_chance, settings_of
-from snc.ensemble.run_ids import match_runs, only_counts, take_run_ids
+from snc.ensemble.run_ids import match_runs, only_counts
+from snc.ensemble.sizes import MIN_RUNS, require_within_limits
 from snc.errors import InputError, unknown
-
-MIN_RUNS, MAX_RUNS, MAX_INPUTS, MAX_POINTS = 8, 1_000_000, 500, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,30 @@ class Ensemble:
 def check_ensemble(
     inputs: Any, outputs: Any, distributions: Any = None, missing: Any = (), run_id: str | None = None
 ) -> Ensemble:
-    findings, codes = Findings(), _codes(missing)
-    table, stated = _inputs_and_laws(inputs, distributions, run_id, findings)
-    array = output_array(outputs, table, run_id, findings)
+    findings, codes = Findings(), missing_codes(missing)
+    by_name = distributions is not None and not isinstance(distributions, list | tuple)
+    stated = parse_distributions(distributions) if by_name else {}
+    known = len(distributions) if isinstance(distributions, list | tuple) else list(stated)
+    table, array = labelled_runs(inputs, outputs, known, run_id, codes, findings)
+    if distributions is not None and not by_name:
+        stated = parse_distributions(distributions, list(table.columns))
+    for name in stated.keys() - set(table.columns):
+        raise unknown("input in distributions:", name, table.columns)
+    require_within_limits(len(table), table.shape[1], array.size // len(array))
     field = field_of(array)
     findings.notes += geometry_notes(field)
-    for what, count, most in (
-        ("runs", len(table), MAX_RUNS),
-        ("inputs", table.shape[1], MAX_INPUTS),
-        ("points", field.size, MAX_POINTS),
-    ):
-        if count > most:
-            raise InputError(f"There are {count:,} {what}; the limit is {most:,}.")
+    for name in set(named_in(array.variable, "cell_measures")) - field.coords.keys():
+        findings.warnings.append(
+            f"The outputs' cell_measures names {name!r}, which is absent, so the aggregated indices do "
+            "not weigh by it. Give the whole Dataset, or the sizes as weights (--weights)."
+        )
     table, rows = match_runs(table, array, findings)
     table = table.mask(table.isin([code for code in codes if code]))  # zero is too usual an input
-    table = pd.DataFrame({name: columns.numbers_or_labels(table[name], stated.get(name)) for name in table})
+    books = [name for name in table if stated and name not in stated and BOOKKEEPING.fullmatch(name)]
+    findings.skip(books, "Left out as bookkeeping, with no distribution: {}.")
+    table = pd.DataFrame(
+        {n: columns.numbers_or_labels(table[n], stated.get(n)) for n in table if n not in books}
+    )
     table = _without_idle_columns(table, stated, findings)
 
     complete = table.notna().all(axis=1).to_numpy()
@@ -74,7 +84,7 @@ def check_ensemble(
     seen = scan(data)
     if seen.masked.all():
         raise InputError("The outputs hold no usable values: every point is missing in most runs.")
-    failed = seen.gaps > 0
+    masked, failed = least_loss(data, seen, findings)
     findings.drop(table.index[failed], "outputs missing or not finite")
     check_failures(names, design, failed, findings)
     copies = ~failed & pd.DataFrame(design).assign(outputs=seen.fingerprint).duplicated().to_numpy()
@@ -85,8 +95,8 @@ def check_ensemble(
     _require_runs(int(kept.sum()), findings)
     if not by_chance:
         _require_runs(len(np.unique(settings_of(design[kept]))), findings, "different rows of inputs")
-    if not kept.all():
-        data = replace(data, rows=data.rows[kept])
+    if not kept.all() or (masked != seen.masked).any():
+        data = replace(data, rows=data.rows[kept], masked=masked if masked.any() else None)
         seen = scan(data)
     check_odd_runs(seen, design[kept], table.index[kept], findings)
     std = varying_std(seen, field, array.dtype, findings)
@@ -95,32 +105,11 @@ def check_ensemble(
     return Ensemble(names, laws, not stated, design[kept], field, data, seen.mean, std, findings)
 
 
-def _codes(missing: Any) -> tuple[float, ...]:
+def missing_codes(missing: Any) -> tuple[float, ...]:
     try:
         return tuple(float(code) for code in np.atleast_1d(() if missing is None else missing))
     except (TypeError, ValueError):
         raise InputError(f"missing must be a number or a list of numbers, not {missing!r}.") from None
-
-
-def _inputs_and_laws(
-    inputs: Any, distributions: Any, run_id: str | None, findings: Findings
-) -> tuple[pd.DataFrame, dict[str, Law]]:
-    by_name = distributions is not None and not isinstance(distributions, list | tuple)
-    stated = parse_distributions(distributions) if by_name else {}
-    whole = input_table(inputs, list(stated) or None)
-    if run_id is not None and run_id not in (*whole.columns, whole.index.name):
-        raise unknown("run id column", run_id, whole.columns)
-    table = take_run_ids(whole, run_id, keep=list(stated))
-    all_listed = isinstance(distributions, list | tuple) and len(distributions) == whole.shape[1]
-    if table.shape[1] < whole.shape[1] and not (all_listed and run_id is None):
-        findings.notes.append(f"The column {table.index.name!r} holds run ids, and is not an input.")
-    else:
-        table = whole
-    if distributions is not None and not by_name:
-        stated = parse_distributions(distributions, list(table.columns))
-    for name in stated.keys() - set(table.columns):
-        raise unknown("input in distributions:", name, table.columns)
-    return table, stated
 
 
 def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings: Findings) -> pd.DataFrame:
@@ -136,6 +125,7 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
         else:
             continue
         table = table.drop(columns=name)
+        findings.unused.append(name)
     if not table.shape[1]:
         raise InputError("No input varies between the runs.")
     return table

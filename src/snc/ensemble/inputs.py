@@ -24,12 +24,19 @@ def numbers_or_labels(column: pd.Series, law: Law | None) -> pd.Series:
     cells = column if column.dtype.kind in "biuf" else column.astype(object)
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     text = numbers.isna() & column.notna()
-    if is_category or (law is None and text.any() and text.sum() >= 0.2 * column.notna().sum()):
+    coded = law is None and column.dtype.kind == "O" and not text.any() and _are_codes(column, numbers)
+    if is_category or coded or (law is None and text.any() and text.sum() >= 0.2 * column.notna().sum()):
         return column.astype(object).map(label, na_action="ignore").astype(object)
     if text.any():
         run, cell = next(column[text].items())
         raise InputError(f"Input {column.name!r} is {cell!r} in run {run}: not a number.")
     return numbers.where(np.isfinite(numbers))
+
+
+def _are_codes(column: pd.Series, numbers: pd.Series) -> bool:
+    """Whether it has digits such as 01 and 1, which as numbers would be one."""
+    words = column.dropna().astype(str).str.strip()
+    return bool(words.str.isdigit().all()) and words.nunique() > numbers.nunique()
 
 
 def assumed_law(column: pd.Series) -> Law:
@@ -65,8 +72,11 @@ def encode(column: pd.Series, law: Law) -> Array:
         return column.to_numpy(float)
     codes = pd.Index(labels_of(law)).get_indexer(column)
     folded = pd.Index(labels_of(law)).str.casefold()
-    if folded.is_unique:  # true, True and TRUE, as each program writes it
+    if (codes < 0).any() and folded.is_unique:  # true, True and TRUE, as each program writes it
         codes = folded.get_indexer(column.str.casefold())
+    numbers = pd.to_numeric(folded, errors="coerce")
+    if (codes < 0).any() and numbers.notna().all() and numbers.is_unique:  # 01, read as a number
+        codes = numbers.get_indexer(pd.to_numeric(column, errors="coerce"))
     if (codes < 0).any():
         raise InputError(
             f"Input {column.name!r} is {column[codes < 0].iloc[0]!r} in run {column.index[codes < 0][0]}, "

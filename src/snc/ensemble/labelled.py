@@ -8,10 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from snc.design.specs import default_names
+from snc.ensemble.conventions import follow_conventions
 from snc.ensemble.findings import Findings
 from snc.ensemble.headers import has_time_zone, header_values
-from snc.ensemble.run_ids import RUN_ID, runs_first, runs_in_columns, take_run_ids
-from snc.errors import InputError, listing
+from snc.ensemble.names import UNNAMED, is_time, plain_axes
+from snc.ensemble.orientation import runs_first, runs_in_columns, runs_in_rows, transposed
+from snc.ensemble.own_steps import from_list, on_one_grid
+from snc.ensemble.run_ids import RUN_ID, ids_along_runs, ids_in_columns, take_run_ids
+from snc.errors import InputError, listing, unknown
 
 RESERVED = ("run", "input", "pair")
 
@@ -24,7 +28,7 @@ def input_table(inputs: Any, names: Sequence[str] | None = None) -> pd.DataFrame
         inputs = inputs.to_dataframe()[list(inputs.data_vars)]
     elif isinstance(inputs, xr.DataArray) and inputs.ndim in (1, 2):
         flipped = inputs.ndim == 2 and (inputs.dims[0] == "input" or RUN_ID.fullmatch(str(inputs.dims[1])))
-        inputs = (inputs.T if flipped else inputs).to_pandas()
+        inputs = _labelled_by_text(inputs.T if flipped else inputs).to_pandas()
     try:
         table = pd.DataFrame(inputs).infer_objects()
     except (ValueError, TypeError):
@@ -33,36 +37,130 @@ def input_table(inputs: Any, names: Sequence[str] | None = None) -> pd.DataFrame
         raise InputError("inputs must be a table (runs, inputs) with at least one value.")
     if table.columns.equals(pd.RangeIndex(table.shape[1])):
         table.columns = names if names and len(names) == table.shape[1] else default_names(table.shape[1])
-    table.columns = [str(name).strip() for name in table.columns]
+    parts = [name if isinstance(name, tuple) else (name,) for name in table.columns]
+    table.columns = [" ".join(map(str, name)).strip() for name in parts]
     if table.columns.has_duplicates:
         raise InputError(f"Two inputs have the same name: {table.columns[table.columns.duplicated()][0]}.")
     return table
 
 
-def output_array(outputs: Any, table: pd.DataFrame, run_id: str | None, findings: Findings) -> xr.DataArray:
-    """(run, *field), with the runs' ids as a coordinate if they have any."""
-    if isinstance(outputs, xr.Dataset):
-        if len(outputs.data_vars) != 1:
-            raise InputError(f"outputs has the variables {listing(outputs.data_vars)}: fit one at a time.")
-        outputs = next(iter(outputs.data_vars.values()))
+def _labelled_by_text(array: xr.DataArray) -> xr.DataArray:
+    """Names such as `parameter_name(parameter)` take the place of the inputs' numbers."""
+    dim = array.dims[-1]
+    words = [
+        c for c in array.coords.values() if c.dims == (dim,) and c.dtype.kind in "OUS" and array.ndim == 2
+    ]
+    words = [c for c in words if len(set(c.values.tolist())) == len(c)]
+    words.sort(key=lambda c: (c.name != dim, "name" not in str(c.name), "long" in str(c.name)))
+    return array.assign_coords({dim: np.char.strip(words[0].values.astype(str))}) if words else array
+
+
+def labelled_runs(
+    inputs: Any,
+    outputs: Any,
+    names: Sequence[str] | int,
+    run_id: str | None,
+    missing: Sequence[float],
+    findings: Findings,
+) -> tuple[pd.DataFrame, xr.DataArray]:
+    """The inputs, with any ids as their index, and the outputs (run, *field), with any as a coordinate.
+
+    `names` are the inputs that the distributions name; or their number, if those are only listed.
+    """
+    keep = [] if isinstance(names, int) else list(names)
+    whole = input_table(inputs, keep or None)
+    whole = runs_in_rows(whole, keep, findings)
+    if names == whole.shape[1] and run_id is None:
+        keep = list(whole.columns)
+    table = take_run_ids(whole, run_id, keep)
+    outputs = _one_variable(outputs, table, missing)
     labels = outputs.axes if isinstance(outputs, pd.DataFrame) else getattr(outputs, "indexes", {}).values()
     if any(map(has_time_zone, labels)):
         findings.notes.append("Times with a time zone were converted to UTC.")
-    if isinstance(outputs, pd.Series):
-        outputs = _from_frame(outputs.to_frame("y")).isel(output=0, drop=True).rename(outputs.name)
-    elif isinstance(outputs, pd.DataFrame):
-        if outputs.columns.name != "run":
-            outputs = take_run_ids(outputs, run_id)
-        if runs_in_columns(outputs, table):
-            findings.notes.append("The outputs were stored with a column for each run, and were transposed.")
-            outputs = _transposed(outputs, len(table))
-        outputs = _from_frame(outputs)
-    elif isinstance(outputs, xr.DataArray):
-        outputs = runs_first(outputs, table, run_id, findings)
+    if run_id is not None and run_id not in (*whole.columns, whole.index.name, *_names_in(outputs)):
+        raise unknown("run id column", run_id, whole.columns)
+    if isinstance(outputs, pd.DataFrame):
+        table, outputs = _from_table(table, outputs, run_id, keep, findings)
     else:
-        outputs = runs_first(xr.DataArray(_numbers(outputs)), table, None, findings)
-        names = ["point"] if outputs.ndim == 2 else [f"axis_{k}" for k in range(1, outputs.ndim)]
-        outputs = outputs.rename(dict(zip(outputs.dims[1:], names)))
+        findings.extend(Findings.of(outputs))
+        outputs = runs_first(outputs, table, run_id, findings)
+        table, outputs = ids_along_runs(table, outputs, keep)
+        outputs = on_one_grid(outputs.rename(plain_axes(outputs.dims[1:])), missing, findings)
+    if table.shape[1] < whole.shape[1]:
+        findings.notes.append(f"The column {table.index.name!r} holds run ids, and is not an input.")
+    return table, _checked(outputs)
+
+
+def _names_in(outputs: pd.DataFrame | xr.DataArray) -> list[Any]:
+    return [*outputs.columns, outputs.index.name] if isinstance(outputs, pd.DataFrame) else [*outputs.coords]
+
+
+def _one_variable(outputs: Any, table: pd.DataFrame, missing: Sequence[float]) -> pd.DataFrame | xr.DataArray:
+    if isinstance(outputs, xr.Dataset):
+        outputs = follow_conventions(outputs)
+        steps = [name for name, v in outputs.items() if is_time(name) or v.dtype.kind == "O"]
+        outputs = outputs.set_coords(steps) if len(steps) < len(outputs) else outputs
+        if len(outputs.data_vars) != 1:
+            raise InputError(f"outputs has the variables {listing(outputs.data_vars)}: fit one at a time.")
+        return next(iter(outputs.data_vars.values()))
+    if isinstance(outputs, pd.Series):
+        return _from_frame(outputs.to_frame("y")).isel(output=0, drop=True).rename(outputs.name)
+    if isinstance(outputs, pd.DataFrame | xr.DataArray):
+        return outputs
+    if isinstance(outputs, list | tuple) and any(
+        isinstance(run, pd.Series | xr.DataArray) for run in outputs
+    ):
+        if len(outputs) == len(table):
+            return from_list(outputs, table.index, missing)
+        if len({np.shape(run) for run in outputs}) > 1:
+            raise InputError(f"There are {len(table)} rows of inputs, but a list of {len(outputs)} outputs.")
+    values = _numbers(outputs)
+    return xr.DataArray(values, dims=[f"{UNNAMED}{k}" for k in range(values.ndim)])
+
+
+def _from_table(
+    table: pd.DataFrame, frame: pd.DataFrame, run_id: str | None, keep: Sequence[str], findings: Findings
+) -> tuple[pd.DataFrame, xr.DataArray]:
+    if isinstance(frame.columns, pd.MultiIndex):
+        return ids_along_runs(table, _from_two_headers(frame), keep)
+    if frame.columns.name != "run":
+        table, frame = ids_in_columns(table, frame, run_id, keep)
+    if runs_in_columns(frame, table):
+        findings.notes.append("The outputs were stored with a column for each run, and were transposed.")
+        frame = transposed(frame, table)
+    copies = [
+        name for name in frame if isinstance(name, str) and name in table and _same(frame[name], table[name])
+    ]
+    if copies and len(copies) < frame.shape[1]:
+        findings.skip(copies, "Left out of the outputs, as they repeat the inputs: {}.")
+        frame = frame.drop(columns=copies)
+    return table, _from_frame(frame)
+
+
+def _same(first: pd.Series, second: pd.Series) -> bool:
+    """Whether the first holds values of the second, in any order and as a printed table rounds them."""
+    if first.ndim > 1 or first.dtype.kind not in "iuf" or second.dtype.kind not in "iuf":
+        return first.ndim == 1 and bool(first.isin(second).all())
+    x, known = first.dropna().to_numpy(), np.sort(second.dropna())
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, x)] if len(known) else np.nan
+    return bool(np.allclose(x, nearest, 1e-4, 1e-5 * np.ptp(np.append(known, 0))))
+
+
+def _from_two_headers(frame: pd.DataFrame) -> xr.DataArray:
+    """Columns (name, element). Several names make an axis of labels."""
+    names = frame.columns.unique(0)
+    arrays = []
+    for name in names:
+        part = frame.loc[:, frame.columns.get_level_values(0) == name].droplevel(0, axis=1)
+        arrays.append(_from_frame(part.set_axis(part.columns.to_flat_index(), axis=1)))
+    if len(names) == 1:
+        return arrays[0].rename(names[0])
+    if len({array.dims for array in arrays}) > 1:
+        raise InputError(f"outputs has the variables {listing(names)}: fit one at a time.")
+    return xr.concat(arrays, pd.Index(names, name="variable"), join="outer").transpose("_run", ...)
+
+
+def _checked(outputs: xr.DataArray) -> xr.DataArray:
     if outputs.dtype.kind not in "biuf" or not outputs.size:
         raise InputError(f"outputs must hold real numbers, not {outputs.size} values of {outputs.dtype}.")
     placed = [name for name, c in outputs.coords.items() if c.dims and outputs.dims[0] not in c.dims]
@@ -87,16 +185,6 @@ def _numbers(outputs: Any) -> Any:
             "outputs must be an array of numbers (runs, *field), a DataFrame or a DataArray; "
             f"this {type(outputs).__name__} is none of them."
         ) from None
-
-
-def _transposed(frame: pd.DataFrame, runs: int) -> pd.DataFrame:
-    """A column before the runs holds the coordinate. Headers are ids only where the columns are named so."""
-    if frame.shape[1] == runs + 1:
-        name = frame.columns[0]
-        frame = frame.set_index(name).rename_axis(name if isinstance(name, str) else None)
-    if "nnamed" in str(frame.index.name):
-        frame = frame.rename_axis(None)
-    return frame.T.reset_index(drop=True)
 
 
 def _from_frame(frame: pd.DataFrame) -> xr.DataArray:

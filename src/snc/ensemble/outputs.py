@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray as xr
 
 from snc.arrays import Array, blocks
+from snc.ensemble.lazy import Shelf, is_code, stacked
 from snc.progress import progress
 
 READ_VALUES = 2**23
@@ -22,7 +21,7 @@ class Outputs:
     data: xr.Variable
     rows: Array
     missing: tuple[float, ...] = ()
-    scratch: TemporaryDirectory[str] | None = None  # holds a copy of the data for as long as it is in use
+    masked: Array | None = None  # points to treat as missing in every run
 
     @property
     def points(self) -> int:
@@ -34,9 +33,11 @@ class Outputs:
         for key in progress(self.slabs(), label):
             values = self.data[(slice(None), *key)].values
             values = values.reshape(len(values), -1)[self.rows]
-            absent = np.isin(values, np.array(self.missing, np.result_type(values, np.float32)))
+            absent = is_code(values, self.missing)
             values = values.astype(float, copy=False)
             values[absent] = np.nan
+            if self.masked is not None:
+                values[:, self.masked[start : start + values.shape[1]]] = np.nan
             yield slice(start, start + values.shape[1]), values
             start += values.shape[1]
 
@@ -59,16 +60,9 @@ def readable_by_points(outputs: Outputs) -> Outputs:
         return outputs
     if np.prod(chunk) / min(chunk) * len(data) < 2 * READ_VALUES:
         return outputs
-    import netCDF4
-
-    scratch = TemporaryDirectory(prefix="snc-", ignore_cleanup_errors=True)
-    path = Path(scratch.name, "outputs.nc")
-    with netCDF4.Dataset(path, "w") as file:
-        dims = [file.createDimension(f"axis{k}", size) for k, size in enumerate(data.shape)]
-        copy = file.createVariable("outputs", np.result_type(data.dtype, np.float32), dims, fill_value=False)
-        for runs in progress(list(blocks(len(data), outputs.points, 4 * READ_VALUES)), "copying"):
-            copy[runs] = data[runs].values
-    return replace(outputs, data=xr.open_dataarray(path, cache=False).variable, scratch=scratch)
+    shelf, parts = Shelf(), list(blocks(len(data), outputs.points, 4 * READ_VALUES))
+    rows = [shelf.put(run) for runs in progress(parts, "copying") for run in data[runs].values]
+    return replace(outputs, data=stacked(rows, data.dims))
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,8 @@ def choose_off_grid(
 
     errors = {name: error(_interpolate(leading[:, known], coarse, places, k)) for name, k in DEGREES.items()}
     best = min(errors, key=lambda name: errors[name] + 1e-12 * DEGREES[name])
-    if rng is not None and field.is_continuous and 16 <= field.size <= MAX_NETWORK_POINTS:
+    smooth = field.is_continuous and not any(axis.steady for axis in axes)
+    if rng is not None and smooth and 16 <= field.size <= MAX_NETWORK_POINTS:
         positions = unit_positions(axes, [axis.positions for axis in axes])
         network = _random_feature_network(positions[known], leading[:, known], rng)
         missed = leading[:, known] - network(positions[known]).T
@@ -111,8 +112,8 @@ def _split(axis: Axis) -> tuple[Array, Array]:
     if axis.kind == "scattered":
         tried = np.random.default_rng(0).permutation(size)[: min(size // 5, 500)]
         return np.setdiff1d(np.arange(size), tried), tried
-    order = np.argsort(axis.positions[:, 0])
-    return order[np.union1d(np.arange(0, size, 2), size - 1)], order
+    order = axis.ascending
+    return order[np.union1d(np.arange(0, len(order), 2), len(order) - 1)], order
 
 
 def _unit(axis: Axis, places: Array) -> Array:
@@ -126,10 +127,10 @@ def positions_along(axis: Axis, target: Field) -> Array:
 
 def _places(axis: Axis, source: Field, target: Field) -> Array:
     """Where the target lies along an axis, which must be inside the domain."""
-    if axis.kind == "labels":
+    if axis.kind == "labels" or (axis.steady and target.values(axis.dim) is source.values(axis.dim)):
         return axis.positions
-    places = positions_along(axis, target)
-    low, high = axis.positions.min(axis=0), axis.positions.max(axis=0)
+    places, finite = positions_along(axis, target), np.delete(axis.positions, list(axis.steady), axis=0)
+    low, high = finite.min(axis=0), finite.max(axis=0)
     beyond = ((places < low - 1e-7 * (high - low)) | (places > high + 1e-7 * (high - low))).any(axis=1)
     if len(axis.names) > 1 and not np.array_equal(places, axis.positions):
         try:
@@ -157,8 +158,10 @@ def _interpolate(fields: Array, axes: Sequence[Axis], places: Sequence[Array], d
         if axis.kind == "scattered":
             values = _radial(values, own, new, degree)
         else:
-            order = np.argsort(own[:, 0])
-            values = make_interp_spline(own[order, 0], values[order], k=min(degree, len(own) - 1))(new[:, 0])
+            order = axis.ascending
+            values = make_interp_spline(own[order, 0], values[order], k=min(degree, len(order) - 1))(
+                new[:, 0]
+            )
         values = np.moveaxis(values, 0, k)
     return values.reshape(len(fields), -1)
 

@@ -2,15 +2,17 @@
 
 import json
 import re
+from itertools import dropwhile, takewhile
+from operator import not_
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from snc.design.laws import Law
-from snc.design.specs import parse_distributions
+from snc.design.specs import default_names, parse_distributions
 from snc.errors import InputError
-from snc.files.text import COMMENT, TYPOGRAPHY, is_number, read_text, split_rows
+from snc.files.text import COMMENT, TYPOGRAPHY, delimiter_of, is_number, read_text, split_lines
 
 
 class _Loader(yaml.BaseLoader):
@@ -34,6 +36,20 @@ def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return list(laws.values()) if isinstance(given, list) else laws
+
+
+def read_groups(path: Path, encoding: str | None = None) -> dict[str, list[str]]:
+    """The groups of a SALib problem. As in SALib, one group of all the inputs is none."""
+    given = _parse(read_text(path, encoding, []))
+    if not (isinstance(given, dict) and "bounds" in given and isinstance(given.get("groups"), list)):
+        return {}
+    names = given.get("names") or default_names(len(given["bounds"]))
+    if len(names) != len(given["groups"]):
+        raise InputError(f"{path} has {len(given['groups'])} groups for {len(names)} inputs.")
+    groups: dict[str, list[str]] = {}
+    for name, group in zip(names, given["groups"]):
+        groups.setdefault(name if group in (None, "", "NA") else group, []).append(name)
+    return {group: members for group, members in groups.items() if members != [group] and len(groups) > 1}
 
 
 def _parse(text: str) -> Any:
@@ -66,21 +82,38 @@ def _numbers(node: Any, key: str = "") -> Any:
             raise InputError(f"a number seems to have a decimal comma before {name!r}: write a point.")
         return {name.strip(): _numbers(value, name) for name, value in node.items()}
     if isinstance(node, list):
-        return [_numbers(item, key) for item in node]
+        items = [_numbers(item, key) for item in node]
+        spelled = key == "values" and all(isinstance(item, str) for item in node)
+        coded = spelled and (
+            len(set(items)) < len(set(node)) or any(re.fullmatch(r"0\d+", item) for item in node)
+        )
+        return node if coded else items  # the labels 01 and 1 are two
     if node in ("null", "~") and key in ("dists", "groups"):
         return None
     try:
-        return node if key in ("names", "name") else float(re.sub(r"^([+-]?)\.inf$", r"\1inf", node))
+        return (
+            node if key in ("names", "name", "groups") else float(re.sub(r"^([+-]?)\.inf$", r"\1inf", node))
+        )
     except (TypeError, ValueError):
         return node
 
 
 def _salib_problem(text: str) -> dict[str, Any]:
     """Lines of: name, two numbers, then optionally a group and a distribution."""
-    rows = [[cell for cell in row if cell] for row in split_rows(text) if not row[0].startswith(COMMENT)]
-    sound = [len(row) >= 3 and is_number(row[1]) and is_number(row[2]) for row in rows]
+    lines = [line for line in text.translate(TYPOGRAPHY).split("\n") if line.strip().strip(',;|"')]
+    rows = [
+        list(dropwhile(not_, row))
+        for row in split_lines(lines, delimiter_of([line.lstrip("%!/") for line in lines]))
+    ]
+    # To SALib, only # starts a comment: `%clay 0 1` is an input.
+    rows = [row for row in rows if row and not row[0].startswith("#")]
+    rows = [
+        row for row in rows if not row[0].startswith(COMMENT) or (_is_input(row) and row[0].lstrip("%!/"))
+    ]
+    sound = list(map(_is_input, rows))
     if not any(sound):
         raise InputError("it is not YAML, JSON, or a SALib parameter file (lines of: name low high).")
+    rows = [list(takewhile(lambda cell: not cell.startswith("#"), row)) for row in rows]
     start = sound.index(True)  # below a title or a header
     for row, fine in zip(rows, sound):
         if not fine and (rows.index(row) > start or (len(row) > 1 and is_number(row[1]))):
@@ -93,5 +126,10 @@ def _salib_problem(text: str) -> dict[str, Any]:
     return {
         "names": [row[0] for row in rows],
         "bounds": bounds,
-        "dists": [row[4] if len(row) > 4 else "unif" for row in rows],
+        "dists": [row[4] if len(row) > 4 and row[4] else "unif" for row in rows],
+        "groups": [row[3] if len(row) > 3 else "" for row in rows],
     }
+
+
+def _is_input(row: list[str]) -> bool:
+    return len(row) >= 3 and is_number(row[1]) and is_number(row[2])

@@ -1,52 +1,86 @@
 """Finding the header and the data among a table's rows of text."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from snc.ensemble.run_ids import RUN_ID
 from snc.errors import InputError, listing
-from snc.files.text import ABSENT, COMMENT, is_number
+from snc.files.text import COMMENT, is_absent, is_number
 
 Row = list[str]
 LIST_WORDS = ("parameter", "column", "name", "variable", "input", "field")  # as in "# Parameters: a b c"
+SAMPLE_CHARACTERS = 2**17
+MAX_PREAMBLE, NEAR = 100_000, 50  # lines above the data; those of them that may be its header
 
 
-def header_and_data(rows: list[Row], path: Path, notes: list[str]) -> tuple[Row | None, list[Row]]:
-    """The header, if it holds any text, and the data, all of one width. A short row gets empty cells."""
-    body = [row for row in rows if not _is_comment(row) and any(map(is_number, row))]
-    if not body:
-        raise InputError(f"{path} holds no table of numbers.")
-    sample = body[:: 1 + len(body) // 200]
-    length = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-    sample = [row for row in sample if len(row) == length]
-    width = max(len(_trimmed(row)) for row in sample)
-    numeric = [k for k in range(width) if sum(is_number(row[k]) for row in sample) > len(sample) / 2]
+@dataclass
+class Layout:
+    """From the row `start` on, rows have `length` cells: `width` are in use, and `numeric` hold numbers."""
 
-    start = _first_data_row(rows, width, numeric)
-    above = rows[:start]
-    if above and width < len(_trimmed(above[-1])) <= length and not _is_comment(above[-1]):
-        width = len(_trimmed(above[-1]))  # the last columns have names, but no values
-    header = _header(above, width)
-    last = _trimmed(above[-1]) if above and not _is_comment(above[-1]) else []
+    length: int
+    width: int
+    numeric: list[int]
+    header: Row | None = None
+    start: int = 0
+
+    @staticmethod
+    def of(sample: Sequence[Row]) -> "Layout":
+        length = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
+        sample = [row for row in sample if len(row) == length]
+        width = max(len(_trimmed(row)) for row in sample)
+        numeric = [
+            k for k, cells in zip(range(width), zip(*sample)) if sum(map(is_number, cells)) > len(sample) / 2
+        ]
+        return Layout(length, width, numeric)
+
+
+def body_of(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if not is_comment(row) and any(map(is_number, row))]
+
+
+def find_layout(rows: Iterable[Row], layout: Layout, path: Path) -> Layout:
+    """With the header, if it holds any text, and the place of the first row of data."""
+    above, width = _above_data(rows, layout), layout.width
+    last = _trimmed(above[-1]) if above and not is_comment(above[-1]) else []
+    if width < len(last) <= layout.length:
+        width = len(last)  # the last columns have names, but no values
+    header = _header(above[-NEAR:], width)
     if header is None and len(last) > max(1, width / 2):
         raise InputError(
             f"The header of {path} has {len(last)} names ({listing(last, 4)}), but its rows "
             f"have {width} values. Quote names that hold spaces or commas."
         )
-
-    data = [row for row in rows[start:] if not _is_comment(row) and row[:width] != header]
-    while len(data) > 1 and _words(data[-1], numeric) and len(_trimmed(data[-1])) <= max(1, width / 2):
-        notes.append(f"A closing line of {path.name} was skipped: {' '.join(data.pop()).strip()[:60]!r}.")
-    for number, row in enumerate(data, start=1):
-        extra = [cell for cell in row[width:] if cell]
-        if extra and not extra[0].startswith(COMMENT):
-            count = len(_trimmed(row))
-            raise InputError(f"Data row {number} of {path} has {count} values; the others have {width}.")
-    return header, [row[:width] + [""] * (width - len(row)) for row in data]
+    return replace(layout, width=width, header=header, start=len(above))
 
 
-def _is_comment(row: Row) -> bool:
-    return row[0].startswith(COMMENT) and row[0].lower() not in ABSENT
+def of_width(row: Row, width: int, place: str = "") -> Row:
+    """A short row gets empty cells. A long one, if its `place` is given, is an error."""
+    if len(row) == width:
+        return row
+    extra = [cell for cell in row[width:] if cell]
+    if place and extra and not extra[0].startswith(COMMENT):
+        raise InputError(f"{place} has {len(_trimmed(row))} values; the others have {width}.")
+    return row[:width] + [""] * (width - len(row))
+
+
+def name_in(cell: str) -> str:
+    """A header that is a number, in the usual spelling."""
+    numeric = is_number(cell) and cell[-1].isdigit()
+    return cell.replace(",", ".").lower().replace("d", "e") if numeric else cell
+
+
+def is_comment(row: Row) -> bool:
+    return row[0].startswith(COMMENT) and not is_absent(row[0])
+
+
+def is_closing(row: Row, layout: Layout) -> bool:
+    """Whether a last row is a comment, or a few words such as "End of file"."""
+    return is_comment(row) or (
+        _words(row, layout.numeric) > 0 and len(_trimmed(row)) <= max(1, layout.width / 2)
+    )
 
 
 def _trimmed(row: Row) -> Row:
@@ -56,24 +90,30 @@ def _trimmed(row: Row) -> Row:
 
 def _words(row: Row, numeric: list[int]) -> int:
     """How many of the columns of numbers hold text in this row."""
-    return sum(not is_number(row[k]) and row[k].lower() not in ABSENT for k in numeric if k < len(row))
+    return sum(not is_number(row[k]) and not is_absent(row[k]) for k in numeric[: len(row)] if k < len(row))
 
 
-def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
-    for k, row in enumerate(rows[:-1]):
-        failed = all(cell.lower() in ABSENT - {"-"} for cell in row)  # a row of dashes is a row of units
-        if _is_comment(row) or RUN_ID.fullmatch(row[0]) or not (failed or any(map(is_number, row))):
-            continue
-        # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
-        headed = _header(rows[:k], width) is not None
-        if _words(row, numeric) <= max(1, 0.2 * len(numeric)) * headed and (headed or len(row) >= width):
-            return k
-    return len(rows) - 1
+def _above_data(rows: Iterable[Row], layout: Layout) -> list[Row]:
+    above: list[Row] = []
+    for row in islice(rows, MAX_PREAMBLE):
+        failed = all(is_absent(cell) and cell != "-" for cell in row)  # a row of dashes is a row of units
+        if not (is_comment(row) or RUN_ID.fullmatch(row[0])) and (failed or any(map(is_number, row))):
+            # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
+            words = _words(row, layout.numeric)
+            if not words and len(row) >= layout.width:
+                return above
+            if (
+                words <= max(1, 0.2 * len(layout.numeric))
+                and _header(above[-NEAR:], layout.width) is not None
+            ):
+                return above
+        above.append(row)
+    return above[:-1]
 
 
 def _header(above: list[Row], width: int) -> Row | None:
     """The row that has a name for each column; failing that, such a comment."""
-    plain = [_trimmed(row) for row in above if not _is_comment(row)]
+    plain = [_trimmed(row) for row in above if not is_comment(row)]
     named = [row for row in plain if len(row) == width]
     if named:
         # Of two such rows, the lower holds units if it is bracketed, or repeats itself.
@@ -83,7 +123,7 @@ def _header(above: list[Row], width: int) -> Row | None:
         return ["", *plain[-1]]
     for distance, row in enumerate(reversed(above)):
         first = row[0].lstrip("#%!/ ")
-        words = _trimmed([first, *row[1:]] if first else row[1:]) if _is_comment(row) else []
+        words = _trimmed([first, *row[1:]] if first else row[1:]) if is_comment(row) else []
         if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:
             return words[1:]
         if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in first):

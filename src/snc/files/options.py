@@ -1,8 +1,10 @@
 """The options for reading files: the keywords of the library, the command's flags, a study's `read`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from snc.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -20,3 +22,20 @@ class Reading:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     header: bool | None = None
+    coordinate: Sequence[str] = ()
+
+
+def checked_reading(**given: Any) -> Reading:
+    """From a caller's keywords. One name stands for a list of one."""
+    names = [option.name for option in fields(Reading)]
+    for name in given.keys() - set(names):
+        raise unknown("option for reading:", name, names)
+    for name in given.keys() & {"inputs_named", "outputs_named", "coordinate"}:
+        picked = () if given[name] is None else given[name]
+        given[name] = tuple(
+            map(str, picked if hasattr(picked, "__iter__") and not isinstance(picked, str) else [picked])
+        )
+    for name, choices in (("decimal", (".", ",")), ("header", (True, False))):
+        if given.get(name) not in (None, *choices):
+            raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {given[name]!r}.")
+    return Reading(**given)

@@ -12,6 +12,8 @@ from snc.errors import InputError
 from snc.files.atomic import PathLike, replacing
 from snc.version import __version__
 
+ORIGINAL_NAME = "snc_name"  # the attribute of a netCDF variable whose own name is not legal there
+
 
 def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
     safe = table.rename(index=_no_formula, columns=_no_formula).rename_axis(_no_formula(table.index.name))
@@ -35,7 +37,13 @@ def restored(cell: Any) -> Any:
 
 def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
     legal = {n: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(n)) or "_" for n in (*data.dims, *data.variables)}
-    data = data.rename({old: new for old, new in legal.items() if old != new})
+    changed = {old: new for old, new in legal.items() if old != new}
+    for old, new in changed.items():
+        while new in legal or sum(other == new for other in changed.values()) > 1:
+            new = changed[old] = f"{new}_"
+        if old in data.data_vars:
+            data = data.assign({old: data[old].assign_attrs({ORIGINAL_NAME: str(old)})})
+    data = data.rename(changed)
     with replacing(path) as temporary:
         data.assign_attrs(snc_version=__version__, **provenance).to_netcdf(temporary, engine="netcdf4")
 

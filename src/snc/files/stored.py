@@ -1,6 +1,8 @@
 """The workflow's ensemble files: inputs(run, input) and outputs(run, *field), with the distributions."""
 
 import json
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,9 @@ import xarray as xr
 from snc.design.laws import Law, labels_of
 from snc.design.sampling import as_table
 from snc.design.specs import label, parse_distributions
+from snc.ensemble.findings import Findings
 from snc.errors import InputError
+from snc.files.picking import choose
 
 FORMAT = 1
 
@@ -37,3 +41,17 @@ def stored_inputs(dataset: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Law]]:
         raise InputError("This ensemble was written by a newer snc: upgrade this one.")
     laws = parse_distributions(json.loads(dataset.attrs["distributions"]))
     return as_table(laws, dataset["inputs"].values).set_axis(dataset.indexes["run"]), laws
+
+
+def stored_outputs(
+    dataset: xr.Dataset, patterns: Sequence[str], source: str, findings: Findings
+) -> dict[str, xr.DataArray]:
+    """The variable `outputs`; or else those along the runs that the `patterns` pick, or all of them."""
+    failures = Counter(filter(None, dataset["failure"].values.tolist() if "failure" in dataset else []))
+    findings.notes += [
+        f"{count} of the runs failed with: {reason}" for reason, count in failures.most_common(3)
+    ]
+    findings.notes += json.loads(dataset.attrs.get("notes", "[]"))
+    names = [name for name, v in dataset.items() if "run" in v.dims and name not in ("inputs", "failure")]
+    names = ["outputs"] if "outputs" in names else choose(patterns, names, source) or names
+    return {str(name): dataset[name] for name in names}

@@ -42,7 +42,7 @@ FORMAT_1 = {
     "NetworkBasis": _entry(NetworkBasis, "inputs components"),
     "Expansion": _entry(Expansion, "basis weights mean modes varies"),
     "Coordinate": _entry(Coordinate, "dims values attrs"),
-    "Field": _entry(Field, "name dims shape coords attrs"),
+    "Field": _entry(Field, "name dims shape coords attrs mesh"),
     "OffGrid": _entry(OffGrid, "method error network"),
     "Uncertainty": _entry(
         Uncertainty,

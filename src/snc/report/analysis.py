@@ -1,8 +1,15 @@
 """The files that go with a model, the same from the command and from the workflow."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from snc.errors import listing
 from snc.files.atomic import write_text
+from snc.files.mesh_results import mesh_file, write_mesh
 from snc.files.results import write_csv, write_netcdf
 from snc.model.surrogate import Surrogate
 from snc.report.page import report_page
@@ -13,10 +20,36 @@ from snc.statistics.tables import ranking
 ANALYSIS = ("statistics.nc", "indices.csv", "report.html")
 
 
-def write_analysis(surrogate: Surrogate, folder: Path) -> str:
-    """Write the ANALYSIS files, and return the summary."""
-    found = statistics(surrogate)
+def write_analysis(
+    surrogate: Surrogate, folder: Path, weights: Any = None, where: Any = None, groups: Any = None
+) -> str:
+    """Write the ANALYSIS files, and for a mesh its own file too. Return the summary.
+
+    The options are those of the statistics. A group takes its members' place, but the report shows both.
+    """
+    notes = [*surrogate.record.notes, *_choices(weights, where, groups)]
+    surrogate = replace(surrogate, record=replace(surrogate.record, notes=tuple(notes)))
+    single = statistics(surrogate, None, where, weights)
+    found = statistics(surrogate, groups, where, weights) if groups else single
     write_netcdf(found, folder / "statistics.nc")
     write_csv(ranking(found), folder / "indices.csv")
-    write_text(folder / "report.html", report_page(surrogate, found))
+    if name := mesh_file(surrogate.field):
+        write_mesh(found, surrogate.field, folder / name)
+    grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
+    write_text(folder / "report.html", report_page(surrogate, single, grouped))
     return summary(surrogate, ranking(found))
+
+
+def _choices(weights: Any, where: Any, groups: Any) -> Iterator[str]:
+    if weights is not None:
+        how = "weigh all points equally" if np.ndim(weights) == 0 else "use the weights that were given"
+        yield f"As asked, the aggregated indices {how}, in place of the cells' sizes."
+    for name, window in (where or {}).items():
+        if isinstance(window, slice):
+            ends = (("from", window.start), ("to", window.stop))
+            words = " ".join(f"{word} {end}" for word, end in ends if end is not None)
+        else:
+            words = f"at {listing(np.atleast_1d(window))}"
+        yield f"As asked, the aggregated indices cover only {name} {words}."
+    if groups:
+        yield f"Groups: {'; '.join(f'{name} is {listing(members)}' for name, members in groups.items())}."

@@ -1,6 +1,7 @@
 """The report: one HTML page that holds its own figures, with no script and no outside request."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def report_page(surrogate: Surrogate, statistics: xr.Dataset) -> str:
+def report_page(
+    surrogate: Surrogate, statistics: xr.Dataset, groups: Sequence[tuple[Any, Any, Any]] = ()
+) -> str:
+    """Each of `groups` has a name, its inputs, and its row of the ranking."""
     with styled():
         view = Overview(surrogate, statistics)
         varies = bool(surrogate.expansion.varies.any())
@@ -52,6 +56,10 @@ def report_page(surrogate: Surrogate, statistics: xr.Dataset) -> str:
         grade=grade,
         trust=trust,
         rows=rows,
+        groups=[
+            (name, listing(members), index_text(row, "total_order"), index_text(row, "first_order"))
+            for name, members, row in groups
+        ],
         most=MAX_BARS,
         images=images,
         kind=view.canvas.kind,

@@ -14,8 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from snc.arrays import Array
+from snc.ensemble.calendars import has_calendar
 from snc.ensemble.field import Axis, Field, as_numbers
+from snc.ensemble.sphere import is_longitude, unwrapped
 from snc.files.atomic import PathLike, replacing
+from snc.report.meshes import MAX_DRAWN, draw_cells
 
 # Okabe and Ito's colours, then Tol's muted ones: both are safe for colour-blind readers.
 PALETTE = (
@@ -110,13 +113,20 @@ class Canvas:
 
     def label(self, name: str) -> str:
         attrs = getattr(self.field.coords.get(name), "attrs", {})
-        units = self._duration_unit(name) or attrs.get("units")
+        units = (
+            f"{attrs['calendar']} calendar"
+            if has_calendar(attrs)
+            else self._duration_unit(name) or attrs.get("units")
+        )
         return short(attrs.get("long_name", name), 40) + (f" [{units}]" if units else "")
 
     def values(self, name: str) -> Array:
         """A coordinate as matplotlib can draw it."""
         values, unit = self.field.values(name), self._duration_unit(name)
-        return as_numbers(values) / SECONDS[unit] if unit else values
+        if name in self.field.coords and is_longitude(name, values, self.field.coords[name].attrs):
+            return unwrapped(values)
+        steady = [axis for axis in self.field.axes if axis.steady and axis.dim == name]
+        return steady[0].positions[:, 0] if steady else as_numbers(values) / SECONDS[unit] if unit else values
 
     def _duration_unit(self, name: str) -> str | None:
         if self.field.values(name).dtype.kind != "m":
@@ -126,15 +136,14 @@ class Canvas:
 
     def text(self, name: str, place: int) -> str:
         """One value of a coordinate."""
-        value = self.values(name)[place]
-        if value.dtype.kind == "M":
-            return str(np.datetime_as_string(value.astype("M8[m]"), "auto")).replace("T", " ")
-        unit = self._duration_unit(name) or ""
-        return f"{value:.4g} {unit}".strip() if value.dtype.kind == "f" else str(value)
+        unit = self._duration_unit(name)
+        return f"{self.values(name)[place]:.4g} {unit}" if unit else self.field.text(name, place)
 
     def along(self, axis: Axis) -> tuple[Array, Array]:
         """An axis's values in ascending order (for labels, their numbers), and the order that gives that."""
-        order = np.argsort(axis.positions[:, 0], kind="stable")
+        order = np.argsort(
+            self.values(axis.names[0]) if axis.kind == "line" else axis.positions[:, 0], kind="stable"
+        )
         return (order if axis.kind == "labels" else self.values(axis.names[0])[order]), order
 
     def name_axis(self, side: Any, axis: Axis, most: int = 40) -> None:
@@ -145,6 +154,13 @@ class Canvas:
             words = [short(labels[k], 20) for k in ticks]
             upright = side.axis_name == "x" and sum(map(len, words)) > 2 * most
             side.set_ticks(ticks, words, rotation=90 if upright else 0, fontsize=8)
+        elif axis.steady or has_calendar(getattr(self.field.coords.get(axis.names[0]), "attrs", {})):
+            # matplotlib knows neither infinity nor model calendars, so some of the points name themselves.
+            x, order = self.along(axis)
+            ticks = np.unique(
+                np.searchsorted(x, np.linspace(x[0], x[-1], 6 if most > 12 else 3)).clip(0, len(x) - 1)
+            )
+            side.set_ticks(x[ticks], [self.text(axis.names[0], place) for place in order[ticks]])
 
     def draw_curve(self, ax: Axes, values: Array, **style: Any) -> None:
         x, order = self.along(self.axes[0])
@@ -156,9 +172,11 @@ class Canvas:
         """NaN stays blank."""
         if self.kind == "scatter":
             names = self.axes[0].names
+            ax.set(xlabel=self.label(names[0]), ylabel=self.label(names[1]))
+            if self.field.mesh and values.size <= MAX_DRAWN:
+                return draw_cells(ax, self.field.mesh, self.axes[0], values.ravel(), **style)
             step = 1 + values.size // 30_000
             x, y = (self.values(name)[::step] for name in names)
-            ax.set(xlabel=self.label(names[0]), ylabel=self.label(names[1]))
             return ax.scatter(
                 x, y, c=values.ravel()[::step], s=np.clip(12_000 / len(x), 1, 60), linewidths=0, **style
             )

@@ -1,16 +1,20 @@
 """Excel workbooks."""
 
+import warnings
 import zipfile
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 from snc.errors import InputError, listing, unknown
 from snc.files.contents import Source
 from snc.files.layout import Row
-from snc.files.tables import table_of
+from snc.files.tables import Rows, table_of
 from snc.files.text import TYPOGRAPHY, is_number
+
+MAX_CELLS, MAX_UNPACKED_BYTES = 10_000_000, 2**30
+FAR = 1000  # empty rows, beyond which a few cells are no part of the table
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -20,18 +24,40 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(source: Source) -> xr.Dataset:
+    from openpyxl import load_workbook
+
     path = source.path
-    with path.open("rb") as file:
-        frames = pd.read_excel(file, sheet_name=None, header=None, dtype=object, engine="openpyxl")
-    sheets = {name: _cells(frame) for name, frame in frames.items()}
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path} unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB, the limit for xlsx.")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of styles and extensions that openpyxl skips
+        book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        names = [sheet.title for sheet in book.worksheets]
+        if source.part is not None and source.part not in names:
+            raise unknown(f"sheet of {path}:", source.part, names)
+        sheets = {name: _rows(book[name], source) for name in names if source.part in (None, name)}
     filled = [name for name, rows in sheets.items() if sum(any(map(is_number, row)) for row in rows) > 1]
-    if source.part is not None and source.part not in sheets:
-        raise unknown(f"sheet of {path}:", source.part, sheets)
-    if source.part is None and len(filled) > 1:
+    if len(filled) > 1:
         raise InputError(f"{path} has several sheets of numbers ({listing(filled)}): give '{path}::NAME'.")
-    return table_of(sheets[source.part or [*filled, *sheets][0]], source)
+    return table_of(Rows(sheets[[*filled, *sheets][0]]), source)
 
 
-def _cells(sheet: pd.DataFrame) -> list[Row]:
-    rows = sheet.dropna(how="all").dropna(how="all", axis=1).to_numpy()
-    return [["" if pd.isna(c) else str(c).translate(TYPOGRAPHY).strip() for c in row] for row in rows]
+def _rows(sheet: Any, source: Source) -> list[Row]:
+    """Without the empty rows and columns. Only the cells that hold something are kept on the way."""
+    sheet.reset_dimensions()
+    rows, columns = dict[int, dict[int, str]](), set[int]()
+    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = {k: str(cell).translate(TYPOGRAPHY).strip() for k, cell in enumerate(row) if cell is not None}
+        if cells := {k: cell for k, cell in cells.items() if cell}:
+            if len(rows) > 1 and number - next(reversed(rows)) > FAR and len(cells) < len(columns) / 2:
+                source.notes.append(f"Row {number} of {source.path.name}, far below the table, was skipped.")
+                continue
+            rows[number] = cells
+            columns |= cells.keys()
+        if len(rows) * len(columns) > MAX_CELLS:
+            raise InputError(
+                f"{source.path} has over {MAX_CELLS:,} cells, the limit for xlsx: save it as CSV."
+            )
+    order = sorted(columns)
+    return [[cells.get(k, "") for k in order] for cells in rows.values()]

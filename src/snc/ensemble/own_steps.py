@@ -1,0 +1,80 @@
+"""Outputs in memory whose runs have their own steps: a list of curves, or a coordinate time(run, step)."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.ensemble.calendars import holds_dates
+from snc.ensemble.findings import Findings
+from snc.ensemble.headers import header_values
+from snc.ensemble.names import is_place, is_time
+from snc.ensemble.side_by_side import side_by_side
+
+
+def from_list(runs: Sequence[Any], ids: pd.Index, missing: Sequence[float]) -> xr.DataArray:
+    """A Series or a DataArray for each row of the inputs. None is a failed run."""
+
+    def variables(run: Any) -> xr.Dataset | str:
+        if isinstance(run, pd.Series):
+            labels, dim = header_values(run.index)
+            dim = str(run.index.name or dim)
+            values = pd.to_numeric(run, errors="coerce").to_numpy(float, na_value=np.nan)
+            return xr.Dataset({"_values": (dim, values)}, {} if labels is None else {dim: labels})
+        if isinstance(run, xr.DataArray) and run.dtype.kind in "biuf":
+            return run.to_dataset(name="_values")
+        return "its output is no Series or DataArray of numbers"
+
+    ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
+    found = side_by_side(zip(ids, map(variables, runs)), missing)["_values"]
+    names = {getattr(run, "name", None) for run in runs if run is not None}
+    return found.drop_vars(found.dims[:1]).rename(names.pop() if len(names) == 1 else None)
+
+
+def on_one_grid(outputs: xr.DataArray, missing: Sequence[float], findings: Findings) -> xr.DataArray:
+    """Follow the coordinates of `outputs` (run, *field) that are given for each run."""
+    dim, own = outputs.dims[0], dict[Hashable, Hashable]()
+    for name, coordinate in list(outputs.coords.variables.items()):
+        if coordinate.ndim < 2 or dim not in coordinate.dims:
+            continue
+        first = coordinate.isel({dim: 0}).compute()
+        places = first.ndim == 1 and _places(name, first, outputs)
+        if first.notnull().all() and coordinate.equals(first.set_dims(coordinate.sizes)):
+            outputs = outputs.assign_coords({name: first})
+            if places and (is_time(name) or "axis" in first.attrs) and name not in outputs.dims:
+                outputs = outputs.swap_dims({first.dims[0]: name})
+        elif places:
+            own[name] = first.dims[0]
+    if not own:
+        return outputs
+    timed = {along for name, along in own.items() if is_time(name)}
+    own = {name: along for name, along in own.items() if is_time(name) or along not in timed}
+    others = [n for n, c in outputs.coords.items() if n not in own and {dim, *own.values()} & set(c.dims)]
+    steps = {name: outputs[name].variable.compute() for name in own}
+    bare = outputs.drop_vars(others).assign_coords(steps).to_dataset(name="_values")
+
+    def run(k: int) -> xr.Dataset | str:
+        found = bare.isel({dim: k})
+        for name, along in own.items():
+            found = found.isel({along: found[name].notnull().values})
+            if list(own.values()).count(along) == 1:
+                found = found.swap_dims({along: name})
+        return found if found["_values"].size else "outputs missing or not finite"
+
+    ids = outputs.indexes.get(dim, pd.RangeIndex(len(outputs)))
+    ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
+    laid = side_by_side(zip(ids, map(run, range(len(ids)))), missing)["_values"]
+    findings.extend(Findings.of(laid))
+    laid = laid.drop_vars(laid.dims[:1]).rename({laid.dims[0]: dim}).rename(outputs.name)
+    return laid.assign_coords({name: c.variable for name, c in outputs.coords.items() if c.dims == (dim,)})
+
+
+def _places(name: Hashable, steps: xr.Variable, outputs: xr.DataArray) -> bool:
+    """Whether it is a time or a position, along an axis whose own coordinate, if any, only counts."""
+    own = outputs.coords.variables.get(steps.dims[0])
+    dated = steps.dtype.kind == "M" or holds_dates(steps.values)
+    named = steps.dtype.kind in "iufm" and (is_place(name) or "axis" in steps.attrs)
+    counts = own is None or (own.dtype.kind in "iu" and bool((np.diff(own.values) == 1).all()))
+    return counts and (dated or named)
