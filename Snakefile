@@ -1,23 +1,35 @@
 # Reproduces the paper, or analyses the studies of your own config. See docs/workflow.md.
 
-import sys
 from pathlib import Path
 
-from snakemake.utils import min_version
+from snakemake.utils import available_cpu_count, min_version
+
+from snc.errors import InputError
+from snc.study.settings import home_of, load_settings
 
 min_version("9.0")
 
-ROOT = Path(workflow.basedir)
-sys.path.insert(0, str(ROOT / "workflow"))
-from settings import home_of, load_settings
+# All cores by default. In profiles/default, this would overrule the profile of a cluster.
+if workflow.resource_settings.cores is None and workflow.resource_settings.nodes is None:
+    workflow.resource_settings.cores = workflow.global_resources["_cores"] = available_cpu_count()
 
-HOME = home_of(config, workflow.configfiles, ROOT)
+
+def checked(reading):
+    try:
+        return reading(workflow.configfiles, workflow.config_settings.config)
+    except InputError as error:
+        raise WorkflowError(f"Bad config. {error}") from None
+
+
+HOME = checked(home_of)
 if HOME != Path.cwd():
 
     workdir: str(HOME)
 
 
-SETTINGS = load_settings(config, HOME, ROOT)
+SETTINGS = checked(load_settings)
+for warning in SETTINGS.warnings:
+    logger.warning(warning)
 DATA, RESULTS, STUDIES = SETTINGS.data, SETTINGS.results, SETTINGS.studies
 
 
@@ -43,7 +55,7 @@ rule examples:
     """Every study once, with its reports and figures, and the tables; no experiments."""
     input:
         rules.summarise_studies.output,
-        REPORTS,
+        reports,
         FIGURES,
 
 

@@ -18,6 +18,7 @@ dependencies:
   - pyyaml
   - salib
   - scipy >=1.15
+  - ruamel.yaml
   - snakemake-minimal >=9
   - threadpoolctl
   - tqdm

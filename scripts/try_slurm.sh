@@ -1,24 +1,29 @@
 #!/usr/bin/env bash
-# Runs the external-command example through a real one-node SLURM, cancels it halfway, and resumes it.
-# Then runs it through profiles/generic, with sbatch as the submit command.
+# Runs `snc run --profile slurm` on a real one-node SLURM, cancels it halfway, and resumes it.
+# Then gives the study a tolerance, and last runs it through the generic profile, with sbatch to submit.
 #
-# Needs root, `./run setup slurm`, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
-# SLURM listens on every interface, so all of this happens in a network namespace of its own.
+# Usage: scripts/try_slurm.sh [SNC]
+# SNC is an installed `snc` command with the extra `run`. The default is the checkout's, after `./run setup slurm`.
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+#
+# It all happens in namespaces of its own. So SLURM, which listens on every interface, cannot be reached;
+# its config is seen by nothing else; and every process ends with this script.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+snc=$(realpath --no-symlinks "$(command -v "${1:-$root/.venv/bin/snc}")")
 conf=/etc/slurm/slurm.conf # the executor plugin drops SLURM_CONF
 
-if [ "${1:-}" != inside ]; then
-    [ ! -e $conf ] || { echo "$conf exists, and this script would overwrite it." >&2; exit 2; }
-    exec unshare --net "$0" inside
+if [ $$ != 1 ]; then
+    work=$(mktemp -d)
+    trap 'rm -rf "$work"' EXIT
+    chmod 755 "$work"
+    unshare --net --pid --mount-proc --kill-child "$0" "$snc" "$work"
+    exit
 fi
+work=$2
+mount -t tmpfs none "$(dirname $conf)"
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo # SLURM's name look-up fails with 127.0.0.1 alone
-
-work=$(mktemp -d)
-chmod 755 "$work"
-daemons=()
-trap 'kill "${daemons[@]}" 2>/dev/null; wait; rm -f $conf; rm -rf "$work"' EXIT
 
 head -c 1024 /dev/urandom >"$work/munge.key"
 chmod 600 "$work/munge.key"
@@ -48,23 +53,23 @@ CONF
 mkdir "$work/state" "$work/spool"
 munged --foreground --force --origin=127.0.0.1 --socket="$work/munge.socket" --key-file="$work/munge.key" \
     --pid-file="$work/munge.pid" --seed-file="$work/munge.seed" 2>"$work/munge.log" &
-daemons+=($!)
 sleep 1
 slurmctld -D 2>"$work/slurmctld.log" &
-daemons+=($!)
 slurmd -D -N localhost 2>"$work/slurmd.log" &
-daemons+=($!)
 for _ in $(seq 30); do sinfo --noheader 2>/dev/null | grep -q idle && break || sleep 1; done
 
 # The example, slowed down, and writing a line for each run that it completes.
-cp -r "$root/config/examples/command" "$work/study"
+"$snc" run --example command "$work/study"
 cd "$work/study"
-rm -rf data results
 sed -i 's|"{python}\(.*\)"|"sleep 0.5; {python}\1 \&\& echo {run} $SLURM_JOB_ID >> {home}/completed"|' study.yaml
 touch completed
 # Without an accounting database, only squeue sees a job end.
-on_slurm=("$root/run" --configfile study.yaml --profile "$root/profiles/slurm" --latency-wait 5
+on_slurm=("$snc" run study.yaml --profile slurm --latency-wait 5
     --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 2)
+each_once() {
+    [ "$(cut -d' ' -f1 completed | sort -n)" = "$(seq 0 $(($1 - 1)))" ] && ! grep -qv ' [0-9]' completed ||
+        { echo "Runs were lost, repeated, or done outside SLURM." >&2; exit 1; }
+}
 
 "${on_slurm[@]}" >first.log 2>&1 &
 first=$!
@@ -79,13 +84,17 @@ before=$(wc -l <completed)
 
 "${on_slurm[@]}" >second.log 2>&1 || { cat second.log; exit 1; }
 test -s results/spring/adaptive/report.html
-[ "$(awk 'NF == 2' completed | wc -l)" -eq 64 ] && [ "$(cut -d' ' -f1 completed | sort -u | wc -l)" -eq 64 ] ||
-    { echo "Runs were lost, repeated, or done outside SLURM." >&2; exit 1; }
+each_once 64
 echo "SLURM: cancelled after $before of 64 runs; the restart did the other $((64 - before))."
 
-sed -i 's/runs: 64/runs: 72/' study.yaml
-"$root/run" --configfile study.yaml --profile "$root/profiles/generic" --cluster-generic-cancel-cmd scancel \
+sed -i 's/runs: 64/runs: 72\n    tolerance: 1e-9/' study.yaml
+"${on_slurm[@]}" >third.log 2>&1 || { cat third.log; exit 1; }
+each_once 72
+grep "The cap of 72 runs ended the study" third.log
+
+sed -i 's/runs: 72/runs: 80/; /tolerance/d' study.yaml
+"$snc" run study.yaml --profile generic --cluster-generic-cancel-cmd scancel \
     --cluster-generic-submit-cmd 'sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}' \
-    >third.log 2>&1 || { cat third.log; exit 1; }
-[ "$(awk 'NF == 2' completed | wc -l)" -eq 72 ]
-echo "Generic profile: raising runs to 72 did 8 more."
+    >fourth.log 2>&1 || { cat fourth.log; exit 1; }
+each_once 80
+echo "Generic profile: raising runs to 80 did 8 more."

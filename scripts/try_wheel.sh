@@ -1,21 +1,58 @@
 #!/usr/bin/env bash
-# Installs snc twice, as a wheel and from this repository's git URL, each into a new environment outside the
-# checkout, without FEniCSx or Snakemake, and analyses the example ensemble there.
+# Installs snc as a user would, each time into a new environment in an empty folder: from a built wheel, from
+# this repository's git URL, and without torch. Each must get from `snc run --example` to a report.
 #
-# Usage: scripts/try_wheel.sh [PYTHON]   (default: python3.11)
+# Usage: scripts/try_wheel.sh [PYTHON [TORCH]]
+# PYTHON defaults to python3.11. TORCH is a requirement or a wheel to install first, such as a CPU build.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 python=${1:-python3.11}
+torch=${2:-torch}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-cp -r "$root/data/example" .
+unset PYTHONPATH
+examples=(function command)
+if command -v ngspice >/dev/null; then examples+=(ngspice); fi
 
-"$python" -m pip wheel --quiet --no-deps --wheel-dir dist "$root"
-for source in dist/snc-*.whl "git+file://$root"; do
-    "$python" -m venv --clear env
-    env/bin/pip install --quiet --no-compile "$source"
-    env/bin/python -c "from importlib.util import find_spec; assert not (find_spec('snakemake') or find_spec('dolfinx'))"
-    env/bin/snc fit example/inputs.csv example/outputs.csv --distributions example/distributions.yaml --out out
-    rm out/report.html
-done
+enter() {
+    echo "== $1"
+    mkdir "$work/$1"
+    cd "$work/$1"
+    "$python" -m venv env
+}
+install() { env/bin/pip install --quiet --disable-pip-version-check "$@"; }
+lacks() { env/bin/python -c "import importlib.util, sys; sys.exit(bool(importlib.util.find_spec('$1')))"; }
+study() {
+    env/bin/snc run --example "$1" "$1"
+    env/bin/snc run "$1/study.yaml"
+    test -s "$1"/results/*/adaptive/report.html
+}
+
+"$python" -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist "$root"
+wheel=$(echo "$work"/dist/snc-*.whl)
+
+enter wheel
+install "$torch" "$wheel"
+lacks snakemake
+data=$root/data/example
+env/bin/snc fit "$data/inputs.csv" "$data/outputs.csv" --distributions "$data/distributions.yaml" --out out
+test -s out/report.html
+env/bin/snc run --example function early
+{ env/bin/snc run early/study.yaml 2>&1 || true; } | grep -F 'snc[run]'
+install "${wheel}[run]"
+lacks dolfinx
+for example in "${examples[@]}"; do study "$example"; done
+
+enter git
+install "$torch" "snc[run] @ git+file://$root"
+lacks dolfinx
+study "${examples[-1]}"
+
+enter light
+install uv
+env/bin/uv pip install --quiet --python env --compile-bytecode --excludes <(echo torch) "${wheel}[run]"
+env/bin/pip uninstall --quiet --yes uv
+lacks torch
+study "${examples[-1]}"
+du -sh "$work"/*/env

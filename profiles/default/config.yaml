@@ -1,5 +1,4 @@
-# Loaded on every run, beside any --profile.
-cores: all
+# Loaded on every run. It overrules any --profile, so it must not set what a cluster needs to.
 show-failed-logs: true
 # After `kill -9`, the same command must finish the job. A lock in workflow/rules/common.smk keeps a second run out.
 rerun-incomplete: true

@@ -1,4 +1,5 @@
-# Needs `./run setup slurm`. Copy this folder to add your partition and account.
+# `snc run --profile slurm`; in a checkout, it needs `./run setup slurm`.
+# Copy this folder to add your partition and account.
 executor: slurm
 jobs: 100
 cores: 100000 # or a job's threads are capped at the cores of the login node

@@ -62,6 +62,21 @@ def test_format_1_runs_and_ensembles_are_still_found(tmp_path):
     assert ensemble.laws[1].labels == ("x", "y")
 
 
+@pytest.mark.parametrize("number", [1, 2])
+def test_stored_runs_are_extended_and_not_repeated(number, tmp_path):
+    inputs = {
+        "a": {"distribution": "uniform", "low": 0, "high": 1},
+        "k": {"distribution": "categorical", "values": ["y", "x"]},
+    }
+    simulator = Simulator(inputs, 0, str(tmp_path), command="echo {run}.5 > {output}")
+    stored = STORED.parent / f"format{number}/runs"
+    runs = RunStore(simulator, shutil.copytree(stored, tmp_path / "runs") / simulator.fingerprint(), 10)
+    (runs.folder(3) / "output.csv").unlink()  # as a user might, to save room
+    runs.complete(range(10))
+    assert not (runs.folder(3) / "output.csv").exists()
+    np.testing.assert_array_equal(runs.collect()["outputs"], np.arange(10) + 0.5)
+
+
 def test_everything_survives_the_round_trip(x, tmp_path):
     days = pd.date_range("2024-01-01", periods=3000, freq="h")
     y = xr.DataArray(

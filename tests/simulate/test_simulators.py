@@ -2,6 +2,7 @@ import time
 
 import numpy as np
 import pytest
+import xarray as xr
 from conftest import SYMMETRIC
 
 import snc
@@ -82,7 +83,7 @@ def test_another_variable_is_read_from_the_same_runs(tmp_path):
         runs = store(tmp_path, command, variable=variable)
         runs.complete(range(10))
         np.testing.assert_array_equal(runs.collect()["outputs"], expected)
-    with pytest.raises(snc.InputError, match="no 'lfit'"):
+    with pytest.raises(snc.InputError, match="'lfit'. Did you mean 'lift'"):
         store(tmp_path, command, variable="lfit", retries=1).complete(range(10))
     assert calls(tmp_path) == list(range(10))
 
@@ -145,3 +146,87 @@ def test_a_function_that_raises_or_changes_shape_fails_that_run_only(tmp_path):
 
     (tmp_path / "model.py").write_text("def f(p):\n    return 0\n")
     assert store(tmp_path, function="model.py:f", sources=("model.py",)).root != runs.root
+
+
+def test_46_runs_with_their_own_steps_share_one_grid(tmp_path):
+    steps = (
+        "awk 'BEGIN { n = {run} + 9; print \"t y\"; for (k = 0; k <= n; k++) print k / n, {run} * k / n }'"
+    )
+    command = steps + " > {output}; [ {run} != 3 ] || sed -i 6,99d {output}"
+    runs = store(tmp_path, command)
+    runs.complete(range(10))
+    collected = runs.collect()
+    assert [run for run, reason in enumerate(collected["failure"].values) if "stops early" in reason] == [3]
+    expected = (collected["run"] * collected["t"]).where(collected["run"] != 3)
+    np.testing.assert_allclose(collected["outputs"], expected, atol=1e-4)
+
+
+def test_47_every_run_holds_the_variable_that_is_named(tmp_path):
+    command = COUNTED + "printf 'drag,lift\\n-{run},{run}\\n' > {output}"
+    for variable in ("drag", "lift"):
+        store(tmp_path, command, 32, variable=variable).complete(range(32))
+    back = store(tmp_path, command, 20, variable="drag")
+    back.complete(range(16))  # the workflow need not repeat every batch
+    np.testing.assert_array_equal(back.collect()["outputs"], -np.arange(20))
+    assert calls(tmp_path) == list(range(32))
+
+
+@pytest.mark.parametrize(
+    ("returned", "names"),
+    [
+        ("pandas.DataFrame({'t': t, 'u': u, 'v': v})", ["u", "v"]),
+        ("u, v", ["output_1", "output_2"]),
+        ("{'u': u, 'v': v}", ["u", "v"]),
+    ],
+)
+def test_51_a_function_may_return_several_curves(tmp_path, returned, names):
+    (tmp_path / "model.py").write_text(
+        "import numpy, pandas\ndef f(p):\n    t = numpy.array([0, 0.5, 2])\n"
+        f"    u, v = p['a'] * (1 - t), p['a'] * t**2\n    return {returned}\n"
+    )
+    runs = store(tmp_path, runs=4, function="model.py:f")
+    runs.complete(range(4))
+    collected = runs.collect()
+    a = collected["inputs"].values[:, :1]
+    np.testing.assert_allclose(collected[names[0]], a * [1, 0.5, -1])
+    np.testing.assert_allclose(collected[names[1]], a * [0, 0.25, 4])
+    picked = store(tmp_path, runs=4, function="model.py:f", read={"outputs_named": names[1:]}).collect()
+    np.testing.assert_allclose(picked["outputs"], a * [0, 0.25, 4])
+
+
+def test_decks_hold_exact_numbers_and_labels_stay_text(tmp_path):
+    labels = ["it's $(touch hacked)", '"{{ 1 + 1 }}" <b>']
+    inputs = {"k/m": SYMMETRIC, "kind": {"distribution": "categorical", "values": labels}}
+    (tmp_path / "my $deck").write_bytes(b"\xb5 {{ run }}\r\n{{ inputs['k/m'] }}\r\n{{ kind }}\r\n")
+    (tmp_path / "the tables").mkdir()
+    (tmp_path / "the tables/one").write_text("7\n")
+    simulator = Simulator(
+        inputs,
+        0,
+        str(tmp_path),
+        "cp the*/one {output}",
+        templates={"in/a deck": "my $deck"},
+        copy=("the tables",),
+    )
+    runs = RunStore(simulator, tmp_path / simulator.fingerprint(), 4)
+    runs.complete(range(4))
+    np.testing.assert_array_equal(runs.collect()["outputs"], 7)
+    for run, (number, kind) in snc.sample(inputs, 4).iterrows():
+        lines = (runs.folder(run) / "in/a deck").read_bytes().decode("latin-1").split("\r\n")
+        assert (lines[0], float(lines[1]), *lines[2:]) == (f"µ {run}", number, kind, "")
+
+
+def test_a_table_stored_in_format_1_joins_the_variables_of_new_runs(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import pandas\ndef f(p):\n"
+        "    return pandas.DataFrame({'t': [0.0, 2], 'u': [1, p['a']], 'v': [p['a'], 4]})\n"
+    )
+    runs = store(tmp_path, runs=2, function="model.py:f")
+    (runs.folder(0) / ".snc").mkdir(parents=True)
+    table = xr.DataArray([[1.0, 7], [8, 4]], {"column": ["u", "v"], "t": [0.0, 2]}).to_dataset(name="outputs")
+    table.assign_attrs(snc_run_format=1, source="").to_netcdf(runs.folder(0) / ".snc/result.nc")
+    runs.complete(range(2))
+    collected = runs.collect()
+    a = collected["inputs"].values[1, 0]
+    np.testing.assert_array_equal(collected["u"], [[1, 7], [1, a]])
+    np.testing.assert_array_equal(collected["v"], [[8, 4], [a, 4]])

@@ -1,20 +1,19 @@
+def data_contents(wildcards):
+    return contents(*SETTINGS.files.get(wildcards.study, ()))
+
+
 def ensemble_files(wildcards):
-    study = STUDIES[wildcards.study]
-    if not isinstance(study, FilesStudy):
-        return [f"{DATA}/{wildcards.study}/train.nc"]
-    paths = [
-        path.split("::")[0]
-        for path in (study.inputs, study.outputs, study.distributions)
-        if isinstance(path, str)
-    ]
-    return paths + sources("files/*.py")
+    stored = [] if wildcards.study in SETTINGS.files else [f"{DATA}/{study_of(wildcards)}/train.nc"]
+    return stored + sources("files/**/*.py")
 
 
 def ensemble_settings(wildcards):
-    study = STUDIES[wildcards.study]
-    if not isinstance(study, FilesStudy):
-        return {"inputs": f"{DATA}/{wildcards.study}/train.nc"} | study.model_dump(include={"missing"})
-    return study.model_dump(include={"inputs", "outputs", "distributions"}) | study.read.model_dump()
+    name, _, variable = wildcards.study.partition("/")
+    study = STUDIES[name]
+    if isinstance(study, FilesStudy):
+        return study.model_dump(include={"inputs", "outputs", "distributions"}) | study.read.model_dump()
+    stored = {"inputs": f"{DATA}/{name}/train.nc"}
+    return stored | {"variable": variable, "missing": study.codes} if name in SIMULATORS else stored
 
 
 def basis_networks(wildcards):
@@ -25,7 +24,7 @@ def basis_networks(wildcards):
 
 
 def training_minutes(wildcards):
-    return 20 if STUDIES[wildcards.study].paper.recipe == "fast" else 12 * 60
+    return 20 if STUDIES[study_of(wildcards)].paper.recipe == "fast" else 12 * 60
 
 
 checkpoint decompose_runs:
@@ -43,6 +42,7 @@ checkpoint decompose_runs:
         runtime=20,
     params:
         ensemble=ensemble_settings,
+        contents=data_contents,
         algorithm=algorithm_settings,
         seed=SETTINGS.seed,
     script:
@@ -113,6 +113,7 @@ rule fit_adaptive:
         ensemble_files,
         FIT_SOURCES,
         NETWORK_SOURCES,
+        stages=stage_tables,
     output:
         model=f"{RESULTS}/{{study}}/adaptive/model.nc",
         seconds=f"{RESULTS}/{{study}}/adaptive/seconds.txt",
@@ -124,7 +125,34 @@ rule fit_adaptive:
         runtime=30,
     params:
         ensemble=ensemble_settings,
+        contents=data_contents,
         study=setting("networks"),
         seed=SETTINGS.seed,
     script:
         "../scripts/fit_adaptive.py"
+
+
+checkpoint fit_stage:
+    """With a tolerance: the models of the first `size` runs, and the limits of their aggregated indices."""
+    input:
+        stage_batches,
+        STORE_SOURCES + FIT_SOURCES + NETWORK_SOURCES + STATISTICS_SOURCES,
+    output:
+        table=f"{RESULTS}/{{study}}/stages/{{size}}.csv",
+        models=directory(f"{RESULTS}/{{study}}/stages/{{size}}"),
+    log:
+        f"{LOGS}/fit_stage/{{study}}/{{size}}.log",
+    wildcard_constraints:
+        study=one_of(SIMULATORS),
+        size=r"\d+",
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=120,
+    params:
+        store=run_store,
+        study=setting("networks"),
+        report=report_settings,
+        seed=SETTINGS.seed,
+    script:
+        "../scripts/fit_stage.py"

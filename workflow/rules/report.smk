@@ -1,17 +1,48 @@
-MODELS = [(name, method) for name, study in STUDIES.items() for method in study.methods]
-REPORTS = [f"{RESULTS}/{study}/{method}/report.html" for study, method in MODELS]
 VALIDATION = ["error_distribution", "moments", "first_order", "total_order"]
 STRUCTURE = ["error_against_terms", "candidates", "coefficients", "single_bases", "pair_bases"]
 FIGURES = []
+
+
+def models():
+    """Each study, or each variable of a simulator that has several, with each of its methods."""
+    found = []
+    for name, study in STUDIES.items():
+        variables = []
+        if name in SIMULATORS:
+            judged_stages(name)  # first, because the runs are not collected until the stages are over
+            variables = Path(outcome(checkpoints.collect_runs, study=name).variables).read_text().split()
+        parts = [f"{name}/{variable}" for variable in variables] or [name]
+        found += [(part, method) for part in parts for method in study.methods]
+    return found
+
+
+def reports(wildcards):
+    return [f"{RESULTS}/{study}/{method}/report.html" for study, method in models()]
+
+
+def model_files(wildcards):
+    names = ("model.nc", "seconds.txt")
+    return [f"{RESULTS}/{study}/{method}/{name}" for study, method in models() for name in names]
+
+
+def shared_runs(wildcards):
+    return [f"{DATA}/{study_of(wildcards)}/train.nc"] if "/" in wildcards.study else []
+
+
+def tolerance(wildcards):
+    return getattr(STUDIES[study_of(wildcards)], "tolerance", None)
 
 
 rule analyse_model:
     input:
         f"{RESULTS}/{{study}}/{{method}}/model.nc",
         STATISTICS_SOURCES + PLOT_SOURCES,
+        stages=stage_tables,
+        runs=shared_runs,
     output:
         statistics=f"{RESULTS}/{{study}}/{{method}}/statistics.nc",
         indices=f"{RESULTS}/{{study}}/{{method}}/indices.csv",
+        summary=f"{RESULTS}/{{study}}/{{method}}/summary.txt",
         page=report(f"{RESULTS}/{{study}}/{{method}}/report.html", category="{study}", subcategory="{method}"),
     log:
         f"{LOGS}/analyse_model/{{study}}/{{method}}.log",
@@ -19,6 +50,9 @@ rule analyse_model:
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        report=report_settings,
+        tolerance=tolerance,
     script:
         "../scripts/analyse_model.py"
 
@@ -55,13 +89,9 @@ for study in PROBLEMS:
 
 rule summarise_studies:
     input:
-        [
-            f"{RESULTS}/{study}/{method}/{name}"
-            for study, method in MODELS
-            for name in ("model.nc", "seconds.txt")
-        ],
         [path for study in STUDIES for path in references(study).values()],
         SCORE_SOURCES + sources("paper/reference/published.py"),
+        models=model_files,
     output:
         summary=report(f"{RESULTS}/summary.csv", category="Tables"),
         table1=report(f"{RESULTS}/table1.csv", category="Tables"),
@@ -73,7 +103,7 @@ rule summarise_studies:
         mem_mb=2000,
         runtime=10,
     params:
-        models=[(study, f"{RESULTS}/{study}/{method}", references(study)) for study, method in MODELS],
+        references={study: references(study) for study in PROBLEMS},
     script:
         "../scripts/summarise_studies.py"
 
@@ -86,7 +116,7 @@ TABLES = {
 
 rule write_index:
     input:
-        REPORTS,
+        reports,
         [path for paths in SECTIONS.values() for path in paths],
         tables=rules.summarise_studies.output,
         figures=FIGURES,

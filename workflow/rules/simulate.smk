@@ -1,28 +1,59 @@
+import math
+import shutil
 from dataclasses import asdict
 
-FINGERPRINTS = {name: SETTINGS.simulator(name).fingerprint() for name in SIMULATORS}
+from snc.simulate.record import forgive_false_start
+from snc.study.stages import is_settled, read_stage
+
+RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
+STORE_SOURCES = sources("simulate/*.py", "files/**/*.py", "ensemble/*.py")
 
 
 def run_store(wildcards):
     """Where the runs are kept. They are no rule's output, so Snakemake never deletes one."""
-    fingerprint = wildcards.get("fingerprint") or FINGERPRINTS[wildcards.study]
+    name = wildcards.study
+    fingerprint = wildcards.get("fingerprint") or Path(RUN_FOLDERS[name]).name
     return {
-        "simulator": asdict(SETTINGS.simulator(wildcards.study)),
-        "root": f"{DATA}/{wildcards.study}/runs/{fingerprint}",
+        "simulator": asdict(SETTINGS.simulators[name]),
+        "root": f"{DATA}/{name}/runs/{fingerprint}",
         "retries": SETTINGS.retries,
-        **setting("runs", "max_failed")(wildcards),
+        "runs": int(wildcards.get("size") or STUDIES[name].runs),
+        "max_failed": STUDIES[name].max_failed,
     }
 
 
-def batches(wildcards):
-    study, folder = (
-        STUDIES[wildcards.study],
-        f"{DATA}/{wildcards.study}/batches/{FINGERPRINTS[wildcards.study]}",
-    )
-    return [
-        f"{folder}/{first}-{min(first + study.batch, study.runs)}"
-        for first in range(0, study.runs, study.batch)
-    ]
+def batch_folder(name):
+    return f"{DATA}/{name}/batches/{Path(RUN_FOLDERS[name]).name}"
+
+
+def batches(name, runs):
+    """The jobs that do the first `runs` runs. None reaches across the end of a stage."""
+    study = STUDIES[name]
+    edges = sorted({*range(0, runs, study.batch), *(size for size in study.stages if size <= runs), runs})
+    return [f"{batch_folder(name)}/{first}-{stop}" for first, stop in zip(edges, edges[1:])]
+
+
+def stage_batches(wildcards):
+    return batches(wildcards.study, int(wildcards.size))
+
+
+def judged_stages(name):
+    """The table of each stage by its size, up to the one that ends the study. Each is known only after the last."""
+    study, tables = STUDIES[name], {}
+    for size in study.stages if name in SIMULATORS and study.tolerance else ():
+        tables[size] = outcome(checkpoints.fit_stage, study=name, size=str(size)).table
+        if is_settled(read_stage(tables[size]), study.tolerance):
+            break
+    return tables
+
+
+def stage_tables(wildcards):
+    return list(judged_stages(study_of(wildcards)).values())
+
+
+def final_batches(wildcards):
+    name = wildcards.study
+    return batches(name, max(judged_stages(name), default=STUDIES[name].runs))
 
 
 def simulator_threads(wildcards):
@@ -35,7 +66,8 @@ def simulator_memory(wildcards):
 
 def batch_minutes(wildcards):
     attempts = (int(wildcards.stop) - int(wildcards.first)) * (1 + SETTINGS.retries)
-    return 5 + int(attempts * STUDIES[wildcards.study].timeout / 60)
+    seconds = attempts * STUDIES[wildcards.study].timeout
+    return 5 + int(seconds / 60) if math.isfinite(seconds) else None
 
 
 rule solve_problem:
@@ -64,6 +96,8 @@ rule run_batch:
         touch(f"{DATA}/{{study}}/batches/{{fingerprint}}/{{first}}-{{stop}}"),
     log:
         f"{LOGS}/run_batch/{{study}}/{{fingerprint}}-{{first}}-{{stop}}.log",
+    wildcard_constraints:
+        study=one_of(SIMULATORS),
     threads: simulator_threads
     resources:
         mem_mb=simulator_memory,
@@ -74,12 +108,15 @@ rule run_batch:
         "../scripts/run_batch.py"
 
 
-rule collect_runs:
+checkpoint collect_runs:
+    """A checkpoint, because only the runs tell which variables there are."""
     input:
-        batches,
-        sources("simulate/*.py", "files/stored.py"),
+        batches=final_batches,
+        stages=stage_tables,
+        code=STORE_SOURCES,
     output:
-        f"{DATA}/{{study}}/train.nc",
+        ensemble=f"{DATA}/{{study}}/train.nc",
+        variables=f"{DATA}/{{study}}/variables.txt",
     log:
         f"{LOGS}/collect_runs/{{study}}.log",
     wildcard_constraints:
@@ -92,3 +129,9 @@ rule collect_runs:
         store=run_store,
     script:
         "../scripts/collect_runs.py"
+
+
+onerror:
+    for name in SIMULATORS:
+        if forgive_false_start(Path(RUN_FOLDERS[name])):
+            shutil.rmtree(batch_folder(name), ignore_errors=True)

@@ -1,11 +1,20 @@
-"""A model's statistics, ranking and report: the files that `snc fit` writes."""
+"""A model's statistics, ranking and report, as `snc fit` writes them, and the summary that it prints."""
 
 from pathlib import Path
 
+import xarray as xr
 from job import start_job
 
+from snc.files.atomic import write_text
 from snc.model.storage import read_surrogate
 from snc.report.analysis import write_analysis
+from snc.study.models import report_options, settling
 
 start_job(snakemake)
-write_analysis(read_surrogate(snakemake.input[0]), Path(snakemake.output.statistics).parent)
+model, params = read_surrogate(snakemake.input[0]), snakemake.params
+variable = snakemake.wildcards.study.partition("/")[2]
+stages = settling(snakemake.input.stages, variable, params.tolerance) if params.tolerance else None
+others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if variable else []
+options = report_options(model, params.report["options"], others)
+summary = write_analysis(model, Path(snakemake.output.statistics).parent, **options, settling=stages)
+write_text(snakemake.output.summary, f"{summary}\n{stages.ending}\n" if stages else f"{summary}\n")

@@ -1,19 +1,19 @@
-"""Gather the finished runs into one ensemble."""
+"""Gather the finished runs into one ensemble, and list its variables if it has several."""
 
-import sys
+from pathlib import Path
 
 from job import start_job
 
-from snc.errors import InputError
+from snc.files.atomic import write_text
 from snc.files.results import write_netcdf
 from snc.simulate.store import open_store
+from snc.study.ensembles import variable_folders
 
 start_job(snakemake)
-try:
-    ensemble = open_store(**snakemake.params.store).collect()
-except InputError as error:
-    sys.exit(str(error))
-write_netcdf(ensemble, snakemake.output[0])
+store, stages = snakemake.params.store, snakemake.input.stages
+ensemble = open_store(**store | {"runs": int(Path(stages[-1]).stem) if stages else store["runs"]}).collect()
+write_netcdf(ensemble, snakemake.output.ensemble)
+write_text(snakemake.output.variables, "\n".join(variable_folders(ensemble)))
 for run, reason in enumerate(ensemble["failure"].values):
     if reason:
         print(f"Run {run} of {snakemake.wildcards.study} failed, and is left out: {reason}")

@@ -5,14 +5,14 @@ from time import perf_counter
 from job import start_job
 
 from snc.files.atomic import write_text
-from snc.files.ensembles import study_ensemble
 from snc.fitting import Options, fit_surrogate
 from snc.model.storage import write_tree
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms
+from snc.study.ensembles import chosen_ensemble
 
 start_job(snakemake)
-ensemble = study_ensemble(**snakemake.params.ensemble)
+ensemble = chosen_ensemble(**snakemake.params.ensemble)
 start = perf_counter()
 discrete = fit_surrogate(
     ensemble, Options(Settings(**snakemake.params.algorithm), False, snakemake.params.seed)

@@ -1,17 +1,22 @@
-"""Fit the adaptive model."""
+"""Fit the adaptive model. With a tolerance, the last stage has done that already."""
 
-from time import perf_counter
+import shutil
+from pathlib import Path
 
 from job import start_job
 
-from snc.files.atomic import write_text
-from snc.files.ensembles import study_ensemble
-from snc.fitting import Options, fit_surrogate
-from snc.model.storage import write_tree
+from snc.files.atomic import replacing
 
 start_job(snakemake)
-ensemble = study_ensemble(**snakemake.params.ensemble)
-start = perf_counter()
-model = fit_surrogate(ensemble, Options(None, snakemake.params.study["networks"], snakemake.params.seed))
-write_text(snakemake.output.seconds, f"{perf_counter() - start:.2f}\n")
-write_tree(model, snakemake.output.model)
+folder, variable = Path(snakemake.output.model).parent, snakemake.params.ensemble.get("variable", "")
+stages = [Path(table).with_suffix("") / variable for table in snakemake.input.stages]
+if stages and (stages[-1] / "model.nc").exists():
+    for output in snakemake.output:
+        with replacing(output) as temporary:
+            shutil.copyfile(stages[-1] / Path(output).name, temporary)
+else:
+    from snc.study.ensembles import chosen_ensemble
+    from snc.study.models import fit_and_save
+
+    ensemble = chosen_ensemble(**snakemake.params.ensemble)
+    fit_and_save(ensemble, snakemake.params.study["networks"], snakemake.params.seed, folder)

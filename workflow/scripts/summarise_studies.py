@@ -13,7 +13,10 @@ from snc.paper.reference.scoring import score
 
 start_job(snakemake)
 rows = []
-for study, folder, references in snakemake.params.models:
+results = Path(snakemake.output.summary).parent
+for folder in dict.fromkeys(Path(path).parent for path in snakemake.input.models):
+    study = folder.parent.relative_to(results).as_posix()
+    references = snakemake.params.references.get(study, {})
     row = score(read_surrogate(Path(folder, "model.nc")), **load_references(references))
     rows.append({"study": study, "seconds": float(Path(folder, "seconds.txt").read_text())} | row)
 leading = ["study", "method", "terms", "eps_u", *ERRORS.values(), "seconds"]

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from snc.errors import InputError
-from snc.files.options import Reading
 
 MAX_BYTES = 2**31
 COMMENT = ("#", "%", "!", "//")
@@ -28,9 +27,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-Dialect = Reading  # for simulate/results.py
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:

@@ -13,6 +13,7 @@ from snc.files.mesh_results import mesh_file, write_mesh
 from snc.files.results import write_csv, write_netcdf
 from snc.model.surrogate import Surrogate
 from snc.report.page import report_page
+from snc.report.settling import Settling
 from snc.statistics.indices import statistics
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking
@@ -21,7 +22,12 @@ ANALYSIS = ("statistics.nc", "indices.csv", "report.html")
 
 
 def write_analysis(
-    surrogate: Surrogate, folder: Path, weights: Any = None, where: Any = None, groups: Any = None
+    surrogate: Surrogate,
+    folder: Path,
+    weights: Any = None,
+    where: Any = None,
+    groups: Any = None,
+    settling: Settling | None = None,
 ) -> str:
     """Write the ANALYSIS files, and for a mesh its own file too. Return the summary.
 
@@ -36,7 +42,7 @@ def write_analysis(
     if name := mesh_file(surrogate.field):
         write_mesh(found, surrogate.field, folder / name)
     grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
-    write_text(folder / "report.html", report_page(surrogate, single, grouped))
+    write_text(folder / "report.html", report_page(surrogate, single, grouped, settling))
     return summary(surrogate, ranking(found))
 
 

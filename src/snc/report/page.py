@@ -13,6 +13,7 @@ from snc.errors import listing
 from snc.model.surrogate import Surrogate
 from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.overview import MAX_BARS, Overview
+from snc.report.settling import Settling, settling_figure
 from snc.report.style import png, styled
 from snc.statistics.summary import headline, index_text, percent, verdict
 from snc.statistics.tables import networked_inputs
@@ -27,13 +28,17 @@ def render(template: str, **values: Any) -> str:
 
 
 def report_page(
-    surrogate: Surrogate, statistics: xr.Dataset, groups: Sequence[tuple[Any, Any, Any]] = ()
+    surrogate: Surrogate,
+    statistics: xr.Dataset,
+    groups: Sequence[tuple[Any, Any, Any]] = (),
+    settling: Settling | None = None,
 ) -> str:
     """Each of `groups` has a name, its inputs, and its row of the ranking."""
     with styled():
         view = Overview(surrogate, statistics)
         varies = bool(surrogate.expansion.varies.any())
         figures = _figures(view) if varies else {}
+        figures["settling"] = settling_figure(settling, view.colours) if settling else None
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
     networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
     rows = [
@@ -60,6 +65,7 @@ def report_page(
             (name, listing(members), index_text(row, "total_order"), index_text(row, "first_order"))
             for name, members, row in groups
         ],
+        settling=settling,
         most=MAX_BARS,
         images=images,
         kind=view.canvas.kind,

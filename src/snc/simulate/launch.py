@@ -1,6 +1,5 @@
 """One attempt at one run, in a session of its own, with a log and a time limit."""
 
-import json
 import multiprocessing
 import os
 import re
@@ -19,8 +18,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from snc.simulate.decks import prepare
 from snc.simulate.record import RESULT, read_record
-from snc.simulate.results import save_result
+from snc.simulate.results import keep_value
 from snc.simulate.simulator import Simulator
 
 LOG = "run.log"
@@ -32,10 +32,7 @@ def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path)
     record = read_record(folder).save(folder, inputs=values, running=True, finished=False, failure="")
     for stale in (RESULT, simulator.output):
         (folder / stale).unlink(missing_ok=True)
-    text = "".join(f"{name} {value}\n" for name, value in values.items())
-    if simulator.parameters.endswith(".json"):
-        text = json.dumps(values, indent=2, ensure_ascii=False) + "\n"
-    (folder / simulator.parameters).write_text(text, encoding="utf-8")
+    prepare(simulator, run, values, folder)
     end = partial(record.save, folder, running=False, attempts=record.attempts + 1)
     if failure := _supervise(partial(_attempt, simulator, run, values, folder, end), simulator.timeout):
         end(failure=": ".join([failure, *log_tail(folder, 1)])[:200])
@@ -100,7 +97,7 @@ def _attempt(
         try:
             if simulator.function:
                 file, name = simulator.function.rsplit(":", 1)
-                save_result(getattr(_import_file(Path(simulator.home, file)), name)(values), folder)
+                keep_value(getattr(_import_file(Path(simulator.home, file)), name)(values), folder)
                 status = 0
             else:
                 line = command_line(simulator, run, folder)

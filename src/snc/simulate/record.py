@@ -49,6 +49,22 @@ def read_record(folder: Path) -> Record:
     return Record(**stored) if stored else _format_1(folder)
 
 
+def read_records(root: Path) -> dict[int, Record]:
+    """Of the runs that have a folder."""
+    return {int(folder.name): read_record(folder) for folder in sorted(root.glob("[0-9]*"))}
+
+
+def forgive_false_start(root: Path) -> bool:
+    """If no run has ever worked, the fault is likely the set-up's, so the failed get their attempts back."""
+    records = read_records(root)
+    if any(record.state == "done" for record in records.values()):
+        return False
+    failed = {run: record for run, record in records.items() if record.failure and not record.finished}
+    for run, record in failed.items():
+        record.save(root / f"{run:06d}", attempts=0, failure="")
+    return bool(failed)
+
+
 def _format_1(folder: Path) -> Record:
     """Format 1 kept a file for each fact, and counted only the attempts that failed."""
     failure, done = _json(folder / ".snc/failure.json") or {}, (folder / RESULT).exists()

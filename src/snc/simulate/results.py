@@ -1,90 +1,105 @@
-"""What one run returned, as a labelled array, and the file that keeps it."""
+"""What one run returned, as labelled variables, and the file that keeps it."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from snc.ensemble.headers import header_values
-from snc.errors import InputError, listing
+from snc.ensemble.side_by_side import MAY_PLACE
+from snc.errors import InputError
+from snc.files.coordinates import with_coordinates
+from snc.files.one_run import read_run, run_from_value
+from snc.files.options import Reading, checked_reading
+from snc.files.picking import choose
 from snc.files.results import write_netcdf
-from snc.files.sources import names_in, read_file
-from snc.files.text import Dialect
 from snc.simulate.record import FORMAT, RESULT
 from snc.simulate.simulator import Simulator
 
 
-def save_result(value: Any, folder: Path, source: str = "") -> None:
-    """`source` says which file and variable the value was read from."""
-    if isinstance(value, dict):
-        value = pd.Series(value)
-    if isinstance(value, pd.Series):
-        value = _along(value.to_numpy(float), value.index)
-    elif isinstance(value, pd.DataFrame):
-        value = _from_table(value.reset_index(drop=header_values(value.index)[0] is None))
-    elif not isinstance(value, xr.DataArray):
-        values = np.asarray(value, float)
-        dims = ["point"] if values.ndim == 1 else [f"axis_{k + 1}" for k in range(values.ndim)]
-        value = xr.DataArray(values, dims=dims)
-    if not np.isfinite(value.values).any():
-        raise InputError("the output holds no finite value")
-    dataset = value.drop_encoding().to_dataset(name="outputs")
-    write_netcdf(dataset, folder / RESULT, snc_run_format=FORMAT, source=source)
-
-
-def load_result(folder: Path) -> xr.DataArray:
-    return xr.load_dataset(folder / RESULT, engine="netcdf4")["outputs"]
+def keep_value(value: Any, folder: Path) -> None:
+    """All that a function returned, so that another choice of variables repeats no run."""
+    _save(run_from_value(value, Reading()), folder, "", [])
 
 
 def keep_output(simulator: Simulator, folder: Path) -> bool:
-    """Read a command's output, unless the same file and variable were read last. Says whether it did."""
-    source = json.dumps([simulator.output, simulator.variable])
-    with suppress(FileNotFoundError), xr.open_dataset(folder / RESULT, engine="netcdf4") as stored:
-        if stored.attrs["source"] == source:
-            return False
-    save_result(read_output(folder / simulator.output, simulator.variable), folder, source)
+    """Read a command's output, unless it was last read in the same way. Says whether it did."""
+    options = simulator.read | ({"outputs_named": [simulator.variable]} if simulator.variable else {})
+    source, path = json.dumps([simulator.output, options], sort_keys=True), folder / simulator.output
+    same = [source]
+    if not path.exists() and not simulator.read:  # format 1's reading is all that is left of the run
+        same.append(json.dumps([simulator.output, simulator.variable]))
+    if (folder / RESULT).exists():
+        with xr.open_dataset(folder / RESULT, engine="netcdf4", decode_cf=False) as stored:
+            if stored.attrs["source"] in same:
+                return False
+    notes: list[str] = []
+    _save(read_run(path, checked_reading(**options), notes), folder, source, notes)
     return True
 
 
-def read_output(path: Path, variable: str | None) -> Any:
-    """A command's output file. `variable` picks a column or a variable."""
-    content = read_file(path, Dialect(), [])
-    names = names_in(content)
-    if variable is not None and variable not in names:
-        raise InputError(f"{path.name} has no {variable!r}, only {listing(names)}")
-    if isinstance(content, pd.DataFrame):
-        columns = names if variable is None else [variable] if len(content) == 1 else [names[0], variable]
-        return _from_table(content[list(dict.fromkeys(columns))])
-    if variable is None and len(names) != 1:
-        raise InputError(f"{path.name} holds {listing(names)}: pick one with `variable`")
-    return content[variable or names[0]]
+def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr.Dataset]:
+    """The variables that the study asks for, named alike whichever format a run is stored in."""
+    results = {run: _load(folder / RESULT) for run, folder in folders.items()}
+    latest = next((result for result in results.values() if result.attrs["snc_run_format"] > 1), None)
+    for run, result in results.items():
+        if result.attrs["snc_run_format"] == 1:
+            results[run] = _from_format_1(result["outputs"], latest)
+        if simulator.function and simulator.read:
+            results[run] = _picked(results[run], checked_reading(**simulator.read))
+    return results
 
 
-def _from_table(table: pd.DataFrame) -> xr.DataArray:
-    """One row or one column is the field.
-
-    Of more columns, the first is the coordinate, unless it is a bare grid.
-    """
-    named = isinstance(table.columns[0], str)
-    if table.size == 1:
-        return xr.DataArray(float(table.iloc[0, 0]))
-    if len(table) == 1:
-        return _along(table.iloc[0].to_numpy(float), table.columns)
-    if table.shape[1] == 1:
-        return xr.DataArray(table.iloc[:, 0].to_numpy(float), dims="point")
-    if table.shape[1] > 2 and not named:
-        return xr.DataArray(table.to_numpy(float), dims=("axis_1", "axis_2"))
-    index = pd.Index(table.iloc[:, 0], name=table.columns[0] if named else None)
-    columns = [_along(table[name].to_numpy(float), index) for name in table.columns[1:]]
-    labels = pd.Index(table.columns[1:].astype(object), name="column")
-    return columns[0] if len(columns) == 1 else xr.concat(columns, labels)
+def _save(result: xr.Dataset, folder: Path, source: str, notes: list[str]) -> None:
+    if not any(np.isfinite(result[name].values).any() for name in _outputs(result)):
+        raise InputError("the output holds no finite value")
+    attrs = {"snc_run_format": FORMAT, "source": source, "notes": json.dumps(notes)}
+    write_netcdf(result.drop_encoding(), folder / RESULT, **attrs)
 
 
-def _along(values: np.ndarray, index: pd.Index) -> xr.DataArray:
-    labels, dim = header_values(index)
-    dim = str(index.name or dim)
-    return xr.DataArray(values, None if labels is None else {dim: labels}, dim)
+def _load(path: Path) -> xr.Dataset:
+    try:
+        return xr.load_dataset(path, engine="netcdf4")
+    except ValueError:  # times such as "months since", which stay numbers
+        return xr.load_dataset(path, engine="netcdf4", decode_times=False)
+
+
+def _outputs(result: xr.Dataset) -> list[Any]:
+    """The variables, but for one that may turn out to be the coordinate."""
+    return [name for name, variable in result.items() if MAY_PLACE not in variable.attrs]
+
+
+def _picked(result: xr.Dataset, options: Reading) -> xr.Dataset:
+    if options.coordinate:
+        for variable in result.values():
+            variable.attrs.pop(MAY_PLACE, None)
+        result = with_coordinates(result, options, "the function's result")
+    if not options.outputs_named or list(result) in (["output"], ["outputs"]):
+        return result
+    wanted = choose(options.outputs_named, list(result), "the function's result")
+    for name in set(result) - set(_outputs(result)):
+        del result[name].attrs[MAY_PLACE]
+        if name not in wanted:
+            result[name].attrs[MAY_PLACE] = "only"
+            wanted.append(name)
+    return result[wanted]
+
+
+def _from_format_1(array: xr.DataArray, latest: xr.Dataset | None) -> xr.Dataset:
+    """Format 1 kept one unnamed array, with several variables along its first axis."""
+    if latest is None:
+        return array.to_dataset("column") if "column" in array.dims else array.to_dataset()
+    names = _outputs(latest)
+    if "axis_1" in array.dims and len(array) == len(latest) > 1:  # a tuple, whose first may be the coordinate
+        names = sorted(latest, key=lambda name: name in names)
+    split = len(names) > 1 and array.shape[:1] == (len(names),)
+    parts = [part.reset_coords(drop=True) for part in array] if split else [array]
+    if len(names) == len(latest):
+        parts = [
+            part.rename(dict(zip(part.dims, latest[name].dims))).assign_attrs(latest[name].attrs)
+            if part.ndim == latest[name].ndim
+            else part
+            for name, part in zip(names, parts)
+        ]
+    return xr.Dataset(dict(zip(names, parts)))

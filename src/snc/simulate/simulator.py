@@ -2,14 +2,17 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 
 @dataclass(frozen=True)
 class Simulator:
-    """`function` is "file.py:name". It and `sources` are relative to `home`, the folder of the config."""
+    """`function` is "file.py:name". It and the other files are relative to `home`, the config's folder.
+
+    `read` holds the options with which the output is read, and `missing` the values that mark a failure.
+    """
 
     inputs: dict[str, Any]
     seed: int
@@ -21,19 +24,32 @@ class Simulator:
     output: str = "output.csv"
     variable: str | None = None
     timeout: float = 3600.0
+    templates: dict[str, str] = field(default_factory=dict)
+    copy: tuple[str, ...] = ()
+    read: dict[str, Any] = field(default_factory=dict)
+    missing: tuple[float, ...] = ()
 
     def fingerprint(self) -> str:
         """Names the set of runs. It covers what decides a run's result, and nothing else.
 
         Finished runs are found by it, so its recipe is part of the stored format and must not change.
         """
-        contents = [
-            hashlib.sha256(Path(self.home, source).read_bytes()).hexdigest()
-            for source in sorted(self.sources)
-        ]
+        contents = [digest(Path(self.home, source)) for source in sorted(self.sources)]
         inputs = [[name, _canonical(spec)] for name, spec in self.inputs.items()]
-        identity = json.dumps([inputs, self.seed, self.command, self.function, contents], sort_keys=True)
-        return hashlib.sha256(identity.encode()).hexdigest()[:12]
+        identity = [inputs, self.seed, self.command, self.function, contents]
+        if self.templates or self.copy:
+            files = {Path(source).name: source for source in self.copy}, self.templates
+            identity += [{name: digest(Path(self.home, source)) for name, source in f.items()} for f in files]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def digest(path: Path) -> str:
+    """Of a file's content, or of the names and contents in a folder. Dates play no part."""
+    if path.is_dir():
+        entries = [[entry.name, digest(entry)] for entry in sorted(path.iterdir())]
+        return hashlib.sha256(json.dumps(entries).encode()).hexdigest()
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _canonical(spec: dict[str, Any]) -> dict[str, Any]:

@@ -4,25 +4,32 @@ A finished run is never repeated, and nothing here deletes one.
 """
 
 import fcntl
+import json
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from snc.design.sampling import sample
+from snc.ensemble.side_by_side import together
 from snc.errors import InputError
 from snc.files.stored import ensemble_dataset
 from snc.progress import progress
-from snc.simulate.launch import LOG, launch, log_tail
-from snc.simulate.record import RESULT, Record, read_record
-from snc.simulate.results import keep_output, load_result
+from snc.simulate.gather import MISFIT, gather
+from snc.simulate.launch import LOG, command_line, launch, log_tail
+from snc.simulate.record import RESULT, Record, read_record, read_records
+from snc.simulate.results import keep_output, load_results
 from snc.simulate.simulator import Simulator
 
-OTHER_GRID = "its grid differs from the other runs'"
+FALSE_ALARM = 1e-3  # the chance of stopping at the first runs, where just `max_failed` of all runs fail
+
+
+class TooManyFailures(InputError):
+    """More runs have failed than the study allows."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class RunStore:
     def complete(self, batch: Iterable[int]) -> None:
         """Do those runs of the batch that are not done, and have attempts left."""
         design = self._design()
-        self._stop_if_too_many(self._lost())
+        self._stop_if_hopeless()
         for run in progress(list(batch), "running"):
             folder = self.folder(run)
             (folder / ".snc").mkdir(parents=True, exist_ok=True)
@@ -52,23 +59,43 @@ class RunStore:
                         raise InputError("The simulator has changed since the workflow began. Start again.")
                     launch(self.simulator, run, design[run], folder)
             if record.failure:
-                self._stop_if_too_many(self._lost())
+                self._stop_if_hopeless()
 
     def collect(self) -> xr.Dataset:
         """The ensemble. A failed run is a row of NaN, so that the fit lists it and checks for a pattern."""
-        records = [self._record(run) for run in range(self.runs)]
-        results = {run: load_result(self.folder(run)) for run, r in enumerate(records) if r.state == "done"}
-        for run in self._on_other_grids(results):  # most often a truncated output
-            del results[run]
-            records[run] = records[run].save(self.folder(run), failure=OTHER_GRID)
-        failures = ["" if run in results else r.failure or "not run" for run, r in enumerate(records)]
-        self._stop_if_too_many({run: why for run, why in enumerate(failures) if why}, self.runs - 1)
-        first = next(iter(results.values()))
-        rows = [results.get(run, first * np.nan) for run in range(self.runs)]
-        outputs = xr.concat(rows, "run", coords="minimal", compat="override").assign_attrs(first.attrs)
-        inputs = [record.inputs or row for record, row in zip(records, self._design())]
-        dataset = ensemble_dataset(self.simulator.inputs, inputs, outputs).assign(failure=("run", failures))
-        return dataset.assign_attrs(simulator=self.simulator.command or self.simulator.function)
+        records = {run: self._record(run) for run in range(self.runs)}
+        # Whether a run fits in depends on the others, so that is judged anew.
+        usable = [
+            run for run, r in records.items() if r.finished and r.failure[: len(MISFIT)] in ("", MISFIT)
+        ]
+        results = load_results(self.simulator, {run: self.folder(run) for run in usable})
+        failures = {run: record.failure or "not run" for run, record in records.items() if run not in results}
+        self._stop_if_too_many(failures)
+        variables, misfits = gather(results, failures, self.simulator.missing, self.max_failed * self.runs)
+        for run in results:
+            records[run].save(self.folder(run), failure=misfits.get(run, ""))
+        self._stop_if_too_many(failures := failures | misfits)
+
+        inputs = [record.inputs or row for record, row in zip(records.values(), self._design())]
+        notes = Counter(
+            note for result in results.values() for note in json.loads(result.attrs.get("notes", "[]"))
+        )
+        return (
+            self._dataset(inputs, variables)
+            .assign(failure=("run", [failures.get(run, "") for run in records]))
+            .assign_attrs(
+                simulator=self.simulator.command or self.simulator.function,
+                notes=json.dumps([note for note, _ in notes.most_common(3)]),
+            )
+        )
+
+    def _dataset(self, inputs: list[dict[str, Any]], variables: dict[str, xr.DataArray]) -> xr.Dataset:
+        """A lone variable is `outputs`. Several keep their names, unless the file needs one for itself."""
+        dataset = ensemble_dataset(self.simulator.inputs, inputs, next(iter(variables.values())))
+        if len(variables) == 1:
+            return dataset
+        named = {name + "_" * (name in (*dataset.variables, "failure")): v for name, v in variables.items()}
+        return together(named).assign(inputs=dataset["inputs"]).assign_attrs(dataset.attrs)
 
     def _record(self, run: int) -> Record:
         """The run's record, after reading its output as the simulator's settings now ask."""
@@ -83,41 +110,47 @@ class RunStore:
                 raise InputError(f"Run {run} is finished, but cannot be read that way: {error}") from None
             return record.save(folder, failure=f"its output cannot be read: {error}")
 
-    def _on_other_grids(self, results: dict[int, xr.DataArray]) -> list[int]:
-        grids = {run: _grid(result) for run, result in results.items()}
-        counts = Counter(grids.values())
-        usual = max(grids, key=lambda run: counts[grids[run]], default=0)
-        odd = [run for run, grid in grids.items() if grid != grids[usual]]
-        if len(odd) > self.max_failed * self.runs:
-            raise InputError(
-                f"{len(odd)} of {self.runs} runs have another grid than run {usual}, such as run {odd[0]} "
-                f"(shapes {results[usual].shape} and {results[odd[0]].shape}). All are kept. Every run needs "
-                "the same grid: choose another `output`, or raise `max_failed` to count these as failed."
-            )
-        return odd
-
     def _design(self) -> list[dict[str, Any]]:
         return sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
 
-    def _lost(self) -> dict[int, str]:
-        """The runs that have failed for good, and why."""
-        begun = {int(path.name): read_record(path) for path in self.root.glob("[0-9]*")}
-        spent = [k for k, r in begun.items() if k < self.runs and r.failure and r.attempts > self.retries]
-        return {run: why for run in spent if (why := self._record(run).failure)}
+    def _stop_if_hopeless(self) -> None:
+        records = {run: record for run, record in read_records(self.root).items() if run < self.runs}
+        spent = [run for run, record in records.items() if record.failure and not record.is_due(self.retries)]
+        records |= {run: self._record(run) for run in spent}
+        lost = {run: records[run].failure for run in spent if records[run].failure}
+        states = Counter(record.state for record in records.values())
+        # Failures are often quicker than successes, so those still running must be outnumbered.
+        if not states["done"] and len(lost) >= max(self._patience(), states["running"] + 1):
+            raise TooManyFailures(f"The first {len(lost)} runs have all failed. {self._account(lost)}")
+        self._stop_if_too_many(lost)
 
-    def _stop_if_too_many(self, failures: dict[int, str], most: float = np.inf) -> None:
-        if len(failures) > min(self.max_failed * self.runs, most):
-            first = min(failures)
-            tail = "\n".join(log_tail(self.folder(first), 20))
-            raise InputError(
+    def _patience(self) -> float:
+        """How many runs may fail before one has worked."""
+        if self.max_failed == 1:
+            return math.inf
+        return round(math.log(FALSE_ALARM, max(self.max_failed, 0.1)))
+
+    def _stop_if_too_many(self, failures: dict[int, str]) -> None:
+        if len(failures) > min(self.max_failed * self.runs, self.runs - 1):
+            raise TooManyFailures(
                 f"{len(failures)} of {self.runs} runs have failed, but max_failed is {self.max_failed:g}. "
-                "Finished runs are kept; raise `retries` to try the failed ones again.\nThe first failure "
-                f"is run {first} ({failures[first]}). The end of {self.folder(first) / LOG}:\n{tail}"
+                f"Finished runs are kept; raise `retries` to try the failed ones again. "
+                + self._account(failures)
             )
 
-
-def _grid(result: xr.DataArray) -> tuple[Any, ...]:
-    return result.dims, result.shape, *(tuple(c.values.flat) for c in result.coords.values() if c.ndim)
+    def _account(self, failures: dict[int, str]) -> str:
+        run = min(failures)
+        folder, simulator = self.folder(run), self.simulator
+        what = (
+            f"Function: {simulator.function}"
+            if simulator.function
+            else f"Command: {command_line(simulator, run, folder)}"
+        )
+        tail = "".join(f"\n    {line}" for line in log_tail(folder, 20)) or " it is empty."
+        return (
+            f"The first failure is run {run} ({failures[run]}).\n{what}\nFolder: {folder}\n"
+            f"The end of its {LOG}:{tail}"
+        )
 
 
 def open_store(simulator: dict[str, Any], root: str, **settings: Any) -> RunStore:

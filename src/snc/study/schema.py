@@ -2,11 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from snc.study.stages import stage_sizes
 
 Runs = Annotated[int, Field(ge=8, le=1_000_000)]
 Tau = Annotated[float, Field(lt=1)]
 Activation = Literal["gelu", "silu", "tanh"]
+Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 Methods = Annotated[list[Literal["paper", "adaptive"]], Field(min_length=1)]
 
 
@@ -31,10 +34,17 @@ class Paper(Section):
     appendix: Appendix = Appendix()
 
 
+class Report(Section):
+    weights: str | None = None
+    where: dict[str, Any] = {}
+    groups: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+
+
 class Study(Section):
     methods: Methods = ["adaptive"]
     networks: Literal["auto"] | bool = "auto"
     paper: Paper = Paper()
+    report: Report = Report()
 
 
 class ProblemStudy(Study):
@@ -47,8 +57,9 @@ class ProblemStudy(Study):
 
 
 class Reading(Section):
-    inputs_named: list[str] = []
-    outputs_named: list[str] = []
+    inputs_named: Names = []
+    outputs_named: Names = []
+    coordinate: Names = []
     run_id: str | None = None
     missing: list[float] = []
     encoding: str | None = None
@@ -73,6 +84,18 @@ class SimulatorStudy(Study):
     missing: list[float] = []
     threads: PositiveInt = 1
     mem_mb: PositiveInt = 2000
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
+    templates: dict[str, str] = {}
+    copies: Annotated[list[str], Field(alias="copy")] = []  # pydantic has a method of that name
+    read: Reading = Reading()
+
+    @property
+    def codes(self) -> list[float]:
+        return [*self.missing, *self.read.missing]
+
+    @property
+    def stages(self) -> list[int]:
+        return stage_sizes(self.runs) if self.tolerance else [self.runs]
 
 
 class FunctionStudy(SimulatorStudy):
