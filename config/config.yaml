@@ -40,6 +40,9 @@ studies:
     problem: thresholds
     runs: 1024
     methods: [paper, adaptive]
+  ringing:
+    problem: ringing
+    runs: 256
 
 experiments:
   repeats: {studies: [ode, beam, heat, advection, burgers], count: 10}

@@ -8,6 +8,7 @@ studies:
   heat: {runs: 512, test_runs: 200, monte_carlo: 256, regression_runs: 8192, options: {points: 8}, paper: {tau: 5.0e-2}}
   advection: {runs: 256, test_runs: 200, monte_carlo: 256, options: {points: 12}}
   burgers: {runs: 512, test_runs: 200, monte_carlo: 256, options: {points: 12}, paper: {tau: 5.0e-2}}
+  ringing: {runs: 64, test_runs: 200, regression_runs: 8192}
   kinks: null
   thresholds: null
 

@@ -121,7 +121,7 @@ class Model:
         """The output (run, *field) for inputs in their own units, on the grid or `at` other coordinates."""
         surrogate = self._surrogate.at(at)
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
-        predicted = surrogate.field.wrap(surrogate.expansion(design), "run").assign_coords(run=runs)
+        predicted = surrogate.field.wrap(surrogate.predict(design), "run").assign_coords(run=runs)
         return predicted.rename(surrogate.field.name).assign_attrs(
             surrogate.field.attrs | self._interpolation(at)
         )

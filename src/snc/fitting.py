@@ -1,6 +1,7 @@
 """The options of a fit, and the one place that asks which method it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from math import isnan
 from numbers import Real
 from typing import Any
@@ -53,7 +54,11 @@ def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Opti
 
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
-    # On one thread, the result does not depend on the cores, and numpy's and scipy's pools do not fight.
+    if options.networks and find_spec("torch") is None:
+        note = "torch is not installed, so no network was tried. Peaks and fronts that move need one."
+        findings = replace(ensemble.findings, notes=[*ensemble.findings.notes, note])
+        ensemble, options = replace(ensemble, findings=findings), replace(options, networks=False)
+    # With BLAS on one thread, the result does not depend on the cores, and no two pools fight.
     with threadpool_limits(1):
         if options.paper:
             recipe = options.recipe if options.networks else None

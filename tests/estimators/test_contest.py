@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import snc
 from snc.estimators import adaptive
-from snc.estimators.stacking import stack
+from snc.estimators.contest.stacking import sparse_weights, stack, steady_weights
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_a_worse_estimator_loses(cubic, x, monkeypatch):
 
 
 def test_stacking_finds_the_best_weights_on_the_simplex():
-    residuals = np.random.default_rng(0).standard_normal((3, 400, 2)) * [[[1.0]], [[1.5]], [[2.0]]]
+    residuals = np.random.default_rng(0).standard_normal((3, 100, 30)) * [[[1.0]], [[1.5]], [[2.0]]]
     best = minimize(
         lambda w: np.mean(np.tensordot(w, residuals, 1) ** 2),
         np.ones(3) / 3,
@@ -50,13 +50,15 @@ def test_stacking_finds_the_best_weights_on_the_simplex():
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         tol=1e-14,
     )
-    np.testing.assert_allclose(stack(residuals)[0], best.x, atol=1e-5)
-    np.testing.assert_array_equal(stack([residuals[0], 30 * residuals[1]])[0], [1, 0])
+    np.testing.assert_allclose(sparse_weights(residuals), best.x, atol=1e-5)
+    np.testing.assert_array_equal(sparse_weights(residuals[:2] * [[[1]], [[30]]]), [1, 0])
+    np.testing.assert_allclose(steady_weights(residuals, np.zeros(3)), best.x, atol=0.03)
+    np.testing.assert_array_equal(steady_weights(residuals, np.ones(3)), [1, 0, 0])
 
 
 def test_stacking_does_not_flatter_itself():
     """Of many equal candidates on few runs, the best mixture looks far better than it is."""
     draws = np.random.default_rng(0).standard_normal((60, 8, 12, 1))
-    claimed = np.mean([stack(draw)[1] ** 2 for draw in draws])
-    true = np.mean([np.sum(stack(draw)[0] ** 2) for draw in draws])
+    claimed = np.mean([stack(draw, sparse_weights)[1] ** 2 for draw in draws])
+    true = np.mean([np.sum(sparse_weights(draw) ** 2) for draw in draws])
     assert claimed > 0.9 * true

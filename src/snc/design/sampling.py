@@ -35,11 +35,15 @@ def require_count(name: str, value: Any, least: int, most: float = np.inf) -> No
 
 
 def sobol_design(laws: Sequence[Law], n: int, seed: int) -> Array:
+    return from_unit_cube(laws, sobol_points(len(laws), n, seed))
+
+
+def sobol_points(dimensions: int, n: int, seed: int) -> Array:
     from scipy.stats import qmc
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # a regression needs no power of two
-        return from_unit_cube(laws, qmc.Sobol(len(laws), rng=np.random.default_rng(seed)).random(n))
+        return qmc.Sobol(dimensions, rng=np.random.default_rng(seed)).random(n)
 
 
 def random_design(laws: Sequence[Law], n: int, seed: int) -> Array:

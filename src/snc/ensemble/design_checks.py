@@ -1,6 +1,7 @@
 """Whether the runs' inputs are what Sobol' indices assume: drawn from their laws, and independent."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -33,13 +34,15 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
             )
         if labels_of(law) or unseen.any():
             return
+    distinct = len(np.unique(x))  # runs that come in families are fewer draws than they seem
+    draws = distinct if distinct > 20 and not isinstance(law, Discrete) else len(x)
     covered = np.ptp(ndtr(law.to_score(np.array([x.min(), x.max()]))))
-    if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / len(x)):
+    if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / draws):
         findings.warnings.append(
             f"The runs cover only {covered:.0%} of the stated distribution of {name!r} ({law}): they lie "
             f"between {x.min():.4g} and {x.max():.4g}. The indices rest on extrapolation."
         )
-    elif distance(x, law) > max(0.1, 2.5 / np.sqrt(len(x))):
+    elif distance(x, law) > max(0.1, 2.5 / np.sqrt(draws)):
         findings.warnings.append(
             f"The runs of {name!r} do not follow its stated distribution ({law}). The indices are "
             "for the stated one."
@@ -58,6 +61,8 @@ def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], fin
             "limits leave those out. Vary all inputs together, as snc sample does."
         )
         return
+    if not stated:
+        _check_nodes(names, design, levels, findings)
     coarse = [
         repr(name)
         for name, law, (_, counts) in zip(names, stated, levels)
@@ -70,13 +75,51 @@ def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], fin
         )
 
 
+def _check_nodes(
+    names: Sequence[str], design: Array, levels: Sequence[tuple[Array, Array]], findings: Findings
+) -> None:
+    """Grids and quadrature rules. Their nodes come with weights, which a table of runs does not show."""
+    runs = len(design)
+    few = [
+        bool((values % 1).any()) and (len(values) <= runs / 3 or counts.max() > max(3, runs / 5))
+        for values, counts in levels
+    ]
+    sizes = [len(values) for (values, _), chosen in zip(levels, few) if chosen]
+    is_grid = len(sizes) > 1 and len(np.unique(design[:, few], axis=0)) == prod(sizes)
+    is_sparse = sum(f and counts.max() > 3 * np.median(counts) for (_, counts), f in zip(levels, few)) > 1
+
+    def is_rule(values: Array) -> bool:
+        gaps = np.diff(values) / np.ptp(values)
+        return bool(np.allclose(gaps, gaps[::-1], atol=1e-4) and np.ptp(gaps) > 1e-3)
+
+    is_regular = is_sparse or (
+        is_grid and all(np.ptp(c) <= c.max() / 4 for (_, c), f in zip(levels, few) if f)
+    )
+    nodal = [
+        repr(name)
+        for name, (values, _), f in zip(names, levels, few)
+        if f and (is_regular or is_rule(values))
+    ]
+    if nodal:
+        findings.warnings.append(
+            f"The runs sit on the nodes of a grid or a quadrature rule in {listing(nodal)}. Such a design "
+            "does not show the law of an input, and the indices are for these values alone, at their "
+            "frequencies. State the distributions."
+        )
+
+
 def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
+    # Inputs that stay the same within families of runs have only as many values to agree on by chance.
+    distinct = np.array([len(np.unique(x)) for x in design.T])
+    draws = np.where(
+        np.minimum.outer(distinct, distinct) > 20, np.maximum.outer(distinct, distinct), len(design)
+    )
     both, d = _ranks_and_distances(design), len(names)
     strength = abs(both.T @ both / len(design))
     # Small Sobol' designs reach 0.75 in the curved kinds, and are still good designs.
     strength[d:][strength[d:] < 0.8] = strength[:, d:][strength[:, d:] < 0.8] = 0
     strength = strength.reshape(2, d, 2, d).max(axis=(0, 2))
-    pairs = np.argwhere(np.triu(strength, 1) > max(0.4, _chance(len(design), 2 * d * d)))
+    pairs = np.argwhere(np.triu(strength, 1) > np.maximum(0.4, _chance(draws, 2 * d * d)))
     if len(pairs):
         found = listing((f"{names[i]!r} and {names[j]!r} ({strength[i, j]:.2f})" for i, j in pairs), 5)
         findings.warnings.append(
@@ -109,6 +152,6 @@ def _rank_scores(design: Array) -> Array:
     return centred / np.maximum(centred.std(axis=0), 1e-300)
 
 
-def _chance(runs: int, tests: int) -> float:
+def _chance(runs: Array, tests: int) -> Array:
     """A correlation that independent data exceed once in ten thousand ensembles."""
-    return float(np.tanh(-ndtri(5e-5 / max(tests, 1)) / np.sqrt(max(runs - 3, 1))))
+    return np.tanh(-ndtri(5e-5 / max(tests, 1)) / np.sqrt(np.maximum(runs - 3, 1)))

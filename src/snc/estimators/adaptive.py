@@ -1,44 +1,128 @@
 """The adaptive method: compress the runs, hold the contest, and make its winner a surrogate."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from snc.arrays import Array
+from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
+from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.candidates import CANDIDATES
-from snc.estimators.compression import compress
-from snc.estimators.contest import Outcome, contest
+from snc.estimators.compression import Compressed, compress
+from snc.estimators.contest.families import Leader, best_expansion
+from snc.estimators.contest.mixing import Mixed, best_mixture
+from snc.estimators.contest.trials import Referee
 from snc.estimators.estimate import constant
 from snc.estimators.folds import canonical_order
 from snc.estimators.interface import MAX_DEGREE, Runs
+from snc.estimators.linked import link_for
+from snc.estimators.projection import project
+from snc.expansion.expansion import Expansion
 from snc.expansion.functions import candidate_bases, unplaced
 from snc.model.surrogate import Surrogate, Uncertainty
+from snc.predictors.anchors import anchors_at
+from snc.predictors.bounded import Clipped, Link
+
+MAX_ANCHORS = 512
 
 
 def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surrogate:
-    rng = np.random.default_rng(seed)
-    compressed = compress(ensemble, rng)
+    rng, settings = np.random.default_rng(seed), {"seed": seed, "networks": str(networks)}
+    runs = _runs(ensemble, compress(ensemble, rng), networks, seed)
+    outputs, between = runs.outputs, rng if networks else None
+    if not runs.scores.size:
+        surrogate = assemble(
+            ensemble, constant(runs.bases).expansion(outputs), outputs.remainder, len(runs.design), settings
+        )
+        return replace(
+            surrogate,
+            uncertainty=Uncertainty(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 0)), 0.0, 0.0),
+        )
+
+    anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
+    referee = Referee(runs, anchors, point_weights(ensemble.field))
+    trials = referee.try_all(CANDIDATES)
+    leader = best_expansion(runs, trials)
+    mixed = best_mixture(referee, leader, trials)
+
+    predictor = remainder = None
+    if mixed:
+        predictor = Clipped(mixed.mixture, outputs.bounds)
+        share = float(referee.shares @ referee.unexplained(mixed.errors))
+        expansion, remainder = project(predictor, runs, leader.estimate.bases, anchors, share)
+        error, unexplained = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
+        uncertainty = _sampled_uncertainty(mixed, leader, referee, expansion)
+    else:
+        expansion, uncertainty = leader.estimate.expansion(outputs), _uncertainty(leader, runs)
+        error = unexplained = pointwise_error(leader.residuals, outputs)
+        if not leader.settled.all():
+            unexplained = pointwise_error(leader.residuals[leader.settled], outputs)
+
+    weights = (mixed or leader).weights
+    table = tuple(
+        (
+            t.estimator.name,
+            float(weights.get(t.estimator.name, 0)),
+            float(referee.shares @ referee.unexplained(t.errors)),
+        )
+        for t in trials
+    )
+    surrogate = assemble(ensemble, expansion, error, len(referee.values), settings, between, referee.noise)
+    return replace(
+        surrogate,
+        unexplained=unexplained,
+        uncertainty=replace(uncertainty, unassigned=1.0),
+        record=replace(surrogate.record, estimators=table),
+        bounds=outputs.bounds,
+        predictor=predictor,
+        remainder=remainder,
+    )
+
+
+def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:
     order = canonical_order(ensemble.design, compressed.scores)
+    outputs = compressed.take(order)
+
+    @cache
+    def recompress() -> tuple[Link, Compressed]:
+        link = link_for(outputs)
+        return link, compress(ensemble, np.random.default_rng(seed), link).take(order)
+
     bases = [candidate_bases(law, MAX_DEGREE) for law in ensemble.laws]
-    runs = Runs(bases, ensemble.design[order], compressed.scores[order], networks)
-    found = Outcome(constant(bases), runs.scores, np.ones(len(order), bool))
-    if runs.scores.size:
-        found = contest(runs, CANDIDATES)
-    settings = {"seed": seed, "networks": str(networks)}
-    between = rng if networks else None
-    surrogate = assemble(ensemble, compressed, found.estimate, found.residuals, settings, between)
-    unexplained = surrogate.unexplained
-    if not found.settled.all():
-        unexplained = pointwise_error(found.residuals[found.settled], compressed)
-    return replace(surrogate, unexplained=unexplained, uncertainty=_uncertainty(found, runs))
+    return Runs(
+        bases,
+        ensemble.design[order],
+        outputs,
+        ensemble.field,
+        networks,
+        seed,
+        np.arange(len(order)),
+        recompress,
+    )
 
 
-def _uncertainty(found: Outcome, runs: Runs) -> Uncertainty:
-    estimate, residuals = found.estimate, found.residuals[found.settled]
-    squares = np.sum(residuals**2, axis=1)
-    scatter = float(squares.std() / max(squares.mean(), 1e-300) / np.sqrt(len(squares)))
+def _uncertainty(leader: Leader, runs: Runs) -> Uncertainty:
+    estimate, residuals = leader.estimate, leader.residuals[leader.settled]
     used = residuals[:, estimate.coefficients[1:].any(axis=0)]
     by_term = (estimate.variance[1:], estimate.truncation[1:], estimate.optimism[1:])
     jumps = unplaced(estimate.bases, runs.design, runs.design[:0])[1]
-    return Uncertainty(*by_term, used.T @ used / len(used), scatter, jumps)
+    return Uncertainty(*by_term, used.T @ used / len(used), _scatter(residuals), jumps)
+
+
+def _sampled_uncertainty(mixed: Mixed, leader: Leader, referee: Referee, expansion: Expansion) -> Uncertainty:
+    """Each coefficient is taken to be as unsure as in least squares, with a variance of error / runs."""
+    runs, errors, none = referee.runs, mixed.errors[leader.settled], np.zeros(len(expansion.weights))
+    scores = errors / referee.std @ (expansion.modes[:, referee.anchors.points] / referee.std).T
+    variance = none + 1 / (families_of(runs.design, runs.laws).max() + 1)
+    jumps = unplaced(leader.estimate.bases, runs.design, runs.design[:0])[1]
+    misplacement = max(1.0, np.mean(errors**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300))
+    covariance = scores.T @ scores / len(scores)
+    return Uncertainty(variance, none, none, covariance, _scatter(errors), jumps, float(misplacement))
+
+
+def _scatter(errors: Array) -> float:
+    squares = np.sum(errors**2, axis=1)
+    return float(squares.std() / max(squares.mean(), 1e-300) / np.sqrt(len(squares)))

@@ -1,6 +1,5 @@
-"""From an estimate of the scores to a surrogate of the field, with the record of its fit."""
+"""From an expansion and its held-out error to a surrogate, with what the user should know of it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,33 +7,44 @@ import numpy as np
 from snc.arrays import Array, blocks
 from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
+from snc.ensemble.replicates import families_of, settings_of
 from snc.estimators.compression import Compressed
-from snc.estimators.estimate import Estimate
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, choose_off_grid, fill_masked
-from snc.expansion.products import ProductBasis
 from snc.model.surrogate import Record, Surrogate
 from snc.version import __version__
 
-POOR, NO_SKILL = 0.5, 0.9  # held-out error, as a share of the variance
+# Held-out errors, as shares of the variance. The first counts only where it is not mostly noise.
+DOUBTFUL, POOR, NO_SKILL = 0.12, 0.5, 0.9
 
 
 def assemble(
     ensemble: Ensemble,
-    compressed: Compressed,
-    estimate: Estimate,
-    residuals: Array,
+    expansion: Expansion,
+    error: Array,
+    held_out_runs: int,
     settings: dict[str, Any],
-    rng: np.random.Generator | None,
+    rng: np.random.Generator | None = None,
+    noise: float = 1.0,
 ) -> Surrogate:
-    """`residuals` (runs, modes) are held out. With `rng`, a network may serve between the points."""
-    coefficients, error = estimate.coefficients, pointwise_error(residuals, compressed)
-    used = coefficients[1:].any(axis=0)
-    modes = compressed.modes if used.all() else compressed.modes[used]
-    mean = ensemble.mean + coefficients[0] @ compressed.modes
-    basis = ProductBasis(estimate.bases, estimate.terms[1:])
-    expansion = Expansion(basis, coefficients[1:, used], mean, modes, ensemble.std > 0)
-    off_grid, record = _off_grid(expansion, ensemble, rng), _record(ensemble, error, len(residuals), settings)
+    """`error` (points,) is the held-out mean squared error, of which `noise`, as a share of the variance, is
+    uncorrelated from point to point. With `rng`, a network may serve between the points."""
+    findings, runs, cells = ensemble.findings, len(ensemble.design), point_weights(ensemble.field)
+    notes, warnings = list(findings.notes), list(findings.warnings)
+    families = int(families_of(ensemble.design, ensemble.laws).max()) + 1
+    if families < 0.8 * (settings_of(ensemble.design).max() + 1):
+        notes.append(
+            f"The {runs} runs hold only {families} distinct settings: they come in families that share most "
+            "of their inputs. Each family was held out as a whole."
+        )
+    if cells @ ensemble.std > 0:
+        warnings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, families, settings)
+    told = tuple(notes), tuple(warnings), tuple(findings.dropped)
+    provenance = {"snc_version": __version__, **settings}
+    record = Record(
+        runs, held_out_runs, error, ensemble.std**2, ensemble.assumed, *told, provenance, families
+    )
+    off_grid = _off_grid(expansion, ensemble, rng)
     return Surrogate("adaptive", ensemble.names, ensemble.field, expansion, error, None, off_grid, record)
 
 
@@ -55,26 +65,23 @@ def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator
     return choose_off_grid(leading, lambda: expansion.fields(field), expansion.varies, field, rng)
 
 
-def _record(ensemble: Ensemble, error: Array, held_out_runs: int, settings: dict[str, Any]) -> Record:
-    findings, runs = ensemble.findings, len(ensemble.design)
-    told = tuple(findings.notes), tuple(findings.warnings), tuple(findings.dropped)
-    provenance = {"snc_version": __version__, **settings}
-    record = Record(runs, held_out_runs, error, ensemble.std**2, ensemble.assumed, *told, provenance)
-    weights = point_weights(ensemble.field)
-    if not weights @ ensemble.std > 0:
-        return record
-    share = weights @ error / (weights @ ensemble.std**2)
+def _doubts(share: float, noise: float, settings: int, options: dict[str, Any]) -> list[str]:
     if share > NO_SKILL:
-        warning = (
+        return [
             "The model has no skill: it predicts held-out runs no better than their mean, so it is too poor "
             "to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output "
             "may be mostly noise."
+        ]
+    if share <= POOR and share - noise <= max(DOUBTFUL, noise):
+        return []
+    cure = f"Add runs with new values of all the inputs (try {2 * settings} or more), or narrow their ranges."
+    if min(noise, share) > share / 2:
+        cure = "Add runs, or check the simulator's noise."
+    elif options.get("networks") == "False":
+        cure += " If peaks or fronts move from run to run, allow networks."
+    harm = "it is too poor to rank the inputs with confidence"
+    if share <= POOR:
+        harm = (
+            "any total index may be that much too low, so trust the ranking only where the limits are apart"
         )
-    elif share > POOR:
-        warning = (
-            f"The model leaves {share:.0%} of the variance of held-out runs unexplained: it is too poor to "
-            "rank the inputs with confidence. Add runs, or check the simulator's noise."
-        )
-    else:
-        return record
-    return replace(record, warnings=(*record.warnings, warning))
+    return [f"The model leaves {share:.0%} of the variance of held-out runs unexplained: {harm}. {cure}"]

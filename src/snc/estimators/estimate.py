@@ -8,8 +8,10 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.design.laws import quadrature
+from snc.estimators.compression import Compressed
+from snc.expansion.expansion import Expansion
 from snc.expansion.functions import Bases, InputBasis, can_swing
-from snc.expansion.products import keys, tabulate
+from snc.expansion.products import ProductBasis, keys, tabulate
 
 GROWTH = 3.0  # the mean square in a tail, over the largest among the runs, that counts as steady growth
 
@@ -34,6 +36,16 @@ class Estimate:
 
     def predict(self, design: Array) -> Array:
         return tabulate(self.bases, design).products(self.terms).T @ self.coefficients
+
+    def expansion(self, outputs: Compressed) -> Expansion:
+        """The same, as a model of the field."""
+        used = self.coefficients[1:].any(axis=0)
+        modes = outputs.modes if used.all() else outputs.modes[used]
+        basis, mean = (
+            ProductBasis(self.bases, self.terms[1:]),
+            outputs.mean + self.coefficients[0] @ outputs.modes,
+        )
+        return Expansion(basis, self.coefficients[1:, used], mean, modes, outputs.std > 0)
 
     def unfolded(self, i: int) -> tuple[Array, Array]:
         """The part that depends on input i: its terms in the others, and (its size, those terms, modes)."""

@@ -21,12 +21,13 @@ class Expansion:
     modes: Array
     varies: Array
 
-    def __call__(self, design: Array) -> Array:
+    def __call__(self, design: Array, points: Array | slice = slice(None)) -> Array:
         """(runs, points)"""
-        out = np.empty((len(design), len(self.mean)))
+        mean, modes = self.mean[points], self.modes[:, points]
+        out = np.empty((len(design), len(mean)))
         for block in blocks(len(design), max(len(self.weights), 1024)):
-            np.matmul(self.basis(design[block]).T @ self.weights, self.modes, out=out[block])
-            out[block] += self.mean
+            np.matmul(self.basis(design[block]).T @ self.weights, modes, out=out[block])
+            out[block] += mean
         return out
 
     def fields(self, field: Field) -> Array:

@@ -16,6 +16,12 @@ from snc.expansion.network_basis import NetworkBasis, NetworkComponent
 from snc.expansion.perceptron import Perceptron
 from snc.expansion.products import ProductBasis
 from snc.model.surrogate import Record, Surrogate, Uncertainty
+from snc.predictors.anchors import Anchors
+from snc.predictors.bounded import Clipped, Link, Linked
+from snc.predictors.kriging import Kriging
+from snc.predictors.mixture import Mixture
+from snc.predictors.neural_field import NeuralField
+from snc.predictors.remainder import Remainder
 
 
 class Entry(NamedTuple):
@@ -52,5 +58,21 @@ FORMAT_1 = {
     "Record": _entry(Record, "runs held_out_runs error observed assumed notes warnings dropped provenance"),
     "Surrogate": _entry(Surrogate, "method names field expansion unexplained uncertainty off_grid record"),
 }
-SCHEMAS = {1: FORMAT_1}
+FORMAT_2 = FORMAT_1 | {
+    "Kriging": _entry(Kriging, "bases centres lengths weights mean modes"),
+    "NeuralField": _entry(NeuralField, "bases positions waves layers offset scale shift"),
+    "Link": _entry(Link, "sign fraction shift"),
+    "Linked": _entry(Linked, "inner link ceiling"),
+    "Clipped": _entry(Clipped, "inner bounds"),
+    "Mixture": _entry(Mixture, "members weights classes"),
+    "Anchors": _entry(Anchors, "points nearest scale"),
+    "Remainder": _entry(Remainder, "anchors order share variance shapley total"),
+    "Uncertainty": _entry(
+        Uncertainty,
+        "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
+    ),
+    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators"),
+    "Surrogate": _entry(Surrogate, *FORMAT_1["Surrogate"].keys, "bounds predictor remainder"),
+}
+SCHEMAS = {1: FORMAT_1, 2: FORMAT_2}
 FORMAT = max(SCHEMAS)

@@ -73,7 +73,12 @@ def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
         header = {"dtype": value.dtype.str, "shape": value.shape}
         if value.size <= INLINE_VALUES or value.dtype.kind == "U":
             return {**header, "values": plain.ravel().tolist()}
-        arrays[name] = plain.astype(plain.dtype.newbyteorder("="), copy=False)
+        name = next((known for known, other in arrays.items() if other is value), name)  # shared: stored once
+        arrays[name] = (
+            value
+            if plain is value and value.dtype.isnative
+            else plain.astype(plain.dtype.newbyteorder("="), copy=False)
+        )
         return {**header, "variable": name}
     if isinstance(value, dict):
         return {"items": _encode(list(value.items()), name, arrays)}

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.design.laws import Law
 from snc.ensemble.field import Field
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, resample
+from snc.predictors.interface import Predictor
+from snc.predictors.remainder import Remainder
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Uncertainty:
     covariance:    that of the held-out residuals, (modes, modes).
     error_scatter: the relative standard error of their mean square.
     jump_error:    the relative error of a partial variance from where learned jumps lie between the runs.
+    misplacement:  the held-out error over the missing variance. It is above 1 for features out of place.
+    unassigned:    the share of the held-out error that may belong to any input's total. Format 1 had none.
     """
 
     variance: Array
@@ -30,6 +34,8 @@ class Uncertainty:
     covariance: Array
     error_scatter: float
     jump_error: float
+    misplacement: float = 1.0
+    unassigned: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Record:
     """What went into the fit, and what the user was told.
 
     At each fitted point, `error` is the held-out mean squared error and `observed` the runs' variance.
+    `families` counts the independent settings among the runs; 0 if that is not known. `estimators` has the
+    name, the weight and the held-out share of the variance of each that was tried.
     """
 
     runs: int
@@ -48,11 +56,17 @@ class Record:
     warnings: tuple[str, ...]
     dropped: tuple[tuple[str, str], ...]
     provenance: dict[str, Any]
+    families: int = 0
+    estimators: tuple[tuple[str, float, float], ...] = ()
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """`unexplained` is the variance at each point that the expansion lacks, from held-out errors."""
+    """`unexplained` is the variance at each point that the model lacks, from held-out errors.
+
+    The model is the `expansion`, unless there is a `predictor`. The expansion is then a fit to that, and the
+    `remainder` has the variance between them. Predictions stay within `bounds`.
+    """
 
     method: str
     names: tuple[str, ...]
@@ -62,10 +76,38 @@ class Surrogate:
     uncertainty: Uncertainty | None
     off_grid: OffGrid
     record: Record
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    predictor: Predictor | None = None
+    remainder: Remainder | None = None
 
     @property
     def laws(self) -> tuple[Law, ...]:
         return tuple(basis.law for basis in self.expansion.basis.inputs)
+
+    def predict(self, design: Array, points: Array | None = None) -> Array:
+        """(runs, points), at all the points or at some."""
+        if self.predictor is None:
+            values = self.expansion(design, slice(None) if points is None else points)
+        else:
+            points = np.arange(self.field.size) if points is None else points
+            values, varies = (
+                np.tile(self.expansion.mean[points], (len(design), 1)),
+                self.expansion.varies[points],
+            )
+            values[:, varies] = self.predictor(design, points[varies])
+        return np.clip(values, *self.bounds, out=values)
+
+    def beyond(self, players: Array) -> list[Array]:
+        """What the remainder adds to the variance (points,), and to the `Parts` (players, points)."""
+        remainder, predictor = self.remainder, self.predictor
+        if remainder is None or predictor is None:
+            return [np.zeros(self.field.size), *np.zeros((3, len(players), 1))]
+        anchors = remainder.anchors
+
+        def residual(design: Array) -> Array:
+            return predictor(design, anchors.points) - self.expansion(design, anchors.points)
+
+        return [*map(anchors.carry, (remainder.variance, *remainder.parts(players, residual, self.laws)))]
 
     def at(self, coordinates: Any) -> "Surrogate":
         """The same surrogate on other points; itself for None."""
@@ -87,7 +129,32 @@ class Surrogate:
         expansion = replace(
             old, mean=np.where(near_mask < 1e-9, fields[0], np.nan), modes=modes, varies=varies
         )
-        return replace(self, field=target, expansion=expansion, unexplained=unexplained)
+        moved = replace(self, field=target, expansion=expansion, unexplained=unexplained)
+        return moved if self.predictor is None else Moved(**vars(moved), origin=self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moved(Surrogate):
+    """A surrogate with a predictor, on other points than its `origin`'s. The remainder follows linearly."""
+
+    origin: Surrogate
+
+    def predict(self, design: Array, points: Array | None = None) -> Array:
+        chosen = slice(None) if points is None else points
+        values = self.expansion(design, chosen)
+        for rows in blocks(len(design), max(self.origin.field.size, self.field.size)):
+            rest = self.origin.predict(design[rows]) - self.origin.expansion(design[rows])
+            values[rows] += self._carried(np.nan_to_num(rest))[:, chosen]
+        return np.clip(values, *self.bounds, out=values)
+
+    def beyond(self, players: Array) -> list[Array]:
+        variance, *parts = self.origin.beyond(players)
+        alone, shapley, total = (np.maximum(self._carried(part), 0) for part in parts)
+        shapley = np.maximum(alone, shapley)
+        return [np.maximum(self._carried(variance[None])[0], 0), alone, shapley, np.maximum(shapley, total)]
+
+    def _carried(self, fields: Array) -> Array:
+        return resample(fields, self.origin.field, self.field, OffGrid()) * self.expansion.varies
 
 
 def _variance(weights: Array, modes: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.ensemble.checked import Ensemble
-from snc.estimators.assembly import assemble
+from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.compression import compress
 from snc.estimators.estimate import Estimate, bare, constant
 from snc.estimators.folds import canonical_order, folds
@@ -34,6 +34,7 @@ def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, see
 
         estimate, splits = fit(np.arange(len(y))), folds(design, ensemble.laws)
         residuals = np.vstack([y[held] - fit(training).predict(design[held]) for training, held in splits])
-    discrete = assemble(ensemble, compressed, estimate, residuals, {"seed": seed, **asdict(settings)}, None)
+    error, provenance = pointwise_error(residuals, compressed), {"seed": seed, **asdict(settings)}
+    discrete = assemble(ensemble, estimate.expansion(compressed), error, len(residuals), provenance)
     discrete = replace(discrete, method="paper")
     return with_networks(discrete, ensemble.design, recipe, seed) if recipe else discrete

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from snc.problems.problem import Problem
 
+SHAPES = ("epidemic", "ringing", "neuron", "plume", "dam_break", "runoff")
 # Name: the module that holds the function of that name, then the modules that it relies on.
 _FIELD, _TRANSPORT = "paper.examples.karhunen_loeve", "paper.examples.transport"
 MODULES = {
@@ -15,6 +16,7 @@ MODULES = {
     "advection": ("paper.examples.advection", _TRANSPORT, _FIELD),
     "burgers": ("paper.examples.burgers", _TRANSPORT, _FIELD),
     **dict.fromkeys(("kinks", "thresholds", "wide"), ("problems.products",)),
+    **dict.fromkeys(SHAPES, ("problems.shapes",)),
 }
 
 

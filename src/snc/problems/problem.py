@@ -13,11 +13,11 @@ from snc.files.stored import ensemble_dataset
 
 @dataclass(frozen=True)
 class Problem:
-    """A solver with its grid and its inputs, which are uniform or normal.
+    """A solver with its grid and its inputs, which are uniform, log-uniform or normal, and may have `labels`.
 
-    `solve` maps (runs, inputs) to (runs, *field). One of the last three fields says how to reach
-    converged statistics: `gauss_points` for each input; regression on the `even_degree` terms of a
-    solution that is even in the inputs; or `factors`, when it is a product of one-input functions.
+    `solve` maps (runs, inputs) to (runs, *field). Three fields say how to reach converged statistics:
+    `gauss_points` for each input; regression on the `even_degree` terms of a solution that is even in the
+    inputs; or `factors`, when it is a product of one-input functions. With none of them, Monte Carlo serves.
     """
 
     laws: tuple[Continuous, ...]
@@ -26,10 +26,11 @@ class Problem:
     gauss_points: tuple[int, ...] = ()
     even_degree: int = 0
     factors: "Factors | None" = None
+    labels: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        return default_names(len(self.laws))
+        return list(self.labels) or default_names(len(self.laws))
 
     @property
     def shape(self) -> tuple[int, ...]:

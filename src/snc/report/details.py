@@ -83,4 +83,6 @@ def interactions(view: Overview) -> list[tuple[str, float]]:
         if len(term.inputs) > 1:
             shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / whole
     ordered = sorted(shares, key=lambda inputs: -shares[inputs])
-    return [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]
+    named = [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]
+    rest = cells @ surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[0] / whole
+    return sorted([*named, ("fine detail, in several inputs", rest)], key=lambda row: -row[1])

@@ -15,8 +15,10 @@ from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.overview import MAX_BARS, Overview
 from snc.report.settling import Settling, settling_figure
 from snc.report.style import png, styled
-from snc.statistics.summary import headline, index_text, percent, verdict
+from snc.statistics.summary import headline, index_text, makeup, percent, verdict
 from snc.statistics.tables import networked_inputs
+
+BOUNDS = {(True, True): "between 0 and 1", (True, False): "at least 0", (False, True): "at most 0"}
 
 
 def render(template: str, **values: Any) -> str:
@@ -71,6 +73,8 @@ def report_page(
         kind=view.canvas.kind,
         interactions=interactions(view) if varies else [],
         networked=networked,
+        makeup=makeup(surrogate),
+        bounds=BOUNDS.get(tuple(np.isfinite(surrogate.bounds))),
         has_off_grid_error=np.isfinite(surrogate.off_grid.error),
     )
 

@@ -19,7 +19,9 @@ def statistics(
     surrogate: Surrogate, groups: Any = None, where: Any = None, weights: Any = None
 ) -> xr.Dataset:
     expansion, field, doubt = surrogate.expansion, surrogate.field, surrogate.uncertainty
-    names, support = _grouped(surrogate.names, expansion.basis.support, groups)
+    names, players = grouped(surrogate.names, groups)
+    support = players @ expansion.basis.support.T
+    rest, rest_alone, rest_shapley, rest_total = surrogate.beyond(players)
     order = support.sum(axis=0)
     members = {"first_order": support & (order == 1), "total_order": support}
     pairs, in_pair = _pairs(support)
@@ -32,8 +34,8 @@ def statistics(
 
     # The paper's formulas leave the unexplained part out of the variance.
     error = surrogate.unexplained if doubt else np.zeros(field.size)
-    explained = sums(np.ones((1, len(order))))[0]
-    variance, whole = explained + error, np.asarray(energy.sum() + cells @ error)
+    explained = sums(np.ones((1, len(order))))[0] + rest
+    variance, whole = explained + error, np.asarray(energy.sum() + cells @ (rest + error))
     fields = {
         "mean": field.wrap(expansion.mean).assign_attrs(field.attrs),
         "variance": field.wrap(np.where(np.isnan(expansion.mean), np.nan, variance)),
@@ -44,13 +46,21 @@ def statistics(
         fields["variance"].attrs["units"] = f"({field.attrs['units']})^2"
     # Interactions are added to the first-order sums, so that S ≤ Shapley ≤ S_T holds to the last bit.
     alone, shared = sums(members["first_order"]), support & (order > 1)
-    together = sums(shared)
-    indices = {"first_order": ratio(alone, variance), "total_order": ratio(alone + together, variance)}
-    fields["shapley"] = field.wrap(ratio(alone + sums(shared / np.maximum(order, 1)), variance), "input")
-    del alone, together
-    overall = {"first_order": members["first_order"] @ energy}
-    overall["total_order"] = overall["first_order"] + shared @ energy
+    indices = {
+        "first_order": ratio(alone + rest_alone, variance),
+        "total_order": ratio(alone + sums(shared) + rest_total, variance),
+    }
+    portions = shared / np.maximum(order, 1)
+    fields["shapley"] = field.wrap(ratio(alone + sums(portions) + rest_shapley, variance), "input")
+    del alone
+    own = members["first_order"] @ energy
+    overall = {
+        "first_order": own + np.sum(rest_alone * cells, axis=1),
+        "total_order": own + shared @ energy + np.sum(rest_total * cells, axis=1),
+    }
 
+    if doubt:
+        error = np.minimum(error * doubt.misplacement, variance)
     for name, index in indices.items():
         aggregated = ratio(overall[name], whole)
         fields[name] = field.wrap(index, "input")
@@ -83,8 +93,8 @@ def _pairs(support: Array) -> tuple[Array, Array]:
     return pairs, members
 
 
-def _grouped(names: Sequence[str], support: Array, groups: Any) -> tuple[list[str], Array]:
-    """Names along `input`, and (names, terms): which terms involve each.
+def grouped(names: Sequence[str], groups: Any) -> tuple[list[str], Array]:
+    """Names along `input`, and (those names, inputs): the inputs of each.
 
     A group stands where its first member did.
     """
@@ -104,4 +114,4 @@ def _grouped(names: Sequence[str], support: Array, groups: Any) -> tuple[list[st
         raise InputError(f"The group {name!r} has the name of an input that is not in it.")
     owners = np.array([owner.get(name, name) for name in names])
     labels = list(dict.fromkeys(owners.tolist()))
-    return labels, np.array([support[:, owners == label].any(axis=1) for label in labels])
+    return labels, np.array([owners == label for label in labels])

@@ -9,8 +9,9 @@ With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation an
     lower = S − reach − u Σ o_t
     upper = S + reach + u (Σ τ_t + S min(1, Σ_all v_t) + UNDETECTED / N)
 
-The second line is the delta method (Oehlert, 1992). DEVIATIONS, UNDETECTED and the factor for totals were
-tuned on the problems of benchmarks/limits.py, all but Burgers.
+A total's upper limit gains u min(1, Σ_all o_t) / 2, and is at least S + reach + u, since whatever is
+unexplained may be this input's. The second line is the delta method (Oehlert, 1992).
+DEVIATIONS and UNDETECTED were tuned on the problems of benchmarks/limits.py, all but Burgers.
 """
 
 import numpy as np
@@ -48,17 +49,21 @@ def limits(
     own = 4 * linear[0] / scale / scale + 2 * summed(doubt.variance**2) * unexplained**2
     every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.variance**2) * unexplained**2
     others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
-    beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / record.runs
+    beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / (record.families or record.runs)
     reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
     reach += doubt.jump_error * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
     fold_bias = index * min(1.0, doubt.variance.sum())
     lower = index - reach - summed(doubt.optimism) * unexplained
-    upper = index + reach + (summed(doubt.truncation) + fold_bias + UNDETECTED / record.runs) * unexplained
+    upper = (
+        index
+        + reach
+        + (summed(doubt.truncation) + fold_bias + UNDETECTED / (record.families or record.runs)) * unexplained
+    )
     if total:
-        # Where least squares fitted many terms, its residual is mostly interactions that it left out, of
-        # any input.
+        # Where least squares fitted many terms, its residual is mostly interactions that it left out.
         upper += 0.5 * min(1.0, doubt.optimism.sum()) * unexplained
+        upper = np.maximum(upper, index + reach + doubt.unassigned * unexplained)
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
 
 

@@ -36,6 +36,12 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
     return "poor", f"{measured} That is too poor to rank the inputs."
 
 
+def makeup(surrogate: Surrogate) -> str:
+    """The estimators that count, with their weights."""
+    used = sorted((row for row in surrogate.record.estimators if row[1] >= 0.005), key=lambda row: -row[1])
+    return "; ".join(name if len(used) == 1 else f"{weight:.0%} {name}" for name, weight, _ in used)
+
+
 def index_text(row: pd.Series, name: str) -> str:
     if np.isnan(row[name]):
         return "undefined"
@@ -55,6 +61,8 @@ def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
         largest = ranking["total_order"].iloc[most]
         lines.append(f"... and {len(ranking) - most} more, with totals of at most {largest:.3f}")
     lines += ["", verdict(surrogate)[1]]
+    if surrogate.predictor:
+        lines.append(f"Model: {makeup(surrogate)}.")
     if surrogate.method == "adaptive" and networked_inputs(surrogate):
         lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")
     lines += [f"Note: {note}" for note in surrogate.record.notes]

@@ -22,8 +22,11 @@ def networked_inputs(surrogate: Surrogate) -> list[str]:
 def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     cells, networked = point_weights(surrogate.field), networked_inputs(surrogate)
     terms = separate(surrogate.expansion, cells)
-    whole = sum(term.energy for term in terms) + (
-        cells @ surrogate.unexplained if surrogate.uncertainty else 0
+    rest, *_, totals = surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))
+    whole = (
+        sum(term.energy for term in terms)
+        + cells @ rest
+        + (cells @ surrogate.unexplained if surrogate.uncertainty else 0)
     )
     rows: list[tuple[object, ...]] = [((), 0, 1, 0.0, "constant", ())]
     for term in terms:
@@ -31,6 +34,9 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
         learned = tuple(name for name in inputs if name in networked)
         kind = "network" if learned else "polynomial"
         rows.append((inputs, len(inputs), term.rank, term.energy / whole, kind, learned))
+    if rest.any():
+        inputs = tuple(np.array(surrogate.names)[totals @ cells >= 0.01 * (totals @ cells).max()].tolist())
+        rows.append((inputs, len(inputs), 1, cells @ rest / whole, "remainder", ()))
     return pd.DataFrame(rows, columns=["inputs", "order", "rank", "share", "basis", "networks"]).rename_axis(
         "term"
     )
@@ -41,6 +47,7 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
     observed = np.where(record.observed > 0, record.observed, np.nan)
     whole = cells @ record.observed
     overall = cells @ record.error / whole if whole > 0 else np.nan
+    estimators, weights, errors = zip(*(record.estimators or [(surrogate.method, 1.0, overall)]))
     runs, reasons = np.array(record.dropped, str).reshape(-1, 2).T
     fields = {
         "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
@@ -52,13 +59,16 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
         "held_out_runs": record.held_out_runs,
         "interpolation": surrogate.off_grid.method,
         "interpolation_error": surrogate.off_grid.error,
+        "estimator_weight": ("estimator", np.array(weights)),
+        "estimator_error": ("estimator", np.array(errors)),
         "dropped": ("dropped_run", reasons),
         "warnings": ("warning", np.array(record.warnings, str)),
         "notes": ("note", np.array(record.notes, str)),
     }
-    taken = {*fields, *rest, "dropped_run", "warning", "note"}
+    taken = {*fields, *rest, "dropped_run", "estimator", "warning", "note"}
     return xr.Dataset(
-        {**{name: clear_of(values, taken) for name, values in fields.items()}, **rest}, {"dropped_run": runs}
+        {**{name: clear_of(values, taken) for name, values in fields.items()}, **rest},
+        {"dropped_run": runs, "estimator": np.array(estimators, str)},
     )
 
 

@@ -57,7 +57,7 @@ class _Factorisation:
         return float(left_out.mean() * (1 + np.einsum("st,st", inverse, inverse)) * runs / (runs - self.size))
 
 
-def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS) -> Estimate:
+def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: float = EXACT) -> Estimate:
     """Choose terms for the scores `y` (runs, modes), and fit them. `least_squares` adds their uncertainty."""
     runs, d = tables.runs, len(tables.sizes)
     capacity = max(2, min(max_terms, int(0.8 * runs), MAX_VALUES // runs))
@@ -65,7 +65,7 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS) -> Estimate
     state.append(np.ones((1, runs)), np.empty((1, 0)), np.full((1, 1), np.sqrt(runs)))
     terms = np.zeros((1, d), np.uint8)
     best_size, best_error, setbacks = 1, state.error(), 0
-    floor = EXACT * best_error
+    floor = max(enough, EXACT) * best_error
     while state.size < capacity and best_error > floor and setbacks < 3:
         energy = np.sum(state.coefficients() ** 2, axis=1)
         pool = propose(tables, terms, energy, max(4 * state.size, min(runs, 2000), 200))

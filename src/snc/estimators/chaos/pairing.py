@@ -17,7 +17,7 @@ MANY_RUNS = 2000
 class BasisChoice:
     name: str
     choose: Callable[[Runs, Sequence[Estimate]], Bases]
-    worth_trying: Callable[[Runs], bool]
+    worth_trying: Callable[[Runs, Standing], bool]
     handicap: float = 1.0
 
 
@@ -33,7 +33,9 @@ def pair(choice: BasisChoice, solver: Solver) -> Estimator:
         return solver.solve(runs, runs.once(choice, lambda: choice.choose(runs, earlier)), earlier)
 
     def worth_trying(runs: Runs, standing: Standing) -> bool:
-        return solver.worth_trying(standing) and runs.once(choice.name, lambda: choice.worth_trying(runs))
+        return solver.worth_trying(standing) and runs.once(
+            choice.name, lambda: choice.worth_trying(runs, standing)
+        )
 
     return Estimator(f"{solver.name} on {choice.name}", fit, worth_trying, choice.name, choice.handicap)
 
@@ -56,5 +58,5 @@ def _sparse(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     return least_squares(tables, runs.scores, found.terms) if earlier else found
 
 
-POLYNOMIALS = BasisChoice("polynomials", polynomials, lambda runs: runs.networks is not True)
+POLYNOMIALS = BasisChoice("polynomials", polynomials, lambda runs, standing: runs.networks is not True)
 SPARSE = Solver("sparse least squares", _sparse)

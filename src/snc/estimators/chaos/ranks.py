@@ -34,4 +34,4 @@ def _choose(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
     )
 
 
-RANKS = BasisChoice("ranks", _choose, lambda runs: any(_straining(runs)), HANDICAP)
+RANKS = BasisChoice("ranks", _choose, lambda runs, standing: any(_straining(runs)), HANDICAP)

@@ -9,6 +9,7 @@ prior (see `kernel`). As the terms are orthonormal, the best truncation of the m
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from snc.estimators.chaos.kernel import Kernel
 from snc.estimators.chaos.pairing import Solver, pilot
 from snc.estimators.estimate import Estimate
 from snc.estimators.interface import Runs, Standing
+from snc.estimators.jitter import with_jitter
 from snc.expansion.functions import Bases
 from snc.expansion.products import Tables, keys, tabulate
 
@@ -39,7 +41,7 @@ def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
 def _worth_trying(standing: Standing) -> bool:
     """It costs runs³ and gains most on noise, so more runs need a larger error to call for it."""
     least = 10 ** float(np.interp(standing.runs, [200, 430], [-9, -2]))
-    return standing.runs <= MAX_RUNS and standing.unexplained > least
+    return standing.runs <= MAX_RUNS and standing.pointwise > least
 
 
 SHRINKAGE = Solver("shrinkage", _solve, _worth_trying)
@@ -83,7 +85,7 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     for group, p, (weights, scale) in zip(groups, parameters, priors):
         prior = scale * np.prod([w[degrees] for w, degrees in zip(weights, terms.T)], axis=0)
         prior[0] = 1.0
-        inverse = kernel.inverse(weights, scale, p[-1])[1]
+        inverse = with_jitter(partial(kernel.inverse, weights, scale), p[-1])[1]
         alpha = inverse @ standard[:, group]
         coefficients[:, group] = prior[:, None] * (features @ alpha) * scales[group]
         if with_spread:

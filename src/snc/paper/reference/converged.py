@@ -13,6 +13,7 @@ from snc.design.sampling import sobol_design
 from snc.expansion.functions import polynomials
 from snc.expansion.products import ProductBasis, of_degree
 from snc.paper.reference.fields import Layout, chaos_fields, errors, reference_fields
+from snc.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
 from snc.problems.problem import Factors, Problem
 
 
@@ -24,6 +25,9 @@ def converged(problem: Problem, regression_runs: int = 2**18) -> xr.Dataset:
     elif problem.gauss_points:
         method = f"Gauss quadrature, {' x '.join(map(str, problem.gauss_points))} points"
         fine, coarse = (by_quadrature(problem, [n - less for n in problem.gauss_points]) for less in (0, 1))
+    elif not problem.even_degree:
+        method = f"Monte Carlo, {regression_runs // 2} samples"
+        coarse, fine = by_sampling(problem, regression_runs // 2)
     else:
         method = f"regression on {regression_runs} runs"
         coarse, fine = by_regression(problem, regression_runs)
@@ -90,6 +94,13 @@ def by_regression(problem: Problem, runs: int) -> list[xr.Dataset]:
             moments += values @ problem.solve(half[block]).reshape(-1, size)
         answers.append(chaos_fields(_layout(problem), terms, solve(gram, moments, assume_a="pos")))
     return answers
+
+
+def by_sampling(problem: Problem, samples: int) -> list[xr.Dataset]:
+    """From half of Saltelli's samples, and from all of them."""
+    design = saltelli_design(problem, 2 ** int(np.log2(samples)), 0)
+    halves = [shard_sums(problem, half) for half in np.split(design, 2)]
+    return [merge_shards(_layout(problem), shards) for shards in (halves[:1], halves)]
 
 
 def _layout(problem: Problem) -> Layout:

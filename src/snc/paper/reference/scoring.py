@@ -43,7 +43,7 @@ def run_errors(surrogate: Surrogate, runs: xr.Dataset) -> Array:
     design, truth = _arrays(runs)
     parts = blocks(len(design), truth.shape[1])
     return np.concatenate(
-        [np.mean((surrogate.expansion(design[part]) - truth[part]) ** 2, axis=1) for part in parts]
+        [np.mean((surrogate.predict(design[part]) - truth[part]) ** 2, axis=1) for part in parts]
     )
 
 

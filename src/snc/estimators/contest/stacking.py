@@ -5,7 +5,7 @@
 where r_k (held-out runs, values) are candidate k's residuals.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import nnls
@@ -13,9 +13,10 @@ from scipy.optimize import nnls
 from snc.arrays import Array
 
 WORTHWHILE = 1.02  # a member must cut the error by this factor to be worth its terms
+RESAMPLES, NEGLIGIBLE = 40, 0.03
 
 
-def stack(residuals: Sequence[Array]) -> tuple[Array, Array]:
+def stack(residuals: Sequence[Array], choose: Callable[[Array], Array]) -> tuple[Array, Array]:
     """The weights, and the mixture's residuals.
 
     Weights flatter the runs that they were chosen on, so each half of the runs is scored with the weights
@@ -24,11 +25,11 @@ def stack(residuals: Sequence[Array]) -> tuple[Array, Array]:
     members = np.array(residuals)
     mixed = np.empty_like(members[0])
     for k in (0, 1):
-        mixed[k::2] = np.tensordot(_weights(members[:, 1 - k :: 2]), members[:, k::2], 1)
-    return _weights(members), mixed
+        mixed[k::2] = np.tensordot(choose(members[:, 1 - k :: 2]), members[:, k::2], 1)
+    return choose(members), mixed
 
 
-def _weights(members: Array) -> Array:
+def sparse_weights(members: Array) -> Array:
     """By backward elimination, while leaving a member out costs next to nothing."""
     factor = np.linalg.qr(members.reshape(len(members), -1).T, mode="r")
     weights, error = _on_simplex(factor, np.ones(len(members), bool))
@@ -39,6 +40,29 @@ def _weights(members: Array) -> Array:
             break
         weights = simpler
     return weights
+
+
+def steady_weights(members: Array, handicaps: Array) -> Array:
+    """For models of different kinds, whose errors are heavy-tailed, so that a few runs would decide.
+
+    A member enters only if its error, times its handicap, is below the first one's. Each run is scaled by the
+    size of its errors, and the weights are averaged over a Bayesian bootstrap of the runs (Yao et al., 2018).
+    """
+    squares = np.sum(members**2, axis=2)
+    kept = squares.sum(axis=1) * handicaps < squares[0].sum()
+    weights, kept[0] = np.eye(len(members))[0], True
+    if kept.sum() > 1:
+        sizes = squares[kept].mean(axis=0)
+        grams = np.einsum("anv,bnv,n->nab", members[kept], members[kept], 1 / (sizes + 0.1 * sizes.mean()))
+        found = []
+        for gram in np.tensordot(
+            np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams))), grams, 1
+        ):
+            values, vectors = np.linalg.eigh(gram)
+            found.append(_on_simplex((vectors * np.sqrt(np.maximum(values, 0))).T, kept[kept])[0])
+        weights[kept] = np.mean(found, axis=0)
+    weights[weights < NEGLIGIBLE] = 0
+    return weights / weights.sum()
 
 
 def _on_simplex(factor: Array, kept: Array) -> tuple[Array, float]:

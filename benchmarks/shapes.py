@@ -1,0 +1,86 @@
+"""Moving features: the errors of the indices, the coverage of their limits, and the time, by default.
+
+Usage: python benchmarks/shapes.py [PROBLEM ...] [--runs N ...] [--designs 3] [--no-networks]
+                                   [--references DIR]
+
+The problems are the six of `snc.problems.shapes`, or those of `unseen.py`. A reference that DIR lacks is
+computed by Monte Carlo, and kept there.
+"""
+
+import argparse
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from measure import OUT, publish
+from unseen import UNSEEN
+
+import snc
+from snc.design.sampling import random_design, sobol_design
+from snc.ensemble.cells import point_weights
+from snc.ensemble.field import field_of
+from snc.files.results import write_netcdf
+from snc.paper.reference.converged import converged
+from snc.problems.catalogue import SHAPES, build
+from snc.problems.problem import Problem
+
+
+def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, networks: bool | str) -> dict:
+    """ε weights each point by its true variance V: ε² = Σ V (S − S_true)² / Σ V S_true²."""
+    data, test = (
+        problem.ensemble(sobol_design(problem.laws, runs, seed)),
+        problem.ensemble(random_design(problem.laws, 1000, 0)),
+    )
+    start = perf_counter()
+    model = snc.fit(data["inputs"], data["outputs"], list(problem.laws), networks=networks)
+    found, variance = model.statistics(), reference["variance"].values.ravel()
+    row = {"seconds": perf_counter() - start, "claimed": 1 - float(model.validation["overall_q2"])}
+    errors = model.predict(test["inputs"]).values - test["outputs"].values
+    row["unexplained"] = float(np.mean(errors**2) / test["outputs"].var("run").mean())
+    weights = variance * point_weights(field_of(data["outputs"]))
+    for order in ("first", "total"):
+        ours, truth = (
+            np.nan_to_num(d[f"{order}_order"].values.reshape(len(problem.laws), -1))
+            for d in (found, reference)
+        )
+        row[f"eps_{order}"] = np.sqrt(np.sum((ours - truth) ** 2 @ variance) / np.sum(truth**2 @ variance))
+        lower, upper = (found[f"aggregated_{order}_order_{side}"].values for side in ("lower", "upper"))
+        overall = truth @ weights / weights.sum()
+        row[f"cover_{order}"] = np.mean((lower <= overall) & (overall <= upper))
+        row[f"width_{order}"] = np.median(upper - lower)
+    return row | {"inputs": len(problem.laws), "warned": float(len(model.validation["warnings"]) > 0)}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("problems", nargs="*", default=SHAPES)
+    parser.add_argument("--runs", type=int, nargs="+", default=[64, 256])
+    parser.add_argument("--designs", type=int, default=3)
+    parser.add_argument("--no-networks", action="store_true")
+    parser.add_argument("--references", type=Path, default=OUT / "references")
+    given, rows = parser.parse_args(), []
+    for seed in range(given.designs):
+        for runs in given.runs:
+            for name in given.problems:
+                problem, path = (
+                    UNSEEN[name]() if name in UNSEEN else build(name),
+                    given.references / f"{name}.nc",
+                )
+                if not path.exists():
+                    write_netcdf(converged(problem, 2**16 if name in UNSEEN else 2**18), path)
+                row = measured(problem, xr.load_dataset(path), runs, seed, not given.no_networks and "auto")
+                rows.append({"runs": runs, "problem": name, **row})
+                print(runs, name, *(f"{key} {value:.3g}" for key, value in row.items()), flush=True)
+    table, shown = pd.DataFrame(rows), ["unexplained", "claimed", "eps_first", "eps_total", "seconds"]
+    medians = table.groupby(["runs", "problem"], sort=False)[shown].median()
+    means = np.exp(np.log(medians).groupby("runs").mean()).assign(problem="geometric mean")
+    publish(
+        "shapes", pd.concat([medians.reset_index(), means.reset_index()]).sort_values("runs", kind="stable")
+    )
+    pooled = table.loc[table.index.repeat(table["inputs"])].groupby("runs")
+    widths = pooled[["width_first", "width_total"]].median()
+    publish(
+        "shapes_limits", pooled[["cover_first", "cover_total", "warned"]].mean().join(widths).reset_index()
+    )

@@ -1,0 +1,46 @@
+"""The best expansion: each family of candidates is stacked, and the one with the least error wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.estimators.contest.stacking import sparse_weights, stack
+from snc.estimators.contest.trials import Trial
+from snc.estimators.estimate import Estimate, blend
+from snc.estimators.interface import Runs
+
+
+@dataclass(frozen=True)
+class Leader:
+    """Fitted to all runs, with its family's held-out `residuals`, `settled` runs and `weights` by name."""
+
+    estimate: Estimate
+    residuals: Array
+    settled: Array
+    weights: dict[str, float]
+
+
+def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
+    """Held-out runs seldom reach the tails, so a fit's swing out there is added to its error."""
+    named: dict[str, list[Any]] = {}
+    for trial in trials:
+        if trial.residuals is not None:
+            named.setdefault(trial.estimator.family or trial.estimator.name, []).append(trial)
+    families = list(named.values())
+    settled = np.all([family[0].settled for family in families], axis=0)
+    stacks = [stack([trial.residuals for trial in family], sparse_weights) for family in families]
+    errors = [np.sum(mixed[settled] ** 2) / settled.sum() for _, mixed in stacks]
+    errors = [error * family[0].estimator.handicap for error, family in zip(errors, families)]
+    finalists: list[tuple[float, Leader]] = []
+    for k in np.argsort(errors, kind="stable"):
+        if all(errors[k] < error for error, _ in finalists):
+            weights, residuals = stacks[k]
+            fits = [t.estimator.fit(runs, t.fits) for t, weight in zip(families[k], weights) if weight]
+            estimate = blend(fits, weights[weights > 0])
+            by_name = {trial.estimator.name: float(w) for trial, w in zip(families[k], weights)}
+            leader = Leader(estimate, residuals, families[k][0].settled, by_name)
+            finalists.append((errors[k] + estimate.swing(runs.design), leader))
+    return min(finalists, key=lambda finalist: finalist[0])[1]

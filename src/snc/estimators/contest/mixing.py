@@ -1,0 +1,74 @@
+"""Whether a weighted mean of the best expansion and the other models beats that expansion alone.
+
+Points are classed by their standard deviation, and each class has weights of its own. A model that is best
+where the output is large may be useless where it is faint, and an index is a ratio at every point.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.estimators.contest.families import Leader
+from snc.estimators.contest.stacking import stack, steady_weights
+from snc.estimators.contest.trials import Referee, Trial
+from snc.predictors.mixture import Mixture
+
+LEVELS = (0.2, 0.02, 0.002)  # between the classes, in the field's root-mean-square standard deviation
+FAR_OFF = 0.5  # of a point's variance
+WORTHWHILE = 0.97  # of the expansion's error, whose statistics need no sampling
+
+
+@dataclass(frozen=True)
+class Mixed:
+    """Fitted to all runs, with held-out `errors` (runs, anchors), and overall `weights` by name.
+
+    `missing` (anchors,) is the part of the mean squared error that is variance which the mixture lacks.
+    """
+
+    mixture: Mixture
+    errors: Array
+    missing: Array
+    weights: dict[str, float]
+
+
+def best_mixture(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> Mixed | None:
+    runs, others = referee.runs, [trial for trial in trials if trial.residuals is None]
+    if not others:
+        return None
+    std, settled = runs.outputs.std, leader.settled
+    classes = np.digitize(std / np.sqrt(np.mean(std[std > 0] ** 2)), LEVELS, right=True).astype(np.uint8)
+    members = [referee.errors_of(leader.residuals), *(trial.errors for trial in others)]
+    weights, errors = np.zeros((len(members), len(LEVELS) + 1)), members[0].copy()
+    weights[0] = 1
+    choose = partial(steady_weights, handicaps=np.array([1, *(t.estimator.handicap for t in others)]))
+    at_anchors = classes[referee.anchors.points]
+    for k in np.unique(at_anchors):
+        # The strongest class counts as the aggregated indices do, and in the others every point alike.
+        own = np.ix_(settled, at_anchors == k)
+        scale = (1 / referee.std if k else np.ones(len(at_anchors)))[at_anchors == k]
+        weights[:, k], mixed = stack([member[own] * scale for member in members], choose)
+        errors[own] = mixed / scale
+    errors = referee.values - np.clip(referee.values - errors, *runs.outputs.bounds)
+
+    new, old = (referee.unexplained(e[settled]) for e in (errors, members[0]))
+    overall = referee.shares @ new / max(referee.shares @ old, 1e-300)
+    pointwise = np.minimum(new, 1).sum() / max(np.minimum(old, 1).sum(), 1e-300)
+    if overall * pointwise >= WORTHWHILE**2 or not weights[1:].any():
+        return None
+    used = weights.any(axis=1)
+    fits = [leader.estimate] * int(used[0]) + [
+        t.estimator.fit(runs, t.fits) for t, u in zip(others, used[1:]) if u
+    ]
+    shares = weights[:, at_anchors] @ referee.shares
+    by_name = {name: shares[0] * weight for name, weight in leader.weights.items()}
+    by_name |= {trial.estimator.name: share for trial, share in zip(others, shares[1:])}
+    # A model that is far off, or sees noise, predicts a mean instead, and then lacks all that it misses.
+    misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors]
+    misplaced *= max(0, 1 - referee.noise / max(referee.shares @ new, 1e-300)) * np.maximum(
+        1 - new / FAR_OFF, 0
+    )
+    missing = new * (1 - misplaced) * referee.std**2
+    return Mixed(Mixture(tuple(map(runs.predictor, fits)), weights[used], classes), errors, missing, by_name)

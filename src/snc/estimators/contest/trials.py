@@ -1,0 +1,125 @@
+"""Trying the candidates, one after another, on the same folds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.estimators.estimate import Estimate
+from snc.estimators.folds import folds
+from snc.estimators.interface import Estimator, Runs, Standing
+from snc.expansion.functions import unplaced
+from snc.predictors.anchors import Anchors
+from snc.progress import progress
+
+SMOOTH = 0.8  # the coherence of errors that hold no noise
+AUDITION_RUNS = 24
+# How far an audition may fall behind the best error so far: by a factor, and by a share of the variance.
+AUDITION_FACTOR, AUDITION_MARGIN = 4.0, 0.15
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One candidate's `fits` of the folds, and its `errors` (held-out runs, anchors).
+
+    An expansion also has `residuals` (held-out runs, modes). A run is not `settled` if it fell into the gap
+    around a learned jump. Its error shows a jump that is a little out of place, not variance that is missing.
+    """
+
+    estimator: Estimator
+    fits: Sequence[Any]
+    errors: Array
+    residuals: Array | None
+    settled: Array
+
+
+class Referee:
+    """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field."""
+
+    def __init__(self, runs: Runs, anchors: Anchors, cells: Array) -> None:
+        self.runs, self.anchors = runs, anchors
+        splits = folds(runs.design, runs.laws)
+        self.training = [runs.take(training) for training, _ in splits]
+        self.held_out = [runs.take(held_out) for _, held_out in splits]
+        self.values = np.vstack([held.outputs.values[:, : len(anchors.points)] for held in self.held_out])
+        self.scores = np.vstack([held.scores for held in self.held_out])
+        self.std = runs.outputs.std[anchors.points]
+        shares = np.bincount(anchors.nearest, cells * runs.outputs.std**2, len(self.std))
+        self.shares = shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
+        self.noise = 0.0
+
+    def try_all(self, candidates: Sequence[Estimator]) -> list[Trial]:
+        trials: list[Trial] = []
+        standing = Standing(len(self.runs.design))
+        for estimator in candidates:
+            if estimator.worth_trying(self.training[0], standing) and self._passes(estimator, trials):
+                trials.append(self._trial(estimator))
+                standing = self._standing(trials)
+        return trials
+
+    def unexplained(self, errors: Array) -> Array:
+        """At each anchor, as a share of its variance."""
+        return np.mean((errors / self.std) ** 2, axis=0)
+
+    def _passes(self, estimator: Estimator, trials: Sequence[Trial]) -> bool:
+        if estimator.audition is None or not trials:
+            return True
+        count = 2 + int(np.searchsorted(np.cumsum([len(h.design) for h in self.held_out])[1:], AUDITION_RUNS))
+        errors = self._errors(estimator.audition(self.training[:count]))
+        best = min(self.shares @ self.unexplained(trial.errors[: len(errors)]) for trial in trials)
+        return bool(
+            self.shares @ self.unexplained(errors) < min(AUDITION_FACTOR * best, best + AUDITION_MARGIN)
+        )
+
+    def _trial(self, estimator: Estimator) -> Trial:
+        if estimator.fit_folds:
+            fits: Sequence[Any] = estimator.fit_folds(self.training)
+        else:
+            fits = [estimator.fit(runs, ()) for runs in progress(self.training, estimator.name)]
+        if not isinstance(fits[0], Estimate):
+            return Trial(estimator, fits, self._errors(fits), None, np.ones(len(self.values), bool))
+        each = list(zip(fits, self.training, self.held_out))
+        residuals = self.scores - np.vstack([fit.predict(held.design) for fit, _, held in each])
+        settled = np.concatenate(
+            [~unplaced(fit.bases, own.design, held.design)[0] for fit, own, held in each]
+        )
+        return Trial(estimator, fits, self.errors_of(residuals), residuals, settled)
+
+    def errors_of(self, residuals: Array) -> Array:
+        outputs, points = self.runs.outputs, self.anchors.points
+        return self.values - outputs.mean[points] - (self.scores - residuals) @ outputs.modes[:, points]
+
+    def _errors(self, fits: Sequence[Any]) -> Array:
+        predicted = np.vstack(
+            [fit(held.design, self.anchors.points) for fit, held in zip(fits, self.held_out)]
+        )
+        # A fit that broke down loses, and takes no other with it.
+        errors = (self.values[: len(predicted)] - predicted) / self.std
+        return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6) * self.std
+
+    def _standing(self, trials: Sequence[Trial]) -> Standing:
+        each = np.array([self.unexplained(trial.errors[trial.settled]) for trial in trials])
+        overall = float((each @ self.shares).min())
+        if trials[-1].residuals is not None and each[-1] @ self.shares == overall:
+            self.noise = overall * np.clip(1 - _coherence(trials[-1].residuals, self.runs) / SMOOTH, 0, 1)
+        plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
+        pointwise, smooth = float(each.mean(axis=1).min()), max(overall - self.noise, 0)
+        return Standing(len(self.runs.design), pointwise, overall, smooth, plain)
+
+
+def _coherence(residuals: Array, runs: Runs) -> float:
+    """The correlation of the errors at neighbouring points, along the axis where it is largest.
+
+    Noise gives 0. With a single value there is no telling, and half of the error is taken for noise.
+    """
+    shape, modes = runs.geometry.shape, runs.outputs.modes
+    factor, points = np.linalg.qr(residuals, mode="r"), runs.outputs.points[:1024]
+    found = []
+    for axis, place in enumerate(np.unravel_index(points, shape or (1,))):
+        own = points[place + 1 < (shape or (1,))[axis]]
+        here, there = (factor @ modes[:, at] for at in (own, own + int(np.prod(shape[axis + 1 :]))))
+        if len(own):
+            found.append(np.sum(here * there) / max(np.sum(here**2 + there**2) / 2, 1e-300))
+    return float(max(found, default=SMOOTH / 2))

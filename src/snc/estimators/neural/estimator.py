@@ -1,0 +1,159 @@
+"""The neural field as a candidate: a network for each fold, and their mean, polished on all the runs.
+
+Every (run, point) pair is a sample, so 64 runs are already thousands. The sizes and rates were tuned on the
+problems of `problems/shapes.py`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from threading import Event
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.estimators.compression import Compressed
+from snc.estimators.interface import Estimator, Runs, Standing
+from snc.expansion.interpolation import unit_positions
+from snc.expansion.network_basis import network_inputs
+from snc.predictors.neural_field import NeuralField, layer_sizes
+from snc.progress import progress
+from snc.threads import THREADS, in_parallel
+
+STEPS, AUDITION_STEPS = 3000, 500
+POLISH = 0.25  # of the steps
+RATE, POLISH_RATE = 1.5e-2, 4e-3
+FREQUENCIES = np.geomspace(1, 25, 16)
+MAX_NETWORKS, MAX_INPUTS, MIN_POINTS = 5, 64, 16
+START = {"encode": 0.25, "code_directly": 0.25, "warp": 0, "gain": 0}  # of the usual first weights
+SOFTNESS = 100.0  # standard deviations, up to which a bounded output's link is an exponential
+
+
+def _worth_trying(runs: Runs, standing: Standing) -> bool:
+    """Moving features leave an error that is smooth, and are far from low rank."""
+    lines = [len(axis.positions) for axis in runs.geometry.axes if axis.kind != "labels"]
+    if not runs.networks or np.prod(lines) < MIN_POINTS or len(runs.laws) > MAX_INPUTS:
+        return False
+    energy = runs.scores.var(axis=0)
+    later = float(energy[5:].sum() / energy.sum())
+    return standing.smooth > max(1e-3, standing.overall / 4) and later > 0.03 * standing.smooth
+
+
+def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
+    """With many folds, a network stays away from the held-out runs of several."""
+    groups = min(len(folds), THREADS if brief else MAX_NETWORKS)
+    shared = [reduce(np.intersect1d, [fold.rows for fold in folds[k::groups]]) for k in range(groups)]
+    count = groups + groups % THREADS
+    own = [
+        folds[k % groups].take(np.flatnonzero(np.isin(folds[k % groups].rows, shared[k % groups])))
+        for k in range(count)
+    ]
+    start = _untrained(own[0], count)
+    trained = _trained(start, own, AUDITION_STEPS if brief else _steps(count), fresh=True)
+    by_group = [_some(trained, np.arange(k, count, groups)) for k in range(groups)]
+    return [by_group[k % groups] for k in range(len(folds))]
+
+
+def _fit(runs: Runs, earlier: Sequence[NeuralField]) -> NeuralField:
+    parts = list({id(fit): fit.layers for fit in earlier or _fit_folds([runs])}.values())
+    layers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    count = len(layers["output"])
+    start = replace(earlier[0] if earlier else _untrained(runs, count), layers=layers)
+    polished = _trained(start, [runs] * count, int(POLISH * _steps(count)), fresh=False)
+    # A network that has settled on a false alignment of the features does not even fit its own runs.
+    design, points, values = runs.design[:256], runs.outputs.points[:256], runs.outputs.values[:256, :256]
+    errors = np.array([np.sum((_some(polished, [k])(design, points) - values) ** 2) for k in range(count)])
+    return _some(polished, np.flatnonzero(errors <= 4 * np.nanmin(errors)))
+
+
+def _steps(networks: int) -> int:
+    """About the same time for any number of networks."""
+    return int(STEPS * 8 / (4 + networks))
+
+
+def _some(field: NeuralField, networks: Array | list[int]) -> NeuralField:
+    return replace(field, layers={name: layer[networks] for name, layer in field.layers.items()})
+
+
+def _untrained(runs: Runs, count: int) -> NeuralField:
+    rng, outputs = np.random.default_rng([runs.seed, 5]), runs.outputs
+    axes = runs.geometry.axes
+    positions = unit_positions(axes, [axis.positions for axis in axes]).astype(np.float32)
+    positions = positions[:, np.ptp(positions, axis=0) > 0]
+    directions = rng.standard_normal((positions.shape[1], len(FREQUENCIES)))
+    directions *= FREQUENCIES / np.linalg.norm(directions, axis=0)
+    waves = np.vstack([np.tile([0, np.pi / 2], len(FREQUENCIES)), np.repeat(directions, 2, axis=1)])
+    inputs = network_inputs(runs.even_bases, runs.design[:1]).shape[1]
+    layers = {}
+    for name, (fan_in, fan_out) in layer_sizes(inputs, positions.shape[1], waves.shape[1]).items():
+        size = START.get(name, 1) / np.sqrt(max(fan_in, 8))
+        layers[name] = rng.uniform(-size, size, (count, 1 + fan_in, fan_out)).astype(np.float32)
+    field = NeuralField(runs.even_bases, positions, waves.astype(np.float32), layers, *_scaling(outputs))
+    layers["output"][:, 0] = _targets(field, outputs.values).mean()
+    return field
+
+
+def _scaling(outputs: Compressed) -> tuple[float, float, float]:
+    """The offset, scale and shift. An output that nears a bound of zero is learned as a logarithm."""
+    low, high = outputs.bounds
+    spread = float(outputs.values.std())
+    sizes = abs(outputs.values) / spread
+    saturates = np.isfinite(high - low) and np.nanmax(outputs.highest) > 0.9
+    if np.isinf([low, high]).all() or saturates or np.quantile(sizes, 0.1) > 0.05:
+        return float(outputs.values.mean()), spread, 0.0
+    # A tail that fades says much about the inputs. One that stops dead says nothing, and is hard to follow.
+    fades = np.mean((sizes > 1e-4) & (sizes < 1e-2)) > 0.03
+    return 0.0, SOFTNESS * spread * (1 if np.isfinite(low) else -1), (3e-4 if fades else 5e-2) / SOFTNESS
+
+
+def _targets(field: NeuralField, values: Array) -> Array:
+    scaled = (values - field.offset) / field.scale
+    return scaled + field.shift + np.log(-np.expm1(-scaled - field.shift)) if field.shift else scaled
+
+
+def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -> NeuralField:
+    """Network k learns from `own[k]`. They train in fixed batches, one for each thread."""
+    from snc.estimators.neural.training import Samples, train
+    from snc.training import one_thread
+
+    known, first = np.unique(np.concatenate([runs.rows for runs in own]), return_index=True)
+    design = np.vstack([runs.design for runs in own])[first]
+    targets = _targets(field, np.vstack([runs.outputs.values for runs in own])[first])
+    positions = field.positions[own[0].outputs.points]
+    std = own[0].outputs.std[own[0].outputs.points]
+    chances = std + 0.3 * np.sqrt(np.mean(std**2))
+    inputs = network_inputs(field.bases, design)
+    samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances / chances.sum())
+    batches, stopped = [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)], Event()
+
+    def counted(shown: bool) -> Iterator[int]:
+        for step in progress(range(steps), "neural field") if shown else range(steps):
+            if stopped.is_set():
+                return
+            yield step
+
+    def work(batch: Array) -> dict[str, Array]:
+        rows = [np.searchsorted(known, own[k].rows) for k in batch]
+        rng = np.random.default_rng([own[0].seed, 6, batch[0], fresh])
+        rate = RATE if fresh else POLISH_RATE
+        return train(
+            dict(_some(field, batch).layers), samples, rows, steps, rate, fresh, rng, counted(batch[0] == 0)
+        )
+
+    try:
+        with one_thread():
+            parts = in_parallel(work, batches)
+    finally:
+        stopped.set()  # after Ctrl-C, the threads must not train on
+    return replace(field, layers={name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+NEURAL_FIELD = Estimator(
+    "neural field",
+    _fit,
+    _worth_trying,
+    handicap=0.8,
+    misplaces=0.8,
+    fit_folds=_fit_folds,
+    audition=partial(_fit_folds, brief=True),
+)

@@ -1,0 +1,1 @@
+"""Fitted models that are not expansions. All of them are evaluated in numpy."""

@@ -1,0 +1,145 @@
+"""The neural field at a small size, and everything that is read off a model that is not an expansion."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import SYMMETRIC, curves
+from scipy.special import erf
+
+import snc
+from snc.estimators import adaptive
+from snc.estimators.neural import estimator
+
+FIELD = estimator.NEURAL_FIELD
+T = np.linspace(-1, 1, 48)
+LAWS = dict.fromkeys("abcd", SYMMETRIC)
+
+
+def pulse(x, t=T):
+    """A narrow peak: a and b place it, c scales it, and d is idle."""
+    a, b, c, _ = np.asarray(x).T[:, :, None]
+    return (1 + 0.3 * c) * np.exp(-(((t - 0.35 * a - 0.25 * b) / 0.1) ** 2))
+
+
+def partial_variances(simulate, members):
+    """The own and the total variance of some inputs together, at each point, by plain Monte Carlo."""
+    a, b = np.split(snc.sample([SYMMETRIC] * 8, 2**13, seed=5).to_numpy(), 2, axis=1)
+    inside, base = np.isin(list("abcd"), list(members)), simulate(a)
+    total, others = (
+        np.mean((simulate(np.where(moved, b, a)) - base) ** 2, axis=0) / 2 for moved in (inside, ~inside)
+    )
+    return base.var(axis=0) - others, total
+
+
+def fitted(steps, **constants):
+    x = snc.sample(LAWS, 64)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(estimator, "STEPS", steps)
+        patch.setattr(adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], replace(FIELD, audition=None)])
+        for name, value in constants.items():
+            patch.setattr(adaptive, name, value)
+        return snc.fit(x, curves(pulse(x), T), LAWS)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fitted(600, CANDIDATES=adaptive.CANDIDATES)
+
+
+def test_the_neural_field_wins_and_its_indices_are_the_simulators(model):
+    assert model.validation["estimator_weight"].sel(estimator="neural field") > 0.9
+    assert model.validation["estimator_weight"].sum() == pytest.approx(1)
+    found = model.statistics()
+    for name in "abcd":
+        for order, truth in zip(("first_order", "total_order"), partial_variances(pulse, name)):
+            error = found[order].sel(input=name) * found["variance"] - truth
+            assert np.linalg.norm(error) < 0.04 * np.linalg.norm(found["variance"])
+            overall = np.trapezoid(truth) / np.trapezoid(partial_variances(pulse, "abcd")[1])
+            lower, upper = (
+                found[f"aggregated_{order}_{side}"].sel(input=name) for side in ("lower", "upper")
+            )
+            assert lower - 2e-3 < overall < upper + 2e-3
+    t, primitive = T[:, None] + [0.6, -0.6, 0.1, -0.1], [1, 1, -1, -1]
+    mean = (t * erf(10 * t) * np.sqrt(np.pi) / 20 + np.exp(-100 * t**2) / 200) @ primitive / 0.35
+    np.testing.assert_allclose(found["mean"], mean, atol=0.01)
+
+
+def test_the_held_out_error_does_not_flatter_and_predictions_stay_positive(model):
+    new = np.random.default_rng(0).uniform(-1, 1, (1000, 4))
+    predicted, truth = model.predict(new).values, pulse(new)
+    actual = np.mean((predicted - truth) ** 2) / truth.var(axis=0).mean()
+    assert actual < 1.5 * (1 - model.validation["overall_q2"]) < 0.05
+    assert predicted.min() > 0
+
+
+@pytest.mark.parametrize("options", [{}, {"groups": {"place": ["a", "b"]}}, {"at": {"t": [-0.31, 0.0, 0.4]}}])
+def test_the_statistics_agree_with_each_other(model, options):
+    s = model.statistics(**options)
+    chain = [0, s["first_order"], s["shapley"], s["total_order"], 1]
+    assert all((low <= high).all() for low, high in zip(chain, chain[1:]))
+    np.testing.assert_allclose(s["shapley"].sum("input") + s["unexplained"], 1, atol=1e-9)
+    for name in ("first_order", "total_order", "aggregated_first_order", "aggregated_total_order"):
+        assert ((s[f"{name}_lower"] <= s[name]) & (s[name] <= s[f"{name}_upper"])).all()
+
+
+def test_terms_windows_and_groups_include_the_remainder(model):
+    s, terms = model.statistics(), model.terms
+    unexplained = (s["unexplained"] * s["variance"]).integrate("t") / s["variance"].integrate("t")
+    assert terms["share"].sum() + unexplained == pytest.approx(1)
+    assert terms["basis"].iloc[-1] == "remainder"
+    at_one = model.statistics(where={"t": T[20]})["aggregated_total_order"]
+    np.testing.assert_allclose(at_one, s["total_order"][:, 20])
+    everything = model.statistics(groups={"all": list("abcd")})
+    np.testing.assert_allclose(everything["first_order"][0] + s["unexplained"], 1)
+    place = model.statistics(groups={"place": ["a", "b"]})["first_order"].sel(input="place")
+    error = place * s["variance"] - partial_variances(pulse, "ab")[0]
+    assert np.linalg.norm(error) < 0.04 * np.linalg.norm(s["variance"])
+
+
+def test_the_grid_stays_exact_and_between_it_the_peak_is_found(model):
+    x, between = snc.sample(LAWS, 32, seed=3), (T[1:] + T[:-1]) / 2
+    np.testing.assert_allclose(model.predict(x, at={"t": T[5:9]}), model.predict(x)[:, 5:9], atol=1e-6)
+    assert np.std(model.predict(x, at={"t": between}) - pulse(x, between)) < 0.1 * pulse(x).std()
+
+
+def test_a_saved_field_gives_the_same_without_torch(model, tmp_path):
+    model.save(tmp_path / "model.nc")
+    program = (
+        "import sys, snc\n"
+        "model = snc.load('model.nc')\n"
+        "found = model.statistics(groups={'place': ['a', 'b']})\n"
+        "found.assign(predicted=model.predict([[0.1, 0.2, 0.3, 0.4]])).to_netcdf('found.nc')\n"
+        "assert 'torch' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    expected = model.statistics(groups={"place": ["a", "b"]}).assign(
+        predicted=model.predict([[0.1, 0.2, 0.3, 0.4]])
+    )
+    xr.testing.assert_allclose(xr.load_dataset(tmp_path / "found.nc"), expected, rtol=1e-12)
+
+
+def test_the_same_seed_gives_the_same_model_and_few_anchors_nearly_so():
+    first, again, sparse = (fitted(200, **options).statistics() for options in ({}, {}, {"MAX_ANCHORS": 24}))
+    assert first.identical(again)
+    np.testing.assert_allclose(sparse["aggregated_total_order"], first["aggregated_total_order"], atol=0.02)
+    np.testing.assert_allclose(sparse["mean"], first["mean"], atol=0.01)
+
+
+def test_without_networks_the_fit_warns_and_its_limits_hold():
+    x = snc.sample(LAWS, 40)
+    with pytest.warns(snc.DataWarning, match="Add runs.*allow networks"):
+        found = snc.fit(x, curves(pulse(x), T), LAWS, networks=False).statistics()
+    truth = [np.trapezoid(partial_variances(pulse, name)[1]) for name in ("a", "b", "c", "d", "abcd")]
+    assert (found["aggregated_total_order_upper"] > np.divide(truth[:4], truth[4])).all()
+
+
+def test_without_torch_the_fit_says_so_once(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    x = snc.sample(LAWS, 64)
+    model = snc.fit(x, abs(x["a"]) + x["b"], LAWS)
+    assert str(model).count("torch is not installed") == 1
+    np.testing.assert_allclose(model.statistics()["total_order"], [0.2, 0.8, 0, 0], atol=0.01)

@@ -1,0 +1,196 @@
+"""The Gaussian process, outputs with bounds, and runs that come in families."""
+
+import itertools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import SYMMETRIC, T, curves, laws_for, uniform_inputs
+from SALib.sample import morris, sobol
+from scipy import stats
+from scipy.optimize import approx_fprime
+from scipy.special import expit, roots_hermitenorm, roots_laguerre, roots_legendre
+
+import snc
+from snc.design.laws import uniform
+from snc.design.specs import discrete
+from snc.ensemble.replicates import families_of
+from snc.estimators import adaptive, kriging
+from snc.estimators.neural.soap import Soap
+from snc.predictors.kriging import matern
+
+
+def test_the_matern_kernel_and_the_gradient_of_its_likelihood():
+    rng = np.random.default_rng(0)
+    x, y, parameters = rng.standard_normal((30, 3)), rng.standard_normal((30, 2)), np.log([1, 2, 4, 0.1])
+    s = np.sqrt(5) * np.linalg.norm(x[:, None] - x[:7], axis=2)
+    np.testing.assert_allclose(matern(x, x[:7])[0], (1 + s + s**2 / 3) * np.exp(-s), atol=1e-12)
+    differences = approx_fprime(parameters, lambda p: kriging.objective(p, x, y, np.zeros(4))[0], 1e-7)
+    np.testing.assert_allclose(kriging.objective(parameters, x, y, np.zeros(4))[1], differences, atol=1e-5)
+
+
+def test_a_gaussian_process_gives_ishigamis_indices(monkeypatch):
+    """Its only rival is an expansion that has seen eight runs."""
+    sparse = adaptive.CANDIDATES[0]
+    rival = replace(sparse, fit=lambda runs, earlier: sparse.fit(runs.take(np.arange(8)), ()))
+    monkeypatch.setattr(adaptive, "CANDIDATES", [rival, kriging.KRIGING])
+    laws = [stats.uniform(-np.pi, 2 * np.pi)] * 3
+    a, b, c = snc.sample(laws, 512).to_numpy().T
+    model = snc.fit(np.column_stack([a, b, c]), np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, laws)
+    assert model.validation["estimator_weight"].sel(estimator="Gaussian process") > 0.9
+    np.testing.assert_allclose(model.statistics()["first_order"], [0.314, 0.442, 0], atol=0.02)
+    np.testing.assert_allclose(model.statistics()["total_order"], [0.558, 0.442, 0.244], atol=0.02)
+
+
+def test_soap_solves_an_ill_conditioned_least_squares():
+    import torch
+
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.standard_normal((6, 6)))[0]
+    curvature = torch.tensor(turn * np.geomspace(1e-4, 1, 6) @ turn.T, dtype=torch.float32)
+    weights, wanted = torch.zeros(1, 6, 4), torch.tensor(rng.standard_normal((1, 6, 4)), dtype=torch.float32)
+    optimiser = Soap(weights)
+    for step in range(600):
+        optimiser.step(curvature @ (weights - wanted), 0.05 * (1 - step / 600))
+    np.testing.assert_allclose(weights, wanted, atol=0.02)
+
+
+def growth(x):
+    return np.exp(np.outer(1.2 * x.sum(axis=1), T))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_product_is_fitted_in_logs_and_its_indices_are_the_outputs_own(sign):
+    x, new = uniform_inputs("abcde", 60), uniform_inputs("abcde", 2000, seed=1)
+    model = snc.fit(x, curves(sign * growth(x)), laws_for(x), networks=False)
+    weights = model.validation["estimator_weight"].to_series()
+    assert weights[weights.index.str.contains("log")].sum() > 0.9
+    assert (sign * model.predict(new) > 0).all()
+    ratio = 1.2 / np.tanh(1.2) - 1  # a factor's variance over its squared mean, at t = 1
+    found = model.statistics().isel(t=-1)
+    np.testing.assert_allclose(found["first_order"], ratio / ((1 + ratio) ** 5 - 1), atol=0.02)
+    np.testing.assert_allclose(
+        found["total_order"], ratio * (1 + ratio) ** 4 / ((1 + ratio) ** 5 - 1), atol=0.04
+    )
+
+
+def test_a_fraction_stays_one():
+    x, new = uniform_inputs(runs=100), uniform_inputs(runs=2000, seed=1)
+    predicted = snc.fit(
+        x, curves(expit(np.outer(6 * x["a"] + 3 * x["b"], T))), laws_for(x), networks=False
+    ).predict(new)
+    assert predicted.min() > 0 and predicted.max() < 1
+    assert np.std(predicted - expit(np.outer(6 * new["a"] + 3 * new["b"], T))) < 0.01
+
+
+def test_a_constant_changes_no_index_of_a_smooth_output(x):
+    y = np.exp(np.outer(x["a"], T) + np.outer(x["b"] * x["c"], 1 - T))
+    plain, *shifted = (
+        snc.fit(x, curves(y + c), laws_for(x)).statistics()["total_order"] for c in (0, -1, 100)
+    )
+    for other in shifted:
+        np.testing.assert_allclose(other, plain, atol=1e-7)
+
+
+def claimed_and_true(x, new, simulate, laws):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The model (leaves|has no skill)")
+        model = snc.fit(x, curves(simulate(x)), laws, networks=False)
+    true = np.mean((model.predict(new).values - simulate(new)) ** 2) / simulate(new).var(axis=0).mean()
+    return 1 - model.validation["overall_q2"], true, " ".join(model.validation["notes"].values)
+
+
+def test_scenarios_under_policies_are_held_out_together():
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.repeat(rng.uniform(-1, 1, (40, 12)), 5, axis=0), np.tile(range(5), 40)])
+    new = np.column_stack([rng.uniform(-1, 1, (2000, 12)), rng.integers(5, size=2000)])
+    claimed, true, notes = claimed_and_true(
+        rng.permutation(x),
+        new,
+        lambda x: np.outer(x[:, 0] + np.sin(20 * x[:, 1] * x[:, 2]) + x[:, 12] / 4, 1 + T),
+        [SYMMETRIC] * 12 + [stats.randint(0, 5)],
+    )
+    assert claimed > 2 / 3 * true
+    assert "only 40 distinct settings" in notes
+
+
+def cube(d):
+    return {"num_vars": d, "names": list(range(d)), "bounds": [[0, 1]] * d}
+
+
+def test_saltellis_rows_are_held_out_together():
+    rng = np.random.default_rng(0)
+    claimed, true, notes = claimed_and_true(
+        rng.permutation(sobol.sample(cube(8), 16, seed=1)),
+        rng.random((2000, 8)),
+        lambda x: np.outer(x[:, 0] + np.sin(12 * x[:, 1] * x[:, 2] + 6 * x[:, 3]), 1 + T),
+        [stats.uniform()] * 8,
+    )
+    assert claimed > 2 / 3 * true
+    assert "distinct settings" in notes
+
+
+@pytest.mark.parametrize(
+    ("design", "levels", "most"),
+    [
+        (sobol.sample(cube(2), 32, calc_second_order=False, seed=1), False, 32),
+        (sobol.sample(cube(3), 32, calc_second_order=False, seed=1), False, 64),
+        (morris.sample(cube(10), 12, num_levels=6, seed=1), False, 12),
+        (morris.sample(cube(10), 12, num_levels=6, seed=1), True, 12),
+        (
+            np.column_stack(
+                [np.repeat(np.random.default_rng(0).random((12, 6)), 8, axis=0), np.tile(range(8), 12)]
+            ),
+            True,
+            12,
+        ),
+    ],
+)
+def test_families_are_found_in_any_order(design, levels, most):
+    laws = [discrete(np.unique(x)) if levels else uniform(0, 1) for x in design.T]
+    assert most / 2 <= families_of(np.random.default_rng(0).permutation(design), laws).max() + 1 <= most
+
+
+@pytest.mark.parametrize(
+    ("design", "levels"),
+    [
+        (np.random.default_rng(0).random((500, 4)).round(2), False),
+        (np.random.default_rng(0).integers(5, size=(200, 8)), True),
+        (np.array(list(itertools.product(np.linspace(0, 1, 6), repeat=3))), False),
+    ],
+)
+def test_rounding_chance_and_grids_make_no_families(design, levels):
+    laws = [discrete(np.unique(x)) if levels else uniform(0, 1) for x in design.T]
+    assert families_of(design, laws).max() + 1 >= 0.95 * len(np.unique(design, axis=0))
+
+
+def sparse_grid(level):
+    rules = [np.zeros(1), *(np.cos(np.linspace(0, np.pi, 2**k + 1)).round(12) for k in range(1, level + 1))]
+    grids = (
+        itertools.product(*(rules[k] for k in ks)) for ks in np.ndindex(*[level + 1] * 3) if sum(ks) == level
+    )
+    return np.unique(list(itertools.chain(*grids)), axis=0)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        *(
+            np.array(list(itertools.product(rule(n)[0], repeat=3)))
+            for rule, n in ((roots_legendre, 3), (roots_hermitenorm, 5), (roots_laguerre, 4))
+        ),
+        sparse_grid(2),
+        sparse_grid(4),
+    ],
+)
+def test_nodes_are_not_taken_for_the_law(design):
+    with pytest.warns(snc.DataWarning) as caught:
+        snc.fit(design, design @ [1, 2, 3], networks=False)
+    assert any("does not show the law" in str(warning.message) for warning in caught)
+
+
+def test_a_few_random_levels_are_no_nodes(x):
+    x = x.assign(c=np.random.default_rng(0).choice([0.1, 0.2, 0.3], len(x)))
+    assert not len(snc.fit(x, pd.Series(x["a"] + x["c"])).validation["warnings"])

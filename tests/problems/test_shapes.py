@@ -1,0 +1,65 @@
+"""Each solver against a law that it must obey, or against an independent one."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import expit
+
+from snc.design.sampling import random_design
+from snc.problems.catalogue import build
+
+
+def runs(name, count=3):
+    problem = build(name)
+    design = random_design(problem.laws, count, 0)
+    return design, problem.solve(design), *problem.coords.values()
+
+
+def test_the_epidemic_and_the_oscillator_solve_their_equations():
+    def seir(t, y, r0, latent, infectious, seed, day, cut):
+        new = r0 / infectious * (1 - cut * expit((t - day) / 3)) * y[0] * y[2]
+        return [-new, new - y[1] / latent, y[1] / latent - y[2] / infectious]
+
+    design, curves, t = runs("epidemic")
+    for xi, curve in zip(design, curves):
+        exact = solve_ivp(
+            seir, t[[0, -1]], [1 - xi[3], 0, xi[3]], t_eval=t, args=xi, rtol=1e-9, atol=1e-14
+        ).y[2]
+        np.testing.assert_allclose(curve, exact, atol=2e-4)
+    design, curves, t = runs("ringing")
+    for (m, k, c, *start), curve in zip(design, curves):
+        exact = solve_ivp(
+            lambda _, y, a: a @ y,
+            t[[0, -1]],
+            start,
+            t_eval=t,
+            args=([[0, 1], [-k / m, -c / m]] + np.zeros(2),),
+            rtol=1e-9,
+            atol=1e-12,
+        )
+        np.testing.assert_allclose(curve, exact.y[0], atol=1e-6)
+
+
+def test_the_dam_break_keeps_its_water():
+    design, depths, x = runs("dam_break", 20)
+    left, right, place, _ = design.T
+    np.testing.assert_allclose(np.trapezoid(depths, x), left * (50 + place) + right * (50 - place), atol=0.6)
+
+
+def test_the_plume_carries_its_source_across_the_wind():
+    xi = np.array([[1.5, 4, 0, 30, 0.1, 0.05]])
+    problem = build("plume")
+    x, y = problem.coords.values()
+    across = np.trapezoid(problem.solve(xi)[0, 15], y)
+    height = 0.05 * x[15]
+    assert across == pytest.approx(
+        2 * 1.5 / 4 * np.exp(-((30 / height) ** 2) / 2) / np.sqrt(2 * np.pi) / height
+    )
+
+
+def test_the_neuron_spikes_and_the_river_yields_less_than_the_rain():
+    voltage = runs("neuron")[1]
+    assert set(np.sum(np.diff(np.sign(voltage)) > 0, axis=1)) <= {2, 3}
+    _, flow, t = runs("runoff", 20)
+    rain = 9 * (1 + np.cos(1.3 * t)) ** 2 * (np.sin(0.37 * t**2) > 0.6)
+    assert (flow >= 0).all() and (flow.cumsum(axis=1) <= rain.cumsum() + 1e-9).all()
