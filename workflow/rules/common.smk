@@ -88,6 +88,7 @@ def recipe_settings(wildcards):
 FIT_SOURCES = sources(
     "design/*.py",
     "ensemble/*.py",
+    "predictors/*.py",
     "expansion/*.py",
     "estimators/**/*.py",
     "paper/*.py",

@@ -112,7 +112,6 @@ rule fit_adaptive:
     input:
         ensemble_files,
         FIT_SOURCES,
-        NETWORK_SOURCES,
         stages=stage_tables,
     output:
         model=f"{RESULTS}/{{study}}/adaptive/model.nc",
