@@ -157,6 +157,7 @@ def test_restarts_loops_and_runs_that_end_a_little_apart():
         (lambda k: pd.DataFrame({"u": k * T, "v": k + T}, pd.Index(T, name="t")), ["u", "v"]),
         (lambda k: {"u": k * T, "v": k + T, "t": T}, ["u", "v"]),
         (lambda k: {"u": pd.Series(k * T, T), "peak": k}, ["u", "peak"]),
+        (lambda k: pd.DataFrame({"s": T, "y": k * T, "z": k + T}), ["y", "z"]),
         (lambda k: (T, k * T), ["output_2"]),
         (lambda k: k * T, ["output"]),
     ],

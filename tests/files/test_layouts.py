@@ -269,3 +269,33 @@ def test_a_header_of_two_rows(x, wide, form):
         frame.to_csv("y", index=form != "no index")
     assert_handover(fitted(*files, variable="y"), RUNS)
     assert shares(fitted(*files, outputs_named="flow"))["c"] == pytest.approx(1)
+
+
+def test_a_column_may_name_the_files(x):
+    order = np.random.default_rng(0).permutation(RUNS)
+    write_runs(own_steps(x), ids=list(order))
+    assert_handover(fitted(x.assign(file=[f"out_{k}.csv" for k in order]), "out_*.csv"), RUNS)
+
+
+@pytest.mark.parametrize("form", ["no ids", "netcdf", "ragged"])
+def test_long_tables_in_other_forms(x, form):
+    tables = own_steps(x)
+    long = long_form(x, tables)
+    if form == "no ids":
+        model = fitted(shuffled(long).reset_index(drop=True).drop(columns="run"), inputs_named="a,b,c")
+    elif form == "netcdf":
+        xr.Dataset({name: ("obs", long[name]) for name in long}).to_netcdf("all.nc")
+        model = fitted("all.nc")
+    else:
+        sizes = ("run", list(map(len, tables)), {"sample_dimension": "obs"})
+        xr.Dataset({"t": ("obs", long["t"]), "y": ("obs", long["y"]), "sizes": sizes}).to_netcdf("y.nc")
+        model = fitted(x, "y.nc")
+    assert_handover(model, RUNS)
+
+
+def test_a_spreadsheet_s_negatives_and_totals(x, wide):
+    table = pd.concat([wide, wide.sum().to_frame("Total").T])
+    table.map(lambda v: f"({-v:.9f})" if v < 0 else f"{v:.9f}").to_csv("y.csv")
+    model = fitted(x, "y.csv")
+    assert_handover(model, RUNS)
+    assert "sums up the others" in said(model)

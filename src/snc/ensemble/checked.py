@@ -113,6 +113,7 @@ def missing_codes(missing: Any) -> tuple[float, ...]:
 
 
 def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings: Findings) -> pd.DataFrame:
+    first = table.columns[0]
     for name in list(table.columns):
         column = table[name]
         if column.nunique() <= 1:
@@ -120,6 +121,8 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
             told.append(f"The input {name!r} is constant, and was left out.")
         elif name not in stated and table.shape[1] > 1 and only_counts(column):
             findings.notes.append(f"The column {name!r} only counts the runs, and was left out.")
+        elif name not in stated and table.shape[1] > 1 and _names_runs(column, name == first):
+            findings.notes.append(f"The column {name!r} only names the runs, and was left out.")
         elif stated and name not in stated:
             raise InputError(f"The input {name!r} has no distribution. Give one for all inputs, or for none.")
         else:
@@ -129,6 +132,12 @@ def _without_idle_columns(table: pd.DataFrame, stated: dict[str, Law], findings:
     if not table.shape[1]:
         raise InputError("No input varies between the runs.")
     return table
+
+
+def _names_runs(column: pd.Series, first: bool) -> bool:
+    """Whether each run has a label of its own there; or, in the first column, its number."""
+    labelled = column.dtype.kind == "O" and column.is_unique and len(column) >= MIN_RUNS
+    return labelled or (first and only_counts(column.sort_values()))
 
 
 def _require_runs(count: int, findings: Findings, what: str = "usable runs") -> None:

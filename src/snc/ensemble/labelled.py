@@ -77,7 +77,7 @@ def labelled_runs(
     labels = outputs.axes if isinstance(outputs, pd.DataFrame) else getattr(outputs, "indexes", {}).values()
     if any(map(has_time_zone, labels)):
         findings.notes.append("Times with a time zone were converted to UTC.")
-    if run_id is not None and run_id not in (*whole.columns, whole.index.name, *_names_in(outputs)):
+    if run_id is not None and run_id not in (*whole.columns, whole.index.name, *names_in(outputs)):
         raise unknown("run id column", run_id, whole.columns)
     if isinstance(outputs, pd.DataFrame):
         table, outputs = _from_table(table, outputs, run_id, keep, findings)
@@ -91,7 +91,7 @@ def labelled_runs(
     return table, _checked(outputs)
 
 
-def _names_in(outputs: pd.DataFrame | xr.DataArray) -> list[Any]:
+def names_in(outputs: pd.DataFrame | xr.DataArray) -> list[Any]:
     return [*outputs.columns, outputs.index.name] if isinstance(outputs, pd.DataFrame) else [*outputs.coords]
 
 

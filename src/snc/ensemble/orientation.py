@@ -46,7 +46,7 @@ def runs_in_rows(table: pd.DataFrame, known: Sequence[str], findings: Findings) 
     """Turn a table of inputs that has a column for each run, and the inputs' names down its side."""
     first = table.columns[0]
     named = table if table.index.dtype.kind == "O" else table.set_index(first)
-    names, headers = pd.Index(named.index.astype(str)), named.columns.astype(str)
+    names, headers = (pd.Index(map(str, labels)) for labels in named.axes)
     if named.index.dtype.kind != "O" or not names.is_unique or len(headers) < MIN_RUNS:
         return table
     if known:
@@ -96,14 +96,15 @@ def _headed_by_ids(frame: pd.DataFrame, table: pd.DataFrame) -> Any:
 def transposed(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """A column before the runs holds the coordinate. Headers are ids where the inputs have the same."""
     ids = _headed_by_ids(frame, table)
-    leading = (
-        not ids[0]
-        and not NUMBERED_RUN.fullmatch(str(frame.columns[0]))
-        and not str(frame.columns[0]).isdigit()
-    )
-    if leading if ids.any() else frame.shape[1] == len(table) + 1:
-        name = frame.columns[0]
-        frame = frame.set_index(name).rename_axis(name if isinstance(name, str) else None)
+    words = list(map(str, frame.columns))
+    others = [
+        k for k, word in enumerate(words) if not (ids[k] or NUMBERED_RUN.fullmatch(word) or word.isdigit())
+    ]
+    place = others[0] if len(others) == 1 and is_place(words[others[0]]) else 0
+    if place in others if ids.any() else frame.shape[1] == len(table) + 1:
+        name = frame.columns[place]
+        index = pd.Index(frame.iloc[:, place]).rename(name if isinstance(name, str) else None)
+        frame = frame.iloc[:, np.arange(len(words)) != place].set_axis(index)
     if "nnamed" in str(frame.index.name):
         frame = frame.rename_axis(None)
     if (

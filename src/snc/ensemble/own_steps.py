@@ -72,9 +72,12 @@ def on_one_grid(outputs: xr.DataArray, missing: Sequence[float], findings: Findi
 
 
 def _places(name: Hashable, steps: xr.Variable, outputs: xr.DataArray) -> bool:
-    """Whether it is a time or a position, along an axis whose own coordinate, if any, only counts."""
+    """Whether it is a time, a position or else rises, along an axis that has no better coordinate."""
     own = outputs.coords.variables.get(steps.dims[0])
     dated = steps.dtype.kind == "M" or holds_dates(steps.values)
     named = steps.dtype.kind in "iufm" and (is_place(name) or "axis" in steps.attrs)
     counts = own is None or (own.dtype.kind in "iu" and bool((np.diff(own.values) == 1).all()))
+    if own is None and steps.dtype.kind == "f":
+        rises = np.diff(steps.values[np.isfinite(steps.values)]) > 0
+        named |= len(rises) > 2 and bool(rises.all())
     return counts and (dated or named)

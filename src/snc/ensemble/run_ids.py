@@ -167,7 +167,7 @@ def ids_in_columns(
             return found, _indexed_by(frame, name)
     for name in (name for name in ends if name not in keep and could_be_ids(frame[name])):
         column = frame[name]
-        rows = _counts(column) and column.min() >= 0 and column.max() <= len(table) and len(frame) >= 8
+        rows = numbers_rows(column, len(table))
         if rows or (
             column.dtype.kind == "O"
             and name == first
@@ -194,11 +194,19 @@ def ids_along_runs(
             )
         if found is not None:
             return found, outputs
+    for name in (name for name in along if dim not in along and not has_ids(table.index)):
+        if numbers_rows(pd.Series(along[name].values), len(table)):
+            return table, outputs.assign_coords({dim: along[name].values.astype(int)})
     return table, outputs
 
 
 def only_counts(column: pd.Series, fewest: int = 20) -> bool:
     return len(column) > fewest and any(np.array_equal(column, np.arange(len(column)) + k) for k in (0, 1))
+
+
+def numbers_rows(column: pd.Series, rows: int) -> bool:
+    """Whether it holds the numbers of most of so many rows, in any order."""
+    return len(column) >= 8 and _counts(column) and bool(column.min() >= 0 and column.max() <= rows)
 
 
 def id_names(names: Iterable[Any], run_id: str | None, keep: Sequence[str] = ()) -> list[Any]:

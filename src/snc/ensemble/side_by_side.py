@@ -135,8 +135,9 @@ def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings
 def _stack(name: str, runs: Runs, ids: pd.Index, earlier: Findings) -> xr.DataArray:
     findings = Findings(dropped=list(earlier.dropped))
     findings.drop([run for run in ids if run not in runs], f"no {name!r}")
-    runs = _keep(runs, {r: found.field.dims == _usual(runs).dims for r, found in runs.items()}, findings)
-    for k in range(len(_usual(runs).dims)):
+    dims = _usual(runs).dims
+    runs = _keep(runs, {run: found.field.dims == dims for run, found in runs.items()}, findings)
+    for k in range(len(dims)):
         if len({id(found.field) for found in runs.values()}) > 1:
             runs = _align(runs, k, findings)
     field = _usual(runs)
@@ -183,6 +184,8 @@ def _close(usual: Array, other: Coordinate | None) -> bool:
         return False
     if usual.dtype.kind != "f" or other.values.dtype.kind not in "iuf":
         return np.array_equal(usual, other.values)
+    if usual is other.values or not np.allclose(usual, other.values, 1e-6, 0, equal_nan=True):
+        return usual is other.values
     steps = abs(np.diff(np.unique(usual[np.isfinite(usual)])))
     slack = np.minimum(2e-7 * abs(np.nan_to_num(usual)), 1e-3 * steps.max() if steps.size else np.inf)
     return bool(np.isclose(usual, other.values, 0, slack, equal_nan=True).all())
@@ -234,16 +237,21 @@ def _interpolate(runs: Runs, k: int, name: str, findings: Findings) -> Runs:
     sample = [(steps[run], values_of(run)) for run in list(steps)[:: 1 + len(steps) // 32]]
     cubic, error = trial(grid, [(t, v.reshape(len(t), -1)[:, :: 1 + v[0].size // 64]) for t, v in sample])
     like = usual.coords[name]
+    steady = all(own[run][-1] == np.inf for run in steps)
     points = (
         grid
         if like.values.dtype.kind in "iuf"
         else (grid * 1e6).round().astype(f"{like.values.dtype.kind}8[us]")
     )
+    points = np.append(points, np.inf) if steady else points
     shelf, fields, moved = Shelf(), dict[Any, Field](), {}
     for run, t in steps.items():
         field, dim = runs[run].field, runs[run].field.dims[k]
         coords = {key: c for key, c in field.coords.items() if dim not in c.dims}
-        values = np.moveaxis(onto(grid, t, values_of(run), cubic), 0, k).astype(runs[run].values.dtype)
+        values = onto(grid, t, values_of(run), cubic)
+        if steady:
+            values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
+        values = np.moveaxis(values, 0, k).astype(runs[run].values.dtype)
         dims = tuple(name if other == dim else other for other in field.dims)
         field = replace(
             field,
@@ -260,7 +268,7 @@ def _interpolate(runs: Runs, k: int, name: str, findings: Findings) -> Runs:
             )
         return moved
     how = "by cubic splines" if cubic else "linearly"
-    first, last = (field.text(name, place) for place in (0, -1))
+    first, last = (field.text(name, place) for place in (0, len(grid) - 1))
     size = (
         "unknown" if np.isnan(error) else "under 0.01%" if error < 1e-4 else f"up to about {100 * error:.2g}%"
     )

@@ -112,9 +112,11 @@ def _weights(source: str, field: Field, options: Reading) -> Any:
         )
     if table.shape == field.shape and part not in table:
         return table.to_numpy()
-    if part not in table and table.shape[1] > 2:
+    first = next((name for name in table if name in field.coords or is_place(name)), first)
+    others = [name for name in table if name != first and table[name].dtype.kind != "O"]
+    if part not in table and (len(others) > 1 or (not others and (first in field.coords or is_place(first)))):
         raise InputError(f"{source} has the columns {listing(table)}: name the weights as {source}::COLUMN.")
-    column = table[part] if part in table else table.iloc[:, -1]
+    column = table[part] if part in table else table[others[0] if others else first]
     keyed = table.shape[1] == 2 or first in field.coords or is_place(first)
     by_label = keyed and column.name != first and len(field.dims) == 1 and field.dims[0] in field.coords
     if not by_label:

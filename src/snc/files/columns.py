@@ -12,7 +12,7 @@ from snc.arrays import Array
 from snc.errors import InputError
 from snc.files.layout import Row
 from snc.files.results import restored
-from snc.files.text import GAPS_OR_LABELS, GROUPED, is_absent, is_number
+from snc.files.text import ACCOUNTING, GAPS_OR_LABELS, GROUPED, is_absent, is_number
 
 FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]?\d)|(?<=\.)[dD]|(?<=[.\d]\d)(?=[+-]\d{3}$)")
 INTEGER = re.compile(r"[+-]?\d+")
@@ -26,6 +26,9 @@ class Block:
 
     numbers: Array
     text: dict[int, Array]
+
+    def rows(self, part: slice) -> "Block":
+        return Block(self.numbers[part], {k: column[part] for k, column in self.text.items()})
 
     @staticmethod
     def with_text(numbers: Array, text: Mapping[int, Sequence[str] | Array], decimal: str) -> "Block":
@@ -45,6 +48,8 @@ def number_in(cell: str, decimal: str) -> float:
     """NaN if it is none."""
     if not is_number(cell):
         return np.nan
+    if ACCOUNTING.fullmatch(cell):
+        return -number_in(cell.strip("()-"), decimal)
     if GROUPED.fullmatch(cell):
         cell = re.sub(f"[{'.' if decimal == ',' else ','}' ]", "", cell)
     for number in (cell, FORTRAN_EXPONENT.sub("e", cell.replace(decimal, "."))):
@@ -76,7 +81,7 @@ def parse_rows(rows: Sequence[Row], textual: Sequence[int], decimal: str) -> Blo
 
 def decimal_mark(rows: Sequence[Row], path: Path) -> str | None:
     """None if no number has a comma."""
-    commas = [cell for row in rows for cell in row if "," in cell and is_number(cell)]
+    commas = [cell.strip("()-") for row in rows for cell in row if "," in cell and is_number(cell)]
     if not commas:
         return None
     if any(

@@ -4,7 +4,7 @@ A table's columns are variables along the dimension ROW, named by the header or 
 0, 1, ... An axis that has no name in the file is named after its length, so that arrays can share it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,17 +45,13 @@ def from_columns(headers: Sequence[Hashable], columns: Iterable[Array], element:
 
     A name that repeats gets its column's number. `element` says what the elements are, such as "t".
     """
-    elements = [header[1] for header in headers if isinstance(header, tuple)]
-    by_element = len(set(elements)) == len(elements) and all(str(word)[:1].isalpha() for word in elements)
+    elements = Counter(header[1] for header in headers if isinstance(header, tuple))
     variables: dict[Hashable, xr.Variable] = {}
     for k, (header, values) in enumerate(zip(headers, columns), start=1):
-        name = (
-            header
-            if not isinstance(header, tuple)
-            else header[1]
-            if by_element
-            else f"{header[0]} {header[1]}"
-        )
+        name = header
+        if isinstance(header, tuple):
+            enough = elements[header[1]] == 1 and str(header[1])[:1].isalpha()
+            name = header[1] if enough else f"{header[0]} {header[1]}"
         variables[f"{name} ({k})" if name in variables else name] = xr.Variable(
             ROW, values, {"header": header}
         )

@@ -9,7 +9,7 @@ import xarray as xr
 from snc.ensemble.names import UNNAMED, is_place, is_time
 from snc.files.contents import is_unnamed
 from snc.files.options import Reading
-from snc.files.picking import choose
+from snc.files.picking import choose, named_columns
 
 
 def with_coordinates(
@@ -20,7 +20,7 @@ def with_coordinates(
         chosen = choose(options.coordinate, list(contents.variables), source)
     else:
         asked = (
-            choose(options.outputs_named, list(contents), source)
+            named_columns(options.outputs_named, contents, source)
             if options.outputs_named and "" not in contents
             else []
         )

@@ -1,5 +1,6 @@
 """Finding the header and the data among a table's rows of text."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ class Layout:
     length: int
     width: int
     numeric: list[int]
+    labels: set[str]  # the forms of the first column's cells, if those are dates or ids such as r12
     header: Row | None = None
     start: int = 0
 
@@ -34,7 +36,12 @@ class Layout:
         numeric = [
             k for k, cells in zip(range(width), zip(*sample)) if sum(map(is_number, cells)) > len(sample) / 2
         ]
-        return Layout(length, width, numeric)
+        labels = {form_of(row[0]) for row in sample if 0 not in numeric and form_of(row[0]) != row[0]}
+        return Layout(length, width, numeric, labels if len(labels) < len(sample) / 2 else set())
+
+
+def form_of(cell: str) -> str:
+    return re.sub(r"\d+", "\0", cell)
 
 
 def body_of(rows: Sequence[Row]) -> list[Row]:
@@ -97,7 +104,10 @@ def _above_data(rows: Iterable[Row], layout: Layout) -> list[Row]:
     above: list[Row] = []
     for row in islice(rows, MAX_PREAMBLE):
         failed = all(is_absent(cell) and cell != "-" for cell in row)  # a row of dashes is a row of units
-        if not (is_comment(row) or RUN_ID.fullmatch(row[0])) and (failed or any(map(is_number, row))):
+        labelled = form_of(row[0]) in layout.labels
+        if not (is_comment(row) or RUN_ID.fullmatch(row[0])) and (
+            failed or labelled or any(map(is_number, row))
+        ):
             # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
             words = _words(row, layout.numeric)
             if not words and len(row) >= layout.width:
@@ -121,7 +131,7 @@ def _header(above: list[Row], width: int) -> Row | None:
         return named[-2] if units and len(named) > 1 else named[-1]
     if plain and len(plain[-1]) == width - 1 > 1:  # R leaves the column of row names without a header
         return ["", *plain[-1]]
-    for distance, row in enumerate(reversed(above)):
+    for distance, row in enumerate(row for row in reversed(above) if not row[0].startswith("```")):
         first = row[0].lstrip("#%!/ ")
         words = _trimmed([first, *row[1:]] if first else row[1:]) if is_comment(row) else []
         if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from snc.arrays import Array
 from snc.ensemble.conventions import follow_conventions
 from snc.ensemble.headers import header_values
 from snc.ensemble.names import plain_axes
@@ -24,7 +25,15 @@ from snc.files.run_table import table_variables
 
 def read_run(path: str | Path, options: Reading, notes: list[str] | None = None) -> xr.Dataset:
     with read_file(path, options, [] if notes is None else notes) as contents:
+        if list(contents) == [""] and _is_curve(contents[""].values, options):
+            contents = from_table(pd.DataFrame(contents[""].values))
         return run_variables(contents, options, path).load()
+
+
+def _is_curve(values: Array, options: Reading) -> bool:
+    """Whether a file's only array is a table with its coordinate in a column."""
+    rising = values.shape[1:] == (2,) and len(values) > 4 and bool((np.diff(values[:, 0]) > 0).all())
+    return values.ndim == 2 and (rising or bool(options.coordinate))
 
 
 def run_from_value(value: Any, options: Reading) -> xr.Dataset:

@@ -19,35 +19,48 @@ from snc.files.one_run import read_run, run_variables
 from snc.files.options import Reading
 from snc.files.picking import choose
 from snc.files.readers import file_of
+from snc.files.tables import NoTable
 from snc.progress import progress
 
 
-def known_runs(files: Mapping[str, str], inputs: pd.DataFrame) -> list[str]:
-    """The ids that the inputs have too, in their index or in any column, or as numbers of their rows."""
+def runs_of(files: Mapping[str, str], inputs: pd.DataFrame, findings: Findings) -> dict[str, str]:
+    """The files whose ids are numbers, or are among the inputs'. None at all, if they are no runs' files.
+
+    A column of the inputs may hold the ids, or the files' names.
+    """
     columns = [inputs.index] if has_ids(inputs.index) else []
     columns += [pd.Index(column) for _, column in inputs.items() if could_be_ids(column)]
-    found = [keys[1].isin(keys[0]) for keys in (id_keys(column, files) for column in columns)]
-    return [run for run, known in zip(files, np.any(found, axis=0) if found else ()) if known] or list(
-        filter(str.isdigit, files)
-    )
+    paths = {file_of(name)[0].as_posix(): name for name in files.values()}
+    ends = {"/".join(path.split("/")[-k:]): name for path, name in paths.items() for k in (1, 2, 3)}
+    for column in columns:
+        named = {word: ends[word] for word in column.astype(str) if word in ends}
+        if len(set(named.values())) == len(named) > len(files) / 2:
+            return named
+    known = np.zeros(len(files), bool)
+    for own, theirs in (id_keys(column, files) for column in columns):
+        known |= theirs.isin(own)
+    runs = {run: files[run] for run, found in zip(files, known) if found or run.isdigit()}
+    if not runs and all(re.search(r"\d", run) for run in files):
+        raise InputError(
+            f"The ids in the files' names ({listing(files, 4)}) are in no column of the inputs. "
+            "Give the inputs such a column, or mark the id in a pattern, such as 'out_{run}.csv'."
+        )
+    others = [file_of(name)[0].name for run, name in files.items() if runs and run not in runs]
+    findings.skip(others, "Left out, as no row of the inputs has their id: {}.")
+    return runs
 
 
 def outputs_by_file(
     files: Mapping[str, str], inputs: pd.DataFrame, options: Reading, findings: Findings
 ) -> dict[str, xr.DataArray]:
     """A file that is empty is a failed run. One that is damaged stops the reading."""
-    wanted = set(known_runs(files, inputs))
-    others = [file_of(name)[0].name for run, name in files.items() if run not in wanted and not run.isdigit()]
-    findings.skip(others, "Left out, as no row of the inputs has their id: {}.")
     notes: list[str] = []
 
     def runs() -> Iterator[tuple[Hashable, xr.Dataset | str]]:
-        for run in progress([run for run in files if run in wanted or run.isdigit()], "reading"):
+        for run in progress(files, "reading"):
             try:
                 yield run, _without_inputs(read_run(files[run], options, notes), inputs, options)
-            except InputError as error:
-                if "holds no table of numbers" not in str(error):
-                    raise
+            except NoTable:
                 yield run, "its file holds no numbers"
 
     variables = _marked(side_by_side(runs(), options.missing))

@@ -1,9 +1,12 @@
 """The columns or variables that the user names."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
+
+import xarray as xr
 
 from snc.errors import unknown
 
@@ -35,3 +38,27 @@ def choose(patterns: Sequence[str], names: Sequence[Any], source: str | Path) ->
         else:
             places.append(place(pattern))
     return [names[k] for k in dict.fromkeys(places)]
+
+
+def named_columns(patterns: Sequence[str], contents: xr.Dataset, source: str | Path) -> list[Any]:
+    """As `choose`, and also by a variable's path. A group, or the upper of two headers, picks its members."""
+    if not patterns:
+        return []
+    members = defaultdict(list)
+    for name, variable in contents.data_vars.variables.items():
+        if owner := owner_of(variable):
+            members[owner].append(name)
+            members[f"{owner}/{str(name).rpartition('/')[2]}"].append(name)
+    names, found = list(contents), list[Any]()
+    for given in patterns:
+        words = given.split(",") if any(word.strip("/") in members for word in given.split(",")) else [given]
+        for word in words:
+            grouped = word.strip("/") in members and word not in contents
+            found += members[word.strip("/")] if grouped else choose([word], names, source)
+    return list(dict.fromkeys(found))
+
+
+def owner_of(variable: xr.Variable) -> str | None:
+    """Its group, or its name in the upper of two header rows."""
+    header = variable.attrs.get("header")
+    return str(header[0]) if isinstance(header, tuple) else variable.attrs.get("group") or None

@@ -1,6 +1,7 @@
 """A table with a row for each point of one run: which columns place the rows, and which are outputs."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,14 @@ def table_variables(
         keys = choose(options.coordinate, names, source)
     elif rows == 1 and not (is_time(names[0]) and len(names) > 1):
         return _one_row({name: columns[name] for name in asked or names})
+    elif (
+        rows == 2
+        and len(names) > 8
+        and names[0] == 0
+        and _runs_one_way(np.array([c[0] for c in columns.values()]))
+    ):
+        turned = np.array([numbers(column) for column in columns.values()])  # a row under its header of times
+        return table_variables({0: turned[:, 0], 1: turned[:, 1]}, replace(options, outputs_named=()), source)
     elif not (asked or isinstance(names[0], str)) and _is_grid(columns, rows):
         return xr.Dataset(
             {"output": (("axis_1", "axis_2"), np.column_stack(list(map(numbers, columns.values()))))}
@@ -80,6 +89,7 @@ def coordinate_columns(columns: Columns, asked: Sequence[Hashable], source: str 
         name for name in names if is_time(name) and (name not in last or len(output_columns(columns)) > 1)
     ]
     places = [name for name in names if is_place(name) and not is_time(name) and name not in last]
+    places = [] if times and places == ["y"] else places
     if (
         places
         and places[0] == names[0]
@@ -90,6 +100,8 @@ def coordinate_columns(columns: Columns, asked: Sequence[Hashable], source: str 
     times = times[:1] or [name for name in names[:1] if name == "T" and name not in last]
     if times and len(pd.unique(columns[times[0]])) > 0.6 * len(columns[times[0]]):
         return times
+    if places and not (times or text) and _leads(names[0], columns[names[0]], len(places)):
+        return []
     numbered = [name for name in names if NUMBERING.fullmatch(str(name)) and not places]
     keys = [name for name in names if name in (*times, *places, *text, *numbered)]
     keys.sort(key=lambda name: name not in times)
@@ -107,6 +119,13 @@ def coordinate_columns(columns: Columns, asked: Sequence[Hashable], source: str 
                 f"--coordinate, by name or by number: 1 or {names.index(rising[0]) + 1}."
             )
     return keys
+
+
+def _leads(name: Hashable, column: Array, places: int) -> bool:
+    """Whether a first column may be the coordinate, as `s` in `s, y, z`, and does not just number points."""
+    counts = places > 1 and bool((np.diff(numbers(column)) == 1).all())
+    known = is_place(name) or any(kind.fullmatch(str(name)) for kind in (STEP, NUMBERING, RUN_ID))
+    return not (known or counts) and _runs_one_way(column)
 
 
 def _runs_one_way(column: Array) -> bool:

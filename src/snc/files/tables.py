@@ -1,15 +1,15 @@
 """Rows of cells, from text or from a workbook, as a table."""
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from snc.arrays import Array
-from snc.ensemble.sizes import MAX_UNPACKED_VALUES
+from snc.ensemble.sizes import MAX_UNPACKED_VALUES, MIN_RUNS
 from snc.errors import InputError
 from snc.files.columns import CODE, Block, column_of, decimal_mark, joined, parse_rows
 from snc.files.contents import Source, from_columns
@@ -19,6 +19,11 @@ from snc.files.text import is_absent, is_number
 from snc.files.two_headers import two_headers
 
 MAX_COLUMNS = 500_000
+NO_TABLE = "{} holds no table of numbers."
+
+
+class NoTable(InputError):
+    """The file is empty, or has only words."""
 
 
 @dataclass
@@ -44,88 +49,82 @@ class Rows:
         """The lines parsed in one go; None if any needs a closer look."""
         return None
 
-
-def table_of(rows: Rows, source: Source) -> xr.Dataset:
-    def from_top() -> Iterator[Row]:
-        return (row for lines in blocks_from(0) for line in lines for row in rows.split([line]))
-
-    def blocks_from(start: int) -> Iterator[list[Any]]:
-        for lines in chain([first], islice(rows.blocks(), 1, None) if more else ()):
+    def blocks_from(self, start: int) -> Iterator[list[Any]]:
+        for lines in self.blocks():
             yield lines[start:]
             start = max(0, start - len(lines))
 
-    leading = rows.blocks()
-    first, more = next(leading, []), next(leading, None) is not None
-    sample = body_of(rows.sample()) or body_of(list(islice(from_top(), 1000)))
+    def from_top(self) -> Iterator[Row]:
+        return (row for lines in self.blocks() for line in lines for row in self.split([line]))
+
+
+def table_of(rows: Rows, source: Source) -> xr.Dataset:
+    sample = body_of(rows.sample()) or body_of(list(islice(rows.from_top(), 1000)))
     if not sample:
-        raise InputError(f"{source.path} holds no table of numbers.")
+        raise NoTable(NO_TABLE.format(source.path))
     if max(map(len, sample)) > MAX_COLUMNS:
-        raise InputError(
-            f"{source.path} has over {MAX_COLUMNS:,} columns, the limit for a table: use netCDF."
-        )
-    layout, element = Layout.of(sample), ""
-    double = (
-        two_headers(list(islice(from_top(), 6)), layout.width) if source.options.header is not False else None
-    )
-    headers: list[Hashable] | None
-    if double:
-        headers, element, layout.start = double.headers, double.element, double.start
-    else:
-        layout = find_layout(from_top(), layout, source.path)
-        headers = None if layout.header is None else [name_in(restored(cell)) for cell in layout.header]
-    above = list(islice(from_top(), layout.start + 1))
-    if headers and layout.start and above[-2][0] in source.categories:  # a name such as %clay is no comment
-        headers[0] = above[-2][0]
-    sample = [
-        row[: layout.width] for row in sample if len(row) >= layout.width and row not in above[:-1][-8:]
-    ]
-    cells = list(zip(*sample)) or [()] * layout.width
-    names = [header[1] if isinstance(header, tuple) else header for header in headers or ()]
-    textual = [
-        k
-        for k, column in enumerate(cells)
-        if (names and source.categories.get(str(names[k])))
-        or any(CODE.fullmatch(cell) or not (is_number(cell) or is_absent(cell)) for cell in column)
-    ]
-    block = _parsed(rows, blocks_from(layout.start), layout, textual, sample, source)
-    numbers, text = block.numbers, block.text
+        raise InputError(f"{source.path} has over {MAX_COLUMNS:,} columns, the limit for a table.")
+    layout, headers, element = _headers(rows, Layout.of(sample), source)
+    *above, first = islice(rows.from_top(), layout.start + 1)
+    width = layout.width
+    sample = [row[:width] for row in sample if len(row) >= width and row not in above[-8:]]
+    names = [header[1] if isinstance(header, tuple) else header for header in headers or [None] * width]
+    labels = [source.categories.get(str(name)) or None for name in names]
+    worded = {k for row in sample for k, cell in enumerate(row) if _needs_text(cell)}
+    textual = [k for k in range(width) if labels[k] or k in worded]
+
+    block = _parsed(rows, layout, textual, sample, source)
+    if _ends_in_total(block):
+        source.notes.append(f"The last row of {source.path.name} sums up the others, and was skipped.")
+        block = block.rows(slice(-1))
     stated = source.options.header
     if (
         headers is None
-        and len(numbers) > 1
-        and (stated or (stated is None and _starts_with_coordinate(numbers, text, source.runs)))
+        and len(block.numbers) > 1
+        and (_starts_with_header(block, source.runs) if stated is None else stated)
     ):
-        headers = [name_in(restored(cell)) for cell in of_width(above[-1], layout.width)]
-        numbers, text = numbers[1:], {k: column[1:] for k, column in text.items()}
-        cells = list(zip(*(row for row in sample if row != above[-1][: layout.width]))) or cells
         source.notes.append(
             f"The first row of {source.path.name} was taken as its header (--header overrides this)."
         )
-    kept = [
-        k
-        for k in range(layout.width)
-        if (headers and headers[k]) or k in text or not np.isnan(numbers[:, k]).all()
-    ]
+        headers, block = (
+            [name_in(restored(cell)) for cell in of_width(first, width)],
+            block.rows(slice(1, None)),
+        )
+        sample = [row for row in sample if row != first[:width]]
+
+    filled = ~np.isnan(block.numbers).all(axis=0)
+    kept = [k for k in range(width) if (headers and headers[k]) or k in block.text or filled[k]]
     if not kept:
-        raise InputError(f"{source.path} holds no table of numbers.")
-    labels = [source.categories.get(str(names[k])) or None if names else None for k in range(layout.width)]
-    columns = (column_of(numbers[:, k], text.get(k), cells[k], labels[k]) for k in kept)
-    return from_columns(
-        [headers[k] or f"Unnamed: {k}" for k in kept] if headers else range(len(kept)), columns, element
-    )
+        raise NoTable(NO_TABLE.format(source.path))
+    cells = list(zip(*sample)) or [()] * width
+    columns = (column_of(block.numbers[:, k], block.text.get(k), cells[k], labels[k]) for k in kept)
+    titles = [headers[k] or f"Unnamed: {k}" for k in kept] if headers else range(len(kept))
+    return from_columns(titles, columns, element)
 
 
-def _parsed(
-    rows: Rows,
-    parts: Iterator[list[Any]],
-    layout: Layout,
-    textual: list[int],
-    sample: list[Row],
-    source: Source,
-) -> Block:
+def _needs_text(cell: str) -> bool:
+    return bool(CODE.fullmatch(cell)) or not (is_number(cell) or is_absent(cell))
+
+
+def _headers(rows: Rows, layout: Layout, source: Source) -> tuple[Layout, list[Hashable] | None, str]:
+    """The layout; the headers, if they hold any text; and, under two rows of them, what the elements are."""
+    top = list(islice(rows.from_top(), 8))
+    if source.options.header is not False and (double := two_headers(top, layout.width, source.path)):
+        return replace(layout, start=double.start), double.headers, double.element
+    layout = find_layout(rows.from_top(), layout, source.path)
+    if layout.header is None:
+        return layout, None, ""
+    headers: list[Hashable] = [name_in(restored(cell)) for cell in layout.header]
+    for row in top[: layout.start]:
+        if is_comment(row) and row[0] in source.categories:  # an input such as %clay is no comment
+            headers[0] = row[0]
+    return layout, headers, ""
+
+
+def _parsed(rows: Rows, layout: Layout, textual: list[int], sample: list[Row], source: Source) -> Block:
     decimal = source.options.decimal or decimal_mark(sample, source.path)
     blocks, count = [], 0
-    for lines, following in pairwise(chain(parts, [None])):
+    for lines, following in pairwise(chain(rows.blocks_from(layout.start), [None])):
         assert lines is not None
         while (
             following is None
@@ -165,8 +164,24 @@ def _parsed(
             blocks.append(block)
             count += len(block.numbers)
     if not blocks:
-        raise InputError(f"{source.path} holds no table of numbers.")
+        raise NoTable(NO_TABLE.format(source.path))
     return joined(blocks)
+
+
+def _ends_in_total(block: Block) -> bool:
+    """Whether the last row has a word, and then the sums or the means of the rows above."""
+    if (
+        0 not in block.text
+        or len(block.numbers) < 3
+        or not re.match(r"(?i)total|sum|mean|average|gesamt", block.text[0][-1])
+    ):
+        return False
+    given = np.isfinite(block.numbers[-1])
+    with np.errstate(all="ignore"):
+        sums, last = np.nansum(block.numbers[:-1, given], axis=0), block.numbers[-1, given]
+        return bool(given.any()) and any(
+            np.allclose(sums / n, last, 1e-3) for n in (1, len(block.numbers) - 1)
+        )
 
 
 def _repeats_header(block: Block, layout: Layout) -> bool:
@@ -174,16 +189,22 @@ def _repeats_header(block: Block, layout: Layout) -> bool:
     return layout.header is not None and 0 in block.text and bool((block.text[0] == layout.header[0]).any())
 
 
-def _starts_with_coordinate(numbers: Array, text: dict[int, Array], runs: int | None) -> bool:
+def _starts_with_header(block: Block, runs: int | None) -> bool:
     """Whether a first row of numbers is a header.
 
     It must run in order, as a coordinate does; and be one row too many, or start with an empty
     corner, or be evenly spaced when the rows below are not. It may end in a steady state, at infinity.
+    After an empty corner, distinct whole numbers in any order are ids.
     """
+    numbers, text = block.numbers, block.text
     top = numbers[:4, :-1] if np.isinf(numbers[0, -1]) and np.isfinite(numbers[1, -1]) else numbers[:4]
     side = ~np.isnan(numbers[1:, 0]) if 0 not in text else text[0][1:] != ""
     corner = numbers.shape[1] > 2 and np.isnan(top[0, 0]) and side.all()
     with np.errstate(invalid="ignore", over="ignore"):
+        ids = top[0, 1:]
+        distinct = len(set(ids)) == len(ids) >= MIN_RUNS and not (ids % 1).any()
+        if corner and distinct and (top[1:] % 1 > 0).any():
+            return True
         steps = np.diff(top[:, int(corner) :])
         if not (steps.size and ((steps[0] > 0).all() or (steps[0] < 0).all())):
             return False

@@ -10,13 +10,14 @@ from pathlib import Path
 from snc.errors import InputError
 
 MAX_BYTES = 2**31
-COMMENT = ("#", "%", "!", "//")
+COMMENT = ("#", "%", "!", "//", "```")
 GAPS_OR_LABELS = {"none", "null", "missing", "-", "--"}  # labels, in a column of labels
 ABSENT = GAPS_OR_LABELS | {"", "?", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "#nv", "<na>"}
 # A spreadsheet's errors, in any language; Fortran's stars for a number that does not fit; C's NaN on Windows.
 FAULT = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я/0_]{3,14}[!?]|Err:\d{3}|\*+|-?1\.#(QNAN|IND|INF)0*|-?nan\(\w*\)")
 NUMBER = re.compile(r"(?ai)[+-]?((\d++[.,]?\d*+|[.,]\d++)([ed]?[+-]\d++|[ed]\d++)?|inf(inity)?)")
 GROUPED = re.compile(r"(?a)[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
+ACCOUNTING = re.compile(r"(?a)\((\d++[.,]\d++)\)|(\d++[.,]\d++)-")  # (1.5) and 1.5- are −1.5
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'}
 TYPOGRAPHY |= {ord(c) + 0xFEE0: c for c in "0123456789.-"}  # full-width
@@ -47,6 +48,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     text = text.rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text[:4096]):
         raise InputError(f"{path} is not text, nor of any other format that snc reads.")
+    text = re.sub(r"\x1b\[[\d;]{0,20}m", "", text) if "\x1b" in text else text  # a terminal's colours
     text = text.replace("\ufeff", "").replace("\u200b", "")
     return re.sub(r"\r++\n?", "\n", text) if "\r" in text else text
 
@@ -102,7 +104,7 @@ def _plausibility(rows: list[list[str]], delimiter: str) -> tuple[float, int]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell) or ACCOUNTING.fullmatch(cell))
 
 
 def is_absent(cell: str) -> bool:

@@ -15,6 +15,7 @@ from snc.files.contents import Source, from_arrays
 from snc.files.decoding import decoded, loaded_if_small
 
 MAX_DEPTH = 32
+LABELS = {"names", "columns", "column_names", "labels", "parameter_names"}  # attributes that name the columns
 
 
 def read_tree(root: Any, source: Source) -> xr.Dataset:
@@ -33,6 +34,9 @@ def read_tree(root: Any, source: Source) -> xr.Dataset:
             }
         elif node.shape is not None and node.dtype.kind in "biuf":
             arrays[path], attrs[path] = lazy(node.shape, node.dtype, partial(_part, node)), own
+            for key in own.keys() & LABELS:
+                if np.ndim(own[key]) == 1 and len(own[key]) in node.shape:
+                    arrays[f"{path}_{key}"] = np.array(own[key], object)
             unwritten[path] = getattr(node, "fillvalue", 0)
         elif node.shape is not None:
             require_readable([node.shape], source.path, whole=True)

@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from snc.errors import InputError, listing
 from snc.files.columns import number_in
-from snc.files.layout import Row, is_comment, name_in
+from snc.files.layout import Row, form_of, is_comment, name_in
 from snc.files.text import is_absent, is_number
 
 
@@ -20,7 +22,7 @@ class TwoHeaders:
     start: int
 
 
-def two_headers(top: Sequence[Row], width: int) -> TwoHeaders | None:
+def two_headers(top: Sequence[Row], width: int, path: Path) -> TwoHeaders | None:
     """Look among the `top` rows of a table."""
     for k, (upper, lower) in enumerate(zip(top, top[1:-1])):
         if is_comment(upper) or min(len(upper), len(lower)) < width:
@@ -29,6 +31,15 @@ def two_headers(top: Sequence[Row], width: int) -> TwoHeaders | None:
         if headers is None and all(map(is_number, upper[1:width])) and all(lower[1:width]):
             headers, (upper, lower) = _paired(lower[:width], upper[:width]), (lower, upper)
         if headers is None:
+            repeats = (
+                len(set(upper[:width])) < width / 2 and all(upper[1:width]) and not any(map(is_number, upper))
+            )
+            indexed = any(row[0][:1].isalpha() and not any(row[1:]) for row in top[k + 2 : k + 4])
+            if repeats and not is_absent(upper[1]) and (indexed or not (upper[0] or lower[0])):
+                raise InputError(
+                    f"{path} seems to have a header of two rows, but the second ({listing(lower[1:], 4)}) "
+                    "does not tell the columns of each name apart, as labels or as numbers in order."
+                )
             if sum(map(is_number, lower)) > width / 2:
                 return None
             continue
@@ -36,7 +47,7 @@ def two_headers(top: Sequence[Row], width: int) -> TwoHeaders | None:
             return TwoHeaders(headers, "", k + 2)
         # The first column has the rows' own names, and the name of the index may follow in a row of its own.
         index, *rest = top[k + 2]
-        if index and not any(rest) and not any(map(str.isdigit, index)):
+        if index and not any(rest) and form_of(index) != form_of(top[min(k + 3, len(top) - 1)][0]):
             return TwoHeaders([index, *headers[1:]], lower[0], k + 3)
         if lower[0] and (upper[0] or lower[0] in ("t", "time", "x")):
             return TwoHeaders(["Unnamed: 0", *headers[1:]], lower[0], k + 2)

@@ -15,8 +15,13 @@ EXTRA = "hdf5"
 
 def recognises(path: Path, head: bytes) -> bool:
     """One with named axes is left to the netCDF reader, which also takes plain ones if h5py is absent."""
-    if not head.startswith(b"\x89HDF") or b"_NCProperties" in head or not find_spec("h5py"):
+    if (
+        b"\x89HDF" not in (head[:4], head[512:516], head[1024:1028], head[2048:2052])
+        or b"_NCProperties" in head
+    ):
         return False
+    if not find_spec("h5py"):
+        return not head.startswith(b"\x89HDF")
     import h5py
 
     with h5py.File(path) as file:

@@ -19,6 +19,7 @@ from snc.files.text import TYPOGRAPHY, delimiter_of, read_text, split_lines
 
 BLOCK_CHARACTERS = 2**21
 SAMPLED_LINES, FEW_LINES = 24, 100
+FILLED = re.compile(r'[^\s,;|"]')
 QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a header's cell may hold a line break
 
 
@@ -32,6 +33,7 @@ def read(source: Source) -> xr.Dataset:
 
 class _Lines(Rows):
     def __init__(self, text: str) -> None:
+        self.rows: list[Any] = []
         self.text = text if text.isascii() else text.translate(TYPOGRAPHY)
         stated = re.match(r'\s*"?sep=(.)[,;"]* *\n', self.text)
         self.text = self.text[stated.end() :] if stated else self.text
@@ -59,11 +61,13 @@ class _Lines(Rows):
         return self.split(self.sampled)
 
     def blocks(self) -> Iterator[list[Any]]:
+        """The first is asked for several times, and is kept."""
         start = 0
         while start < len(self.text):
             end = self.text.find("\n", start + BLOCK_CHARACTERS) % (len(self.text) + 1)
             end = end if len(self.text) - end > BLOCK_CHARACTERS // 8 else len(self.text)
-            yield _filled(self.text[start:end])
+            self.rows = self.rows if start or self.rows else _filled(self.text[:end])
+            yield _filled(self.text[start:end]) if start else self.rows
             start = end
 
     def split(self, lines: Sequence[Any]) -> list[Row]:
@@ -101,7 +105,7 @@ class _Lines(Rows):
 
 
 def _filled(text: str) -> list[str]:
-    return [line for line in text.split("\n") if line.strip().strip(' \t,;|"')]
+    return list(filter(FILLED.search, text.split("\n")))
 
 
 def _with_quoted_names(text: str) -> str:
