@@ -54,3 +54,9 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Reports without their figures, which take most of a small command's time."""
+    monkeypatch.setattr("snc.report.page._figures", lambda *_: {})

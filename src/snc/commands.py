@@ -35,6 +35,18 @@ from snc.model.storage import read_surrogate, write_tree
 
 
 def fit(given: Namespace) -> None:
+    # pandas keeps text in Arrow, whose own allocator reserves 1 GB: too much of a job's `ulimit -v`.
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.set_memory_pool(arrow.system_memory_pool())
+    try:
+        _fit(given)
+    except MemoryError:
+        raise InputError(
+            "These runs need more memory than is free. Outputs in netCDF are read in blocks."
+        ) from None
+
+
+def _fit(given: Namespace) -> None:
     from snc.report.analysis import ANALYSIS, write_analysis
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")

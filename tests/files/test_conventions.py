@@ -13,7 +13,7 @@ from kept_runs import LAWS, assert_handover, fitted, said, shares, write_laws
 import snc
 from snc.files.distributions import read_distributions, read_groups
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = pytest.mark.usefixtures("here", "no_figures")
 
 
 @pytest.fixture

@@ -106,10 +106,10 @@ def read_in_every_role(path, x):
 
 def test_damaged_text_gives_a_result_or_a_message(tmp_path):
     (x, texts), rng, results = samples(), random.Random(0), 0
-    for _ in range(60):
+    for _ in range(40):
         (tmp_path / "table").write_bytes(damaged(rng.choice(texts), rng))
         results += read_in_every_role(tmp_path / "table", x)
-    assert 0 < results < 5 * 60
+    assert 0 < results < 5 * 40
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from kept_runs import LAWS, assert_handover, curve, fitted, own_steps, said, sha
 import snc
 from snc.ensemble import lazy
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = pytest.mark.usefixtures("here", "no_figures")
 RUNS = 40
 
 

@@ -128,9 +128,7 @@ def _from_table(
     if runs_in_columns(frame, table):
         findings.notes.append("The outputs were stored with a column for each run, and were transposed.")
         frame = transposed(frame, table)
-    copies = [
-        name for name in frame if isinstance(name, str) and name in table and _same(frame[name], table[name])
-    ]
+    copies = [name for name in table if name in frame and _same(frame[name], table[name])]
     if copies and len(copies) < frame.shape[1]:
         findings.skip(copies, "Left out of the outputs, as they repeat the inputs: {}.")
         frame = frame.drop(columns=copies)

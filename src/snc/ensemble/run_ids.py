@@ -155,7 +155,8 @@ def ids_in_columns(
     if frame.shape[1] < 2 or (len(frame) != len(table) and frame.shape[1] == len(table) + 1):
         return table, frame
     first = frame.columns[0]
-    shared = [name for name in frame.columns if name in (*table.columns[:500], table.index.name)]
+    ours = {*table.columns[:500], table.index.name}
+    shared = [name for name in frame.columns.tolist() if name in ours]
     ends = [
         name for name in (first, frame.columns[-1]) if not is_place(name) and not STEP.fullmatch(str(name))
     ]

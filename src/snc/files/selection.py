@@ -135,6 +135,7 @@ def _input_names(
     outputs |= {*choose(options.coordinate, list(contents.variables), source)}
     guess = (_before_field if ROW in contents.dims else _along_runs)(variables, outputs)
     books = [name for name in guess if BOOKKEEPING.fullmatch(str(name)) and name != options.run_id]
+    books = [name for name in books if str(name).lower() not in ("status", "chain", "interface")]  # or inputs
     findings.skip(books, "Left out of the inputs as bookkeeping: {}. --inputs picks others.")
     return [name for name in guess if name not in books]
 
@@ -158,4 +159,5 @@ def _along_runs(variables: dict[Any, Any], outputs: set[Any]) -> list[Any]:
     }
     numeric = [name for name in vectors if variables[name].dtype.kind in "biuf"]
     votes = Counter(vectors[name] for name in numeric if not is_place(name) or vectors[name] == axes[0])
+    votes = votes or Counter(vectors[name] for name in numeric)
     return [name for name, dim in vectors.items() if votes and dim == votes.most_common(1)[0][0]]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from snc.ensemble.sizes import MAX_UNPACKED_VALUES, MIN_RUNS
 from snc.errors import InputError
-from snc.files.columns import CODE, Block, column_of, decimal_mark, joined, parse_rows
+from snc.files.columns import CODE, LABELS_IF_USUAL, Block, column_of, decimal_mark, joined, parse_rows
 from snc.files.contents import Source, from_columns
 from snc.files.layout import Layout, Row, body_of, find_layout, is_closing, is_comment, name_in, of_width
 from snc.files.results import restored
@@ -97,7 +97,16 @@ def table_of(rows: Rows, source: Source) -> xr.Dataset:
     if not kept:
         raise NoTable(NO_TABLE.format(source.path))
     cells = list(zip(*sample)) or [()] * width
-    columns = (column_of(block.numbers[:, k], block.text.get(k), cells[k], labels[k]) for k in kept)
+    columns = [column_of(block.numbers[:, k], block.text.get(k), cells[k], labels[k]) for k in kept]
+    for k, column in zip(kept, columns):
+        words = set(column) if column.dtype.kind == "O" and not labels[k] else set()
+        for word in (
+            word for word in words if str(word).lower() in LABELS_IF_USUAL and isinstance(word, str)
+        ):
+            source.notes.append(
+                f"{word!r} is frequent among the labels of {names[k] or k + 1!r}, and was taken as one. "
+                "If it marks a gap, state the categories in the distributions."
+            )
     titles = [headers[k] or f"Unnamed: {k}" for k in kept] if headers else range(len(kept))
     return from_columns(titles, columns, element)
 
@@ -169,7 +178,7 @@ def _parsed(rows: Rows, layout: Layout, textual: list[int], sample: list[Row], s
 
 
 def _ends_in_total(block: Block) -> bool:
-    """Whether the last row has a word, and then the sums or the means of the rows above."""
+    """Whether the last row has a word, and then the sums or the means of the other rows, a header aside."""
     if (
         0 not in block.text
         or len(block.numbers) < 3
@@ -178,10 +187,9 @@ def _ends_in_total(block: Block) -> bool:
         return False
     given = np.isfinite(block.numbers[-1])
     with np.errstate(all="ignore"):
-        sums, last = np.nansum(block.numbers[:-1, given], axis=0), block.numbers[-1, given]
-        return bool(given.any()) and any(
-            np.allclose(sums / n, last, 1e-3) for n in (1, len(block.numbers) - 1)
-        )
+        bodies, last = [block.numbers[first:-1, given] for first in (0, 1)], block.numbers[-1, given]
+        totals = [np.nansum(body, axis=0) / count for body in bodies for count in (1, len(body))]
+        return bool(given.any()) and any(np.allclose(total, last, 1e-3) for total in totals)
 
 
 def _repeats_header(block: Block, layout: Layout) -> bool:
