@@ -120,16 +120,17 @@ if __name__ == "__main__":
     import traceback
 
     resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.signal(signal.SIGPROF, signal.default_int_handler)
     (x, texts), rng, folder = samples(), random.Random(sys.argv[2]), Path(tempfile.mkdtemp())
     stop, cases, faults = time.monotonic() + float(sys.argv[1]), 0, 0
     while time.monotonic() < stop:
         path, cases = folder / f"fault{faults}", cases + 1
         path.write_bytes(damaged(rng.choice(texts), rng))
-        signal.alarm(20)
+        signal.setitimer(signal.ITIMER_PROF, 20)  # seconds of processor time
         try:
             read_in_every_role(path, x)
         except (Exception, KeyboardInterrupt):
             faults += 1
             print(path, traceback.format_exc(), flush=True)
+    signal.setitimer(signal.ITIMER_PROF, 0)
     print(f"{cases} files, {faults} faults")

@@ -188,7 +188,8 @@ def _numbers(outputs: Any) -> Any:
 def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
     numbers = frame
     if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
-        numbers = frame.apply(pd.to_numeric, errors="coerce")
+        cells = pd.to_numeric(frame.to_numpy(object).ravel(), errors="coerce")
+        numbers = pd.DataFrame(np.asarray(cells, float).reshape(frame.shape), frame.index, frame.columns)
         text = frame.columns[(numbers.isna().all() & frame.notna().any()).to_numpy()]
         if len(text):
             raise InputError(

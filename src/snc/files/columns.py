@@ -133,8 +133,10 @@ def column_of(
             return np.where(absent[codes], np.nan, flags) if absent.any() else flags
         if labels is None and worded.sum() > counted.sum():
             usual = np.bincount(codes) >= max(3, 0.05 * len(codes))
-            lower = pd.Index(words).str.lower()
-            absent &= ~lower.isin(GAPS_OR_LABELS) & ~(lower.isin(LABELS_IF_USUAL) & usual)
+            lower = [word.lower() for word in words]
+            absent &= [
+                w not in GAPS_OR_LABELS and not (w in LABELS_IF_USUAL and u) for w, u in zip(lower, usual)
+            ]
         if labels is not None or worded.any() or told_apart:
             return np.where(absent, np.nan, words.astype(object))[codes]
     if all(map(INTEGER.fullmatch, sample)) and (abs(numbers) < 2**53).all() and not (numbers % 1).any():

@@ -35,6 +35,8 @@ def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law
         laws = parse_distributions(given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply, or it refers to itself.") from None
     return list(laws.values()) if isinstance(given, list) else laws
 
 
