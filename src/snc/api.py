@@ -6,26 +6,32 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from snc.ensemble.checked import check_ensemble
 from snc.ensemble.findings import Findings
 from snc.ensemble.inputs import design_for
 from snc.errors import DataWarning
+from snc.estimators.under import under
 from snc.files.atomic import PathLike, write_text
 from snc.files.options import checked_reading
 from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
 from snc.model.surrogate import Surrogate
+from snc.statistics.effects import effects
 from snc.statistics.indices import statistics
+from snc.statistics.likelihoods import exceedance, quantiles
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking, terms_table, validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+T = TypeVar("T")
 
 
 def fit(
@@ -38,6 +44,7 @@ def fit(
     seed: int = 0,
     missing: float | Sequence[float] | None = None,
     run_id: str | None = None,
+    correlation: Any = None,
     tau: float | None = None,
     degree: int | None = None,
     max_rank: int | None = None,
@@ -46,7 +53,7 @@ def fit(
     """Fit an orthonormal expansion to the runs of a simulator.
 
     Args:
-        inputs: (runs, d) array, DataFrame or xarray object. The inputs must be independent.
+        inputs: (runs, d) array, DataFrame or xarray object.
         outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run. Or a list with
             a Series or DataArray for each run, on its own coordinate; or a Dataset of one variable.
         distributions: a list in column order, or a mapping by name, of frozen `scipy.stats` laws or of
@@ -57,6 +64,8 @@ def fit(
         seed: the same seed gives the same model.
         missing: values that stand for a failed run, such as -999.
         run_id: the column that names the runs, where its name does not make that plain.
+        correlation: of dependent inputs' normal scores: a matrix or DataFrame, a list of
+            (name, name, value), or "sample". Left out, the inputs are taken to be independent.
         tau, degree, max_rank, recipe: for "paper" only. They default to 0.01, 3, 3 and "fast".
 
     Raises:
@@ -69,14 +78,18 @@ def fit(
         method, networks, seed, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
     )
     ensemble, torch = (
-        check_ensemble(inputs, outputs, distributions, missing, run_id),
+        check_ensemble(inputs, outputs, distributions, missing, run_id, correlation),
         sys.modules.get("torch"),
     )
     with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
         surrogate = fit_surrogate(ensemble, options)
-    for message in surrogate.record.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return Model(surrogate)
+    return Model(_warned(surrogate, surrogate.record.warnings))
+
+
+def _warned(result: T, messages: Sequence[str]) -> T:
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return result
 
 
 def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame, xr.Dataset]:
@@ -144,6 +157,34 @@ class Model:
         return statistics(self._surrogate.at(at), groups, where, weights).assign_attrs(
             self._interpolation(at)
         )
+
+    def effects(self, at: Mapping[str, Any] | None = None) -> xr.Dataset:
+        """Which way each input acts: `effect` (input, level, *field) is the mean output given `value`."""
+        return effects(self._surrogate.at(at)).assign_attrs(self._interpolation(at))
+
+    def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The quantiles (quantile, *field) at the probabilities `q`, the model's own error included."""
+        return _warned(*quantiles(self._surrogate.at(at), q)).assign_attrs(self._interpolation(at))
+
+    def exceedance(self, threshold: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The probability that the output is above `threshold`, a number or a field, at each point.
+
+        The coordinate `supported` is False where it is closer to 0 or 1 than the runs can tell.
+        """
+        return _warned(*exceedance(self._surrogate.at(at), threshold)).assign_attrs(self._interpolation(at))
+
+    def under(self, distributions: Any = None, correlation: Any = None) -> "Model":
+        """The same surrogate under other laws, with no new run.
+
+        Args:
+            distributions: as for `fit`. Inputs that are not named keep theirs. A number or label pins one.
+            correlation: as for `fit`. Left out, it stays; an empty list makes the inputs independent.
+
+        Warns:
+            DataWarning: the new laws reach where no run has been.
+        """
+        with threadpool_limits(1):
+            return Model(_warned(*under(self._surrogate, distributions, correlation)))
 
     @property
     def terms(self) -> pd.DataFrame:

@@ -50,6 +50,15 @@ def command_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--distributions", metavar="FILE", type=Path, help="YAML, JSON or SALib (default: from the sample)"
     )
+    fit.add_argument(
+        "--correlation", metavar="FILE", help="of dependent inputs; the word sample takes it from the runs"
+    )
+    fit.add_argument(
+        "--threshold",
+        metavar="VALUE",
+        type=float,
+        help="also give the probability of exceeding this, at each point",
+    )
     fit.add_argument("--method", choices=("adaptive", "paper"), default="adaptive", help="default: adaptive")
     fit.add_argument(
         "--networks", choices=("auto", "true", "false"), type=str.lower, default="auto", help="default: auto"
@@ -117,6 +126,7 @@ def command_parser() -> argparse.ArgumentParser:
         "--runs", metavar="N", type=int, required=True, help="a larger N starts with the same rows"
     )
     sample.add_argument("--out", metavar="FILE", type=Path, required=True, help="ending in .csv, .tsv or .nc")
+    sample.add_argument("--correlation", metavar="FILE", help="of dependent inputs")
     sample.add_argument("--seed", type=int, default=0)
     sample.add_argument("--encoding", help="of DISTRIBUTIONS, where it is not UTF-8 or UTF-16")
     return parser

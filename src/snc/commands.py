@@ -22,6 +22,7 @@ from snc.ensemble.run_ids import take_run_ids
 from snc.errors import InputError, listing
 from snc.files.aggregation import aggregation, assignments
 from snc.files.atomic import replacing
+from snc.files.correlation import chosen_correlation
 from snc.files.distributions import read_distributions, read_groups
 from snc.files.ensembles import checked_runs
 from snc.files.mesh_results import mesh_file
@@ -54,10 +55,13 @@ def _fit(given: Namespace) -> None:
     options = checked_options(given.method, networks, given.seed, **paper)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
+    if given.threshold is not None and not np.isfinite(given.threshold):
+        raise InputError(f"--threshold must be a finite number, not {given.threshold}.")
     laws = given.distributions and read_distributions(given.distributions, given.encoding)
     reading = _reading(given)
     runs = read_runs(given.input_file, given.output_files or None, reading, laws)
-    ensembles = checked_runs(runs, reading)
+    correlation = chosen_correlation(given.correlation, given.distributions, given.encoding)
+    ensembles = checked_runs(runs, reading, correlation)
     aggregations = _aggregations(given, ensembles, reading)
     folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
     results = [
@@ -67,7 +71,9 @@ def _fit(given: Namespace) -> None:
         if name
     ]
     sources = runs.files + [
-        file_of(name)[0] for name in (given.distributions, given.weights) if name not in (None, "equal")
+        file_of(name)[0]
+        for name in (given.distributions, given.weights, given.correlation)
+        if name not in (None, "equal", "sample")
     ]
     refuse_overwriting((given.out / result for result in results), sources)
     print(description(ensembles, listing((file.name for file in runs.files), 3)), end="\n\n", flush=True)
@@ -86,7 +92,9 @@ def _fit(given: Namespace) -> None:
             write_tree(surrogate, Path(aside, folder, "model.nc"))
             summaries.append(
                 (f"== {name} ==\n" if folder else "")
-                + write_analysis(surrogate, Path(aside, folder), **aggregations[name])
+                + write_analysis(
+                    surrogate, Path(aside, folder), threshold=given.threshold, **aggregations[name]
+                )
             )
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
@@ -146,8 +154,10 @@ def predict(given: Namespace) -> None:
 
 def sample(given: Namespace) -> None:
     _require_suffix(given.out, ".csv", ".tsv", ".nc")
-    refuse_overwriting([given.out], [given.distributions])
-    design = sampling.sample(read_distributions(given.distributions, given.encoding), given.runs, given.seed)
+    refuse_overwriting([given.out], [given.distributions, Path(given.correlation or given.distributions)])
+    laws = read_distributions(given.distributions, given.encoding)
+    correlation = chosen_correlation(given.correlation, given.distributions, given.encoding)
+    design = sampling.sample(laws, given.runs, given.seed, correlation)
     design.index.name = next(
         name for name in ("run", "run_id", "sample_id", "case_id", "Run") if name not in design
     )

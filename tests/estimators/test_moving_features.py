@@ -81,6 +81,7 @@ def test_the_statistics_agree_with_each_other(model, options):
     s = model.statistics(**options)
     chain = [0, s["first_order"], s["shapley"], s["total_order"], 1]
     assert all((low <= high).all() for low, high in zip(chain, chain[1:]))
+    assert 0.95 < s["aggregated_shapley"].sum() <= 1
     np.testing.assert_allclose(s["shapley"].sum("input") + s["unexplained"], 1, atol=1e-9)
     for name in ("first_order", "total_order", "aggregated_first_order", "aggregated_total_order"):
         assert ((s[f"{name}_lower"] <= s[name]) & (s[name] <= s[f"{name}_upper"])).all()

@@ -16,5 +16,6 @@ variable = snakemake.wildcards.study.partition("/")[2]
 stages = settling(snakemake.input.stages, variable, params.tolerance) if params.tolerance else None
 others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if variable else []
 options = report_options(model, params.report["options"], others)
+options["threshold"] = params.report["options"].get("threshold")
 summary = write_analysis(model, Path(snakemake.output.statistics).parent, **options, settling=stages)
 write_text(snakemake.output.summary, f"{summary}\n{stages.ending}\n" if stages else f"{summary}\n")

@@ -16,6 +16,8 @@ MAX_INTEGERS = 1_000_000
 
 def parse_distributions(given: Any, names: Sequence[str] | None = None) -> dict[str, Law]:
     """Laws by input name, from a mapping, a SALib problem, or a list in the order of `names`."""
+    if correlation_in(given) is not None:
+        given = {name: spec for name, spec in given.items() if name != "correlation"}
     if isinstance(given, Mapping) and "bounds" in given and ("names" in given or "num_vars" in given):
         given = _from_salib(given)
     if isinstance(given, list | tuple):
@@ -32,6 +34,13 @@ def parse_distributions(given: Any, names: Sequence[str] | None = None) -> dict[
         except (ValueError, TypeError) as error:
             raise InputError(f"Distribution of input {name!r}: {error}") from None
     return laws
+
+
+def correlation_in(distributions: Any) -> Any:
+    """What stands under the key `correlation`, unless that is the law of an input of this name."""
+    given = distributions.get("correlation") if isinstance(distributions, Mapping) else None
+    is_law = isinstance(given, Mapping | Law) or hasattr(given, "ppf") or hasattr(given, "icdf")
+    return None if is_law else given
 
 
 def default_names(count: int) -> list[str]:

@@ -106,20 +106,27 @@ def _curvilinear(field: Field) -> list[tuple[Coordinate, Coordinate]]:
     return [(a, b) for a in north for b in east if a.dims == b.dims][:1]
 
 
-def _given(field: Field, weights: Any) -> Array:
+def on_field(field: Field, given: Any, name: str) -> Array:
+    """A number, or an array, Series or DataArray, with the field's shape. NaN where it has no value."""
     try:
-        if isinstance(weights, pd.Series) and len(field.dims) == 1 and field.dims[0] in field.coords:
-            labels = header_values(weights.index)[0]
+        if isinstance(given, pd.Series) and len(field.dims) == 1 and field.dims[0] in field.coords:
+            labels = header_values(given.index)[0]
             if labels is not None:
-                weights = xr.DataArray(weights.to_numpy(), [(field.dims[0], labels)])
-        if isinstance(weights, xr.DataArray):
+                given = xr.DataArray(given.to_numpy(), [(field.dims[0], labels)])
+        if isinstance(given, xr.DataArray):
             like = field.wrap(np.ones(field.size)).reset_coords(drop=True)
-            weights = weights.reset_coords(drop=True)
-            weights = (like * weights.reindex_like(like)).transpose(*field.dims)
-        values = np.broadcast_to(np.asarray(weights, float), field.shape)
+            given = given.reset_coords(drop=True)
+            given = (like * given.reindex_like(like)).transpose(*field.dims)
+        return np.broadcast_to(np.asarray(given, float), field.shape)
     except (TypeError, ValueError):
         shape = dict(zip(field.dims, field.shape))
-        raise InputError(f"weights of shape {np.shape(weights)} do not fit the field {shape}.") from None
+        raise InputError(
+            f"The values of {name}, of shape {np.shape(given)}, do not fit the field {shape}."
+        ) from None
+
+
+def _given(field: Field, weights: Any) -> Array:
+    values = on_field(field, weights, "weights")
     if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
         raise InputError("weights must cover the field, be finite and not negative, and not all be zero.")
     return values

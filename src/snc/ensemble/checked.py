@@ -8,10 +8,11 @@ import pandas as pd
 
 from snc.arrays import Array
 from snc.design.laws import Law
-from snc.design.specs import parse_distributions
+from snc.design.specs import correlation_in, parse_distributions
 from snc.ensemble import inputs as columns
 from snc.ensemble.cells import geometry_notes
-from snc.ensemble.design_checks import check_failures, check_independence, check_levels, check_stated_law
+from snc.ensemble.copula import checked_correlation, is_sampled
+from snc.ensemble.design_checks import check_failures, check_levels, check_stated_law
 from snc.ensemble.field import Field, field_of, named_in
 from snc.ensemble.findings import Findings
 from snc.ensemble.labelled import labelled_runs
@@ -27,7 +28,10 @@ from snc.errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Ensemble:
-    """`design` is (runs, inputs). For each point, `mean` is NaN if masked and `std` is 0 if constant."""
+    """`design` is (runs, inputs). For each point, `mean` is NaN if masked and `std` is 0 if constant.
+
+    `correlation` is that of the inputs' normal scores. If it is the sample's, it has a standard error.
+    """
 
     names: tuple[str, ...]
     laws: tuple[Law, ...]
@@ -38,10 +42,17 @@ class Ensemble:
     mean: Array
     std: Array
     findings: Findings
+    correlation: Array | None = None
+    correlation_error: float = 0.0
 
 
 def check_ensemble(
-    inputs: Any, outputs: Any, distributions: Any = None, missing: Any = (), run_id: str | None = None
+    inputs: Any,
+    outputs: Any,
+    distributions: Any = None,
+    missing: Any = (),
+    run_id: str | None = None,
+    correlation: Any = None,
 ) -> Ensemble:
     findings, codes = Findings(), missing_codes(missing)
     by_name = distributions is not None and not isinstance(distributions, list | tuple)
@@ -67,6 +78,7 @@ def check_ensemble(
     table = pd.DataFrame(
         {n: columns.numbers_or_labels(table[n], stated.get(n)) for n in table if n not in books}
     )
+    every = list(table.columns)
     table = _without_idle_columns(table, stated, findings)
 
     complete = table.notna().all(axis=1).to_numpy()
@@ -79,7 +91,9 @@ def check_ensemble(
     for name, x, law in zip(stated and names, design.T, laws):
         check_stated_law(name, x, law, table.index, findings)
     check_levels(names, design, laws if stated else (), findings)
-    check_independence(names, design, findings)
+    correlation = correlation_in(distributions) if correlation is None else correlation
+    idle = [name for name in every if name not in names]
+    matrix = checked_correlation(correlation, names, laws, design, idle, findings)
 
     seen = scan(data)
     if seen.masked.all():
@@ -102,7 +116,10 @@ def check_ensemble(
     std = varying_std(seen, field, array.dtype, findings)
     if not stated:
         findings.notes.append(columns.assumptions(names, laws))
-    return Ensemble(names, laws, not stated, design[kept], field, data, seen.mean, std, findings)
+    error = is_sampled(correlation) / float(np.sqrt(len(design)))
+    return Ensemble(
+        names, laws, not stated, design[kept], field, data, seen.mean, std, findings, matrix, error
+    )
 
 
 def missing_codes(missing: Any) -> tuple[float, ...]:

@@ -109,22 +109,27 @@ def _check_nodes(
 
 
 def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
+    if pairs := dependent_pairs(design):
+        found = listing((f"{names[i]!r} and {names[j]!r} ({strength:.2f})" for i, j, strength in pairs), 5)
+        findings.warnings.append(
+            f"Inputs are dependent (rank correlation): {found}. Sobol' indices assume independent inputs. "
+            'To allow for this, give correlation="sample" (--correlation sample).'
+        )
+
+
+def dependent_pairs(design: Array) -> list[tuple[int, int, float]]:
     # Inputs that stay the same within families of runs have only as many values to agree on by chance.
     distinct = np.array([len(np.unique(x)) for x in design.T])
     draws = np.where(
         np.minimum.outer(distinct, distinct) > 20, np.maximum.outer(distinct, distinct), len(design)
     )
-    both, d = _ranks_and_distances(design), len(names)
+    both, d = _ranks_and_distances(design), design.shape[1]
     strength = abs(both.T @ both / len(design))
     # Small Sobol' designs reach 0.75 in the curved kinds, and are still good designs.
     strength[d:][strength[d:] < 0.8] = strength[:, d:][strength[:, d:] < 0.8] = 0
     strength = strength.reshape(2, d, 2, d).max(axis=(0, 2))
     pairs = np.argwhere(np.triu(strength, 1) > np.maximum(0.4, _chance(draws, 2 * d * d)))
-    if len(pairs):
-        found = listing((f"{names[i]!r} and {names[j]!r} ({strength[i, j]:.2f})" for i, j in pairs), 5)
-        findings.warnings.append(
-            f"Inputs are dependent (rank correlation): {found}. Sobol' indices assume independent inputs."
-        )
+    return [(i, j, strength[i, j]) for i, j in pairs]
 
 
 def check_failures(names: Sequence[str], design: Array, failed: Array, findings: Findings) -> None:

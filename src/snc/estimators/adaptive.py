@@ -19,14 +19,11 @@ from snc.estimators.estimate import constant
 from snc.estimators.folds import canonical_order
 from snc.estimators.interface import MAX_DEGREE, Runs
 from snc.estimators.linked import link_for
-from snc.estimators.projection import project
-from snc.expansion.expansion import Expansion
+from snc.estimators.projection import Span, project
 from snc.expansion.functions import candidate_bases, unplaced
 from snc.model.surrogate import Surrogate, Uncertainty
-from snc.predictors.anchors import anchors_at
+from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped, Link
-
-MAX_ANCHORS = 512
 
 
 def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surrogate:
@@ -52,9 +49,15 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     if mixed:
         predictor = Clipped(mixed.mixture, outputs.bounds)
         share = float(referee.shares @ referee.unexplained(mixed.errors))
-        expansion, remainder = project(predictor, runs, leader.estimate.bases, anchors, share)
+        bases, span = (
+            leader.estimate.bases,
+            Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0)),
+        )
+        # An order of the inputs that does not depend on how they were listed or scaled.
+        order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
+        expansion, remainder = project(predictor, bases, ensemble.correlation, order, span, anchors, share)
         error, unexplained = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
-        uncertainty = _sampled_uncertainty(mixed, leader, referee, expansion)
+        uncertainty = _sampled_uncertainty(mixed, leader, runs, len(expansion.weights))
     else:
         expansion, uncertainty = leader.estimate.expansion(outputs), _uncertainty(leader, runs)
         error = unexplained = pointwise_error(leader.residuals, outputs)
@@ -112,15 +115,11 @@ def _uncertainty(leader: Leader, runs: Runs) -> Uncertainty:
     return Uncertainty(*by_term, used.T @ used / len(used), _scatter(residuals), jumps)
 
 
-def _sampled_uncertainty(mixed: Mixed, leader: Leader, referee: Referee, expansion: Expansion) -> Uncertainty:
-    """Each coefficient is taken to be as unsure as in least squares, with a variance of error / runs."""
-    runs, errors, none = referee.runs, mixed.errors[leader.settled], np.zeros(len(expansion.weights))
-    scores = errors / referee.std @ (expansion.modes[:, referee.anchors.points] / referee.std).T
-    variance = none + 1 / (families_of(runs.design, runs.laws).max() + 1)
-    jumps = unplaced(leader.estimate.bases, runs.design, runs.design[:0])[1]
-    misplacement = max(1.0, np.mean(errors**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300))
-    covariance = scores.T @ scores / len(scores)
-    return Uncertainty(variance, none, none, covariance, _scatter(errors), jumps, float(misplacement))
+def _sampled_uncertainty(mixed: Mixed, leader: Leader, runs: Runs, terms: int) -> Uncertainty:
+    errors = mixed.errors[leader.settled]
+    misplacement = max(1.0, float(np.mean(errors**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
+    own = replace(_uncertainty(leader, runs), error_scatter=_scatter(errors), misplacement=misplacement)
+    return own.sampled(terms, int(families_of(runs.design, runs.laws).max()) + 1)
 
 
 def _scatter(errors: Array) -> float:

@@ -14,6 +14,7 @@ from snc.expansion.interpolation import OffGrid, choose_off_grid, fill_masked
 from snc.model.surrogate import Record, Surrogate
 from snc.version import __version__
 
+KEPT_RUNS = 4096  # whose inputs the model keeps
 # Held-out errors, as shares of the variance. The first counts only where it is not mostly noise.
 DOUBTFUL, POOR, NO_SKILL = 0.12, 0.5, 0.9
 
@@ -42,10 +43,21 @@ def assemble(
     told = tuple(notes), tuple(warnings), tuple(findings.dropped)
     provenance = {"snc_version": __version__, **settings}
     record = Record(
-        runs, held_out_runs, error, ensemble.std**2, ensemble.assumed, *told, provenance, families
+        runs,
+        held_out_runs,
+        error,
+        ensemble.std**2,
+        ensemble.assumed,
+        *told,
+        provenance,
+        families,
+        design=ensemble.design[:: 1 + runs // KEPT_RUNS],
     )
+    dependence: Any = {"correlation": ensemble.correlation, "correlation_error": ensemble.correlation_error}
     off_grid = _off_grid(expansion, ensemble, rng)
-    return Surrogate("adaptive", ensemble.names, ensemble.field, expansion, error, None, off_grid, record)
+    return Surrogate(
+        "adaptive", ensemble.names, ensemble.field, expansion, error, None, off_grid, record, **dependence
+    )
 
 
 def pointwise_error(residuals: Array, compressed: Compressed) -> Array:

@@ -96,7 +96,7 @@ class _Reader:
         self.outputs, self.link, self.varies = ensemble.outputs, link, ensemble.std > 0
         self.mean, self.std = ensemble.mean.copy(), ensemble.std.copy()
         self.lowest, self.highest = ensemble.mean.copy(), ensemble.mean.copy()
-        self.points = _sampled_points(ensemble.std, len(ensemble.design))
+        self.points = sampled_points(ensemble.std)[: max(64, MAX_SAMPLED_VALUES // len(ensemble.design))]
         self.values, self.seen = np.empty((len(ensemble.design), len(self.points))), False
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
@@ -122,9 +122,9 @@ class _Reader:
         self.values[:, inside] = values[:, self.points[inside] - block.start]
 
 
-def _sampled_points(std: Array, runs: int) -> Array:
+def sampled_points(std: Array) -> Array:
     """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part."""
     varying = np.flatnonzero(std)
     weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / max(len(varying), 1))
     order = np.argsort(np.random.default_rng(0).exponential(size=len(varying)) / weights)
-    return varying[order[: min(MAX_SAMPLED_POINTS, max(64, MAX_SAMPLED_VALUES // runs))]]
+    return varying[order[:MAX_SAMPLED_POINTS]]

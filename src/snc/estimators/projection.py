@@ -4,38 +4,53 @@ The mean and the effects of single inputs then come from coefficients, as for an
 interaction of high order, which `predictors/remainder.py` shares out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from snc.arrays import Array, blocks
-from snc.design.sampling import from_unit_cube, sobol_points
+from snc.design.dependence import correlated
+from snc.design.sampling import from_scores, normal_points
 from snc.estimators.chaos.greedy import fit_greedy
-from snc.estimators.compression import MAX_MODE_VALUES, Compressed
-from snc.estimators.interface import MAX_DEGREE, Runs
+from snc.estimators.compression import MAX_MODE_VALUES
+from snc.estimators.interface import MAX_DEGREE
 from snc.expansion.expansion import Expansion
 from snc.expansion.functions import Bases, can_swing, is_learned, tame_basis
 from snc.expansion.products import ProductBasis, Tables, keys, tabulate
 from snc.predictors.anchors import Anchors
 from snc.predictors.interface import Predictor
-from snc.predictors.remainder import Remainder, sampled_parts
+from snc.predictors.remainder import PROJECTED, Remainder, sampled_parts
 from snc.threads import in_parallel
 
-SAMPLES, MAX_TERMS, MAX_MODES = 8192, 500, 128
+MAX_TERMS, MAX_MODES = 500, 128
 SINGLE_TERMS = 200  # of one input each, which are always included
 ENOUGH = 1e-3  # of the held-out error: a remainder that is not worth more terms
 
 
+class Span(NamedTuple):
+    """The field's `mean` and `std` (points,), and `modes` (modes, points) of these `sizes`."""
+
+    mean: Array
+    std: Array
+    modes: Array
+    sizes: Array
+
+
 def project(
-    model: Predictor, runs: Runs, bases: Bases, anchors: Anchors, unexplained: float
+    model: Predictor,
+    bases: Bases,
+    correlation: Array | None,
+    order: Array,
+    span: Span,
+    anchors: Anchors,
+    unexplained: float,
 ) -> tuple[Expansion, Remainder]:
-    """`bases` are those of the best expansion, and `unexplained` the model's held-out share."""
-    outputs, laws, points = runs.outputs, runs.laws, anchors.points
-    # An order of the inputs that does not depend on how they were listed or scaled.
-    signature = [np.arange(len(runs.design)) @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]
-    order = np.argsort(np.argsort(signature))
-    design = from_unit_cube(laws, sobol_points(len(laws), SAMPLES, 1)[:, order])
+    """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share."""
+    laws, points = [basis.law for basis in bases], anchors.points
+    design = from_scores(laws, correlated(normal_points(len(laws), PROJECTED, 1)[:, order], correlation))
     values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
-    std = outputs.std[points]
-    values -= outputs.mean[points]
+    std = span.std[points]
+    values -= span.mean[points]
     values /= std
 
     bases = tuple(tame_basis(b.law, MAX_DEGREE) if can_swing(b) and not is_learned(b) else b for b in bases)
@@ -43,21 +58,27 @@ def project(
     terms = _terms(tables, values * (std / (std + 0.1 * np.sqrt(np.mean(std**2)))), ENOUGH * unexplained)
     features = tables.products(terms)
     gram = features @ features.T
-    coefficients = np.linalg.solve(gram + 1e-12 * np.diag(gram.diagonal()), features @ values)
+    coefficients = np.linalg.solve(
+        gram + (1e-12 if correlation is None else 1e-7) * np.diag(gram.diagonal()), features @ values
+    )
 
     left, strengths, right = np.linalg.svd(coefficients[1:], full_matrices=False)
-    rank = min(MAX_MODES, max(16, MAX_MODE_VALUES // len(outputs.std)))
+    rank = min(MAX_MODES, max(16, MAX_MODE_VALUES // len(span.std)))
     rank = max(1, min(rank, int(np.sum(strengths > 1e-7 * strengths[0]))))
     weights, right = left[:, :rank] * strengths[:rank], right[:rank]
     variance = np.mean((values - coefficients[0] - features[1:].T @ weights @ right) ** 2, axis=0) * std**2
-    fields = _extended(np.vstack([coefficients[0], right]), outputs, anchors)
+    fields = _extended(np.vstack([coefficients[0], right]), span, anchors)
     basis = ProductBasis(bases, terms[1:])
-    expansion = Expansion(basis, weights, outputs.mean + fields[0], fields[1:], outputs.std > 0)
+    expansion = Expansion(
+        basis, weights, span.mean + fields[0], np.ascontiguousarray(fields[1:]), span.std > 0
+    )
 
     def residual(design: Array) -> Array:
         return model(design, points) - expansion(design, points)
 
     share = float(variance.sum() / max(values.var(axis=0) @ std**2, 1e-300))
+    if correlation is not None:  # the statistics then sample the whole model
+        return expansion, Remainder(anchors, order, share, variance, *np.zeros((2, len(laws), len(points))))
     parts = sampled_parts(residual, laws, order, np.eye(len(laws), dtype=bool), variance, share)
     return expansion, Remainder(anchors, order, share, variance, parts.shapley, parts.total)
 
@@ -70,24 +91,24 @@ def _terms(tables: Tables, values: Array, enough: float) -> Array:
     )
     singles = [np.outer(np.arange(1, top + 1), row) for top, row in zip(degrees, np.eye(inputs, dtype=int))]
     found = fit_greedy(tables, values @ directions, MAX_TERMS, enough).terms
-    terms = np.vstack([found, *singles]).astype(np.uint8)
+    terms = np.vstack([found, *singles, np.zeros((0, inputs))]).astype(np.uint8)
     return terms[np.sort(np.unique(keys(terms), return_index=True)[1])]
 
 
-def _extended(fields: Array, outputs: Compressed, anchors: Anchors) -> Array:
+def _extended(fields: Array, span: Span, anchors: Anchors) -> Array:
     """Standardised `fields` (count, anchors) at every point, in the output's units.
 
     They are regressed on the runs' own modes (gappy POD: Everson and Sirovich, 1995). What that misses at an
     anchor is added to the points that follow it, so the anchors stay exact.
     """
-    points, std = anchors.points, outputs.std
+    points, std = anchors.points, span.std
     if len(points) == np.count_nonzero(std):
         return fields[:, anchors.nearest] * std
-    sizes = outputs.scores.std(axis=0)[:, None]
-    known = sizes * outputs.modes[:, points] / std[points]
+    sizes = span.sizes[:, None]
+    known = sizes * span.modes[:, points] / std[points]
     gram = known @ known.T
     amounts = np.linalg.solve(gram + 1e-8 * np.trace(gram) * np.eye(len(gram)), known @ fields.T).T
-    missed, extended = fields - amounts @ known, (amounts * sizes.T) @ outputs.modes
+    missed, extended = fields - amounts @ known, (amounts * sizes.T) @ span.modes
     for block in blocks(len(std), len(fields)):
         extended[:, block] += missed[:, anchors.nearest[block]] * std[block]
     return extended

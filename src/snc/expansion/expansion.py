@@ -30,6 +30,11 @@ class Expansion:
             out[block] += mean
         return out
 
+    def scores(self, design: Array) -> Array:
+        """(runs, modes)"""
+        parts = blocks(len(design), max(len(self.weights), 256), 2**19)
+        return np.vstack([self.basis(design[part]).T @ self.weights for part in parts])
+
     def fields(self, field: Field) -> Array:
         """The mean and the modes, ready to be interpolated."""
         return fill_masked(np.vstack([self.mean, self.modes]), np.isnan(self.mean), field)

@@ -66,7 +66,7 @@ class Functions:
             rows.append(((v - alpha) * rows[k] - (self.beta[k - 1] * rows[k - 1] if k else 0)) / beta)
         if self.with_value:
             rows.append(x - self.law.from_score(np.zeros(1)))
-        return np.vstack([*rows, unit_values(self.units, rows[1])])
+        return np.vstack([*rows, unit_values(self.units, rows[min(1, len(rows) - 1)])])
 
     def rule(self) -> tuple[Array, Array]:
         """A quadrature whose panels close in on each unit, however steep."""

@@ -31,7 +31,7 @@ def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law
         raise InputError(f"There is no file {path}.")
     text = read_text(path, encoding, [])
     try:
-        given = _parse(text)
+        given = parse_document(text)
         laws = parse_distributions(given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -42,7 +42,7 @@ def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law
 
 def read_groups(path: Path, encoding: str | None = None) -> dict[str, list[str]]:
     """The groups of a SALib problem. As in SALib, one group of all the inputs is none."""
-    given = _parse(read_text(path, encoding, []))
+    given = parse_document(read_text(path, encoding, []))
     if not (isinstance(given, dict) and "bounds" in given and isinstance(given.get("groups"), list)):
         return {}
     names = given.get("names") or default_names(len(given["bounds"]))
@@ -54,7 +54,7 @@ def read_groups(path: Path, encoding: str | None = None) -> dict[str, list[str]]
     return {group: members for group, members in groups.items() if members != [group] and len(groups) > 1}
 
 
-def _parse(text: str) -> Any:
+def parse_document(text: str) -> Any:
     lines = [line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(COMMENT)]
     if not any(re.search(r"""^\s*[-\[{]|["']:|:\s|:$""", line) for line in lines[1:] or lines):
         return _salib_problem(text)

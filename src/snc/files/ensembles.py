@@ -13,6 +13,7 @@ from snc.ensemble.lazy import is_code, with_gaps
 from snc.ensemble.run_ids import match_runs
 from snc.ensemble.side_by_side import together
 from snc.errors import InputError, listing
+from snc.files.correlation import chosen_correlation
 from snc.files.distributions import read_distributions
 from snc.files.options import Reading, checked_reading
 from snc.files.runs import Runs, read_runs
@@ -40,12 +41,12 @@ def joined_runs(runs: Runs, options: Reading) -> tuple[pd.DataFrame, xr.Dataset]
     return inputs.rename_axis("run"), together(arrays)
 
 
-def checked_runs(runs: Runs, options: Reading) -> dict[str, Ensemble]:
+def checked_runs(runs: Runs, options: Reading, correlation: Any = None) -> dict[str, Ensemble]:
     """An ensemble for each output variable."""
-    ensembles = {}
+    ensembles, correlation = {}, runs.correlation if correlation is None else correlation
     for name, (table, array) in runs.variables.items():
         try:
-            ensembles[name] = check_ensemble(table, array, runs.laws, options.missing)
+            ensembles[name] = check_ensemble(table, array, runs.laws, options.missing, None, correlation)
         except InputError as error:
             raise (InputError(f"Output {name!r}: {error}") if len(runs.variables) > 1 else error) from None
     return ensembles
@@ -55,8 +56,11 @@ def ensembles_from_files(inputs: Any, outputs: Any, laws: Any, options: Reading)
     return checked_runs(read_runs(inputs, outputs, options, laws), options)
 
 
-def study_ensemble(inputs: str, outputs: Any = None, distributions: Any = None, **reading: Any) -> Ensemble:
+def study_ensemble(
+    inputs: str, outputs: Any = None, distributions: Any = None, correlation: Any = None, **reading: Any
+) -> Ensemble:
     """The one ensemble of a workflow study. `reading` has the keys of its `read` section."""
+    correlation = chosen_correlation(correlation, distributions, reading.get("encoding"))
     if isinstance(distributions, str):
         distributions = read_distributions(Path(distributions), reading.get("encoding"))
     options = checked_reading(**reading)
@@ -65,4 +69,4 @@ def study_ensemble(inputs: str, outputs: Any = None, distributions: Any = None, 
         raise InputError(
             f"A study takes one variable: pick one of {listing(runs.variables)} with outputs_named."
         )
-    return next(iter(checked_runs(runs, options).values()))
+    return next(iter(checked_runs(runs, options, correlation).values()))

@@ -31,7 +31,7 @@ from snc.files.picking import choose, named_columns
 from snc.files.readers import file_of, read_file
 from snc.files.run_files import output_files
 from snc.files.selection import by_runs, pick_inputs
-from snc.files.stored import is_stored_ensemble, stored_inputs, stored_outputs
+from snc.files.stored import is_stored_ensemble, stored_correlation, stored_inputs, stored_outputs
 
 Found = tuple[pd.DataFrame, dict[str, Any]]  # the inputs, and each output variable in any form that fit takes
 
@@ -43,6 +43,7 @@ class Runs:
     variables: dict[str, tuple[pd.DataFrame, xr.DataArray]]
     laws: Any
     files: list[Path]
+    correlation: Any = None
 
 
 def read_runs(inputs: Any, outputs: Any, options: Reading, laws: Any = None) -> Runs:
@@ -67,6 +68,7 @@ class _Reader:
         self.known = list(named)
         self.categories = {name: labels_of(law) for name, law in named.items()}
         self.findings = Findings()
+        self.correlation: Any = None
         self.files: list[Path] = []
         self.names: list[Any] = []  # every column and variable in the files
         self.axes: list[Any] = []
@@ -88,7 +90,7 @@ class _Reader:
                 runs[name] = self._labelled(table, values, name)
             except InputError as error:
                 raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
-        return Runs(runs, self.laws, self.files)
+        return Runs(runs, self.laws, self.files, self.correlation)
 
     def _contents(self, given: Any, runs: int | None = None) -> tuple[xr.Dataset, str]:
         """What it holds, and how to call it in a message."""
@@ -128,7 +130,7 @@ class _Reader:
         options, findings = self.options, self.findings
         if is_stored_ensemble(contents):
             table, laws = stored_inputs(contents)
-            self.laws = self.laws or laws
+            self.laws, self.correlation = self.laws or laws, stored_correlation(contents)
             return table, stored_outputs(contents, options.outputs_named, source, findings)
         if groups := run_groups(contents):
             table = self._with_ids(inputs_by_group(groups, options, self.known, source))

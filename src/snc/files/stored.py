@@ -19,7 +19,9 @@ from snc.files.picking import choose
 FORMAT = 1
 
 
-def ensemble_dataset(specs: dict[str, Any], inputs: Any, outputs: xr.DataArray) -> xr.Dataset:
+def ensemble_dataset(
+    specs: dict[str, Any], inputs: Any, outputs: xr.DataArray, correlation: Any = None
+) -> xr.Dataset:
     """A category is stored as its place among the input's labels, in alphabetical order."""
     table = pd.DataFrame(inputs, columns=list(specs))
     for name, law in parse_distributions(specs).items():
@@ -28,7 +30,8 @@ def ensemble_dataset(specs: dict[str, Any], inputs: Any, outputs: xr.DataArray) 
     return xr.Dataset(
         {"inputs": (("run", "input"), table.to_numpy(float)), "outputs": outputs},
         {"run": np.arange(len(table)), "input": list(specs)},
-        {"snc_ensemble_format": FORMAT, "distributions": json.dumps(specs)},
+        {"snc_ensemble_format": FORMAT, "distributions": json.dumps(specs)}
+        | ({"correlation": json.dumps(correlation)} if correlation else {}),
     )
 
 
@@ -41,6 +44,10 @@ def stored_inputs(dataset: xr.Dataset) -> tuple[pd.DataFrame, dict[str, Law]]:
         raise InputError("This ensemble was written by a newer snc: upgrade this one.")
     laws = parse_distributions(json.loads(dataset.attrs["distributions"]))
     return as_table(laws, dataset["inputs"].values).set_axis(dataset.indexes["run"]), laws
+
+
+def stored_correlation(dataset: xr.Dataset) -> Any:
+    return json.loads(dataset.attrs.get("correlation", "null"))
 
 
 def stored_outputs(

@@ -21,6 +21,7 @@ from snc.predictors.bounded import Clipped, Link, Linked
 from snc.predictors.kriging import Kriging
 from snc.predictors.mixture import Mixture
 from snc.predictors.neural_field import NeuralField
+from snc.predictors.recoded import Recoded
 from snc.predictors.remainder import Remainder
 
 
@@ -64,6 +65,7 @@ FORMAT_2 = FORMAT_1 | {
     "Link": _entry(Link, "sign fraction shift"),
     "Linked": _entry(Linked, "inner link ceiling"),
     "Clipped": _entry(Clipped, "inner bounds"),
+    "Recoded": _entry(Recoded, "inner codes"),
     "Mixture": _entry(Mixture, "members weights classes"),
     "Anchors": _entry(Anchors, "points nearest scale"),
     "Remainder": _entry(Remainder, "anchors order share variance shapley total"),
@@ -71,8 +73,10 @@ FORMAT_2 = FORMAT_1 | {
         Uncertainty,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
-    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators"),
-    "Surrogate": _entry(Surrogate, *FORMAT_1["Surrogate"].keys, "bounds predictor remainder"),
+    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design laws"),
+    "Surrogate": _entry(
+        Surrogate, *FORMAT_1["Surrogate"].keys, "bounds predictor remainder correlation correlation_error"
+    ),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2}
 FORMAT = max(SCHEMAS)

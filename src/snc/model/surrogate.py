@@ -1,6 +1,7 @@
 """Everything that a fit leaves behind."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class Uncertainty:
     variance:      Var ĉ_t, the sampling variance (least squares) or posterior variance of a coefficient.
     truncation:    the true variance that the term's component may hold in terms that were left out.
     optimism:      E ĉ_t² − c_t², the noise that a squared coefficient has taken up.
-    covariance:    that of the held-out residuals, (modes, modes).
+    covariance:    that of the held-out residuals, (modes, modes). None: fully correlated.
     error_scatter: the relative standard error of their mean square.
     jump_error:    the relative error of a partial variance from where learned jumps lie between the runs.
     misplacement:  the held-out error over the missing variance. It is above 1 for features out of place.
@@ -31,11 +32,18 @@ class Uncertainty:
     variance: Array
     truncation: Array
     optimism: Array
-    covariance: Array
+    covariance: Array | None
     error_scatter: float
     jump_error: float
     misplacement: float = 1.0
     unassigned: float = 0.0
+
+    def sampled(self, terms: int, runs: int) -> "Uncertainty":
+        """For an expansion of another model: each coefficient is as unsure as in least squares."""
+        none = np.zeros(terms)
+        return replace(
+            self, variance=none + 1 / runs, truncation=none, optimism=none, covariance=None, unassigned=1.0
+        )
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,8 @@ class Record:
 
     At each fitted point, `error` is the held-out mean squared error and `observed` the runs' variance.
     `families` counts the independent settings among the runs; 0 if that is not known. `estimators` has the
-    name, the weight and the held-out share of the variance of each that was tried.
+    name, the weight and the held-out share of the variance of each that was tried. `design` holds the inputs
+    of the runs, or of some thousands. `laws` are those of the fit, where the model has others now.
     """
 
     runs: int
@@ -58,6 +67,8 @@ class Record:
     provenance: dict[str, Any]
     families: int = 0
     estimators: tuple[tuple[str, float, float], ...] = ()
+    design: Array | None = None
+    laws: tuple[Law, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,8 @@ class Surrogate:
     """`unexplained` is the variance at each point that the model lacks, from held-out errors.
 
     The model is the `expansion`, unless there is a `predictor`. The expansion is then a fit to that, and the
-    `remainder` has the variance between them. Predictions stay within `bounds`.
+    `remainder` has the variance between them. Predictions stay within `bounds`. `correlation` is that of
+    the inputs' normal scores, with a standard error if it is the sample's.
     """
 
     method: str
@@ -79,6 +91,22 @@ class Surrogate:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     predictor: Predictor | None = None
     remainder: Remainder | None = None
+    correlation: Array | None = None
+    correlation_error: float = 0.0
+
+    @cached_property
+    def samples(self) -> dict[bytes, Any]:
+        """Where the statistics keep what was costly to sample."""
+        return {}
+
+    @property
+    def fitted(self) -> "Surrogate":
+        """Itself on the points of the runs."""
+        return self
+
+    def carried(self, fields: Array) -> Array:
+        """`fields` (count, points of the runs) at its own points."""
+        return fields
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -130,30 +158,38 @@ class Surrogate:
             old, mean=np.where(near_mask < 1e-9, fields[0], np.nan), modes=modes, varies=varies
         )
         moved = replace(self, field=target, expansion=expansion, unexplained=unexplained)
-        return moved if self.predictor is None else Moved(**vars(moved), origin=self)
+        return Moved(**vars(moved), origin=self)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Moved(Surrogate):
-    """A surrogate with a predictor, on other points than its `origin`'s. The remainder follows linearly."""
+    """A surrogate on other points than its `origin`'s. A remainder follows linearly."""
 
     origin: Surrogate
+
+    @property
+    def fitted(self) -> Surrogate:
+        return self.origin
 
     def predict(self, design: Array, points: Array | None = None) -> Array:
         chosen = slice(None) if points is None else points
         values = self.expansion(design, chosen)
-        for rows in blocks(len(design), max(self.origin.field.size, self.field.size)):
+        for rows in blocks(
+            len(design) if self.predictor else 0, max(self.origin.field.size, self.field.size)
+        ):
             rest = self.origin.predict(design[rows]) - self.origin.expansion(design[rows])
-            values[rows] += self._carried(np.nan_to_num(rest))[:, chosen]
+            values[rows] += self.carried(np.nan_to_num(rest))[:, chosen]
         return np.clip(values, *self.bounds, out=values)
 
     def beyond(self, players: Array) -> list[Array]:
+        if self.predictor is None:
+            return super().beyond(players)
         variance, *parts = self.origin.beyond(players)
-        alone, shapley, total = (np.maximum(self._carried(part), 0) for part in parts)
+        alone, shapley, total = (np.maximum(self.carried(part), 0) for part in parts)
         shapley = np.maximum(alone, shapley)
-        return [np.maximum(self._carried(variance[None])[0], 0), alone, shapley, np.maximum(shapley, total)]
+        return [np.maximum(self.carried(variance[None])[0], 0), alone, shapley, np.maximum(shapley, total)]
 
-    def _carried(self, fields: Array) -> Array:
+    def carried(self, fields: Array) -> Array:
         return resample(fields, self.origin.field, self.field, OffGrid()) * self.expansion.varies
 
 

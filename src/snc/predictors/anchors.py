@@ -6,6 +6,8 @@ import numpy as np
 
 from snc.arrays import Array, blocks
 
+MAX_ANCHORS = 512
+
 
 @dataclass(frozen=True)
 class Anchors:

@@ -23,6 +23,7 @@ from snc.design.sampling import from_unit_cube, sobol_points
 from snc.predictors.anchors import Anchors
 from snc.threads import in_parallel
 
+PROJECTED = 8192  # samples that the expansion is fitted to
 # Evaluations of the model, for all players together, against the remainder's share of the variance.
 SHARES, EVALUATIONS = (0.003, 0.03), (2048, 12000)
 Residual = Callable[[Array], Array]
@@ -61,11 +62,15 @@ class Remainder:
         return _ordered(alone, shapley, total, self.variance)
 
 
+def sample_count(share: float, players: int) -> int:
+    return int(2 ** max(7, round(np.log2(np.interp(share, SHARES, EVALUATIONS) / (players + 1)))))
+
+
 def sampled_parts(
     residual: Residual, laws: Sequence[Law], order: Array, players: Array, variance: Array, share: float
 ) -> Parts:
     d, count = len(laws), len(players)
-    samples = 2 ** max(7, round(np.log2(np.interp(share, SHARES, EVALUATIONS) / (count + 1))))
+    samples = sample_count(share, count)
     unit = sobol_points(3 * d, samples, 0)
     a, b = (from_unit_cube(laws, unit[:, side::3][:, order]) for side in (0, 1))
     leaders = np.array([order[members].min() for members in players])

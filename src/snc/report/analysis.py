@@ -15,6 +15,7 @@ from snc.model.surrogate import Surrogate
 from snc.report.page import report_page
 from snc.report.settling import Settling
 from snc.statistics.indices import statistics
+from snc.statistics.likelihoods import exceedance
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking
 
@@ -28,6 +29,7 @@ def write_analysis(
     where: Any = None,
     groups: Any = None,
     settling: Settling | None = None,
+    threshold: float | None = None,
 ) -> str:
     """Write the ANALYSIS files, and for a mesh its own file too. Return the summary.
 
@@ -37,12 +39,22 @@ def write_analysis(
     surrogate = replace(surrogate, record=replace(surrogate.record, notes=tuple(notes)))
     single = statistics(surrogate, None, where, weights)
     found = statistics(surrogate, groups, where, weights) if groups else single
+    chances = None
+    if threshold is not None:
+        chances, doubts = exceedance(surrogate, threshold)
+        chances = chances.assign_attrs(threshold=threshold)
+        surrogate = replace(
+            surrogate, record=replace(surrogate.record, warnings=(*surrogate.record.warnings, *doubts))
+        )
+        found = found.assign(
+            exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
+        )
     write_netcdf(found, folder / "statistics.nc")
     write_csv(ranking(found), folder / "indices.csv")
     if name := mesh_file(surrogate.field):
         write_mesh(found, surrogate.field, folder / name)
     grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
-    write_text(folder / "report.html", report_page(surrogate, single, grouped, settling))
+    write_text(folder / "report.html", report_page(surrogate, single, grouped, settling, chances))
     return summary(surrogate, ranking(found))
 
 

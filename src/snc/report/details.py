@@ -3,39 +3,37 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from snc.design.laws import Discrete, labels_of, quadrature
+from snc.design.laws import Discrete, labels_of
 from snc.ensemble.cells import point_weights
 from snc.expansion.expansion import separate
 from snc.report.overview import MAX_MAPS, Overview
 from snc.report.style import panels, plain_log, short
+from snc.statistics.effects import effect_scores, levels_of
 
 
 def effects_figure(view: Overview) -> Figure | None:
     """E[output | input] − mean, at the point where that input's own effect is largest."""
     surrogate, expansion = view.surrogate, view.surrogate.expansion
-    rows = expansion.components()
-    shown = [i for i in map(surrogate.names.index, view.shown) if (i,) in rows][:MAX_MAPS]
+    shown = [i for i in map(surrogate.names.index, view.shown) if np.nanmax(view.flat("first_order")[i]) > 0][
+        :MAX_MAPS
+    ]
     if not shown:
         return None
     figure, axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 2.2)
-    centre = [law.from_score(np.zeros(1))[0] for law in surrogate.laws]
     for ax, i in zip(axes, shown):
         name, law = surrogate.names[i], surrogate.laws[i]
         # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
         size = view.of("first_order", name) * (view.flat("variance") if surrogate.field.is_continuous else 1)
-        point = int(np.nanargmax(size))
-        x = np.unique(law.from_score(np.linspace(-2.6, 2.6, 400)))
-        x = quadrature(law)[0] if labels_of(law) else x
-        design = np.tile(centre, (len(x), 1))
-        design[:, i] = x
-        effect = expansion.basis(design)[rows[i,]].T @ expansion.weights[rows[i,]] @ expansion.modes[:, point]
+        point, x = int(np.nanargmax(size)), levels_of(surrogate, i, 21 if view.dependent else 200)
+        effect = effect_scores(surrogate, i, x) @ expansion.modes[:, point]
+        effect += expansion.mean[point] - view.flat("mean")[point]
         if labels_of(law):
             ax.bar(x, effect, color=view.colours[name])
             ax.set_xticks(x, [short(label, 10) for label in labels_of(law)], rotation=90 * (len(x) > 4))
         else:
             few = isinstance(law, Discrete) and len(x) < 30
             ax.plot(x, effect, color=view.colours[name], marker="o" if few else "")
-            if x[0] > 0 and x[-1] > 100 * x[0] and centre[i] < 0.1 * x[-1]:
+            if x[0] > 0 and x[-1] > 100 * x[0] and np.median(x) < 0.1 * x[-1]:
                 ax.set_xscale("log")
                 plain_log(ax.xaxis)
             else:

@@ -23,8 +23,10 @@ class Overview:
         self.surrogate, self.statistics = surrogate, statistics
         self.canvas, self.table = Canvas(surrogate.field), ranking(statistics)
         # An input that leads at many points is shown, even if those points hold little of the variance.
-        totals = np.nan_to_num(self.flat("total_order"))
-        claim = np.maximum(totals.mean(axis=1), np.nan_to_num(statistics["aggregated_total_order"].values))
+        self.dependent = surrogate.correlation is not None
+        self.key = "shapley" if self.dependent else "total_order"  # what the ranking is by
+        totals = np.nan_to_num(self.flat(self.key))
+        claim = np.maximum(totals.mean(axis=1), np.nan_to_num(statistics[f"aggregated_{self.key}"].values))
         order = np.argsort(-claim, kind="stable")
         self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
@@ -42,8 +44,16 @@ class Overview:
     def draw_ranking(self, ax: Axes) -> None:
         table = self.table.head(MAX_BARS)
         y, tint = np.arange(len(table)), [self.colours[name] for name in table.index]
-        for name, offset, alpha in (("total_order", -0.2, 1.0), ("first_order", 0.2, 0.45)):
-            ax.barh(y + offset, table[name], 0.38, color=tint, alpha=alpha)
+        bars = {"total_order": ("total", 1.0), "first_order": ("first order", 0.45)}
+        if self.dependent:
+            bars = {
+                "shapley": ("Shapley", 1.0),
+                "first_order": ("first order", 0.55),
+                "total_order": ("total", 0.25),
+            }
+        for k, (name, (_, alpha)) in enumerate(bars.items()):
+            offset = 0.8 * ((k + 0.5) / len(bars) - 0.5)
+            ax.barh(y + offset, table[name], 0.76 / len(bars), color=tint, alpha=alpha)
             if f"{name}_lower" in table:
                 ax.hlines(
                     y + offset, table[f"{name}_lower"], table[f"{name}_upper"], color="black", linewidth=1
@@ -51,14 +61,15 @@ class Overview:
         ax.set_yticks(y, [short(name) for name in table.index])
         ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, None))
         ax.set_xlabel("share of the variance, over the whole output")
-        keys = [Patch(color="#333", label="total"), Patch(color="#333", alpha=0.45, label="first order")]
-        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        keys = [Patch(color="#333", alpha=alpha, label=label) for label, alpha in bars.values()]
+        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 
     def layers(self) -> tuple[list[Patch], Array]:
         """Shares that add up to one: leading inputs alone, other inputs, interactions, unexplained."""
         names = self.shown[:MAX_LAYERS]
-        own = np.array([self.of("first_order", name) for name in names])
-        alone = self.flat("first_order").sum(axis=0)
+        kind = "shapley" if self.dependent else "first_order"  # dependent inputs' own shares overlap
+        own = np.array([self.of(kind, name) for name in names])
+        alone = self.flat(kind).sum(axis=0)
         missed = self.flat("unexplained") * (self.surrogate.uncertainty is not None)
         rest = {
             "other inputs": (OTHERS, alone - own.sum(axis=0)),
@@ -143,7 +154,7 @@ class Overview:
         return figure
 
     def _draw_dominant(self, ax: Axes) -> list[Patch]:
-        totals = self.flat("total_order")
+        totals = self.flat(self.key)
         defined = np.isfinite(totals[0])
         leaders, codes = np.unique(totals[:, defined].argmax(axis=0), return_inverse=True)
         names = [self.surrogate.names[i] for i in leaders]
@@ -151,7 +162,7 @@ class Overview:
         values[defined] = codes
         palette = ListedColormap([self.colours[name] for name in names] or [OTHERS])
         self.canvas.draw_map(ax, values, cmap=palette, vmin=-0.5, vmax=max(len(names), 1) - 0.5)
-        ax.set_title("the input with the largest total index")
+        ax.set_title(f"the input with the largest {'Shapley' if self.dependent else 'total'} index")
         own = [name for name in names if self.colours[name] != OTHERS]
         keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in own]
         return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))

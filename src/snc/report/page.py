@@ -9,8 +9,10 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from snc.design.dependence import pairs_of
 from snc.errors import listing
 from snc.model.surrogate import Surrogate
+from snc.report.chances import exceedance_figure, exceedance_text
 from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.overview import MAX_BARS, Overview
 from snc.report.settling import Settling, settling_figure
@@ -34,6 +36,7 @@ def report_page(
     statistics: xr.Dataset,
     groups: Sequence[tuple[Any, Any, Any]] = (),
     settling: Settling | None = None,
+    chances: xr.DataArray | None = None,
 ) -> str:
     """Each of `groups` has a name, its inputs, and its row of the ranking."""
     with styled():
@@ -41,6 +44,8 @@ def report_page(
         varies = bool(surrogate.expansion.varies.any())
         figures = _figures(view) if varies else {}
         figures["settling"] = settling_figure(settling, view.colours) if settling else None
+        if chances is not None:
+            figures["chances"] = exceedance_figure(view.canvas, chances)
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
     networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
     rows = [
@@ -49,6 +54,7 @@ def report_page(
             "colour": view.colours[str(name)],
             "first": index_text(row, "first_order"),
             "total": index_text(row, "total_order"),
+            "shapley": index_text(row, "shapley") if view.dependent else "",
             "law": laws[str(name)],
             "basis": "network" if name in networked else "polynomial",
         }
@@ -71,8 +77,11 @@ def report_page(
         most=MAX_BARS,
         images=images,
         kind=view.canvas.kind,
-        interactions=interactions(view) if varies else [],
+        interactions=interactions(view) if varies and not view.dependent else [],
         networked=networked,
+        pairs=[] if surrogate.correlation is None else pairs_of(surrogate.correlation, surrogate.names),
+        sampling_error=statistics.attrs.get("sampling_error"),
+        chances="" if chances is None else exceedance_text(chances),
         makeup=makeup(surrogate),
         bounds=BOUNDS.get(tuple(np.isfinite(surrogate.bounds))),
         has_off_grid_error=np.isfinite(surrogate.off_grid.error),
@@ -91,8 +100,8 @@ def _figures(view: Overview) -> dict[str, Figure | None]:
 
 
 def _answer(view: Overview) -> str:
-    totals = view.table["total_order"]
-    idle = view.table.get("total_order_upper", totals) < 0.01
+    totals = view.table[view.key]
+    idle = view.table.get(f"{view.key}_upper", totals) < 0.01
     leading = totals.head(int(np.clip((totals >= 0.05).sum(), 1, 3)))
     leaders = [f"{name} ({percent(share)})" for name, share in leading.items()]
     answer = f"Over the whole output, the variance depends most on {listing(leaders)}."

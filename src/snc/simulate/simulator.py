@@ -28,6 +28,7 @@ class Simulator:
     copy: tuple[str, ...] = ()
     read: dict[str, Any] = field(default_factory=dict)
     missing: tuple[float, ...] = ()
+    correlation: list[Any] | None = None
 
     def fingerprint(self) -> str:
         """Names the set of runs. It covers what decides a run's result, and nothing else.
@@ -40,6 +41,8 @@ class Simulator:
         if self.templates or self.copy:
             files = {Path(source).name: source for source in self.copy}, self.templates
             identity += [{name: digest(Path(self.home, source)) for name, source in f.items()} for f in files]
+        if self.correlation:
+            identity.append(self.correlation)
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
 
 

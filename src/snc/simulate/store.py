@@ -91,7 +91,9 @@ class RunStore:
 
     def _dataset(self, inputs: list[dict[str, Any]], variables: dict[str, xr.DataArray]) -> xr.Dataset:
         """A lone variable is `outputs`. Several keep their names, unless the file needs one for itself."""
-        dataset = ensemble_dataset(self.simulator.inputs, inputs, next(iter(variables.values())))
+        dataset = ensemble_dataset(
+            self.simulator.inputs, inputs, next(iter(variables.values())), self.simulator.correlation
+        )
         if len(variables) == 1:
             return dataset
         named = {name + "_" * (name in (*dataset.variables, "failure")): v for name, v in variables.items()}
@@ -111,7 +113,9 @@ class RunStore:
             return record.save(folder, failure=f"its output cannot be read: {error}")
 
     def _design(self) -> list[dict[str, Any]]:
-        return sample(self.simulator.inputs, self.runs, self.simulator.seed).to_dict("records")
+        return sample(
+            self.simulator.inputs, self.runs, self.simulator.seed, self.simulator.correlation
+        ).to_dict("records")
 
     def _stop_if_hopeless(self) -> None:
         records = {run: record for run, record in read_records(self.root).items() if run < self.runs}

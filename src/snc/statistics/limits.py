@@ -4,7 +4,11 @@ A = Σ ĉ_t² over the terms that count towards the index, B sums the others, an
 With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation and optimism of `Uncertainty`:
 
     Var Σ ĉ_t² = Σ (4 ĉ_t² v_t U + 2 v_t² U²)                 for normal, independent ĉ_t
-    Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N
+    Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N + sampling
+    sampling = 4 S r / PROJECTED, and for a total + 2 r min(S, r) / walks,   r the remainder's share
+    if surrogate.remainder:
+        walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
+        beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)
     reach = DEVIATIONS √(Var S) + jump_error · S (1 − S)
     lower = S − reach − u Σ o_t
     upper = S + reach + u (Σ τ_t + S min(1, Σ_all v_t) + UNDETECTED / N)
@@ -18,6 +22,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.model.surrogate import Surrogate
+from snc.predictors.remainder import PROJECTED, sample_count
 
 # 1.96 would be right if the coefficients' errors were normal, independent and of known size.
 # They are none of these exactly; benchmarks/limits.py measures the result.
@@ -32,10 +37,14 @@ def limits(
     members: Array,
     variance: Array,
     error: Array,
+    rest: Array,
     linear: tuple[Array, Array],
     total: bool,
 ) -> tuple[Array, Array]:
-    """`members` is (indices, terms). `linear` is Σ Var(c_t) c_t², over the members and over all terms."""
+    """`members` is (indices, terms). `linear` is Σ Var(c_t) c_t², over the members and over all terms.
+
+    `error` is U, and `rest` the remainder's variance.
+    """
     doubt, record = surrogate.uncertainty, surrogate.record
     assert doubt is not None
     scale = np.where(variance > 0, variance, np.nan)
@@ -50,6 +59,9 @@ def limits(
     every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.variance**2) * unexplained**2
     others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
     beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / (record.families or record.runs)
+    if surrogate.remainder:
+        walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
+        beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)
     reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
     reach += doubt.jump_error * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.

@@ -51,17 +51,19 @@ def index_text(row: pd.Series, name: str) -> str:
 
 def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
     suffix = " [95% limits]" if surrogate.uncertainty else ""
-    rows = [("input", f"first order{suffix}", f"total{suffix}")]
+    kinds = {"first_order": "first order", "total_order": "total"}
+    kinds = ({"shapley": "Shapley"} if "shapley" in ranking else {}) | kinds
+    rows = [("input", *(title + suffix for title in kinds.values()))]
     for name, row in ranking.head(most).iterrows():
         shown = "".join(c if c.isprintable() else "?" for c in str(name))
-        rows.append((shown, index_text(row, "first_order"), index_text(row, "total_order")))
-    widths = [max(len(row[k]) for row in rows) for k in range(3)]
+        rows.append((shown, *(index_text(row, kind) for kind in kinds)))
+    widths = [max(map(len, column)) for column in zip(*rows)]
     lines = [headline(surrogate), "", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if len(ranking) > most:
-        largest = ranking["total_order"].iloc[most]
+        largest = ranking["total_order"].iloc[most:].max()
         lines.append(f"... and {len(ranking) - most} more, with totals of at most {largest:.3f}")
     lines += ["", verdict(surrogate)[1]]
-    if surrogate.predictor:
+    if surrogate.predictor and makeup(surrogate):
         lines.append(f"Model: {makeup(surrogate)}.")
     if surrogate.method == "adaptive" and networked_inputs(surrogate):
         lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")

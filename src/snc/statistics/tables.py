@@ -34,9 +34,11 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
         learned = tuple(name for name in inputs if name in networked)
         kind = "network" if learned else "polynomial"
         rows.append((inputs, len(inputs), term.rank, term.energy / whole, kind, learned))
-    if rest.any():
+    if cells @ rest > 1e-10 * whole:
         inputs = tuple(np.array(surrogate.names)[totals @ cells >= 0.01 * (totals @ cells).max()].tolist())
         rows.append((inputs, len(inputs), 1, cells @ rest / whole, "remainder", ()))
+    if surrogate.correlation is not None:  # the terms are then not orthogonal, and have no shares
+        rows = [(*row[:3], np.nan, *row[4:]) for row in rows]
     return pd.DataFrame(rows, columns=["inputs", "order", "rank", "share", "basis", "networks"]).rename_axis(
         "term"
     )
@@ -78,10 +80,12 @@ def clear_of(values: xr.DataArray, taken: Container[Hashable]) -> xr.DataArray:
 
 
 def ranking(statistics: xr.Dataset) -> pd.DataFrame:
-    """The aggregated indices and their limits, the most important input first."""
-    names = [f"{order}_order{side}" for order in ("first", "total") for side in ("", "_lower", "_upper")]
+    """The aggregated indices and their limits, the most important input first: by Shapley if dependent."""
+    dependent = "sampling_error" in statistics.attrs
+    kinds = ("first_order", "total_order", "shapley")[: 2 + dependent]
+    names = [kind + side for kind in kinds for side in ("", "_lower", "_upper")]
     columns = {
         name: statistics[f"aggregated_{name}"].values for name in names if f"aggregated_{name}" in statistics
     }
     table = pd.DataFrame(columns, pd.Index(statistics["input"].values, name="input"))
-    return table.sort_values("total_order", ascending=False, kind="stable")
+    return table.sort_values(kinds[-1], ascending=False, kind="stable")

@@ -38,6 +38,7 @@ class Report(Section):
     weights: str | None = None
     where: dict[str, Any] = {}
     groups: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    threshold: Annotated[float, Field(allow_inf_nan=False)] | None = None
 
 
 class Study(Section):
@@ -71,12 +72,14 @@ class FilesStudy(Study):
     inputs: str
     outputs: str | None = None
     distributions: str | dict[str, Any] | None = None
+    correlation: str | list[Any] | None = None
     read: Reading = Reading()
 
 
 class SimulatorStudy(Study):
     inputs: dict[str, dict[str, Any]]
     runs: Runs
+    correlation: list[Any] | None = None
     sources: list[str] | None = None
     batch: PositiveInt = 16
     timeout: PositiveFloat = 3600

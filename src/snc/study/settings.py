@@ -164,6 +164,10 @@ def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
                 _require_file(path, where + key)
                 heavy = path.with_suffix(".h5")  # where an XDMF file keeps its arrays
                 files += [path, heavy] if path.suffix in (".xdmf", ".xmf") and heavy.exists() else [path]
+    if isinstance(study.correlation, str) and study.correlation != "sample":
+        study.correlation = _located(settings, study.correlation)
+        _require_file(study.correlation, where + "correlation")
+        files.append(Path(study.correlation))
     if isinstance(study.distributions, str) and not study.report.groups:
         study.report.groups = read_groups(Path(study.distributions), study.read.encoding)
     return list(map(str, files))

@@ -11,10 +11,12 @@ KEYS = {"inputs", "command", "function", "parameters", "output", "variable", "ti
 
 def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -> tuple[Simulator, list[str]]:
     """The simulator, and warnings about it. `where` starts the name of each of the study's keys."""
+    from snc.design.dependence import pairs_of, parse_correlation
     from snc.design.specs import parse_distributions
     from snc.files.picking import choose
 
-    parse_distributions(study.inputs)
+    laws = parse_distributions(study.inputs)
+    matrix = parse_correlation(study.correlation or [], laws)
     if study.tolerance and "adaptive" not in study.methods:
         raise InputError(f"{where}tolerance needs limits, which only the method `adaptive` gives.")
     for members in study.report.groups.values():
@@ -44,6 +46,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
             raise InputError(f"{where}{key}: there is no file {path}.")
     simulator = Simulator(
         seed=seed,
+        correlation=None if matrix is None else [list(entry) for entry in pairs_of(matrix, list(laws))],
         home=home,
         sources=tuple(sources),
         copy=tuple(study.copies),
@@ -88,7 +91,7 @@ def _check_templates(simulator: Simulator, where: str) -> list[str]:
     from snc.simulate.decks import filled, inputs_used
 
     names, used = list(simulator.inputs), set[str]()
-    rows = sample(simulator.inputs, 8, simulator.seed).to_dict("records")
+    rows = sample(simulator.inputs, 8, simulator.seed, simulator.correlation).to_dict("records")
     for template in (Path(simulator.home, name) for name in simulator.templates.values()):
         used |= inputs_used(template, names)
         for run, values in enumerate(rows):

@@ -1,0 +1,95 @@
+"""The mean, the variance and the indices of independent inputs: sums of squared coefficients."""
+
+import numpy as np
+import xarray as xr
+
+from snc.arrays import Array
+from snc.model.surrogate import Surrogate
+from snc.statistics.limits import limits
+from snc.statistics.sums import pointwise, ratio
+
+
+def independent_fields(
+    surrogate: Surrogate, players: Array, cells: Array
+) -> tuple[dict[str, xr.DataArray], Array]:
+    """The statistics by name, and the players (pairs, 2) of each `second_order`."""
+    expansion, field, doubt = surrogate.expansion, surrogate.field, surrogate.uncertainty
+    support = players @ expansion.basis.support.T
+    rest, rest_alone, rest_shapley, rest_total = surrogate.beyond(players)
+    order = support.sum(axis=0)
+    members = {"first_order": support & (order == 1), "total_order": support}
+    pairs, in_pair = _pairs(support)
+    metric = expansion.metric(cells)
+    energy = np.sum(expansion.weights @ metric * expansion.weights, axis=1)
+
+    def sums(shares: Array) -> Array:
+        return pointwise(shares, expansion.weights, expansion.modes)
+
+    # The paper's formulas leave the unexplained part out of the variance.
+    error = surrogate.unexplained if doubt else np.zeros(field.size)
+    explained = sums(np.ones((1, len(order))))[0] + rest
+    variance, whole = explained + error, np.asarray(energy.sum() + cells @ (rest + error))
+    fields = {
+        "mean": field.wrap(np.clip(expansion.mean, *surrogate.bounds)),
+        "variance": field.wrap(variance),
+        "unexplained": field.wrap(ratio(surrogate.unexplained, explained + surrogate.unexplained)),
+        "second_order": field.wrap(ratio(sums(in_pair), variance), "pair"),
+    }
+    # Interactions are added to the first-order sums, so that S ≤ Shapley ≤ S_T holds to the last bit.
+    alone, shared = sums(members["first_order"]), support & (order > 1)
+    indices = {
+        "first_order": ratio(alone + rest_alone, variance),
+        "total_order": ratio(alone + sums(shared) + rest_total, variance),
+    }
+    portions = shared / np.maximum(order, 1)
+    fields["shapley"] = field.wrap(ratio(alone + sums(portions) + rest_shapley, variance), "input")
+    del alone
+    own = members["first_order"] @ energy
+    overall = {
+        "first_order": own + np.sum(rest_alone * cells, axis=1),
+        "total_order": own + shared @ energy + np.sum(rest_total * cells, axis=1),
+    }
+
+    shapley = own + portions @ energy + np.sum(rest_shapley * cells, axis=1)
+    fields["aggregated_shapley"] = xr.DataArray(ratio(shapley, whole), dims="input")
+
+    if doubt:
+        error = np.minimum(error * doubt.misplacement, variance)
+    for name, index in indices.items():
+        aggregated = ratio(overall[name], whole)
+        fields[name] = field.wrap(index, "input")
+        fields[f"aggregated_{name}"] = xr.DataArray(aggregated, dims="input")
+        if doubt:
+            linear = sums(members[name] * doubt.variance) * error, sums(doubt.variance[None]) * error
+            bounds = limits(
+                surrogate, index, members[name], variance, error, rest, linear, name == "total_order"
+            )
+            pulled = expansion.weights @ metric
+            by_term = doubt.variance * energy * (cells @ error)
+            if doubt.covariance is not None and not surrogate.remainder:
+                by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+            linear = members[name] @ by_term, by_term.sum()
+            overall_bounds = limits(
+                surrogate,
+                aggregated,
+                members[name],
+                whole,
+                cells @ error,
+                cells @ rest,
+                linear,
+                name == "total_order",
+            )
+            for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
+                fields[f"{name}_{side}"] = field.wrap(bound, "input")
+                fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
+
+    return fields, pairs
+
+
+def _pairs(support: Array) -> tuple[Array, Array]:
+    """The pairs in the model (pairs, 2), and which terms belong to each (pairs, terms)."""
+    terms = np.flatnonzero(support.sum(axis=0) == 2)
+    pairs, place = np.unique(np.nonzero(support[:, terms].T)[1].reshape(-1, 2), axis=0, return_inverse=True)
+    members = np.zeros((len(pairs), support.shape[1]), bool)
+    members[place.ravel(), terms] = True
+    return pairs, members

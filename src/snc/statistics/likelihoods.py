@@ -1,0 +1,122 @@
+"""Quantiles and probabilities of exceedance at every point, from samples of the surrogate and of its error.
+
+The surrogate alone is too narrow by the variance U that it leaves unexplained, so each sample gets an error
+of mean zero, and of variance U on average. It is normal. Where the output has a bound, it is instead
+log-normal in the distance s from the nearer bound, s (e^(σ ε − σ²/2) − 1) with σ² = log(1 + U / E s²), which
+keeps the bound and grows with the output. The mean and the variance of the samples are then those of
+`statistics`.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snc.arrays import Array, blocks
+from snc.design.dependence import correlated
+from snc.design.sampling import from_scores, normal_points
+from snc.ensemble.cells import on_field
+from snc.errors import InputError
+from snc.model.surrogate import Surrogate
+from snc.progress import progress
+from snc.statistics.tables import clear_of
+from snc.threads import in_parallel
+
+LEAST, MOST = 2048, 16384  # samples
+VALUES, COSTLY_VALUES = 2**25, 2**21  # in all, if that leaves enough: of an expansion, and of any other model
+
+
+def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[str]]:
+    """The result, and the warnings that go with it."""
+    try:
+        shares = np.atleast_1d(np.asarray(q, float))
+    except (TypeError, ValueError):
+        shares = np.array([np.nan])
+    if shares.ndim != 1 or not len(shares) or not ((shares > 0) & (shares < 1)).all():
+        raise InputError(
+            f"q must be probabilities strictly between 0 and 1, such as [0.05, 0.95], not {q!r}."
+        )
+    field, least = surrogate.field, least_supported(surrogate)
+    found = np.empty((len(shares), field.size))
+    for points, values in _samples(surrogate):
+        values = np.sort(values.T)
+        below, above = np.divmod(np.clip(shares * values.shape[1] - 0.5, 0, values.shape[1] - 1.001), 1)
+        found[:, points] = (
+            values[:, below.astype(int)] * (1 - above) + values[:, below.astype(int) + 1] * above
+        ).T
+    like = clear_of(field.wrap(found[0]), {"quantile", "supported"})
+    supported = np.minimum(shares, 1 - shares) >= least
+    coords = {**like.coords, "quantile": shares, "supported": ("quantile", supported)}
+    result = xr.DataArray(
+        found.reshape(-1, *field.shape), coords, ("quantile", *like.dims), field.name, field.attrs
+    )
+    return result, [] if supported.all() else [
+        _unsupported(f"The quantile {shares[~supported][0]:g} lies", least)
+    ]
+
+
+def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list[str]]:
+    """P(u > threshold), and the warnings that go with it."""
+    field, least = surrogate.field, least_supported(surrogate)
+    limit, present = on_field(field, threshold, "threshold").ravel(), ~np.isnan(surrogate.expansion.mean)
+    if np.isnan(limit[present]).any():
+        raise InputError("threshold must be a number, or a field with a number at every point.")
+    found = np.empty(field.size)
+    for points, values in _samples(surrogate):
+        found[points] = np.mean(values > limit[points], axis=0)
+    supported, varies = np.minimum(found, 1 - found) >= least, surrogate.expansion.varies
+    result = clear_of(field.wrap(np.where(present, found, np.nan)), {"supported"})
+    result = result.assign_coords(
+        supported=(result.dims, (present & (supported | ~varies)).reshape(field.shape))
+    )
+    # Most fields have quiet places, so only a result that is nowhere resolved is worth an interruption.
+    doubts = (
+        [_unsupported("At every point, the threshold lies", least)]
+        if varies.any() and not supported[varies].any()
+        else []
+    )
+    return result.rename("exceedance").assign_attrs(least_supported=least), doubts
+
+
+def least_supported(surrogate: Surrogate) -> float:
+    """The probability of an event that one of the runs can be expected to show."""
+    return 1 / (surrogate.record.families or surrogate.record.runs)
+
+
+def _unsupported(subject: str, least: float) -> str:
+    return (
+        f"{subject} further into the tail than the runs can support: a probability below {least:.2g} "
+        "rests on extrapolation, and may be wrong many times over."
+    )
+
+
+def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
+    """Blocks of points, and their values (samples, points)."""
+    expansion, size, (low, high) = surrogate.expansion, surrogate.field.size, surrogate.bounds
+    budget = (COSTLY_VALUES if surrogate.predictor else VALUES) / size
+    normal = normal_points(len(surrogate.names) + 1, 2 ** round(np.log2(np.clip(budget, LEAST, MOST))), 4)
+    design, noise = (
+        from_scores(surrogate.laws, correlated(normal[:, 1:], surrogate.correlation)),
+        normal[:, :1],
+    )
+    scores = None if surrogate.predictor else expansion.scores(design)
+    for block in progress(list(blocks(size, len(design), 2**23)), "sampling"):
+        points = np.arange(size)[block]
+        if scores is None:
+            values = np.vstack(
+                in_parallel(partial(surrogate.predict, points=points), np.array_split(design, 4))
+            )
+        else:
+            values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)
+        unexplained = surrogate.unexplained[block]
+        if np.isinf([low, high]).all():
+            values += noise * np.sqrt(unexplained)
+        else:
+            distance = np.where(values - low < high - values, values - low, values - high)
+            sigma = np.sqrt(
+                np.log1p(unexplained / np.maximum(np.mean(distance**2, axis=0), 1e-6 * unexplained + 1e-300))
+            )
+            values += distance * np.expm1(sigma * noise - sigma**2 / 2)
+        yield points, np.clip(values, low, high, out=values)
