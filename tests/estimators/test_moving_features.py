@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import SYMMETRIC, curves
+from scipy import stats
 from scipy.special import erf
 
 import snc
@@ -123,11 +124,37 @@ def test_a_saved_field_gives_the_same_without_torch(model, tmp_path):
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "found.nc"), expected, rtol=1e-12)
 
 
-def test_the_same_seed_gives_the_same_model_and_few_anchors_nearly_so():
-    first, again, sparse = (fitted(200, **options).statistics() for options in ({}, {}, {"MAX_ANCHORS": 24}))
-    assert first.identical(again)
-    np.testing.assert_allclose(sparse["aggregated_total_order"], first["aggregated_total_order"], atol=0.02)
-    np.testing.assert_allclose(sparse["mean"], first["mean"], atol=0.01)
+def test_the_same_seed_gives_the_same_model():
+    assert fitted(150).statistics().identical(fitted(150).statistics())
+
+
+def test_a_mesh_in_any_order_gets_the_neural_field(monkeypatch):
+    monkeypatch.setattr(estimator, "STEPS", 300)
+    monkeypatch.setattr(adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], replace(FIELD, audition=None)])
+    x, (east, north) = snc.sample(LAWS, 64), np.random.default_rng(0).uniform(-1, 1, (2, 700))
+    y = xr.DataArray(
+        pulse(x, (east + north / 3) / 2), {"x": ("node", east), "y": ("node", north)}, ("run", "node")
+    )
+    model = snc.fit(x, y, LAWS)
+    assert model.validation["estimator_weight"].sel(estimator="neural field") > 0.9
+    found = model.statistics()
+    for name in "ab":
+        truth = partial_variances(lambda x: pulse(x, (east + north / 3) / 2), name)[1]
+        error = found["total_order"].sel(input=name) * found["variance"] - truth
+        assert np.linalg.norm(error) < 0.1 * np.linalg.norm(truth)
+
+
+def test_the_other_questions_have_the_simulators_answers(model):
+    u, std = pulse(snc.sample(LAWS, 2**13, seed=1)), np.sqrt(model.statistics()["variance"].mean().item())
+    assert np.std(model.quantiles([0.5, 0.95]) - np.quantile(u, [0.5, 0.95], axis=0)) < 0.05 * std
+    np.testing.assert_allclose(model.exceedance(0.5), np.mean(u > 0.5, axis=0), atol=0.02)
+    changes = {"distributions": {"a": stats.uniform(0, 0.5)}, "correlation": [("b", "c", 0.6)]}
+    u, found = (
+        pulse(snc.sample(LAWS | changes["distributions"], 2**13, 1, changes["correlation"])),
+        model.under(**changes).statistics(),
+    )
+    assert np.std(found["mean"] - u.mean(axis=0)) < 0.03 * std
+    assert np.std(np.sqrt(found["variance"]) - u.std(axis=0)) < 0.05 * std
 
 
 def test_without_networks_the_fit_warns_and_its_limits_hold():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,24 +21,34 @@ from snc.estimators.folds import canonical_order
 from snc.estimators.interface import MAX_DEGREE, Runs
 from snc.estimators.linked import link_for
 from snc.estimators.projection import Span, project
+from snc.expansion.expansion import Expansion
 from snc.expansion.functions import candidate_bases, unplaced
 from snc.model.surrogate import Surrogate, Uncertainty
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped, Link
+from snc.predictors.interface import Predictor
+from snc.predictors.remainder import Remainder
+
+
+class _Winner(NamedTuple):
+    """`error` (points,) is the held-out mean squared error. The rest is as in `Surrogate`."""
+
+    expansion: Expansion
+    error: Array
+    unexplained: Array
+    uncertainty: Uncertainty
+    predictor: Predictor | None = None
+    remainder: Remainder | None = None
 
 
 def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surrogate:
     rng, settings = np.random.default_rng(seed), {"seed": seed, "networks": str(networks)}
     runs = _runs(ensemble, compress(ensemble, rng), networks, seed)
-    outputs, between = runs.outputs, rng if networks else None
-    if not runs.scores.size:
-        surrogate = assemble(
-            ensemble, constant(runs.bases).expansion(outputs), outputs.remainder, len(runs.design), settings
-        )
-        return replace(
-            surrogate,
-            uncertainty=Uncertainty(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 0)), 0.0, 0.0),
-        )
+    outputs = runs.outputs
+    if not runs.scores.size:  # a constant output
+        none, expansion = np.zeros(0), constant(runs.bases).expansion(outputs)
+        surrogate = assemble(ensemble, expansion, outputs.remainder, len(runs.design), settings)
+        return replace(surrogate, uncertainty=Uncertainty(none, none, none, None, 0.0, 0.0))
 
     anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
     referee = Referee(runs, anchors, point_weights(ensemble.field))
@@ -45,49 +56,30 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     leader = best_expansion(runs, trials)
     mixed = best_mixture(referee, leader, trials)
 
-    predictor = remainder = None
-    if mixed:
-        predictor = Clipped(mixed.mixture, outputs.bounds)
-        share = float(referee.shares @ referee.unexplained(mixed.errors))
-        bases, span = (
-            leader.estimate.bases,
-            Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0)),
-        )
-        # An order of the inputs that does not depend on how they were listed or scaled.
-        order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
-        expansion, remainder = project(predictor, bases, ensemble.correlation, order, span, anchors, share)
-        error, unexplained = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
-        uncertainty = _sampled_uncertainty(mixed, leader, runs, len(expansion.weights))
-    else:
-        expansion, uncertainty = leader.estimate.expansion(outputs), _uncertainty(leader, runs)
-        error = unexplained = pointwise_error(leader.residuals, outputs)
-        if not leader.settled.all():
-            unexplained = pointwise_error(leader.residuals[leader.settled], outputs)
-
-    weights = (mixed or leader).weights
-    table = tuple(
-        (
-            t.estimator.name,
-            float(weights.get(t.estimator.name, 0)),
-            float(referee.shares @ referee.unexplained(t.errors)),
-        )
-        for t in trials
+    won = (
+        _from_mixture(mixed, leader, referee, ensemble.correlation)
+        if mixed
+        else _from_expansion(leader, runs)
     )
-    surrogate = assemble(ensemble, expansion, error, len(referee.values), settings, between, referee.noise)
+    weights, between = (mixed or leader).weights, rng if networks else None
+    table = tuple((t.name, float(weights.get(t.name, 0)), referee.overall(t.errors)) for t in trials)
+    surrogate = assemble(
+        ensemble, won.expansion, won.error, len(referee.values), settings, between, referee.noise
+    )
     return replace(
         surrogate,
-        unexplained=unexplained,
-        uncertainty=replace(uncertainty, unassigned=1.0),
+        unexplained=won.unexplained,
+        uncertainty=won.uncertainty,
         record=replace(surrogate.record, estimators=table),
         bounds=outputs.bounds,
-        predictor=predictor,
-        remainder=remainder,
+        predictor=won.predictor,
+        remainder=won.remainder,
     )
 
 
 def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:
     order = canonical_order(ensemble.design, compressed.scores)
-    outputs = compressed.take(order)
+    design, outputs = ensemble.design[order], compressed.take(order)
 
     @cache
     def recompress() -> tuple[Link, Compressed]:
@@ -95,16 +87,34 @@ def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed
         return link, compress(ensemble, np.random.default_rng(seed), link).take(order)
 
     bases = [candidate_bases(law, MAX_DEGREE) for law in ensemble.laws]
-    return Runs(
-        bases,
-        ensemble.design[order],
-        outputs,
-        ensemble.field,
-        networks,
-        seed,
-        np.arange(len(order)),
-        recompress,
+    return Runs(bases, design, outputs, ensemble.field, networks, seed, np.arange(len(order)), recompress)
+
+
+def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
+    error = pointwise_error(leader.residuals, runs.outputs)
+    missing = (
+        error if leader.settled.all() else pointwise_error(leader.residuals[leader.settled], runs.outputs)
     )
+    return _Winner(leader.estimate.expansion(runs.outputs), error, missing, _uncertainty(leader, runs))
+
+
+def _from_mixture(mixed: Mixed, leader: Leader, referee: Referee, correlation: Array | None) -> _Winner:
+    runs, outputs, anchors, bases = referee.runs, referee.runs.outputs, referee.anchors, leader.estimate.bases
+    predictor = Clipped(mixed.mixture, outputs.bounds)
+    # An order of the inputs that does not depend on how they were listed or scaled.
+    order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
+    span, share = (
+        Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0)),
+        referee.overall(mixed.errors),
+    )
+    expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share)
+
+    settled, families = mixed.errors[leader.settled], int(families_of(runs.design, runs.laws).max()) + 1
+    misplacement = max(1.0, float(np.mean(settled**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
+    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), families)
+    uncertainty = replace(uncertainty, error_scatter=_scatter(settled), misplacement=misplacement)
+    error, missing = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
+    return _Winner(expansion, error, missing, uncertainty, predictor, remainder)
 
 
 def _uncertainty(leader: Leader, runs: Runs) -> Uncertainty:
@@ -112,14 +122,7 @@ def _uncertainty(leader: Leader, runs: Runs) -> Uncertainty:
     used = residuals[:, estimate.coefficients[1:].any(axis=0)]
     by_term = (estimate.variance[1:], estimate.truncation[1:], estimate.optimism[1:])
     jumps = unplaced(estimate.bases, runs.design, runs.design[:0])[1]
-    return Uncertainty(*by_term, used.T @ used / len(used), _scatter(residuals), jumps)
-
-
-def _sampled_uncertainty(mixed: Mixed, leader: Leader, runs: Runs, terms: int) -> Uncertainty:
-    errors = mixed.errors[leader.settled]
-    misplacement = max(1.0, float(np.mean(errors**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
-    own = replace(_uncertainty(leader, runs), error_scatter=_scatter(errors), misplacement=misplacement)
-    return own.sampled(terms, int(families_of(runs.design, runs.laws).max()) + 1)
+    return Uncertainty(*by_term, used.T @ used / len(used), _scatter(residuals), jumps, unassigned=1.0)
 
 
 def _scatter(errors: Array) -> float:

@@ -24,6 +24,7 @@ from snc.predictors.kriging import Kriging, matern
 MAX_RUNS, MAX_TUNING_RUNS = 2000, 400
 EDGES = (0, 1, 2, 3, 5, 8, 16)  # of the groups of modes
 FAINT = 1e-6  # of the variance: later modes share the last group's lengths
+HANDICAP = 0.8  # a worse one spoilt mixtures more often than it helped, on five real ensembles
 SPREAD = 1.5  # of the log lengths, before any data
 
 
@@ -85,4 +86,4 @@ def _worth_trying(runs: Runs, standing: Standing) -> bool:
     return standing.runs <= MAX_RUNS and standing.overall > least
 
 
-KRIGING = Estimator("Gaussian process", _fit, _worth_trying, handicap=0.8)
+KRIGING = Estimator("Gaussian process", _fit, _worth_trying, handicap=HANDICAP)

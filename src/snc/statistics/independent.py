@@ -66,7 +66,7 @@ def independent_fields(
             )
             pulled = expansion.weights @ metric
             by_term = doubt.variance * energy * (cells @ error)
-            if doubt.covariance is not None and not surrogate.remainder:
+            if doubt.covariance is not None:
                 by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
             linear = members[name] @ by_term, by_term.sum()
             overall_bounds = limits(

@@ -28,7 +28,7 @@ def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
     named: dict[str, list[Any]] = {}
     for trial in trials:
         if trial.residuals is not None:
-            named.setdefault(trial.estimator.family or trial.estimator.name, []).append(trial)
+            named.setdefault(trial.estimator.family or trial.name, []).append(trial)
     families = list(named.values())
     settled = np.all([family[0].settled for family in families], axis=0)
     stacks = [stack([trial.residuals for trial in family], sparse_weights) for family in families]
@@ -40,7 +40,7 @@ def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
             weights, residuals = stacks[k]
             fits = [t.estimator.fit(runs, t.fits) for t, weight in zip(families[k], weights) if weight]
             estimate = blend(fits, weights[weights > 0])
-            by_name = {trial.estimator.name: float(w) for trial, w in zip(families[k], weights)}
+            by_name = {trial.name: float(w) for trial, w in zip(families[k], weights)}
             leader = Leader(estimate, residuals, families[k][0].settled, by_name)
             finalists.append((errors[k] + estimate.swing(runs.design), leader))
     return min(finalists, key=lambda finalist: finalist[0])[1]

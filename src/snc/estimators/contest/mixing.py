@@ -7,6 +7,7 @@ where the output is large may be useless where it is faint, and an index is a ra
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -59,16 +60,14 @@ def best_mixture(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> M
     if overall * pointwise >= WORTHWHILE**2 or not weights[1:].any():
         return None
     used = weights.any(axis=1)
-    fits = [leader.estimate] * int(used[0]) + [
-        t.estimator.fit(runs, t.fits) for t, u in zip(others, used[1:]) if u
-    ]
+    fits = [trial.estimator.fit(runs, trial.fits) for trial in compress(others, used[1:])]
+    fits = [leader.estimate, *fits] if used[0] else fits
     shares = weights[:, at_anchors] @ referee.shares
     by_name = {name: shares[0] * weight for name, weight in leader.weights.items()}
-    by_name |= {trial.estimator.name: share for trial, share in zip(others, shares[1:])}
+    by_name |= {trial.name: share for trial, share in zip(others, shares[1:])}
     # A model that is far off, or sees noise, predicts a mean instead, and then lacks all that it misses.
     misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors]
-    misplaced *= max(0, 1 - referee.noise / max(referee.shares @ new, 1e-300)) * np.maximum(
-        1 - new / FAR_OFF, 0
-    )
+    misplaced *= max(0, 1 - referee.noise / max(referee.shares @ new, 1e-300))
+    misplaced *= np.maximum(1 - new / FAR_OFF, 0)
     missing = new * (1 - misplaced) * referee.std**2
     return Mixed(Mixture(tuple(map(runs.predictor, fits)), weights[used], classes), errors, missing, by_name)

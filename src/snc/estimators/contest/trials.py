@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from snc.arrays import Array
+from snc.estimators.contest.noise import noise_share
 from snc.estimators.estimate import Estimate
 from snc.estimators.folds import folds
 from snc.estimators.interface import Estimator, Runs, Standing
@@ -14,7 +15,6 @@ from snc.expansion.functions import unplaced
 from snc.predictors.anchors import Anchors
 from snc.progress import progress
 
-SMOOTH = 0.8  # the coherence of errors that hold no noise
 AUDITION_RUNS = 24
 # How far an audition may fall behind the best error so far: by a factor, and by a share of the variance.
 AUDITION_FACTOR, AUDITION_MARGIN = 4.0, 0.15
@@ -34,9 +34,16 @@ class Trial:
     residuals: Array | None
     settled: Array
 
+    @property
+    def name(self) -> str:
+        return self.estimator.name
+
 
 class Referee:
-    """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field."""
+    """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field.
+
+    `noise` is the share of the variance that the best expansion so far shows to be noise.
+    """
 
     def __init__(self, runs: Runs, anchors: Anchors, cells: Array) -> None:
         self.runs, self.anchors = runs, anchors
@@ -63,15 +70,17 @@ class Referee:
         """At each anchor, as a share of its variance."""
         return np.mean((errors / self.std) ** 2, axis=0)
 
+    def overall(self, errors: Array) -> float:
+        """As a share of the whole field's variance."""
+        return float(self.shares @ self.unexplained(errors))
+
     def _passes(self, estimator: Estimator, trials: Sequence[Trial]) -> bool:
         if estimator.audition is None or not trials:
             return True
         count = 2 + int(np.searchsorted(np.cumsum([len(h.design) for h in self.held_out])[1:], AUDITION_RUNS))
         errors = self._errors(estimator.audition(self.training[:count]))
-        best = min(self.shares @ self.unexplained(trial.errors[: len(errors)]) for trial in trials)
-        return bool(
-            self.shares @ self.unexplained(errors) < min(AUDITION_FACTOR * best, best + AUDITION_MARGIN)
-        )
+        best = min(self.overall(trial.errors[: len(errors)]) for trial in trials)
+        return self.overall(errors) < min(AUDITION_FACTOR * best, best + AUDITION_MARGIN)
 
     def _trial(self, estimator: Estimator) -> Trial:
         if estimator.fit_folds:
@@ -102,24 +111,8 @@ class Referee:
     def _standing(self, trials: Sequence[Trial]) -> Standing:
         each = np.array([self.unexplained(trial.errors[trial.settled]) for trial in trials])
         overall = float((each @ self.shares).min())
-        if trials[-1].residuals is not None and each[-1] @ self.shares == overall:
-            self.noise = overall * np.clip(1 - _coherence(trials[-1].residuals, self.runs) / SMOOTH, 0, 1)
+        if trials[-1].residuals is not None and each[-1] @ self.shares == overall > 1e-6:
+            self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
         pointwise, smooth = float(each.mean(axis=1).min()), max(overall - self.noise, 0)
         return Standing(len(self.runs.design), pointwise, overall, smooth, plain)
-
-
-def _coherence(residuals: Array, runs: Runs) -> float:
-    """The correlation of the errors at neighbouring points, along the axis where it is largest.
-
-    Noise gives 0. With a single value there is no telling, and half of the error is taken for noise.
-    """
-    shape, modes = runs.geometry.shape, runs.outputs.modes
-    factor, points = np.linalg.qr(residuals, mode="r"), runs.outputs.points[:1024]
-    found = []
-    for axis, place in enumerate(np.unravel_index(points, shape or (1,))):
-        own = points[place + 1 < (shape or (1,))[axis]]
-        here, there = (factor @ modes[:, at] for at in (own, own + int(np.prod(shape[axis + 1 :]))))
-        if len(own):
-            found.append(np.sum(here * there) / max(np.sum(here**2 + there**2) / 2, 1e-300))
-    return float(max(found, default=SMOOTH / 2))

@@ -152,8 +152,8 @@ NEURAL_FIELD = Estimator(
     "neural field",
     _fit,
     _worth_trying,
-    handicap=0.8,
-    misplaces=0.8,
+    handicap=0.8,  # as the Gaussian process's
+    misplaces=0.8,  # the rest, added to the variance, gave the best indices on the six problems
     fit_folds=_fit_folds,
     audition=partial(_fit_folds, brief=True),
 )
