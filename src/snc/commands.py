@@ -21,7 +21,7 @@ from snc.ensemble.labelled import input_table
 from snc.ensemble.run_ids import take_run_ids
 from snc.errors import InputError, listing
 from snc.files.aggregation import aggregation, assignments
-from snc.files.atomic import replacing
+from snc.files.atomic import replacing, write_text
 from snc.files.correlation import chosen_correlation
 from snc.files.distributions import read_distributions, read_groups
 from snc.files.ensembles import checked_runs
@@ -33,6 +33,7 @@ from snc.files.runs import read_runs
 from snc.files.selection import by_runs, pick_inputs
 from snc.fitting import checked_options, fit_surrogate
 from snc.model.storage import read_surrogate, write_tree
+from snc.statistics.summary import verdict
 
 
 def fit(given: Namespace) -> None:
@@ -49,6 +50,7 @@ def fit(given: Namespace) -> None:
 
 def _fit(given: Namespace) -> None:
     from snc.report.analysis import ANALYSIS, write_analysis
+    from snc.report.variables import front_page
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")
     paper = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
@@ -75,12 +77,13 @@ def _fit(given: Namespace) -> None:
         for name in (given.distributions, given.weights, given.correlation)
         if name not in (None, "equal", "sample")
     ]
+    results += [Path("index.html")] * (len(ensembles) > 1)
     refuse_overwriting((given.out / result for result in results), sources)
     print(description(ensembles, listing((file.name for file in runs.files), 3)), end="\n\n", flush=True)
 
     # Everything is written aside first, so that a failure leaves earlier results as they were.
     given.out.mkdir(parents=True, exist_ok=True)
-    summaries = []
+    summaries, verdicts = [], {}
     with TemporaryDirectory(dir=given.out, prefix=".partial-") as aside:
         for (name, ensemble), folder in zip(ensembles.items(), folders):
             surrogate = fit_surrogate(ensemble, options)
@@ -90,17 +93,24 @@ def _fit(given: Namespace) -> None:
             }
             surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
             write_tree(surrogate, Path(aside, folder, "model.nc"))
+            verdicts[name] = verdict(surrogate)
             summaries.append(
                 (f"== {name} ==\n" if folder else "")
                 + write_analysis(
                     surrogate, Path(aside, folder), threshold=given.threshold, **aggregations[name]
                 )
             )
+        if len(ensembles) > 1:
+            write_text(
+                Path(aside, "index.html"), front_page(Path(aside), dict(zip(ensembles, folders)), verdicts)
+            )
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
             Path(aside, result).replace(given.out / result)
     print("\n\n".join(summaries))
     print(f"\nReport: {listing(given.out / folder / 'report.html' for folder in folders)}")
+    if len(ensembles) > 1:
+        print(f"All outputs side by side: {given.out / 'index.html'}")
 
 
 def _aggregations(

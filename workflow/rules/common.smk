@@ -99,7 +99,7 @@ POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("paper/networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")
 SCORE_SOURCES = STATISTICS_SOURCES + sources("paper/reference/scoring.py", "paper/reference/fields.py")
-PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*.html")
+PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*")
 
 
 wildcard_constraints:

@@ -13,6 +13,7 @@ from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.candidates import CANDIDATES
 from snc.estimators.compression import Compressed, compress
+from snc.estimators.contest.evidence import examples, smaller_fits
 from snc.estimators.contest.families import Leader, best_expansion
 from snc.estimators.contest.mixing import Mixed, best_mixture
 from snc.estimators.contest.trials import Referee
@@ -63,6 +64,8 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     )
     weights, between = (mixed or leader).weights, rng if networks else None
     table = tuple((t.name, float(weights.get(t.name, 0)), referee.overall(t.errors)) for t in trials)
+    shown = examples(referee, mixed.errors if mixed else referee.errors_of(leader.residuals))
+    smaller = () if mixed else smaller_fits(referee, leader, trials)
     surrogate = assemble(
         ensemble, won.expansion, won.error, len(referee.values), settings, between, referee.noise
     )
@@ -70,7 +73,7 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
-        record=replace(surrogate.record, estimators=table),
+        record=replace(surrogate.record, estimators=table, examples=shown, smaller=smaller),
         bounds=outputs.bounds,
         predictor=won.predictor,
         remainder=won.remainder,

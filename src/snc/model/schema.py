@@ -15,6 +15,7 @@ from snc.expansion.interpolation import OffGrid
 from snc.expansion.network_basis import NetworkBasis, NetworkComponent
 from snc.expansion.perceptron import Perceptron
 from snc.expansion.products import ProductBasis
+from snc.model.examples import Examples, Smaller
 from snc.model.surrogate import Record, Surrogate, Uncertainty
 from snc.predictors.anchors import Anchors
 from snc.predictors.bounded import Clipped, Link, Linked
@@ -66,6 +67,8 @@ FORMAT_2 = FORMAT_1 | {
     "Linked": _entry(Linked, "inner link ceiling"),
     "Clipped": _entry(Clipped, "inner bounds"),
     "Recoded": _entry(Recoded, "inner codes"),
+    "Examples": _entry(Examples, "points band some simulated predicted inputs"),
+    "Smaller": _entry(Smaller, "runs unexplained totals"),
     "Mixture": _entry(Mixture, "members weights classes"),
     "Anchors": _entry(Anchors, "points nearest scale"),
     "Remainder": _entry(Remainder, "anchors order share variance shapley total"),
@@ -73,7 +76,7 @@ FORMAT_2 = FORMAT_1 | {
         Uncertainty,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
-    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design laws"),
+    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design laws examples smaller"),
     "Surrogate": _entry(
         Surrogate, *FORMAT_1["Surrogate"].keys, "bounds predictor remainder correlation correlation_error"
     ),

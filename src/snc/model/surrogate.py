@@ -11,6 +11,7 @@ from snc.design.laws import Law
 from snc.ensemble.field import Field
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, resample
+from snc.model.examples import Examples, Smaller
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 
@@ -69,6 +70,8 @@ class Record:
     estimators: tuple[tuple[str, float, float], ...] = ()
     design: Array | None = None
     laws: tuple[Law, ...] = ()
+    examples: Examples | None = None
+    smaller: tuple[Smaller, ...] = ()
 
 
 @dataclass(frozen=True)

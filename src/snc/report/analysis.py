@@ -36,7 +36,10 @@ def write_analysis(
     The options are those of the statistics. A group takes its members' place, but the report shows both.
     """
     notes = [*surrogate.record.notes, *_choices(weights, where, groups)]
-    surrogate = replace(surrogate, record=replace(surrogate.record, notes=tuple(notes)))
+    smaller = (
+        surrogate.record.smaller if weights is None and not where else ()
+    )  # theirs cover the whole field
+    surrogate = replace(surrogate, record=replace(surrogate.record, notes=tuple(notes), smaller=smaller))
     single = statistics(surrogate, None, where, weights)
     found = statistics(surrogate, groups, where, weights) if groups else single
     chances = None

@@ -1,4 +1,4 @@
-"""The report: one HTML page that holds its own figures, with no script and no outside request."""
+"""The report: one HTML page that holds its own figures, makes no request, and reads without scripts."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -14,7 +14,9 @@ from snc.errors import listing
 from snc.model.surrogate import Surrogate
 from snc.report.chances import exceedance_figure, exceedance_text
 from snc.report.details import effects_figure, interactions, output_figure
+from snc.report.explorer import explorer_data, packed_library
 from snc.report.overview import MAX_BARS, Overview
+from snc.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.report.settling import Settling, settling_figure
 from snc.report.style import png, styled
 from snc.statistics.summary import headline, index_text, makeup, percent, verdict
@@ -47,6 +49,7 @@ def report_page(
         if chances is not None:
             figures["chances"] = exceedance_figure(view.canvas, chances)
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
+    explorer = explorer_data(view) if varies else None
     networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
     rows = [
         {
@@ -74,6 +77,10 @@ def report_page(
             for name, members, row in groups
         ],
         settling=settling,
+        explorer=explorer,
+        library=packed_library() if explorer else "",
+        more_runs=more_runs_text(view) if varies else "",
+        worst=worst_inputs(view, surrogate.record.examples) if surrogate.record.examples else "",
         most=MAX_BARS,
         images=images,
         kind=view.canvas.kind,
@@ -91,6 +98,9 @@ def report_page(
 def _figures(view: Overview) -> dict[str, Figure | None]:
     kind = view.canvas.kind
     figures = {"ranking": view.ranking_figure(), "effects": effects_figure(view)}
+    if view.surrogate.record.examples:
+        figures["runs"] = runs_figure(view, view.surrogate.record.examples)
+        figures["learning"] = learning_figure(view)
     if kind != "single":
         figures["where"] = view.where_figure()
     if kind not in ("single", "profiles"):

@@ -1,0 +1,49 @@
+"""What the report shows of the contest: examples of held-out runs, and what fewer runs would have given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.ensemble.replicates import families_of
+from snc.estimators.contest.families import Leader
+from snc.estimators.contest.trials import Referee, Trial
+from snc.estimators.estimate import Estimate
+from snc.expansion.functions import is_learned
+from snc.model.examples import Examples, Smaller
+
+SHOWN = 6
+CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
+
+
+def examples(referee: Referee, errors: Array) -> Examples:
+    """`errors` (held-out runs, anchors) are the winner's."""
+    points = referee.anchors.points
+    values = referee.runs.outputs.values[:: 1 + len(referee.runs.design) // 1024, : len(points)]
+    order = np.argsort((errors / referee.std) ** 2 @ referee.shares)
+    chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in referee.held_out])
+    band, some = np.quantile(values, [0.05, 0.5, 0.95], axis=0), values[:: -(-len(values) // SHOWN)]
+    predicted = np.clip(referee.values[chosen] - errors[chosen], *referee.runs.outputs.bounds)
+    return Examples(points, band, some.copy(), referee.values[chosen], predicted, design[chosen])
+
+
+def smaller_fits(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> tuple[Smaller, ...]:
+    """The leader's main estimator on a quarter and on half of the runs, scored on the rest."""
+    runs, trial = referee.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
+    costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
+    if costly or referee.overall(trial.errors) < SETTLED:
+        return ()
+    found, points, families = [], referee.anchors.points, families_of(runs.design, runs.laws)
+    modes = runs.outputs.modes[:, points] / referee.std * np.sqrt(referee.shares)
+    for inside in (families % 4 == 0, families % 2 == 0):
+        if len(np.unique(families[inside])) < 8:
+            continue
+        own, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
+        fit = trial.estimator.fit(own, ())
+        assert isinstance(fit, Estimate)
+        error = referee.overall(
+            rest.outputs.values[:, : len(points)] - runs.predictor(fit)(rest.design, points)
+        )
+        energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)
+        found.append(Smaller(len(own.design), error, energy @ (fit.terms[1:] > 0) / (energy.sum() + error)))
+    return tuple(found)

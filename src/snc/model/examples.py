@@ -1,0 +1,30 @@
+"""What a model keeps of its runs, so that its report can show them."""
+
+from dataclasses import dataclass
+
+from snc.arrays import Array
+
+
+@dataclass(frozen=True)
+class Examples:
+    """At some `points`: the runs' 5%, 50% and 95% quantiles (`band`), and `some` of the runs.
+
+    `simulated` and `predicted` (2, points) are a typical held-out run and the worst one, and `inputs`
+    (2, inputs) theirs.
+    """
+
+    points: Array
+    band: Array
+    some: Array
+    simulated: Array
+    predicted: Array
+    inputs: Array
+
+
+@dataclass(frozen=True)
+class Smaller:
+    """A fit to fewer `runs`: the share that it leaves `unexplained`, and aggregated `totals` (inputs,)."""
+
+    runs: int
+    unexplained: float
+    totals: Array
