@@ -55,7 +55,12 @@ def questions() -> Figure:
     for colour, minutes in zip(PALETTE, (10, 20, 40)):
         own = page["effects"].sel(input="airflow", minutes=minutes)
         way.plot(own["value"].astype(float), own["effect"], color=colour, label=f"after {minutes} minutes")
-    way.set(title="Which way: the effect of the airflow", xlabel="airflow", ylabel="mean temperature [°C]")
+    way.set(
+        title="Which way: the effect of the airflow",
+        xlabel="airflow",
+        ylabel="mean temperature [°C]",
+        ylim=(28, 85),
+    )
     likely.plot(t, page["too_hot"], color=PALETTE[5], label="above 45 °C")
     likely.set(title="How likely: still too hot to touch", xlabel="minutes", ylabel="probability")
     for colour, name, label in zip(PALETTE, ("model", "steady"), ("as it is", "airflow from 1.2 to 1.3")):

@@ -47,7 +47,7 @@ def test_each_output_variable_gets_results_and_names_stay_text(x, tmp_path, comm
         tmp_path / "y.npz", **{"../up": x["a"].to_numpy(), "flow": x["b"].to_numpy() + x["c"].to_numpy()}
     )
     assert command("fit", tmp_path / "x.csv", tmp_path / "y.npz", "--out", tmp_path / "out")[0] == 0
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["_up", "flow"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["_up", "flow", "index.html"]
     assert pd.read_csv(tmp_path / "out/_up/indices.csv")["input"][0] == "'=SUM(A1)"
     assert "<script>alert" not in (tmp_path / "out/flow/report.html").read_text()
     assert list(xr.load_dataset(tmp_path / "out/flow/statistics.nc")["input"].values) == names

@@ -65,7 +65,7 @@ def _fit(given: Namespace) -> None:
     correlation = chosen_correlation(given.correlation, given.distributions, given.encoding)
     ensembles = checked_runs(runs, reading, correlation)
     aggregations = _aggregations(given, ensembles, reading)
-    folders = folder_names(ensembles) if len(ensembles) > 1 else [""]
+    folders = folder_names(["index.html", *ensembles])[1:] if len(ensembles) > 1 else [""]
     results = [
         Path(folder, name)
         for folder, ensemble in zip(folders, ensembles.values())

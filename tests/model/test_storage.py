@@ -34,6 +34,15 @@ def test_format_1_models_give_the_same_results(method):
     xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["mixture", "under"])
+def test_format_2_models_give_the_same_results(name):
+    """Between them they hold every new entry. Networks are float32, and round by the machine."""
+    folder = STORED.with_name("format2")
+    model, expected = snc.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}_results.nc")
+    found = model.statistics().assign(predicted=model.predict(pd.read_csv(folder / "new_inputs.csv")))
+    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-4)
+
+
 def test_saved_networks_run_without_torch():
     program = (
         "import sys, pandas, snc\n"

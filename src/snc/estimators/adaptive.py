@@ -30,6 +30,8 @@ from snc.predictors.bounded import Clipped, Link
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 
+SPARSE_ANCHORS = 4  # points for each
+
 
 class _Winner(NamedTuple):
     """`error` (points,) is the held-out mean squared error. The rest is as in `Surrogate`."""
@@ -52,7 +54,8 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
         return replace(surrogate, uncertainty=Uncertainty(none, none, none, None, 0.0, 0.0))
 
     anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
-    referee = Referee(runs, anchors, point_weights(ensemble.field))
+    cells = point_weights(ensemble.field)
+    referee = Referee(runs, anchors, cells)
     trials = referee.try_all(CANDIDATES)
     leader = best_expansion(runs, trials)
     mixed = best_mixture(referee, leader, trials)
@@ -63,9 +66,13 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
         else _from_expansion(leader, runs)
     )
     weights, between = (mixed or leader).weights, rng if networks else None
-    table = tuple((t.name, float(weights.get(t.name, 0)), referee.overall(t.errors)) for t in trials)
-    shown = examples(referee, mixed.errors if mixed else referee.errors_of(leader.residuals))
-    smaller = () if mixed else smaller_fits(referee, leader, trials)
+    errors = mixed.errors if mixed else referee.errors_of(leader.residuals)
+    # The contest saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
+    scale = float(cells @ won.error / max(cells @ outputs.std**2 * referee.overall(errors), 1e-300))
+    scale = scale if len(anchors.points) < np.count_nonzero(outputs.std) else 1.0
+    table = tuple((t.name, float(weights.get(t.name, 0)), scale * referee.overall(t.errors)) for t in trials)
+    shown = examples(referee, errors)
+    smaller = () if mixed else smaller_fits(referee, leader, trials, scale)
     surrogate = assemble(
         ensemble, won.expansion, won.error, len(referee.values), settings, between, referee.noise
     )
@@ -117,6 +124,11 @@ def _from_mixture(mixed: Mixed, leader: Leader, referee: Referee, correlation: A
     uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), families)
     uncertainty = replace(uncertainty, error_scatter=_scatter(settled), misplacement=misplacement)
     error, missing = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
+    if np.count_nonzero(outputs.std) > SPARSE_ANCHORS * len(anchors.points):
+        # A point may be noisier than its anchor. The leader's error, known everywhere, says by how much.
+        own = pointwise_error(leader.residuals, outputs)
+        ratio = own / np.maximum(anchors.carry(own[anchors.points]), 1e-300)
+        error, missing = (np.minimum(part * ratio, np.maximum(part, own)) for part in (error, missing))
     return _Winner(expansion, error, missing, uncertainty, predictor, remainder)
 
 

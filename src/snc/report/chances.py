@@ -22,9 +22,9 @@ def exceedance_figure(canvas: Canvas, chances: xr.DataArray) -> Figure | None:
 
 
 def exceedance_text(chances: xr.DataArray) -> str:
-    least, top = chances.attrs["least_supported"], float(np.nanmax(chances.values))
-    most = "is" if chances.size == 1 else "at any one point is at most"
+    least, low, top = chances.attrs["least_supported"], np.nanmin(chances.values), np.nanmax(chances.values)
+    most = f"is {top:.2g}" if low == top else f"runs from {low:.2g} to {top:.2g}, point by point"
     return (
-        f"The probability that the output is above {chances.attrs['threshold']:g} {most} {top:.2g}. "
+        f"The probability that the output is above {chances.attrs['threshold']:g} {most}. "
         f"The runs cannot support a probability within {least:.2g} of 0 or 1."
     )

@@ -4,6 +4,7 @@ import gzip
 from base64 import b64encode
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
 def packed_library() -> str:
     """Read from the installed package, whose Python takes long to import."""
     path = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
-    return b64encode(gzip.compress(path.read_bytes(), 3, mtime=0)).decode()
+    return b64encode(gzip.compress(Path(str(path)).read_bytes(), 3, mtime=0)).decode()
 
 
 def _thinned(view: Overview, axes: list[Axis]) -> list[Array]:

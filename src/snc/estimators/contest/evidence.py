@@ -27,8 +27,11 @@ def examples(referee: Referee, errors: Array) -> Examples:
     return Examples(points, band, some.copy(), referee.values[chosen], predicted, design[chosen])
 
 
-def smaller_fits(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> tuple[Smaller, ...]:
-    """The leader's main estimator on a quarter and on half of the runs, scored on the rest."""
+def smaller_fits(
+    referee: Referee, leader: Leader, trials: Sequence[Trial], scale: float
+) -> tuple[Smaller, ...]:
+    """The leader's main estimator on a quarter and on half of the runs, scored on the rest. `scale` takes
+    an error from the anchors to the whole field."""
     runs, trial = referee.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
     costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
     if costly or referee.overall(trial.errors) < SETTLED:
@@ -41,7 +44,7 @@ def smaller_fits(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> t
         own, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
         fit = trial.estimator.fit(own, ())
         assert isinstance(fit, Estimate)
-        error = referee.overall(
+        error = scale * referee.overall(
             rest.outputs.values[:, : len(points)] - runs.predictor(fit)(rest.design, points)
         )
         energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)

@@ -46,7 +46,7 @@
 
   const options = { displayModeBar: false, responsive: true };
   const layout = (x, y, more) => ({
-    margin: { t: 10, r: 10, b: 45, l: 55 },
+    margin: { t: 10, r: 25, b: 45, l: 55 },
     font: { family: "system-ui, sans-serif", size: 12 },
     xaxis: { ...x, title: { text: plain(x.name) }, automargin: true, zeroline: false },
     yaxis: { ...y, title: { text: plain(y.name) }, automargin: true, zeroline: false },
@@ -93,7 +93,7 @@
         line: { color: colour },
       };
     });
-    const x = { name: "the input's value", tickvals: [0, 0.5, 1], ticktext: ["low", "median", "high"] };
+    const x = { name: "the input's value", range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["low", "median", "high"] };
     const y = { name: `mean output${data.units && ` [${data.units}]`}`, exponentformat: "e" };
     return Plotly.react(element("effects"), lines, layout(x, y), options);
   }
