@@ -7,8 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from conftest import ROOT, handover
 
 
@@ -43,6 +45,28 @@ def test_the_readme_example(x, tmp_path, monkeypatch):
     exec(blocks("README.md", "python")[0], names)
     assert names["indices"][0, 0] == pytest.approx(1)
     assert (tmp_path / "report.html").exists()
+
+
+def test_the_four_questions():
+    names = {}
+    exec("\n".join(blocks("docs/questions.md", "python")), names)
+    cooled = names["effects"]["effect"].sel(input="airflow", minutes=20)
+    assert cooled[0] - cooled[-1] == pytest.approx(12, abs=0.5)
+    assert names["too_hot"][0] == 1 and names["too_hot"][-1] == 0
+
+
+def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
+    (tmp_path / "model.py").write_text("def f(p):\n    return [p['a'], p['a'] + p['b'], 2 * p['a']]\n")
+    normal = "{distribution: normal, mean: 0, std: 1}"
+    (tmp_path / "study.yaml").write_text(
+        f"studies:\n  s:\n    function: model.py:f\n    inputs: {{a: {normal}, b: {normal}}}\n    runs: 32\n"
+        "    correlation: [[a, b, 0.8]]\n    report: {threshold: 0}\n"
+    )
+    shell("snc run study.yaml", tmp_path)
+    found = xr.load_dataset(tmp_path / "results/s/adaptive/statistics.nc")
+    np.testing.assert_allclose(found["first_order"].sel(input="b"), [0.64, 0.9, 0.64], atol=0.01)
+    np.testing.assert_allclose(found["exceedance"], 0.5, atol=0.01)
+    assert np.corrcoef(xr.load_dataset(tmp_path / "data/s/train.nc")["inputs"].T)[0, 1] > 0.7
 
 
 def test_from_two_files_to_a_report(clone):
