@@ -120,6 +120,30 @@ def test_many_inputs_in_pairs():
     np.testing.assert_allclose(aggregated(model), truth, atol=0.015)
 
 
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_discrete_input_tells_only_its_value(stated):
+    laws, tie = {"a": stats.randint(0, 2), "b": stats.norm()}, [("a", "b", 0.8)]
+    x = snc.sample(laws, 256, correlation=tie)
+    model, share = snc.fit(x, x["b"], laws, correlation=tie if stated else "sample"), 0.64 * 2 / np.pi
+    np.testing.assert_allclose(
+        aggregated(model)[:2], [[share, 1], [0, 1 - share]], atol=0.01 if stated else 0.03
+    )
+
+
+def test_a_pinned_input_has_no_index_and_breaks_the_tie():
+    laws, tie = [stats.norm()] * 2, [("xi1", "xi2", 0.9)]
+    x = snc.sample(laws, 64, correlation=tie)
+    with pytest.warns(snc.DataWarning, match="move together.*no run has been"):
+        pinned = snc.fit(x, x.sum(axis=1), laws, correlation=tie).under({"xi1": 1.5})
+    np.testing.assert_allclose(aggregated(pinned), [[0, 1]] * 3, atol=0.01)
+
+
+def test_a_correlation_too_weak_to_be_seen_is_within_the_limits():
+    x = snc.sample([stats.norm()] * 2, 48, correlation=[("xi1", "xi2", 0.2)])
+    found = snc.fit(x, x.sum(axis=1), [stats.norm()] * 2, correlation="sample").statistics()
+    assert (found["first_order_upper"] > 0.6).all() and (found["total_order_lower"] < 0.4).all()
+
+
 def test_a_design_has_the_correlation_and_grows_by_rows():
     named = pd.DataFrame([[1, 0.7], [0.7, 1]], ["x3", "x1"], ["x3", "x1"])
     x = snc.sample(OTHERS, 1024, correlation=named)

@@ -75,6 +75,35 @@ def test_the_band_includes_what_the_model_cannot_explain(positive):
     assert np.mean(noisy(new, 3) > high) == pytest.approx(0.05, abs=0.015)
 
 
+def test_an_output_that_often_is_zero():
+    x = snc.sample([stats.uniform()] * 2, 128)
+    model = snc.fit(x, np.maximum(x.sum(axis=1) - 1.4, 0), [stats.uniform()] * 2, networks=False)
+    assert model.exceedance(0) == pytest.approx(0.18, abs=0.03)
+
+
+def test_an_exact_model_is_not_held_to_a_bound_that_no_run_nears():
+    x = snc.sample([stats.norm()], 16)
+    assert snc.fit(x, 0.75 + 0.1 * x["xi1"], [stats.norm()]).predict([[3.0]]) == pytest.approx(1.05)
+
+
+def test_a_second_change_starts_from_the_fit(x):
+    t = np.linspace(0, 1, 600)
+    model = snc.fit(x, curves(x.to_numpy() @ [np.sin(40 * t), np.cos(97 * t), t], t), laws_for(x))
+    with pytest.warns(snc.DataWarning):
+        restored = model.under({"a": 5.0}).under({"a": SYMMETRIC})
+    np.testing.assert_allclose(
+        restored.statistics()["total_order"], model.statistics()["total_order"], atol=1e-5
+    )
+    assert not len(restored.validation["warnings"])
+
+
+def test_laws_so_narrow_that_the_error_dominates(x):
+    noisy = 3 * x["a"] + 0.1 * np.random.default_rng(0).standard_normal(len(x))
+    with pytest.warns(snc.DataWarning, match="varies so little"):
+        narrow = snc.fit(x, noisy, laws_for(x)).under({"a": stats.uniform(0, 0.05)})
+    assert "too poor" in str(narrow)
+
+
 def test_other_laws_give_the_closed_form_and_a_whole_model(model, tmp_path):
     narrow = {"distribution": "uniform", "low": 0, "high": 0.5}
     other = model.under(
@@ -95,7 +124,7 @@ def test_other_laws_give_the_closed_form_and_a_whole_model(model, tmp_path):
 
 
 def test_pinning_inputs_one_after_another(model):
-    found = model.under({"a": 0.5}).under({"k": "q"}).statistics()
+    found = model.under({"a": 0.5}).under({"k": "p"}).under({"k": "q"}).statistics()
     np.testing.assert_allclose(found["variance"], (T / 8) ** 2, atol=1e-8)
     np.testing.assert_allclose(found["total_order"][:, 1:].T, [[0, 1, 0]] * 20, atol=1e-6)
     assert found["total_order"][:, 0].isnull().all()
@@ -117,6 +146,7 @@ def test_laws_beyond_the_runs_get_a_warning(model, laws):
         (lambda m: m.under({"z": SYMMETRIC}), "'z'"),
         (lambda m: m.under({"k": SYMMETRIC}), "takes the categories"),
         (lambda m: m.under({"k": "s"}), "'s'"),
+        (lambda m: m.under({"a": 0, "b": 3, "k": "p"}), "Every input is pinned"),
         (lambda m: m.under({"a": "low"}), "pinned to a number"),
     ],
 )

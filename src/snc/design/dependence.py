@@ -1,18 +1,21 @@
 """Dependent inputs, as a Gaussian copula: the inputs' normal scores z = Φ⁻¹(F(ξ)) are jointly normal."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtr, ndtri
 
 from snc.arrays import Array
-from snc.design.laws import Law, labels_of
+from snc.design.laws import Discrete, Law, labels_of
 from snc.errors import InputError, listing, unknown
 
 FORMS = 'a matrix or DataFrame, a list of (name, name, value), or "sample"'
 ROUNDING = 1e-6
+SWEEPS = 8
 
 
 def parse_correlation(given: Any, laws: Mapping[str, Law], idle: Sequence[str] = ()) -> Array | None:
@@ -97,6 +100,33 @@ def pairs_of(matrix: Array, names: Sequence[str]) -> list[tuple[str, str, float]
 def correlated(scores: Array, matrix: Array | None) -> Array:
     """Independent normal `scores` (samples, inputs), given that correlation."""
     return scores if matrix is None else scores @ np.linalg.cholesky(matrix).T
+
+
+def within_values(scores: Array, free: Array, known: Array, matrix: Array, laws: Sequence[Law]) -> Array:
+    """A discrete value stands for a whole stretch of scores. This draws `known` ones anew within theirs.
+
+    It is Gibbs sampling, which is exact for one such input. The known columns of `free` are its randomness.
+    """
+    tied = [
+        i
+        for i in np.flatnonzero(known).tolist()
+        if isinstance(laws[i], Discrete) and np.count_nonzero(matrix[i]) > 1
+    ]
+    if not tied:
+        return scores
+    scores, precision = scores.copy(), np.zeros_like(matrix)
+    precision[np.ix_(known, known)] = np.linalg.inv(matrix[np.ix_(known, known)])
+    for sweep, i in product(range(1 if len(tied) == 1 else SWEEPS), tied):
+        law, std = laws[i], precision[i, i] ** -0.5
+        assert isinstance(law, Discrete)
+        edges = ndtri(np.clip(np.append(0, np.cumsum(law.weights)), 1e-15, 1 - 1e-15))
+        above = np.clip(np.searchsorted(edges, scores[:, i]), 1, len(law.weights))
+        mean = scores[:, i] - scores @ precision[i] * std**2
+        low, high = (ndtr((edges[k] - mean) / std) for k in (above - 1, above))
+        chance = np.roll(ndtr(free @ precision[i] * std), sweep * len(tied) + tied.index(i))
+        drawn = mean + std * ndtri(np.clip(low + (high - low) * chance, 1e-15, 1 - 1e-15))
+        scores[:, i] = np.clip(drawn, edges[above - 1] + 1e-9, edges[above] - 1e-9)
+    return scores
 
 
 def given_scores(fixed: Array, free: Array, known: Array, matrix: Array) -> Array:

@@ -106,6 +106,8 @@ class Discrete:
         return ndtri(np.interp(x, self.values, np.cumsum(self.weights) - self.weights / 2))
 
     def __str__(self) -> str:
+        if len(self.values) == 1:
+            return f"always {self.labels[0] if self.labels else format(self.values[0], '.4g')}"
         if self.labels:
             return f"{len(self.labels)} categories"
         return "{} values from {:.4g} to {:.4g}".format(len(self.values), *self.support)
@@ -125,6 +127,10 @@ def normal(mean: float = 0.0, std: float = 1.0) -> Continuous:
 def labels_of(law: Law) -> tuple[str, ...]:
     """The categories of a categorical law; empty for a numeric one."""
     return law.labels if isinstance(law, Discrete) else ()
+
+
+def is_pinned(law: Law) -> bool:
+    return isinstance(law, Discrete) and len(law.values) == 1
 
 
 def quadrature(law: Law, breaks: Array | None = None, order: int = 12) -> tuple[Array, Array]:

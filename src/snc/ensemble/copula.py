@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import eigh
 from scipy.special import ndtr, ndtri
 
 from snc.arrays import Array
@@ -14,11 +13,11 @@ from snc.design.dependence import blocks_of, correlated, pairs_of, parse_correla
 from snc.design.laws import Discrete, Law, labels_of
 from snc.ensemble.design_checks import check_independence, dependent_pairs
 from snc.ensemble.findings import Findings
+from snc.ensemble.reach import beyond_the_ties
 from snc.ensemble.replicates import families_of
 from snc.errors import listing
 
 CHANCE = 0.05  # that a sample of independent inputs is given any correlation at all
-WIDER = 2.5  # a variance, over that of the runs, at which a law reaches where they have not been
 
 
 def checked_correlation(
@@ -35,8 +34,7 @@ def checked_correlation(
     seen = sample_correlation(design, laws)
     matrix = seen if is_sampled(given) else parse_correlation(given, dict(zip(names, laws)), idle)
     findings.notes.append(described(matrix, names, is_sampled(given)))
-    beyond = beyond_the_runs(matrix, seen, names)
-    findings.warnings += beyond
+    findings.warnings += beyond_the_ties(names, laws, matrix, laws, seen)
     ties = _other_kinds(design, laws, seen)
     for members in blocks_of(ties):
         tied = [names[i] for i in members]
@@ -54,7 +52,11 @@ def is_sampled(given: Any) -> bool:
 
 def described(matrix: Array | None, names: Sequence[str], sampled: bool) -> str:
     if matrix is None:
-        return "The sample shows no correlation beyond chance." if sampled else "The inputs are independent."
+        return (
+            "The sample shows no correlation beyond chance. The limits allow for a weak one."
+            if sampled
+            else "The inputs are independent."
+        )
     entries = listing((f"{a} and {b} ({value:.2f})" for a, b, value in pairs_of(matrix, names)), 8)
     source = "as in the sample" if sampled else "as stated"
     return f"The inputs' normal scores are correlated, {source}: {entries}."
@@ -68,24 +70,23 @@ def sample_correlation(design: Array, laws: Sequence[Law]) -> Array | None:
     draws = families_of(design, laws).max() + 1
     linked = abs(matrix) > np.tanh(-ndtri(CHANCE / max(d * (d - 1), 1)) / np.sqrt(max(draws - 3, 1)))
     found = np.eye(d)
+    # Ties weaken a correlation, by as much as the scores' correlation with what lies behind them.
+    kept = [_fidelity(column) if isinstance(law, Discrete) else 1.0 for column, law in zip(scores.T, laws)]
+    matrix = np.clip(matrix / np.outer(kept, kept), -1, 1)
+    np.fill_diagonal(matrix, 1)
     for block in blocks_of(linked):
-        # Shrunk a little, so that a sum which is fixed leaves it positive definite.
-        found[np.ix_(block, block)] = matrix[np.ix_(block, block)] * (1 - 1e-6)
+        own = matrix[np.ix_(block, block)]
+        # Shrunk as far as it takes to be positive definite, as it is not where a sum is fixed.
+        found[np.ix_(block, block)] = own / (1 + max(1e-6 - np.linalg.eigvalsh(own)[0], 0))
     np.fill_diagonal(found, 1)
     return found if blocks_of(found) else None
 
 
-def beyond_the_runs(matrix: Array | None, seen: Array | None, names: Sequence[str]) -> list[str]:
-    """A warning, if some sum of the scores varies far more under `matrix` than it did in the runs."""
-    ratios, directions = eigh(*(np.eye(len(names)) if m is None else m for m in (matrix, seen)))
-    if ratios[-1] <= WIDER:
-        return []
-    weights = abs(directions[:, -1])
-    inputs = listing(repr(name) for name, weight in zip(names, weights) if weight > 0.3 * weights.max())
-    return [
-        f"With this correlation, {inputs} take combinations of values where no run has been. The results "
-        "rest on extrapolation."
-    ]
+def _fidelity(scores: Array) -> float:
+    """The correlation of tied scores with the normal variable that is cut to give them."""
+    levels, counts = np.unique(scores, return_counts=True)
+    cuts = ndtri(np.cumsum(counts)[:-1] / len(scores))
+    return max(float(np.diff(levels) @ np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)), 0.3)
 
 
 def _scores(design: Array) -> Array:

@@ -13,6 +13,7 @@ from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.candidates import CANDIDATES
 from snc.estimators.compression import Compressed, compress
+from snc.estimators.contest.bounds import firm_bounds, margin
 from snc.estimators.contest.evidence import examples, smaller_fits
 from snc.estimators.contest.families import Leader, best_expansion
 from snc.estimators.contest.mixing import Mixed, best_mixture
@@ -81,7 +82,8 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
         record=replace(surrogate.record, estimators=table, examples=shown, smaller=smaller),
-        bounds=outputs.bounds,
+        bounds=firm_bounds(outputs, won.error),
+        margin=margin(referee, errors, won.unexplained[anchors.points]),
         predictor=won.predictor,
         remainder=won.remainder,
     )

@@ -24,7 +24,8 @@ class Compressed:
     """`scores` is (runs, modes), and `modes` (modes, points); `remainder` is the variance that they leave.
 
     `values` (runs, sampled points) are the outputs themselves at `points`: all that vary, or in a large field
-    a random sample that favours those that vary most. `mean`, `std` and `highest` are (points,).
+    a random sample that favours those that vary most. `mean`, `std` and `highest` are (points,), and
+    `extremes` the least and the largest value of all.
     """
 
     scores: Array
@@ -35,7 +36,11 @@ class Compressed:
     mean: Array
     std: Array
     highest: Array
-    bounds: tuple[float, float]
+    extremes: tuple[float, float]
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return natural_bounds(*self.extremes)
 
     def take(self, runs: Array) -> "Compressed":
         return replace(self, scores=self.scores[runs], values=self.values[runs])
@@ -71,9 +76,9 @@ def compress(ensemble: Ensemble, rng: np.random.Generator, link: Link | None = N
     modes *= reader.std
     modes /= lengths[kept, None]
     scores = basis @ rotation[:, kept] * lengths[kept]
-    bounds = natural_bounds(float(np.nanmin(reader.lowest)), float(np.nanmax(reader.highest)))
+    extremes = float(np.nanmin(reader.lowest)), float(np.nanmax(reader.highest))
     moments = reader.mean, reader.std, reader.highest
-    return Compressed(scores, reader.values, modes, remainder, reader.points, *moments, bounds)
+    return Compressed(scores, reader.values, modes, remainder, reader.points, *moments, extremes)
 
 
 def _sketch(reader: "_Reader", width: int, rng: np.random.Generator) -> Array:

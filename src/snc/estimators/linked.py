@@ -34,7 +34,7 @@ def linked(estimator: Estimator) -> Estimator:
 
 def link_for(outputs: Compressed) -> Link:
     low, high = outputs.bounds
-    fraction = bool(np.isfinite(high - low) and np.nanmax(outputs.highest) > 0.9)
+    fraction = bool(np.isfinite(high - low) and outputs.extremes[1] > 0.9)
     distance = np.minimum(outputs.mean, 1 - outputs.mean) if fraction else abs(outputs.mean)
     return Link(
         1.0 if np.isfinite(low) else -1.0, fraction, np.maximum(SHIFT * np.nan_to_num(distance), 1e-150)

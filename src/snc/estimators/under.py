@@ -6,15 +6,15 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from snc.arrays import Array
 from snc.design.dependence import parse_correlation
-from snc.design.laws import Discrete, Law, labels_of, quadrature
+from snc.design.laws import Discrete, Law, is_pinned, labels_of
 from snc.design.specs import correlation_in, label, parse_distributions
-from snc.ensemble.copula import beyond_the_runs, described, is_sampled, sample_correlation
-from snc.ensemble.inputs import outside
+from snc.ensemble.copula import described, is_sampled, sample_correlation
+from snc.ensemble.reach import beyond_the_range, beyond_the_ties
 from snc.errors import InputError, listing, unknown
+from snc.estimators.assembly import DOUBTFUL
 from snc.estimators.compression import sampled_points
 from snc.estimators.interface import MAX_DEGREE
 from snc.estimators.projection import Span, project
@@ -24,62 +24,74 @@ from snc.model.surrogate import Surrogate
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.recoded import Recoded
 
-NOTE = "The held-out error is that of the runs, under the laws of the fit."
-
 
 def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[Surrogate, list[str]]:
-    """The new surrogate, and the warnings that are new with it."""
-    names, record = surrogate.names, surrogate.record
-    changed = _changed_laws(distributions, names, surrogate.laws)
-    laws = tuple(changed.get(name, law) for name, law in zip(names, surrogate.laws))
-    codes = [
-        (i, _codes(names[i], laws[i], old)) for i, old in enumerate(surrogate.laws) if names[i] in changed
-    ]
-    fitted = record.laws or surrogate.laws
-    notes = [f"The law of {name!r} was changed to: {law}." for name, law in changed.items()]
-    doubts = [
-        text
-        for i, _ in codes
-        for text in _beyond(names[i], laws[i], fitted[i], record.runs, record.design, i)
-    ]
+    """The new surrogate, and the warnings that are new with it. It always starts from the fit itself."""
+    source = surrogate.source or surrogate
+    names, record = source.names, source.record
+    given = _parsed_laws(distributions, names, source.laws)
+    laws = tuple(given.get(name, law) for name, law in zip(names, surrogate.laws))
+    changed = [i for i, law in enumerate(laws) if names[i] in given or names[i] in surrogate.changed]
+    codes = tuple((i, own) for i in changed if (own := _codes(names[i], laws[i], source.laws[i])) is not None)
+    if all(map(is_pinned, laws)):
+        raise InputError("Every input is pinned, so nothing varies. `predict` gives the output there.")
 
+    seen = source.correlation if record.design is None else sample_correlation(record.design, source.laws)
     correlation = correlation_in(distributions) if correlation is None else correlation
     matrix, error = surrogate.correlation, surrogate.correlation_error
-    if correlation is not None:
-        if record.design is None and is_sampled(correlation):
+    if is_sampled(correlation):
+        if record.design is None:
             raise InputError("This model's file does not hold its runs: state the correlation, or fit again.")
-        seen = None if record.design is None else sample_correlation(record.design, fitted)
-        matrix = seen if is_sampled(correlation) else parse_correlation(correlation, dict(zip(names, laws)))
-        error = is_sampled(correlation) / np.sqrt(record.families or record.runs)
-        notes.append(described(matrix, names, is_sampled(correlation)))
-        doubts += beyond_the_runs(matrix, seen, names)
+        matrix, error = seen, 1 / float(np.sqrt(record.families or record.runs))
+    elif correlation is not None:
+        matrix, error = parse_correlation(correlation, dict(zip(names, laws))), 0.0
 
-    stale = ("The inputs' normal scores", "Inputs are dependent") * (correlation is not None) + (NOTE,)
-    stale += tuple(f"The law of {name!r} was" for name in changed)
-    kept_notes, kept = (
-        [text for text in told if not text.startswith(stale)] for told in (record.notes, record.warnings)
+    result = replace(source, correlation=matrix, correlation_error=error)
+    if (
+        changed
+        or (source.predictor and correlation is not None)
+        or surrogate.expansion is not source.expansion
+    ):
+        result = _projected(result, laws, codes)
+    doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source)
+    for i in changed:
+        own = None if record.design is None else record.design[:, i]
+        doubts += beyond_the_range(names[i], laws[i], source.laws[i], record.runs, own)
+    notes = [f"The law of {names[i]!r} was changed to: {laws[i]}." for i in changed]
+    notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
+    notes.append("The held-out error is that of the runs, under the laws of the fit.")
+    # What was said of the inputs' dependence is said anew, where that is now known.
+    outdated = (
+        "The inputs' normal scores",
+        "The sample shows",
+        *["Inputs are dependent"] * (matrix is not None),
     )
-    record = replace(record, laws=fitted, notes=(*kept_notes, *notes, NOTE), warnings=(*kept, *doubts))
-    result = replace(surrogate, record=record, correlation=matrix, correlation_error=float(error))
-    if changed or (surrogate.predictor and correlation is not None):
-        result = _projected(result, laws, tuple((i, own) for i, own in codes if own is not None))
-    return result, doubts
+    old_notes, old = (
+        [text for text in told if not text.startswith(outdated)] for told in (record.notes, record.warnings)
+    )
+    record = replace(record, notes=(*old_notes, *notes), warnings=(*old, *doubts), smaller=())
+    return replace(result, record=record, source=source, changed=tuple(names[i] for i in changed)), doubts
 
 
-def _changed_laws(given: Any, names: Sequence[str], old: Sequence[Law]) -> dict[str, Law]:
+def _parsed_laws(given: Any, names: Sequence[str], old: Sequence[Law]) -> dict[str, Law]:
     """A bare number or label pins its input."""
-    if given is None or (isinstance(given, Mapping) and not given):
-        return {}
-    pinned = {}
     if isinstance(given, Mapping) and "bounds" not in given:
+        given = {
+            name: spec
+            for name, spec in given.items()
+            if name != "correlation" or correlation_in(given) is None
+        }
         for name, value in given.items():
             if name in names and isinstance(value, Real | str):
                 labels = (label(value),) if labels_of(old[list(names).index(name)]) else ()
                 if not labels and not (isinstance(value, Real) and np.isfinite(float(value))):
                     raise InputError(f"{name!r} can be pinned to a number, not to {value!r}.")
-                pinned[name] = Discrete(np.array([0.0 if labels else float(value)]), np.ones(1), labels)
-        given = {**given, **pinned}
-    laws = {} if correlation_in(given) is not None and len(given) == 1 else parse_distributions(given, names)
+                given[name] = Discrete(np.array([0.0 if labels else float(value)]), np.ones(1), labels)
+    laws = (
+        {}
+        if given is None or (isinstance(given, Mapping) and not given)
+        else parse_distributions(given, names)
+    )
     for name in laws.keys() - set(names):
         raise unknown("input in distributions:", name, names)
     return laws
@@ -94,30 +106,14 @@ def _codes(name: str, law: Law, old: Law) -> Array | None:
     return np.array([labels_of(old).index(c) for c in labels_of(law)], float) if labels_of(law) else None
 
 
-def _beyond(name: str, law: Law, fitted: Law, runs: int, design: Array | None, i: int) -> list[str]:
-    """Where a model's file does not hold the runs, their range is taken from their law and number."""
-    if labels_of(law):
-        return []
-    seen = fitted.from_score(ndtri(np.array([1, runs]) / (runs + 1))) if design is None else design[:, i]
-    low, high = seen.min(), seen.max()
-    (x, w), usual = quadrature(law), 1 - np.ptp(ndtr(fitted.to_score(np.array([low, high]))))
-    share, near = (
-        w @ ((x < low) | (x > high)),
-        w @ ((x < low - 0.05 * (high - low)) | (x > high + 0.05 * (high - low))),
-    )
-    between = (
-        isinstance(fitted, Discrete) and len(fitted.values) <= 20 and not np.isin(x, fitted.values).all()
-    )
-    if between and not near:
-        return [
-            f"The runs have only {len(np.unique(seen))} values of {name!r}, and its new law reaches "
-            "between them, where no run has been."
-        ]
-    if near <= 0.005 + usual and w @ outside(x, fitted) <= 0.005:
+def _too_narrow(result: Surrogate, source: Surrogate) -> list[str]:
+    """The model's error stays as it was, while the variance may have shrunk."""
+    share = result.missing_share()
+    if share <= max(DOUBTFUL, 2 * source.missing_share()):
         return []
     return [
-        f"{share:.1%} of the new law of {name!r} lies where no run has been: they are between {low:.4g} and "
-        f"{high:.4g}. The results rest on extrapolation."
+        f"Under these laws the output varies so little that the model's error makes up {share:.0%} of the "
+        "variance. The spread is then too wide, and the indices too low. Add runs within the new ranges."
     ]
 
 
@@ -129,8 +125,8 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
     predictor = surrogate.predictor or old
     predictor = Recoded(predictor, codes) if codes else predictor
     span = Span(old.mean, np.sqrt(record.observed), old.modes, np.linalg.norm(old.weights, axis=0))
-    if not span.std.any():
-        raise InputError("The output is constant, under any law.")
+    if not old.weights.size:
+        raise InputError("The model does not depend on its inputs, so other laws change nothing.")
     if surrogate.remainder:
         anchors, order = surrogate.remainder.anchors, surrogate.remainder.order
     else:
@@ -140,16 +136,13 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
     expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share)
 
     # Where a pinned input was all that varied, round-off is all that is left.
-    left = np.einsum("mp,mp->p", expansion.weights.T @ expansion.weights @ expansion.modes, expansion.modes)
-    varies = left + surrogate.unexplained + anchors.carry(remainder.variance) > 1e-12 * record.observed
-    expansion = replace(expansion, modes=expansion.modes * varies, varies=varies)
-    remainder = replace(remainder, anchors=replace(anchors, scale=anchors.scale * varies))
-    between = surrogate.off_grid
+    left = expansion.variance() + surrogate.unexplained + anchors.carry(remainder.variance)
+    varies, between = left > 1e-12 * record.observed, surrogate.off_grid
     return replace(
         surrogate,
-        expansion=expansion,
+        expansion=replace(expansion, modes=expansion.modes * varies, varies=varies),
         predictor=predictor,
-        remainder=remainder,
+        remainder=replace(remainder, anchors=replace(anchors, scale=anchors.scale * varies)),
         unexplained=surrogate.unexplained * varies,
         uncertainty=doubt and doubt.sampled(len(expansion.weights), record.families or record.runs),
         off_grid=OffGrid("cubic") if between.network else between,

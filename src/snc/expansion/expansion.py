@@ -35,6 +35,10 @@ class Expansion:
         parts = blocks(len(design), max(len(self.weights), 256), 2**19)
         return np.vstack([self.basis(design[part]).T @ self.weights for part in parts])
 
+    def variance(self) -> Array:
+        """(points,), for independent inputs."""
+        return np.einsum("mp,mp->p", self.weights.T @ self.weights @ self.modes, self.modes)
+
     def fields(self, field: Field) -> Array:
         """The mean and the modes, ready to be interpolated."""
         return fill_masked(np.vstack([self.mean, self.modes]), np.isnan(self.mean), field)

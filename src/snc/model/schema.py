@@ -76,9 +76,11 @@ FORMAT_2 = FORMAT_1 | {
         Uncertainty,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
-    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design laws examples smaller"),
+    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design examples smaller"),
     "Surrogate": _entry(
-        Surrogate, *FORMAT_1["Surrogate"].keys, "bounds predictor remainder correlation correlation_error"
+        Surrogate,
+        *FORMAT_1["Surrogate"].keys,
+        "bounds predictor remainder correlation correlation_error margin source changed",
     ),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2}

@@ -8,6 +8,7 @@ import numpy as np
 
 from snc.arrays import Array, blocks
 from snc.design.laws import Law
+from snc.ensemble.cells import point_weights
 from snc.ensemble.field import Field
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, resample
@@ -54,7 +55,7 @@ class Record:
     At each fitted point, `error` is the held-out mean squared error and `observed` the runs' variance.
     `families` counts the independent settings among the runs; 0 if that is not known. `estimators` has the
     name, the weight and the held-out share of the variance of each that was tried. `design` holds the inputs
-    of the runs, or of some thousands. `laws` are those of the fit, where the model has others now.
+    of the runs, or of some thousands.
     """
 
     runs: int
@@ -69,7 +70,6 @@ class Record:
     families: int = 0
     estimators: tuple[tuple[str, float, float], ...] = ()
     design: Array | None = None
-    laws: tuple[Law, ...] = ()
     examples: Examples | None = None
     smaller: tuple[Smaller, ...] = ()
 
@@ -81,6 +81,10 @@ class Surrogate:
     The model is the `expansion`, unless there is a `predictor`. The expansion is then a fit to that, and the
     `remainder` has the variance between them. Predictions stay within `bounds`. `correlation` is that of
     the inputs' normal scores, with a standard error if it is the sample's.
+
+    Where runs lie on a bound, a prediction within `margin` times √unexplained of it stands for the bound
+    itself. A model under other laws keeps the fit as its `source`, and names the inputs whose laws were
+    `changed`.
     """
 
     method: str
@@ -96,6 +100,9 @@ class Surrogate:
     remainder: Remainder | None = None
     correlation: Array | None = None
     correlation_error: float = 0.0
+    margin: float = 0.0
+    source: "Surrogate | None" = None
+    changed: tuple[str, ...] = ()
 
     @cached_property
     def samples(self) -> dict[bytes, Any]:
@@ -114,6 +121,15 @@ class Surrogate:
     @property
     def laws(self) -> tuple[Law, ...]:
         return tuple(basis.law for basis in self.expansion.basis.inputs)
+
+    def missing_share(self) -> float:
+        """`unexplained` over the whole field, as a share of the variance of independent inputs."""
+        cells, rest = point_weights(self.field), self.beyond(np.eye(len(self.names), dtype=bool))[0]
+        return float(
+            cells
+            @ self.unexplained
+            / max(cells @ (self.expansion.variance() + rest + self.unexplained), 1e-300)
+        )
 
     def predict(self, design: Array, points: Array | None = None) -> Array:
         """(runs, points), at all the points or at some."""
@@ -147,7 +163,7 @@ class Surrogate:
         old, target = self.expansion, self.field.moved(coordinates)
         masked = np.isnan(old.mean)
         fields = resample(old.fields(self.field), self.field, target, self.off_grid)
-        variance = _variance(old.weights, old.modes) + self.unexplained
+        variance = old.variance() + self.unexplained
         share = np.divide(self.unexplained, variance, out=np.zeros(len(masked)), where=variance > 0)
         # Linearly, so that these stay within their bounds.
         bounded = np.vstack([masked, old.varies, share, self.unexplained])
@@ -155,7 +171,7 @@ class Surrogate:
         varies = (near_varying > 1e-9) & (near_mask < 1e-9)
         modes, share = fields[1:] * varies, np.clip(share / np.maximum(near_varying, 1e-9), 0, 1)
         # A small share changes slowly where the variance does not, so it is the one to interpolate.
-        scaled = share / np.maximum(1 - share, 0.5) * _variance(old.weights, modes)
+        scaled = share / np.maximum(1 - share, 0.5) * replace(old, modes=modes).variance()
         unexplained = np.where(share < 0.5, scaled, np.maximum(unexplained, 0)) * varies
         expansion = replace(
             old, mean=np.where(near_mask < 1e-9, fields[0], np.nan), modes=modes, varies=varies
@@ -194,7 +210,3 @@ class Moved(Surrogate):
 
     def carried(self, fields: Array) -> Array:
         return resample(fields, self.origin.field, self.field, OffGrid()) * self.expansion.varies
-
-
-def _variance(weights: Array, modes: Array) -> Array:
-    return np.einsum("mp,mp->p", weights.T @ weights @ modes, modes)

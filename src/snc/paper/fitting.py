@@ -18,6 +18,11 @@ from snc.paper.als import Settings, projected_als
 from snc.paper.networked import with_networks
 from snc.paper.networks.recipe import Recipe
 
+DEPENDENT = (
+    "The paper's method fits one input after another, so with dependent inputs it favours the earlier ones. "
+    "Use the adaptive method."
+)
+
 
 def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, seed: int) -> Surrogate:
     compressed = compress(ensemble, np.random.default_rng(seed))
@@ -36,5 +41,8 @@ def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, see
         residuals = np.vstack([y[held] - fit(training).predict(design[held]) for training, held in splits])
     error, provenance = pointwise_error(residuals, compressed), {"seed": seed, **asdict(settings)}
     discrete = assemble(ensemble, estimate.expansion(compressed), error, len(residuals), provenance)
-    discrete = replace(discrete, method="paper")
+    record = discrete.record
+    if ensemble.correlation is not None:
+        record = replace(record, warnings=(*record.warnings, DEPENDENT))
+    discrete = replace(discrete, method="paper", record=record)
     return with_networks(discrete, ensemble.design, recipe, seed) if recipe else discrete

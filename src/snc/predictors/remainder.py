@@ -95,9 +95,10 @@ def sampled_parts(
 
 def _ordered(alone: Array, shapley: Array, total: Array, variance: Array) -> Parts:
     """The least change that gives 0 ≤ alone ≤ shapley ≤ total ≤ variance = Σ shapley."""
-    total = np.minimum(total * np.maximum(1, variance / np.maximum(total.sum(axis=0), 1e-300)), variance)
+    tiny = 1e-100 * variance + 1e-300
+    total = np.minimum(total * np.maximum(1, variance / np.maximum(total.sum(axis=0), tiny)), variance)
     alone = np.clip(alone, 0, total)
-    alone *= np.minimum(1, variance / np.maximum(alone.sum(axis=0), 1e-300))
+    alone *= np.minimum(1, variance / np.maximum(alone.sum(axis=0), tiny))
     shapley = np.clip(shapley, alone, total)
     lacking = variance - shapley.sum(axis=0)
     room = np.where(lacking > 0, total - shapley, shapley - alone)

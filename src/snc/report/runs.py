@@ -65,7 +65,7 @@ def _along(view: Overview, examples: Examples, values: Array) -> tuple[Array, Ar
 
 def worst_inputs(view: Overview, examples: Examples) -> str:
     surrogate = view.surrogate
-    values = dict(zip(surrogate.names, zip(surrogate.record.laws or surrogate.laws, examples.inputs[1])))
+    values = dict(zip(surrogate.names, zip((surrogate.source or surrogate).laws, examples.inputs[1])))
     ranked = ((name, *values[str(name)]) for name in view.table.index)
     return listing(
         (f"{n} = {labels_of(law)[int(x)] if labels_of(law) else f'{x:.4g}'}" for n, law, x in ranked), 6
@@ -74,7 +74,7 @@ def worst_inputs(view: Overview, examples: Examples) -> str:
 
 def learning_figure(view: Overview) -> Figure | None:
     record = view.surrogate.record
-    if not record.smaller or record.laws or view.dependent:
+    if not record.smaller or view.dependent:
         return None
     figure, (errors, indices) = panels(2, height=2.5)
     runs = [*(fit.runs for fit in record.smaller), record.runs]
@@ -106,6 +106,8 @@ def learning_figure(view: Overview) -> Figure | None:
 
 def more_runs_text(view: Overview) -> str:
     record, missed = view.surrogate.record, _missed(view)
+    if view.surrogate.source:
+        return ""
     if missed < 1e-3:
         return "More runs would change next to nothing."
     if not record.smaller:

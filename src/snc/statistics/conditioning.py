@@ -22,7 +22,7 @@ from itertools import permutations
 import numpy as np
 
 from snc.arrays import Array
-from snc.design.dependence import correlated, given_scores
+from snc.design.dependence import correlated, given_scores, within_values
 from snc.design.sampling import normal_points, quantile_map
 from snc.model.surrogate import Surrogate
 from snc.progress import progress
@@ -111,7 +111,7 @@ def _scores(surrogate: Surrogate, players: Array, order: Array, normal: Array) -
     before = np.cumsum(players[order], axis=0) > players[order]
     yield z
     for known in (*before, *players, *~players):
-        yield given_scores(z, free, known, matrix)
+        yield given_scores(within_values(z, free, known, matrix, surrogate.laws), free, known, matrix)
 
 
 def _vectors(values: Array) -> Array:
@@ -132,6 +132,6 @@ def _errors(replicates: Array, count: int) -> tuple[Array, Array]:
     whole, parts = replicates[:, :1], replicates[:, 1:]
     size = np.maximum(whole.mean(axis=0), 1e-300)
     deviations = parts - parts.mean(axis=0) / size * whole
-    overall = deviations.sum(axis=2).std(axis=0, ddof=1) / size.sum()
-    pointwise = np.sqrt(np.sum(deviations.var(axis=0, ddof=1) / size, axis=1) / size.sum())
+    overall = deviations.sum(axis=2).std(axis=0, ddof=1) / max(size.sum(), 1e-300)
+    pointwise = np.sqrt(np.sum(deviations.var(axis=0, ddof=1) / size, axis=1) / max(size.sum(), 1e-300))
     return overall.reshape(3, count) / np.sqrt(REPLICATES), pointwise.reshape(3, count) / np.sqrt(REPLICATES)

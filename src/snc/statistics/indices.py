@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from snc.arrays import Array
+from snc.design.laws import is_pinned
 from snc.ensemble.cells import point_weights
 from snc.errors import InputError, unknown
 from snc.model.surrogate import Surrogate
@@ -24,6 +25,11 @@ def statistics(
         fields, pairs = independent_fields(surrogate, players, cells)
     else:
         fields, attrs = dependent_fields(surrogate, players, cells)
+    varies = xr.DataArray(players @ [not is_pinned(law) for law in surrogate.laws], dims="input")
+    if not varies.all():
+        fields = {
+            name: values * varies if "input" in values.dims else values for name, values in fields.items()
+        }
     fields["mean"] = fields["mean"].assign_attrs(field.attrs)
     fields["variance"] = fields["variance"].where(fields["mean"].notnull())
     if "units" in field.attrs:

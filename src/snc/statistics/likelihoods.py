@@ -5,6 +5,8 @@ of mean zero, and of variance U on average. It is normal. Where the output has a
 log-normal in the distance s from the nearer bound, s (e^(σ ε − σ²/2) − 1) with σ² = log(1 + U / E s²), which
 keeps the bound and grows with the output. The mean and the variance of the samples are then those of
 `statistics`.
+
+If runs lie on the bound itself, as a depth of zero does, samples within the model's `margin` are put on it.
 """
 
 from collections.abc import Iterator
@@ -60,6 +62,10 @@ def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[str]]:
 def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list[str]]:
     """P(u > threshold), and the warnings that go with it."""
     field, least = surrogate.field, least_supported(surrogate)
+    if isinstance(threshold, xr.DataArray):
+        threshold = threshold.squeeze(
+            [d for d, n in threshold.sizes.items() if n == 1 and d not in field.dims]
+        )
     limit, present = on_field(field, threshold, "threshold").ravel(), ~np.isnan(surrogate.expansion.mean)
     if np.isnan(limit[present]).any():
         raise InputError("threshold must be a number, or a field with a number at every point.")
@@ -118,5 +124,6 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
             sigma = np.sqrt(
                 np.log1p(unexplained / np.maximum(np.mean(distance**2, axis=0), 1e-6 * unexplained + 1e-300))
             )
-            values += distance * np.expm1(sigma * noise - sigma**2 / 2)
+            on_bound = abs(distance) < surrogate.margin * np.sqrt(unexplained)
+            values += distance * np.where(on_bound, -1, np.expm1(sigma * noise - sigma**2 / 2))
         yield points, np.clip(values, low, high, out=values)

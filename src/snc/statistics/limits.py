@@ -6,6 +6,7 @@ With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation an
     Var Σ ĉ_t² = Σ (4 ĉ_t² v_t U + 2 v_t² U²)                 for normal, independent ĉ_t
     Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N + sampling
     sampling = 4 S r / PROJECTED, and for a total + 2 r min(S, r) / walks,   r the remainder's share
+    beyond += index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if surrogate.remainder:
         walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
         beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)
@@ -59,6 +60,7 @@ def limits(
     every = 4 * linear[1] / scale / scale + 2 * np.sum(doubt.variance**2) * unexplained**2
     others = np.maximum(every - own, 0) + (scatter * unexplained) ** 2
     beyond = _tail_factor(surrogate) * unexplained * index * (1 - index) / (record.families or record.runs)
+    beyond += index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if surrogate.remainder:
         walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
         beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)

@@ -28,6 +28,11 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
         return "poor", "The output does not vary, so there is nothing to rank."
     runs = surrogate.record.held_out_runs
     measured = f"On {runs} held-out runs the model leaves {percent(missed)} of the variance unexplained."
+    if surrogate.changed and (now := surrogate.missing_share()) > max(0.01, 2 * missed):
+        missed, measured = (
+            now,
+            f"{measured} Under the new laws, that error is {percent(now)} of the variance.",
+        )
     if missed < 0.05:
         return "good", f"{measured} The fit is good."
     if missed <= 0.5:

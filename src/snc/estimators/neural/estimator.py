@@ -98,7 +98,7 @@ def _scaling(outputs: Compressed) -> tuple[float, float, float]:
     low, high = outputs.bounds
     spread = float(outputs.values.std())
     sizes = abs(outputs.values) / spread
-    saturates = np.isfinite(high - low) and np.nanmax(outputs.highest) > 0.9
+    saturates = np.isfinite(high - low) and outputs.extremes[1] > 0.9
     if np.isinf([low, high]).all() or saturates or np.quantile(sizes, 0.1) > 0.05:
         return float(outputs.values.mean()), spread, 0.0
     # A tail that fades says much about the inputs. One that stops dead says nothing, and is hard to follow.

@@ -1,0 +1,56 @@
+"""Whether other laws reach where no run has been. Each function returns a warning, or none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from snc.arrays import Array
+from snc.design.dependence import correlated
+from snc.design.laws import Discrete, Law, labels_of, quadrature
+from snc.design.sampling import from_scores, normal_points
+from snc.ensemble.inputs import outside
+from snc.errors import listing
+
+NOTABLE = 0.005  # a probability beyond the runs of one input
+THIN, FAR, OFTEN = 0.6, 3.0, 0.05  # a variance of scores; its standard deviations; and a probability beyond
+
+
+def beyond_the_range(name: str, law: Law, fitted: Law, runs: int, seen: Array | None) -> list[str]:
+    """Without the values `seen` in the runs, their range is taken from their law and their number."""
+    if labels_of(law):
+        return []
+    seen = fitted.from_score(ndtri(np.array([1, runs]) / (runs + 1))) if seen is None else seen
+    (x, w), low, high = quadrature(law), seen.min(), seen.max()
+    usual, margin = 1 - np.ptp(ndtr(fitted.to_score(np.array([low, high])))), 0.05 * (high - low)
+    if w @ ((x < low - margin) | (x > high + margin)) > NOTABLE + usual or w @ outside(x, fitted) > NOTABLE:
+        return [
+            f"{w @ ((x < low) | (x > high)):.1%} of the new law of {name!r} lies where no run has been: they "
+            f"are between {low:.4g} and {high:.4g}. The results rest on extrapolation."
+        ]
+    if isinstance(fitted, Discrete) and len(fitted.values) <= 20 and not np.isin(x, fitted.values).all():
+        return [f"The new law of {name!r} reaches between its few values in the runs, where no run has been."]
+    return []
+
+
+def beyond_the_ties(
+    names: Sequence[str], laws: Sequence[Law], matrix: Array | None, fitted: Sequence[Law], seen: Array | None
+) -> list[str]:
+    """Runs with the correlation `seen` hardly vary along some sums of their scores. The new laws may."""
+    if seen is None:
+        return []
+    scores = correlated(normal_points(len(names), 2048, 0), matrix)
+    values = from_scores(laws, scores)
+    for i, (law, old) in enumerate(zip(laws, fitted)):
+        if law is not old and not labels_of(old):
+            scores[:, i] = np.clip(old.to_score(values[:, i]), -8, 8)
+    variances, directions = np.linalg.eigh(seen)
+    far = np.mean(abs(scores @ directions) > FAR * np.sqrt(variances), axis=0) * (variances < THIN)
+    if far.max() <= OFTEN:
+        return []
+    weights = abs(directions[:, far.argmax()])
+    inputs = listing(repr(name) for name, weight in zip(names, weights) if weight > 0.3 * weights.max())
+    return [
+        f"In the runs, {inputs} move together. These laws give them combinations of values where no run has "
+        "been, so the results rest on extrapolation."
+    ]
