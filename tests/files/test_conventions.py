@@ -12,6 +12,9 @@ from kept_runs import LAWS, assert_handover, fitted, said, shares, write_laws
 
 import snc
 from snc.files.distributions import read_distributions, read_groups
+from snc.files.results import write_netcdf
+from snc.simulate.simulator import Simulator
+from snc.simulate.store import RunStore
 
 pytestmark = pytest.mark.usefixtures("here", "no_figures")
 
@@ -241,3 +244,20 @@ def test_bad_aggregation_stops_before_the_fit(x, arguments, command):
     curves(handover(x)).to_netcdf("y.nc")
     assert command("fit", "x.csv", "y.nc", *arguments.split(), "--out", "out")[0] == 2
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("units", "calendar"), [("months", "standard"), ("months", "noleap"), ("days", "360_day")]
+)
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_study_keeps_its_calendar(units, calendar, here):
+    laws = {"a": SYMMETRIC}
+    time = ("time", [0.0, 1, 2], {"units": f"{units} since 2000-01-01", "calendar": calendar})
+    for run, a in enumerate(snc.sample(laws, 8)["a"]):
+        xr.Dataset({"y": ("time", a * np.arange(1, 4))}, {"time": time}).to_netcdf(f"{run}.nc")
+    simulator = Simulator(laws, 0, str(here), "cp {home}/{run}.nc {output}")
+    store = RunStore(simulator, here / simulator.fingerprint(), 8, 0, 0)
+    store.complete(range(8))
+    write_netcdf(store.collect(), "train.nc")
+    found = snc.fit(*snc.read("train.nc"), laws, networks=False).statistics()
+    assert found["time"].dt.strftime("%m-%d")[2] == ("03-01" if units == "months" else "01-03")

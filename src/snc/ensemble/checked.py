@@ -66,7 +66,8 @@ def check_ensemble(
     require_within_limits(len(table), table.shape[1], array.size // len(array))
     field = field_of(array)
     findings.notes += geometry_notes(field)
-    for name in set(named_in(array.variable, "cell_measures")) - field.coords.keys():
+    measures = named_in(array.variable, "cell_measures")
+    for name in () if field.coords.keys() & set(measures) else measures[:1]:
         findings.warnings.append(
             f"The outputs' cell_measures names {name!r}, which is absent, so the aggregated indices do "
             "not weigh by it. Give the whole Dataset, or the sizes as weights (--weights)."
