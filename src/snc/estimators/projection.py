@@ -24,6 +24,7 @@ from snc.threads import in_parallel
 
 MAX_TERMS, MAX_MODES = 500, 128
 SINGLE_TERMS = 200  # of one input each, which are always included
+MODEST = 0.01  # a remainder's share of the variance
 ENOUGH = 1e-3  # of the held-out error: a remainder that is not worth more terms
 
 
@@ -44,8 +45,12 @@ def project(
     span: Span,
     anchors: Anchors,
     unexplained: float,
+    quick: bool = False,
 ) -> tuple[Expansion, Remainder]:
-    """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share."""
+    """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share.
+
+    A `quick` one samples a large remainder no more than a modest one, and its limits are wider for that.
+    """
     laws, points = [basis.law for basis in bases], anchors.points
     design = from_scores(laws, correlated(normal_points(len(laws), PROJECTED, 1)[:, order], correlation))
     values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
@@ -77,6 +82,7 @@ def project(
         return model(design, points) - expansion(design, points)
 
     share = float(variance.sum() / max(values.var(axis=0) @ std**2, 1e-300))
+    share = min(share, MODEST) if quick else share
     if correlation is not None:  # the statistics then sample the whole model
         return expansion, Remainder(anchors, order, share, variance, *np.zeros((2, len(laws), len(points))))
     parts = sampled_parts(residual, laws, order, np.eye(len(laws), dtype=bool), variance, share)

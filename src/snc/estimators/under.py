@@ -133,7 +133,7 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
         anchors = anchors_at(sampled_points(span.std)[:MAX_ANCHORS], span.modes, span.sizes**2, span.std)
         order = np.arange(len(laws))
     share = float(record.error.sum() / record.observed.sum())
-    expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share)
+    expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share, True)
 
     # Where a pinned input was all that varied, round-off is all that is left.
     left = expansion.variance() + surrogate.unexplained + anchors.carry(remainder.variance)

@@ -72,9 +72,9 @@ class NeuralField:
         inputs = network_inputs(self.bases, design).astype(np.float32)[None, :, None]
         out = np.empty((len(design), len(points)))
         networks = len(self.layers["output"])
-        for columns in blocks(len(points), networks, 2**12):
+        for columns in blocks(len(points), networks, 2**14):
             positions = self.positions[points[columns]][None, None]
-            for rows in blocks(len(design), networks * positions.shape[2], 2**12):
+            for rows in blocks(len(design), networks * positions.shape[2], 2**14):
                 values = forward(self._layer, _silu, self._features, inputs[:, rows], positions)
                 if self.shift:
                     values = np.maximum(values, 0) + np.log1p(np.exp(-abs(values))) - self.shift

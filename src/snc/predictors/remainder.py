@@ -39,7 +39,7 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class Remainder:
-    """`variance` is (anchors,), its overall `share` of the model's; `shapley` and `total` (inputs, anchors).
+    """`variance` is (anchors,), and its overall `share` sets how much it is sampled; `shapley` and `total` (inputs, anchors).
 
     Input i takes dimension `order[i]` of every sample, so that how the inputs were listed changes nothing.
     """
