@@ -1,9 +1,9 @@
 """How often a study that its `tolerance` ends is right, over ten seeds of each problem.
 
 A stop is right if every true aggregated index, first-order and total, is within the tolerance of ours.
-The fits have the default settings, and each stage's serves all the tolerances.
+Each stage's fit serves all the tolerances.
 
-Usage: python benchmarks/tolerance.py [PROBLEM ...]
+Usage: python benchmarks/tolerance.py [PROBLEM:NETWORKS ...]   such as epidemic:auto or beam:false
 """
 
 import sys
@@ -23,7 +23,7 @@ from snc.problems.problem import Problem
 from snc.study.models import aggregated_limits
 from snc.study.stages import is_settled, stage_sizes, widest
 
-PROBLEMS = ("runoff", "thresholds", "epidemic")
+PROBLEMS = ("runoff:false", "thresholds:false", "epidemic:auto")
 TOLERANCES = (0.1, 0.05)
 RUNS, SEEDS, SAMPLES = 1024, 10, 2**15
 
@@ -45,17 +45,19 @@ def true_indices(problem: Problem) -> dict[tuple[str, str], float]:
     }
 
 
-def stops(problem: Problem, truth: dict[tuple[str, str], float], seed: int) -> list[dict[str, float]]:
+def stops(problem: Problem, truth: dict[tuple[str, str], float], options: Options) -> list[dict[str, float]]:
     """For each tolerance that ends the study: at how many runs, and the largest error of an index then."""
     found, left = [], list(TOLERANCES)
     for size in stage_sizes(RUNS):
-        runs = problem.ensemble(sobol_design(problem.laws, size, seed))
+        runs = problem.ensemble(sobol_design(problem.laws, size, options.seed))
         ensemble = check_ensemble(runs["inputs"], runs["outputs"], list(problem.laws), None)
-        stage = aggregated_limits(fit_surrogate(ensemble, Options(seed=seed)), size, "", {})
+        stage = aggregated_limits(fit_surrogate(ensemble, options), size, "", {})
         error = max(
             abs(row.value - truth[row.index, row.of]) for row in stage if (row.index, row.of) in truth
         )
-        print(f"seed {seed}, {size} runs: error {error:.3f}, widest limit {widest(stage)}", flush=True)
+        print(
+            f"seed {options.seed}, {size} runs: error {error:.3f}, widest limit {widest(stage)}", flush=True
+        )
         while left and is_settled(stage, left[0]):
             found.append({"tolerance": left.pop(0), "runs": size, "error": error})
         if not left:
@@ -64,15 +66,17 @@ def stops(problem: Problem, truth: dict[tuple[str, str], float], seed: int) -> l
 
 
 rows = []
-for name in sys.argv[1:] or PROBLEMS:
+for name, networks in (word.split(":") for word in sys.argv[1:] or PROBLEMS):
     problem = build(name)
     truth = true_indices(problem)
-    table = pd.DataFrame([stop for seed in range(SEEDS) for stop in stops(problem, truth, seed)])
+    seeded = [Options(networks=networks != "false" and "auto", seed=seed) for seed in range(SEEDS)]
+    table = pd.DataFrame([stop for options in seeded for stop in stops(problem, truth, options)])
     for tolerance in TOLERANCES:
         ended = table.reindex(columns=["tolerance", "runs", "error"]).query(f"tolerance == {tolerance}")
         rows.append(
             {
                 "problem": name,
+                "networks": networks,
                 "tolerance": tolerance,
                 "stops": len(ended),
                 "right": int((ended["error"] <= tolerance).sum()),

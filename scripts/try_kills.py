@@ -24,12 +24,12 @@ KILLS = 5
 
 
 def example(folder: Path) -> list[str]:
-    """The command for a study that takes several stages, and notes each run that it starts."""
+    """The command for a study that takes several quick stages, and notes each run that it starts."""
     subprocess.run([*SNC, "--example", "ngspice", str(folder)], check=True, stdout=subprocess.DEVNULL)
     study = folder / "study.yaml"
     noting = 'command: "echo {run} >> {home}/started; ngspice -b circuit.cir"'
     text = study.read_text().replace("command: ngspice -b circuit.cir", noting)
-    study.write_text(text.replace("tolerance: 0.05", "tolerance: 0.002").replace("runs: 1024", "runs: 256"))
+    study.write_text(text + "    networks: false\n")
     (folder / "started").touch()
     return [*SNC, str(study)]
 
@@ -48,7 +48,7 @@ with TemporaryDirectory() as work:
     command, finished = example(killed), dict[int, int]()
     for k in range(KILLS):
         process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL)
-        time.sleep(moment := chance.uniform(0, 0.3 * duration))
+        time.sleep(moment := chance.uniform(0, 0.35 * duration))
         assert process.poll() is None, "The study ended before the kill."
         (os.killpg if k % 2 == 0 else os.kill)(process.pid, signal.SIGKILL)
         process.wait()

@@ -62,6 +62,7 @@ for _ in $(seq 30); do sinfo --noheader 2>/dev/null | grep -q idle && break || s
 "$snc" run --example command "$work/study"
 cd "$work/study"
 sed -i 's|"{python}\(.*\)"|"sleep 0.5; {python}\1 \&\& echo {run} $SLURM_JOB_ID >> {home}/completed"|' study.yaml
+echo '    networks: false' >>study.yaml
 touch completed
 # Without an accounting database, only squeue sees a job end.
 on_slurm=("$snc" run study.yaml --profile slurm --latency-wait 5

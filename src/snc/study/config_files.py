@@ -8,6 +8,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError
 from snakemake.common.configfile import load_configfile
 from snakemake.utils import update_config
 
@@ -42,6 +43,10 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except DuplicateKeyError as error:
         raise InputError(f"{path}, line {error.problem_mark.line + 1}: {_repeated(error)}") from None
+    except MarkedYAMLError as error:
+        raise InputError(
+            f"{path}, line {error.problem_mark.line + 1}, is not valid YAML: {error.problem}."
+        ) from None
     except (YAMLError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML. {' '.join(str(error).split())}") from None
     if not isinstance(config, dict):
