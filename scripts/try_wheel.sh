@@ -4,6 +4,7 @@
 #
 # Usage: scripts/try_wheel.sh [PYTHON [TORCH]]
 # PYTHON defaults to python3.11. TORCH is a requirement or a wheel to install first, such as a CPU build.
+# Needs ngspice.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 python=${1:-python3.11}
@@ -11,9 +12,7 @@ torch=${2:-torch}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-unset PYTHONPATH
-examples=(function command)
-if command -v ngspice >/dev/null; then examples+=(ngspice); fi
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 enter() {
     echo "== $1"
@@ -21,7 +20,7 @@ enter() {
     cd "$work/$1"
     "$python" -m venv env
 }
-install() { env/bin/pip install --quiet --disable-pip-version-check "$@"; }
+install() { env/bin/pip install --quiet --disable-pip-version-check --no-compile "$@"; }
 lacks() { env/bin/python -c "import importlib.util, sys; sys.exit(bool(importlib.util.find_spec('$1')))"; }
 study() {
     env/bin/snc run --example "$1" "$1"
@@ -42,17 +41,17 @@ env/bin/snc run --example function early
 { env/bin/snc run early/study.yaml 2>&1 || true; } | grep -F 'snc[run]'
 install "${wheel}[run]"
 lacks dolfinx
-for example in "${examples[@]}"; do study "$example"; done
+study function
 
 enter git
 install "$torch" "snc[run] @ git+file://$root"
 lacks dolfinx
-study "${examples[-1]}"
+study command
 
 enter light
 install uv
-env/bin/uv pip install --quiet --python env --compile-bytecode --excludes <(echo torch) "${wheel}[run]"
+env/bin/uv pip install --quiet --python env --excludes <(echo torch) "${wheel}[run]"
 env/bin/pip uninstall --quiet --yes uv
 lacks torch
-study "${examples[-1]}"
+study ngspice
 du -sh "$work"/*/env
