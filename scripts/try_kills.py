@@ -46,16 +46,18 @@ with TemporaryDirectory() as work:
 
     chance = random.Random(int(sys.argv[1]) if len(sys.argv) > 1 else None)
     command, finished = example(killed), dict[int, int]()
-    for k in range(KILLS):
+    for k, count in enumerate(sorted(chance.choices(range(len(starts(calm)) + 1), k=KILLS))):
         process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL)
-        time.sleep(moment := chance.uniform(0, 0.35 * duration))
+        while len(starts(killed)) < count and process.poll() is None:
+            time.sleep(0.01)
+        time.sleep(chance.uniform(0, 0.04 * duration))
         assert process.poll() is None, "The study ended before the kill."
         (os.killpg if k % 2 == 0 else os.kill)(process.pid, signal.SIGKILL)
         process.wait()
         for root in killed.glob("data/circuit/runs/*"):
             done = [run for run, record in read_records(root).items() if record.finished]
             finished = {run: starts(killed)[run] for run in done} | finished
-        print(f"Killed after {moment:.1f} s, with {len(finished)} runs finished.", flush=True)
+        print(f"Killed with {len(finished)} runs finished.", flush=True)
     subprocess.run(command, check=True)
 
     assert all(starts(killed)[run] == count for run, count in finished.items()), (

@@ -44,7 +44,7 @@ lacks dolfinx
 study function
 
 enter git
-install "$torch" "snc[run] @ git+file://$root"
+install "$torch" "snc[run] @ git+file://localhost$root"
 lacks dolfinx
 study command
 
