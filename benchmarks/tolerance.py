@@ -23,7 +23,7 @@ from snc.problems.problem import Problem
 from snc.study.models import aggregated_limits
 from snc.study.stages import is_settled, stage_sizes, widest
 
-PROBLEMS = ("runoff:false", "thresholds:false", "epidemic:auto")
+PROBLEMS = ("thresholds:false", "runoff:false", "ringing:false", "ringing:auto")
 TOLERANCES = (0.1, 0.05)
 RUNS, SEEDS, SAMPLES = 1024, 10, 2**15
 
