@@ -39,8 +39,9 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class Remainder:
-    """`variance` is (anchors,), and its overall `share` sets how much it is sampled; `shapley` and `total` (inputs, anchors).
+    """`variance` is (anchors,), and `shapley` and `total` (inputs, anchors).
 
+    `share`, of the whole model's variance, sets how much it is sampled.
     Input i takes dimension `order[i]` of every sample, so that how the inputs were listed changes nothing.
     """
 
