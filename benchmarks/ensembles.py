@@ -1,6 +1,6 @@
 """Real ensembles, from folders given by path. None is shipped; docs/benchmarks.md says where to get them.
 
-Usage: python benchmarks/ensembles.py FOLDER ...
+Usage: python benchmarks/ensembles.py FOLDER ... [--no-networks]
 
 Run i is in fold i mod 4. This gives 1 − Q² on those folds, beside what the fits claim; and the share of the
 held-out values between the 5% and 95% quantiles, with the inputs' laws and correlation taken from the sample.
@@ -55,7 +55,7 @@ def _read(folder: Path) -> tuple[Array, Array]:
     raise SystemExit(f"{folder} holds none of the known layouts: name its files inputs* and outputs*.")
 
 
-def measured(folder: Path) -> dict:
+def measured(folder: Path, networks: bool | str) -> dict:
     x, y = load_ensemble(folder)
     fold, predicted, inside, claimed, seconds = (
         np.arange(len(x)) % 4,
@@ -66,7 +66,7 @@ def measured(folder: Path) -> dict:
     )
     for k in range(4):
         start, training, held = perf_counter(), fold != k, fold == k
-        model = snc.fit(x[training], y[training], [uniform(0, 1)] * x.shape[1])
+        model = snc.fit(x[training], y[training], [uniform(0, 1)] * x.shape[1], networks=networks)
         seconds.append(perf_counter() - start)
         claimed.append(1 - float(model.validation["overall_q2"]))
         predicted[held] = model.predict(x[held])
@@ -81,4 +81,6 @@ def measured(folder: Path) -> dict:
 
 
 if __name__ == "__main__":
-    publish("ensembles", pd.DataFrame(measured(Path(folder)) for folder in sys.argv[1:]))
+    folders = [Path(word) for word in sys.argv[1:] if word != "--no-networks"]
+    networks = "--no-networks" not in sys.argv and "auto"
+    publish("ensembles", pd.DataFrame(measured(folder, networks) for folder in folders))

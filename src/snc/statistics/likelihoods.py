@@ -6,6 +6,8 @@ log-normal in the distance s from the nearer bound, s (e^(σ ε − σ²/2) − 
 keeps the bound and grows with the output. The mean and the variance of the samples are then those of
 `statistics`.
 
+Where a few runs hold most of the held-out error, U varies as much from sample to sample.
+
 If runs lie on the bound itself, as a depth of zero does, samples within the model's `margin` are put on it.
 """
 
@@ -98,15 +100,24 @@ def _unsupported(subject: str, least: float) -> str:
     )
 
 
+def _error_sizes(surrogate: Surrogate, normal: Array) -> Array:
+    """Log-normal factors of mean one on U, which give the errors the kurtosis of the held-out ones."""
+    doubt = surrogate.uncertainty
+    excess = max(doubt.error_scatter**2 * surrogate.record.held_out_runs - 2, 0) if doubt else 0
+    variance = np.log1p(excess / 3)
+    return np.exp(np.sqrt(variance) * normal - variance / 2)
+
+
 def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
     """Blocks of points, and their values (samples, points)."""
     expansion, size, (low, high) = surrogate.expansion, surrogate.field.size, surrogate.bounds
     budget = (COSTLY_VALUES if surrogate.predictor else VALUES) / size
-    normal = normal_points(len(surrogate.names) + 1, 2 ** round(np.log2(np.clip(budget, LEAST, MOST))), 4)
+    normal = normal_points(len(surrogate.names) + 2, 2 ** round(np.log2(np.clip(budget, LEAST, MOST))), 4)
     design, noise = (
-        from_scores(surrogate.laws, correlated(normal[:, 1:], surrogate.correlation)),
+        from_scores(surrogate.laws, correlated(normal[:, 2:], surrogate.correlation)),
         normal[:, :1],
     )
+    sizes = _error_sizes(surrogate, normal[:, 1:2])
     scores = None if surrogate.predictor else expansion.scores(design)
     for block in progress(list(blocks(size, len(design), 2**23)), "sampling"):
         points = np.arange(size)[block]
@@ -118,11 +129,15 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
             values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)
         unexplained = surrogate.unexplained[block]
         if np.isinf([low, high]).all():
-            values += noise * np.sqrt(unexplained)
+            values += noise * np.sqrt(sizes * unexplained)
         else:
             distance = np.where(values - low < high - values, values - low, values - high)
             sigma = np.sqrt(
-                np.log1p(unexplained / np.maximum(np.mean(distance**2, axis=0), 1e-6 * unexplained + 1e-300))
+                np.log1p(
+                    sizes
+                    * unexplained
+                    / np.maximum(np.mean(distance**2, axis=0), 1e-6 * unexplained + 1e-300)
+                )
             )
             on_bound = abs(distance) < surrogate.margin * np.sqrt(unexplained)
             values += distance * np.where(on_bound, -1, np.expm1(sigma * noise - sigma**2 / 2))
