@@ -7,14 +7,17 @@ import numpy as np
 from snc.arrays import Array, blocks
 
 MAX_ANCHORS = 512
+# The correlation that a factor of ten in standard deviation costs. A model's relative error at a faint point
+# says nothing of a strong one.
+UNLIKE = 0.5
 
 
 @dataclass(frozen=True)
 class Anchors:
     """`points` (anchors,) index the field; in a small field, they are all the points that vary.
 
-    Every point follows its `nearest` anchor, the one that it is most correlated with over the runs. `scale`
-    is the ratio of their standard deviations.
+    Every point follows its `nearest` anchor, the one that it is most correlated with, among those of its
+    size. `scale` is the ratio of their standard deviations.
     """
 
     points: Array
@@ -31,7 +34,10 @@ def anchors_at(points: Array, modes: Array, energy: Array, std: Array) -> Anchor
     nearest, divisor = np.zeros(len(std), np.int32), np.where(std > 0, std, 1)
     if len(points) < np.count_nonzero(std):
         own = (energy[:, None] * modes[:, points] / std[points]).astype(np.float32)
-        for block in blocks(len(std), len(points), 2**19):
-            nearest[block] = np.argmax((modes[:, block] / divisor[block]).astype(np.float32).T @ own, axis=1)
+        levels = (UNLIKE * np.log10(divisor)).astype(np.float32)
+        for block in blocks(len(std), len(points), 2**17):
+            likeness = (modes[:, block] / divisor[block]).astype(np.float32).T @ own
+            likeness -= abs(levels[block, None] - levels[points])
+            nearest[block] = likeness.argmax(axis=1)
     nearest[points] = np.arange(len(points))
     return Anchors(points, nearest, std / std[points][nearest])
