@@ -1,6 +1,6 @@
 """How often the 95% limits cover the truth, and how wide they are, over 50 designs of each problem.
 
-Usage: python benchmarks/limits.py [DESIGNS]
+Usage: python benchmarks/limits.py [DESIGNS [KIND ...]]
 """
 
 import sys
@@ -27,6 +27,8 @@ KINDS = {
 
 rows = []
 for kind, (name, runs, design, noise, networks) in KINDS.items():
+    if sys.argv[2:] and kind not in sys.argv[2:]:
+        continue
     problem, reference = case(name).problem, case(name).reference
     variance = reference["variance"]
     weights = variance * point_weights(field_of(variance.expand_dims("run"))).reshape(variance.shape)

@@ -123,7 +123,7 @@ def _from_mixture(mixed: Mixed, leader: Leader, referee: Referee, correlation: A
 
     settled, families = mixed.errors[leader.settled], int(families_of(runs.design, runs.laws).max()) + 1
     misplacement = max(1.0, float(np.mean(settled**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
-    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), families)
+    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), families, len(bases))
     uncertainty = replace(uncertainty, error_scatter=_scatter(settled), misplacement=misplacement)
     error, missing = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
     if np.count_nonzero(outputs.std) > SPARSE_ANCHORS * len(anchors.points):

@@ -144,6 +144,7 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
         predictor=predictor,
         remainder=replace(remainder, anchors=replace(anchors, scale=anchors.scale * varies)),
         unexplained=surrogate.unexplained * varies,
-        uncertainty=doubt and doubt.sampled(len(expansion.weights), record.families or record.runs),
+        uncertainty=doubt
+        and doubt.sampled(len(expansion.weights), record.families or record.runs, len(laws)),
         off_grid=OffGrid("cubic") if between.network else between,
     )

@@ -40,11 +40,17 @@ class Uncertainty:
     misplacement: float = 1.0
     unassigned: float = 0.0
 
-    def sampled(self, terms: int, runs: int) -> "Uncertainty":
-        """For an expansion of another model: each coefficient is as unsure as in least squares."""
+    def sampled(self, terms: int, runs: int, inputs: int) -> "Uncertainty":
+        """For an expansion of another model: each coefficient is as unsure as in least squares with
+        three terms for each input."""
         none = np.zeros(terms)
         return replace(
-            self, variance=none + 1 / runs, truncation=none, optimism=none, covariance=None, unassigned=1.0
+            self,
+            variance=none + 1 / max(runs - 3 * inputs - 1, runs / 3),
+            truncation=none,
+            optimism=none,
+            covariance=None,
+            unassigned=1.0,
         )
 
 
