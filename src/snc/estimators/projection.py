@@ -49,10 +49,12 @@ def project(
 ) -> tuple[Expansion, Remainder]:
     """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share.
 
-    A `quick` one samples a large remainder no more than a modest one, and its limits are wider for that.
+    A `quick` one takes half the samples, and samples a large remainder no more than a modest one.
     """
     laws, points = [basis.law for basis in bases], anchors.points
-    design = from_scores(laws, correlated(normal_points(len(laws), PROJECTED, 1)[:, order], correlation))
+    design = from_scores(
+        laws, correlated(normal_points(len(laws), PROJECTED // (1 + quick), 1)[:, order], correlation)
+    )
     values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
     std = span.std[points]
     values -= span.mean[points]
