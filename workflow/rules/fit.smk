@@ -11,7 +11,10 @@ def ensemble_settings(wildcards):
     name, _, variable = wildcards.study.partition("/")
     study = STUDIES[name]
     if isinstance(study, FilesStudy):
-        return study.model_dump(include={"inputs", "outputs", "distributions", "correlation"}) | study.read.model_dump()
+        return (
+            study.model_dump(include={"inputs", "outputs", "distributions", "correlation"})
+            | study.read.model_dump()
+        )
     stored = {"inputs": f"{DATA}/{name}/train.nc"}
     return stored | {"variable": variable, "missing": study.codes} if name in SIMULATORS else stored
 
