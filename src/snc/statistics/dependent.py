@@ -2,25 +2,28 @@
 
 With u the unexplained share, N runs, and e the standard error of sampling the surrogate:
 
-    Var S = 4 S (1 − S) u / N + (S u · error_scatter)² + e² + 4 S (1 − S)² · correlation_error²
+    Var S = 4 S (1 − S) u / N + (S u · error_scatter)² + (t e)² + 4 S (1 − S)² · correlation_error²
     lower = S − DEVIATIONS √(Var S),    upper = S + DEVIATIONS √(Var S) + u
 
-The last term of Var S is that of a squared correlation which is estimated from the runs. Whatever is
-unexplained may belong to any index, since one input can stand in for another.
+e is itself estimated from a few replicates, so t is the ratio of Student's 97.5% point to the normal one. The
+last term of Var S is that of a squared correlation which is estimated from the runs. Whatever is unexplained
+may belong to any index, since one input can stand in for another.
 """
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri, stdtrit
 
 from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
-from snc.statistics.conditioning import Sampled, sampled
+from snc.statistics.conditioning import REPLICATES, Sampled, sampled
 from snc.statistics.limits import DEVIATIONS
 from snc.statistics.sums import ratio
 
 KINDS = ("first_order", "shapley", "total_order")
+STUDENT = stdtrit(REPLICATES - 1, 0.975) / ndtri(0.975)
 
 
 def dependent_fields(
@@ -72,5 +75,6 @@ def _with_limits(surrogate: Surrogate, index: Array, unexplained: Array, samplin
         + (index * u * doubt.error_scatter) ** 2
     )
     estimation = 4 * index * (1 - index) ** 2 * surrogate.correlation_error**2
-    reach = DEVIATIONS * np.sqrt(fit + sampling**2 + estimation) + doubt.jump_error * index * (1 - index)
+    reach = DEVIATIONS * np.sqrt(fit + (STUDENT * sampling) ** 2 + estimation)
+    reach += doubt.jump_error * index * (1 - index)
     return {"": index, "_lower": np.maximum(index - reach, 0), "_upper": np.minimum(index + reach + u, 1)}

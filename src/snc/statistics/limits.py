@@ -6,16 +6,13 @@ With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation an
     Var Σ ĉ_t² = Σ (4 ĉ_t² v_t U + 2 v_t² U²)                 for normal, independent ĉ_t
     Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N + sampling
     sampling = 4 S r / PROJECTED, and for a total + 2 r min(S, r) / walks,   r the remainder's share
-    beyond += index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
-    if surrogate.remainder:
-        walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
-        beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)
+    Var S gains S (1 − S) · correlation_error², for a correlation too weak to be seen
     reach = DEVIATIONS √(Var S) + jump_error · S (1 − S)
     lower = S − reach − u Σ o_t
     upper = S + reach + u (Σ τ_t + S min(1, Σ_all v_t) + UNDETECTED / N)
 
 A total's upper limit gains u min(1, Σ_all o_t) / 2, and is at least S + reach + u, since whatever is
-unexplained may be this input's. The second line is the delta method (Oehlert, 1992).
+unexplained may be this input's. The line for Var S is the delta method (Oehlert, 1992).
 DEVIATIONS and UNDETECTED were tuned on the problems of benchmarks/limits.py, all but Burgers.
 """
 
