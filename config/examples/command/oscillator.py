@@ -11,7 +11,7 @@ from pathlib import Path
 p = json.loads(Path(sys.argv[1]).read_text())
 decay = p["damping"] / (2 * p["mass"])
 frequency = math.sqrt(p["stiffness"] / p["mass"] - decay**2)
-lines = ["time,displacement"]
+lines = ["time (s),displacement (m)"]
 for step in range(41):
     t = step / 10
     shape = math.cos(frequency * t) + decay / frequency * math.sin(frequency * t)
