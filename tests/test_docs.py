@@ -13,6 +13,11 @@ import pytest
 import xarray as xr
 from conftest import ROOT, handover
 
+import snc
+from snc.study.settings import load_settings
+
+DECIMAL = re.compile(r"(\d+\.\d+)")
+
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
@@ -26,6 +31,22 @@ def shell(script, folder):
         ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_shown(printed, shown):
+    """The same words as the page shows, and the same numbers to within 0.011: one step of two decimals."""
+    ours, theirs = (DECIMAL.split(" ".join(text.split())) for text in (printed, shown))
+    assert ours[::2] == theirs[::2]
+    np.testing.assert_allclose(np.array(ours[1::2], float), np.array(theirs[1::2], float), atol=0.011)
+
+
+def opening_example(page, capsys):
+    """Runs the page's first Python block, compares what it prints, and returns its names."""
+    names = {}
+    exec(blocks(page, "python")[0], names)
+    assert_shown(capsys.readouterr().out, blocks(page, "text")[0])
+    return names
 
 
 @pytest.fixture
@@ -47,12 +68,53 @@ def test_the_readme_example(x, tmp_path, monkeypatch):
     assert (tmp_path / "report.html").exists()
 
 
-def test_the_four_questions():
+def test_the_four_questions(capsys):
     names = {}
     exec("\n".join(blocks("docs/questions.md", "python")), names)
+    assert_shown(capsys.readouterr().out, "".join(blocks("docs/questions.md", "text")))
     cooled = names["effects"]["effect"].sel(input="airflow", minutes=20)
     assert cooled[0] - cooled[-1] == pytest.approx(12, abs=0.5)
     assert names["too_hot"][0] == 1 and names["too_hot"][-1] == 0
+
+
+def test_the_cart_of_the_interface(capsys):
+    names = opening_example("docs/interface.md", capsys)
+    np.testing.assert_allclose(names["indices"].sel(input="start"), 1 / (1 + names["t"] ** 2 / 4), atol=1e-6)
+
+
+def test_the_files_of_the_tank(here, capsys):
+    with pytest.warns(snc.DataWarning) as caught:
+        names = opening_example("docs/formats.md", capsys)
+    assert f"`{caught[0].message}`" in (ROOT / "docs/formats.md").read_text()
+    level = names["outputs"]["level"]
+    np.testing.assert_allclose(level, np.exp(-np.outer(names["inputs"]["rate"], level["time"])), atol=1e-4)
+
+
+def test_the_shares_of_the_method(capsys):
+    found = opening_example("docs/method.md", capsys)["model"].statistics()
+    for name, truth in {"first_order": [0.64, 0.16], "total_order": [0.8, 0.32]}.items():
+        assert (found[f"{name}_lower"] < truth).all() and (found[f"{name}_upper"] > truth).all()
+    assert float(found["unexplained"]) == pytest.approx(0.04, abs=0.01)
+
+
+def test_the_steps_of_a_fit(clone, here, capsys):
+    names = opening_example("docs/extending.md", capsys)
+    compressed, field = names["compressed"], names["surrogate"].field
+    assert (field.name, field.dims) == ("displacement (m)", ("time (s)",))
+    simulated = pd.read_csv("data/example/outputs.csv")[field.name].to_numpy().reshape(64, 41)
+    np.testing.assert_allclose(compressed.mean + compressed.scores @ compressed.modes, simulated, atol=1e-6)
+
+
+def test_the_config_and_its_mistyped_key(here, command):
+    shutil.copy(ROOT / "config/examples/function/cooling.py", here)
+    config = blocks("docs/config.md", "yaml")[0]
+    Path("study.yaml").write_text(config)
+    study = load_settings(["study.yaml"], {}).studies["cooling"]
+    assert (study.stages, study.networks) == ([32, 64, 128, 256], False)
+    assert (study.report.where, study.report.threshold) == ({"minutes": "0:10"}, 60)
+    Path("study.yaml").write_text(config.replace("tolerance", "tolerence"))
+    status, printed = command("run", "study.yaml")
+    assert status == 2 and printed.startswith(blocks("docs/config.md", "text")[1].strip())
 
 
 def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
@@ -70,16 +132,24 @@ def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
 
 
 def test_from_two_files_to_a_report(clone):
-    shell("".join(blocks("docs/your-runs.md", "sh")), clone)
-    predicted, simulated = (
-        pd.read_csv(clone / name, index_col=0) for name in ("predicted.csv", "data/example/outputs.csv")
-    )
+    printed = shell("".join(blocks("docs/your-runs.md", "sh")), clone)
+    inputs, outputs, summary, _ = blocks("docs/your-runs.md", "text")
+    assert (clone / "data/example/inputs.csv").read_text().startswith(inputs)
+    assert (clone / "data/example/outputs.csv").read_text().startswith(outputs)
+    assert_shown(printed, summary)
+    predicted = pd.read_csv(clone / "predicted.csv", index_col=0)
+    simulated = pd.read_csv(clone / "data/example/outputs.csv").pivot(index="run", columns="time (s)")
     assert len(predicted) == 128
     assert abs(predicted.to_numpy()[:64] - simulated.to_numpy()).max() < 0.01
 
 
 def test_from_a_simulator_to_a_report(clone):
-    shell("".join(blocks("docs/your-simulator.md", "sh")), clone)
+    printed = shell("".join(blocks("docs/your-simulator.md", "sh")), clone)
+    assert_shown(
+        re.search(r"(?s)== spring.*?report\.html", printed)[0], blocks("docs/your-simulator.md", "text")[0]
+    )
+    mean = xr.load_dataset(clone / "my-study/results/spring/adaptive/statistics.nc")["mean"]
+    assert mean.dims == ("time (s)",)
     assert pd.read_csv(clone / "my-study/results/spring/adaptive/indices.csv")["input"][0] == "damping"
     assert len(list(clone.glob("my-study/data/spring/runs/*/*/output.csv"))) == 64
 
