@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from snc.ensemble.checked import check_ensemble
 from snc.ensemble.findings import Findings
@@ -27,6 +26,7 @@ from snc.statistics.indices import statistics
 from snc.statistics.likelihoods import exceedance, quantiles
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking, terms_table, validation
+from snc.threads import serial_blas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -183,7 +183,7 @@ class Model:
         Warns:
             DataWarning: the new laws reach where no run has been.
         """
-        with threadpool_limits(1):
+        with serial_blas():
             return Model(_warned(*under(self._surrogate, distributions, correlation)))
 
     @property

@@ -1,14 +1,16 @@
 """The `snc` command's entry point. The work is in `commands`, imported late so that --help is quick."""
 
+import gc
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from snc.arguments import command_parser
 from snc.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    own_process, arguments = arguments is None, sys.argv[1:] if arguments is None else arguments
     if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show must not lose the results
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -17,12 +19,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return run(arguments[1:])
         options = command_parser().parse_args(arguments)
-        from snc import commands
-
-        getattr(commands, options.command)(options)
+        getattr(_commands(own_process), options.command)(options)
     except (InputError, OSError) as error:
         print(f"snc: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _commands(own_process: bool) -> ModuleType:
+    """Searching the libraries for garbage, as they load and at exit, takes a fifth of a small fit's time."""
+    if own_process:
+        gc.disable()
+    from snc import commands
+
+    if own_process:
+        gc.freeze()
+        gc.enable()
+    return commands

@@ -6,8 +6,6 @@ from math import isnan
 from numbers import Real
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from snc.design.sampling import require_count
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, unknown
@@ -16,6 +14,7 @@ from snc.model.surrogate import Surrogate
 from snc.paper.als import Settings
 from snc.paper.fitting import fit_paper
 from snc.paper.networks.recipe import RECIPES, Recipe
+from snc.threads import serial_blas
 
 METHODS = ("adaptive", "paper")
 
@@ -58,8 +57,7 @@ def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
         note = "torch is not installed, so no network was tried. Peaks and fronts that move need one."
         findings = replace(ensemble.findings, notes=[*ensemble.findings.notes, note])
         ensemble, options = replace(ensemble, findings=findings), replace(options, networks=False)
-    # With BLAS on one thread, the result does not depend on the cores, and no two pools fight.
-    with threadpool_limits(1):
+    with serial_blas():
         if options.paper:
             recipe = options.recipe if options.networks else None
             return fit_paper(ensemble, options.paper, recipe, options.seed)

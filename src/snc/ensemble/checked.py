@@ -19,9 +19,10 @@ from snc.ensemble.labelled import labelled_runs
 from snc.ensemble.margins import least_loss
 from snc.ensemble.names import BOOKKEEPING
 from snc.ensemble.output_checks import check_odd_runs, varying_std
-from snc.ensemble.outputs import Outputs, readable_by_points, scan
+from snc.ensemble.outputs import Outputs, readable_by_points
 from snc.ensemble.replicates import repeats_by_chance, settings_of
 from snc.ensemble.run_ids import match_runs, only_counts
+from snc.ensemble.scan import scan
 from snc.ensemble.sizes import MIN_RUNS, require_within_limits
 from snc.errors import InputError, unknown
 
@@ -31,6 +32,7 @@ class Ensemble:
     """`design` is (runs, inputs). For each point, `mean` is NaN if masked and `std` is 0 if constant.
 
     `correlation` is that of the inputs' normal scores. If it is the sample's, it has a standard error.
+    Large outputs may come with a `sketch` of the points that vary, which saves a pass over them.
     """
 
     names: tuple[str, ...]
@@ -44,6 +46,7 @@ class Ensemble:
     findings: Findings
     correlation: Array | None = None
     correlation_error: float = 0.0
+    sketch: Array | None = None
 
 
 def check_ensemble(
@@ -73,7 +76,8 @@ def check_ensemble(
             "not weigh by it. Give the whole Dataset, or the sizes as weights (--weights)."
         )
     table, rows = match_runs(table, array, findings)
-    table = table.mask(table.isin([code for code in codes if code]))  # zero is too usual an input
+    if any(codes):
+        table = table.mask(table.isin([code for code in codes if code]))  # zero is too usual an input
     books = [name for name in table if stated and name not in stated and BOOKKEEPING.fullmatch(name)]
     findings.skip(books, "Left out as bookkeeping, with no distribution: {}.")
     table = pd.DataFrame(
@@ -102,7 +106,8 @@ def check_ensemble(
     masked, failed = least_loss(data, seen, findings)
     findings.drop(table.index[failed], "outputs missing or not finite")
     check_failures(names, design, failed, findings)
-    copies = ~failed & pd.DataFrame(design).assign(outputs=seen.fingerprint).duplicated().to_numpy()
+    both = np.column_stack([design, pd.factorize(seen.fingerprint)[0]])
+    copies = ~failed & pd.Index(settings_of(both)).duplicated()
     by_chance = repeats_by_chance(design[~failed], laws)
     copies &= not by_chance
     findings.drop(table.index[copies], "the same inputs and outputs as an earlier run", warn=False)
@@ -118,8 +123,9 @@ def check_ensemble(
     if not stated:
         findings.notes.append(columns.assumptions(names, laws))
     error = is_sampled(correlation) / float(np.sqrt(len(design)))
+    sketch = seen.sketch if np.array_equal(seen.sketched, std > 0) else None
     return Ensemble(
-        names, laws, not stated, design[kept], field, data, seen.mean, std, findings, matrix, error
+        names, laws, not stated, design[kept], field, data, seen.mean, std, findings, matrix, error, sketch
     )
 
 

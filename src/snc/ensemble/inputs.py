@@ -21,6 +21,8 @@ def numbers_or_labels(column: pd.Series, law: Law | None) -> pd.Series:
     if column.dtype.kind in "Mmc":
         raise InputError(f"Input {column.name!r} holds dates or complex numbers: convert it to real numbers.")
     is_category = bool(labels_of(law)) if law else isinstance(column.dtype, pd.CategoricalDtype)
+    if column.dtype == float and not is_category and np.isfinite(column.to_numpy()).all():
+        return column
     cells = column if column.dtype.kind in "biuf" else column.astype(object)
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     text = numbers.isna() & column.notna()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from math import prod
 from tempfile import SpooledTemporaryFile
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -36,19 +37,20 @@ def with_gaps(variable: xr.Variable, is_gap: Callable[[Array], Array]) -> xr.Var
     dtype = np.result_type(variable.dtype, np.float32)
 
     def read(key: Key) -> Array:
-        values = np.array(variable[key].values, dtype)
-        values[is_gap(values)] = np.nan
-        return values
+        values = np.asarray(variable[key].values, dtype)
+        gaps = is_gap(values)
+        return np.where(gaps, np.nan, values) if gaps.any() else values
 
     large = variable.nbytes > IN_MEMORY_BYTES // 16
     data = lazy(variable.shape, dtype, read) if large else read(())
     return xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
 
 
-def is_code(values: Array, codes: Sequence[float]) -> Array:
+def is_code(values: Array, codes: Sequence[float] | Array) -> Array:
     """Where the values are missing-value codes, at the precision in which they were stored."""
     with np.errstate(over="ignore"):
-        return np.isin(values, np.array(codes, np.result_type(values, np.float32)))
+        stored = np.array(codes, np.result_type(values, np.float32))
+    return values == stored[0] if len(stored) == 1 else np.isin(values, stored)
 
 
 class Shelf:
@@ -56,6 +58,7 @@ class Shelf:
 
     def __init__(self) -> None:
         self.file = SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="snc-")  # noqa: SIM115
+        self.lock = Lock()  # for the file's one position
         weakref.finalize(self, self.file.close)
 
     def put(self, values: Array) -> "Shelved":
@@ -80,8 +83,9 @@ class Shelved:
             first, stop, step = key[0].indices(shape[0])
             start += first * prod(shape[1:])
             shape, key = (max(stop - first, 0), *shape[1:]), (slice(None, None, step), *key[1:])
-        self.shelf.file.seek(self.offset + start * self.dtype.itemsize)
-        stretch = self.shelf.file.read(prod(shape) * self.dtype.itemsize)
+        with self.shelf.lock:
+            self.shelf.file.seek(self.offset + start * self.dtype.itemsize)
+            stretch = self.shelf.file.read(prod(shape) * self.dtype.itemsize)
         return np.frombuffer(stretch, self.dtype).reshape(shape)[key]
 
 

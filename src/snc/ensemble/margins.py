@@ -4,7 +4,8 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.ensemble.findings import Findings
-from snc.ensemble.outputs import Outputs, Scan
+from snc.ensemble.outputs import Outputs
+from snc.ensemble.scan import Scan
 
 
 def least_loss(outputs: Outputs, seen: Scan, findings: Findings) -> tuple[Array, Array]:

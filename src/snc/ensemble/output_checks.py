@@ -8,7 +8,7 @@ import pandas as pd
 from snc.arrays import Array
 from snc.ensemble.field import Field
 from snc.ensemble.findings import Findings
-from snc.ensemble.outputs import Scan
+from snc.ensemble.scan import Scan, round_off
 from snc.errors import listing
 
 USUAL_CODES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
@@ -61,8 +61,7 @@ def _far_out(ends: Array) -> Array:
 
 def varying_std(seen: Scan, field: Field, dtype: np.dtype[Any], findings: Findings) -> Array:
     """The standard deviations, with 0 where they are only round-off."""
-    level = np.nan_to_num(abs(seen.mean))
-    noise = level * (1.2e-7 if dtype == np.float32 else 1e-13)
+    noise = round_off(seen.mean, dtype)
     if field.is_continuous and all(axis.kind != "index" for axis in field.axes):
         noise = np.maximum(noise, 1e-13 * seen.std.max())  # one quantity, so one scale: sin(π) is zero
     else:

@@ -1,17 +1,25 @@
 """The outputs of the runs, read in blocks of points so that they need not fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import accumulate, product, takewhile
+from math import prod
+from threading import Event
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from snc.arrays import Array, blocks
-from snc.ensemble.lazy import Shelf, is_code, stacked
+from snc.ensemble.lazy import Key, Shelf, is_code, stacked
 from snc.progress import progress
+from snc.threads import THREADS, in_parallel
 
-READ_VALUES = 2**23
+T = TypeVar("T")
+Tiles = Iterator[tuple[slice, Array]]
+READ_VALUES = 2**23  # at a time, in double precision
+TILE_VALUES, TILE_POINTS = 2**20, 64  # a tile fits the cache, and has a multiple of this many points
+SINGLE_VALUES = 2**26  # from this size on, outputs stored in single precision are worked on in it
 
 
 @dataclass(frozen=True)
@@ -27,28 +35,54 @@ class Outputs:
     def points(self) -> int:
         return int(np.prod(self.data.shape[1:]))
 
-    def blocks(self, label: str) -> Iterator[tuple[slice, Array]]:
-        """Points, and a fresh (runs, points) array of their values, with NaN for missing-value codes."""
-        start = 0
-        for key in progress(self.slabs(), label):
-            values = self.data[(slice(None), *key)].values
-            values = values.reshape(len(values), -1)[self.rows]
-            absent = is_code(values, self.missing)
-            values = values.astype(float, copy=False)
-            values[absent] = np.nan
-            if self.masked is not None:
-                values[:, self.masked[start : start + values.shape[1]]] = np.nan
-            yield slice(start, start + values.shape[1]), values
-            start += values.shape[1]
+    @property
+    def precision(self) -> np.dtype:
+        single = self.data.dtype == np.float32 and self.data.size >= SINGLE_VALUES
+        return np.dtype(np.float32 if single else float)
 
-    def slabs(self) -> list[tuple[int | slice, ...]]:
-        """Parts that follow one another in the flattened field."""
-        runs, *shape = self.data.shape
+    def blocks(self, label: str) -> Tiles:
+        """Points, and a fresh (runs, points) array of their values, with NaN for missing-value codes."""
+        return self._tiles(progress(self.slabs(), label))
+
+    def sweep(self, work: Callable[[Tiles], T], label: str) -> list[T]:
+        """The results of `work` on fixed shares of the `blocks`, one share for each thread."""
+        slabs, stopped = self.slabs(), Event()
+
+        def lane(k: int) -> T:
+            own = slabs[k::THREADS] if k else progress(slabs[::THREADS], label)
+            return work(self._tiles(takewhile(lambda _: not stopped.is_set(), own)))
+
+        try:
+            return in_parallel(lane, range(min(THREADS, len(slabs))))
+        finally:
+            stopped.set()  # after Ctrl-C or an error, the threads must not read on
+
+    def slabs(self) -> list[tuple[int, Key]]:
+        """Parts that follow one another in the flattened field, each with its first point."""
+        (runs, *shape), most = self.data.shape, READ_VALUES * 8 // self.precision.itemsize
+        most = min(most, max(TILE_VALUES // 2, self.data.size * 5 // (4 * THREADS)))  # some for each thread
         for k, size in enumerate(shape):
-            width = runs * int(np.prod(shape[k + 1 :]))
-            if width <= READ_VALUES or k == len(shape) - 1:
-                return list(product(*map(range, shape[:k]), blocks(size, width, READ_VALUES)))
-        return [()]
+            inner = prod(shape[k + 1 :])
+            if runs * inner <= most or k == len(shape) - 1:
+                keys: list[Any] = list(product(*map(range, shape[:k]), blocks(size, runs * inner, most)))
+                starts = accumulate(((key[-1].stop - key[-1].start) * inner for key in keys), initial=0)
+                return list(zip(starts, keys))
+        return [(0, ())]
+
+    def _tiles(self, slabs: Iterable[tuple[int, Key]]) -> Tiles:
+        width = TILE_POINTS * max(1, TILE_VALUES // (TILE_POINTS * len(self.rows)))
+        for start, key in slabs:
+            slab = self.data[(slice(None), *key)].values
+            slab = slab.reshape(len(slab), -1)
+            for part in blocks(slab.shape[1], 1, width):
+                points, stored = slice(start + part.start, start + part.stop), slab[self.rows, part]
+                values = np.ascontiguousarray(stored, self.precision)
+                if self.missing:
+                    values[is_code(stored, self.missing)] = np.nan
+                if self.masked is not None:
+                    values[:, self.masked[points]] = np.nan
+                yield points, values
+            del slab  # before the next is read
 
 
 def readable_by_points(outputs: Outputs) -> Outputs:
@@ -63,45 +97,3 @@ def readable_by_points(outputs: Outputs) -> Outputs:
     shelf, parts = Shelf(), list(blocks(len(data), outputs.points, 4 * READ_VALUES))
     rows = [shelf.put(run) for runs in progress(parts, "copying") for run in data[runs].values]
     return replace(outputs, data=stacked(rows, data.dims))
-
-
-@dataclass(frozen=True)
-class Scan:
-    """One pass over the outputs. A point that most runs lack is `masked`, and counts against no run."""
-
-    mean: Array
-    std: Array
-    masked: Array
-    gaps: Array
-    lowest: Array
-    highest: Array
-    fingerprint: Array
-
-
-def scan(outputs: Outputs) -> Scan:
-    """For each point its moments; for each run its missing values, its range, and a checksum."""
-    runs = len(outputs.rows)
-    mean, std = np.empty((2, outputs.points))
-    masked = np.zeros(outputs.points, bool)
-    gaps, fingerprint = np.zeros(runs, int), np.zeros(runs, np.uint64)
-    lowest, highest = np.full(runs, np.inf), np.full(runs, -np.inf)
-    multipliers = np.random.default_rng(0).integers(2**62, size=outputs.points, dtype=np.uint64) * 2 + 1
-    for points, values in outputs.blocks("checking"):
-        absent = ~np.isfinite(values)
-        if absent.any():
-            alive = ~absent.all(axis=1)
-            masked[points] = absent[alive].sum(axis=0) >= max(0.5 * alive.sum(), 1) if alive.any() else True
-            values[absent] = 0
-            values[:, masked[points]] = 0
-            gaps += absent[:, ~masked[points]].sum(axis=1)
-        present = values[:, ~masked[points]] if masked[points].any() else values
-        lowest = np.minimum(lowest, present.min(axis=1, initial=np.inf))
-        highest = np.maximum(highest, present.max(axis=1, initial=-np.inf))
-        bits = values.view(np.uint64)
-        fingerprint += (bits ^ (bits >> 32)) @ multipliers[points]
-        origin = values[0].copy()
-        values -= origin  # exact zeros where a point does not vary
-        offset = values.mean(axis=0)
-        values -= offset
-        mean[points], std[points] = origin + offset, np.sqrt(np.einsum("np,np->p", values, values) / runs)
-    return Scan(np.where(masked, np.nan, mean), std, masked, gaps, lowest, highest, fingerprint)

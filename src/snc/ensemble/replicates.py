@@ -17,7 +17,8 @@ MIN_FAMILIES = 4
 
 def settings_of(design: Array) -> Array:
     """For each run, the number of its row of inputs among the distinct rows, in order of appearance."""
-    return pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(design + 0.0), index=False))[0]
+    rows = np.ascontiguousarray(design + 0.0, float).view(f"V{8 * design.shape[1]}").ravel()
+    return pd.factorize(np.unique(rows, return_inverse=True)[1])[0]
 
 
 def repeats_by_chance(design: Array, laws: Sequence[Law]) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snc.arrays import Array
+from snc.design.laws import Continuous
 from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import families_of
@@ -47,7 +48,7 @@ class _Winner(NamedTuple):
 
 def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surrogate:
     rng, settings = np.random.default_rng(seed), {"seed": seed, "networks": str(networks)}
-    runs = _runs(ensemble, compress(ensemble, rng), networks, seed)
+    runs = _runs(ensemble, compress(ensemble), networks, seed)
     outputs = runs.outputs
     if not runs.scores.size:  # a constant output
         none, expansion = np.zeros(0), constant(runs.bases).expansion(outputs)
@@ -96,9 +97,12 @@ def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed
     @cache
     def recompress() -> tuple[Link, Compressed]:
         link = link_for(outputs)
-        return link, compress(ensemble, np.random.default_rng(seed), link).take(order)
+        return link, compress(ensemble, link).take(order)
 
-    bases = [candidate_bases(law, MAX_DEGREE) for law in ensemble.laws]
+    built = cache(candidate_bases)  # inputs often share a law
+    bases = [
+        (built if isinstance(law, Continuous) else candidate_bases)(law, MAX_DEGREE) for law in ensemble.laws
+    ]
     return Runs(bases, design, outputs, ensemble.field, networks, seed, np.arange(len(order)), recompress)
 
 

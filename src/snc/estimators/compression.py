@@ -4,16 +4,26 @@ Every point is first scaled by its own standard deviation, so that its indices a
 the variance is small as where it is large.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import starmap
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.ensemble.checked import Ensemble
+from snc.ensemble.outputs import Tiles
+from snc.ensemble.sketch import WIDTH, add_to_sketch, divided, is_worth_sketching
 from snc.predictors.bounded import Link, natural_bounds
 
-NEGLIGIBLE = 1e-15  # a mode's share of the variance
+T = TypeVar("T")
+# A mode's share of the variance: in double precision, below float32's rounding, and below that of its sums.
+NEGLIGIBLE, NEGLIGIBLE_STORED, NEGLIGIBLE_SUMMED = 1e-15, 1e-13, 1e-10
+SLOW_DECAY = 1e-9  # the share in the last modes that calls for a power iteration
+PROBES, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
 MAX_MODES = 256
 MAX_MODE_VALUES = 3 * 10**7
 MAX_SAMPLED_POINTS, MAX_SAMPLED_VALUES = 8192, 10**7
@@ -24,12 +34,12 @@ class Compressed:
     """`scores` is (runs, modes), and `modes` (modes, points); `remainder` is the variance that they leave.
 
     `values` (runs, sampled points) are the outputs themselves at `points`: all that vary, or in a large field
-    a random sample that favours those that vary most. `mean`, `std` and `highest` are (points,), and
-    `extremes` the least and the largest value of all.
+    a random sample that favours those that vary most. `mean` and `std` are (points,), and so is
+    `highest` if there is a link. `extremes` are the least and the largest value of all.
     """
 
     scores: Array
-    values: Array
+    sample: Array
     modes: Array
     remainder: Array
     points: Array
@@ -37,94 +47,182 @@ class Compressed:
     std: Array
     highest: Array
     extremes: tuple[float, float]
+    rows: Array  # of the sample, which is shared by every subset of the runs
+
+    @cached_property
+    def values(self) -> Array:
+        return self.sample[self.rows]
 
     @property
     def bounds(self) -> tuple[float, float]:
         return natural_bounds(*self.extremes)
 
+    def values_at(self, count: int) -> Array:
+        """The `values` at the first `count` points."""
+        return self.sample[self.rows, :count]
+
     def take(self, runs: Array) -> "Compressed":
-        return replace(self, scores=self.scores[runs], values=self.values[runs])
+        return replace(self, scores=self.scores[runs], rows=self.rows[runs])
 
 
-def compress(ensemble: Ensemble, rng: np.random.Generator, link: Link | None = None) -> Compressed:
+def compress(ensemble: Ensemble, link: Link | None = None) -> Compressed:
     """A truncated SVD, randomised when the outputs are large (Halko, Martinsson and Tropp, 2011)."""
-    runs, points, reader = len(ensemble.design), ensemble.field.size, _Reader(ensemble, link)
-    width = min(runs, points, MAX_MODES, max(16, MAX_MODE_VALUES // max(points, runs)))
-    if runs <= 2 * width and runs <= points:
-        gram = sum(z @ z.T for _, z in reader)
-        basis = np.linalg.eigh(gram)[1][:, ::-1][:, :width]
-    elif points == width:
-        basis = np.linalg.qr(np.hstack([z for _, z in reader]))[0]
-    else:
-        basis = _sketch(reader, width, rng)
-
-    modes = np.empty((width, points))
-    remainder = np.zeros(points)
-    for block, z in reader:
-        modes[:, block] = basis.T @ z
-        remainder[block] = np.einsum("np,np->p", z, z)
+    runs, outputs, reader = len(ensemble.design), ensemble.outputs, _Reader(ensemble, link)
+    negligible = NEGLIGIBLE_STORED if outputs.data.dtype == np.float32 else NEGLIGIBLE
+    negligible = NEGLIGIBLE_SUMMED if outputs.precision == np.float32 else negligible
+    basis = _basis(reader, None if link else ensemble.sketch, negligible / 10)
+    modes, remainder = _projected(reader, basis)
     if modes.size < 2**21:
         rotation, lengths = np.linalg.svd(np.linalg.qr(modes.T, mode="r").T, full_matrices=False)[:2]
     else:
         squares, rotation = np.linalg.eigh(modes @ modes.T)
         rotation, lengths = rotation[:, ::-1], np.sqrt(np.maximum(squares[::-1], 0))
-    # Below float32's own rounding there is nothing to fit.
-    single = ensemble.outputs.data.dtype == np.float32
-    kept = lengths**2 > (1e-13 if single else NEGLIGIBLE) * np.sum(lengths**2)
-    modes = rotation[:, kept].T @ modes
-    remainder = np.maximum(remainder - np.einsum("mp,mp->p", modes, modes), 0) * reader.std**2 / runs
-    modes *= reader.std
-    modes /= lengths[kept, None]
-    scores = basis @ rotation[:, kept] * lengths[kept]
-    extremes = float(np.nanmin(reader.lowest)), float(np.nanmax(reader.highest))
+    kept = int(np.sum(lengths**2 > negligible * np.sum(lengths**2)))
+    for block in blocks(outputs.points, len(modes), 2**17):
+        turned = rotation.T @ modes[:, block]
+        remainder[block] += np.einsum("mp,mp->p", turned[kept:], turned[kept:])
+        modes[:kept, block] = turned[:kept] * reader.std[block] / lengths[:kept, None]
+    scores = basis @ rotation[:, :kept] * lengths[:kept]
+    remainder = np.maximum(remainder, 0) * reader.std**2 / runs
+    sample = reader.values.take(np.searchsorted(reader.ascending, reader.points), axis=1)
+    extremes = min(reader.extremes), max(reader.extremes)
     moments = reader.mean, reader.std, reader.highest
-    return Compressed(scores, reader.values, modes, remainder, reader.points, *moments, extremes)
+    return Compressed(
+        scores, sample, modes[:kept], remainder, reader.points, *moments, extremes, np.arange(runs)
+    )
 
 
-def _sketch(reader: "_Reader", width: int, rng: np.random.Generator) -> Array:
-    """An orthonormal basis (runs, width) that holds the leading scores.
-
-    The random directions live in the space of points, so the order of the runs does not matter.
-    """
-    sketch = sum(z @ rng.standard_normal((z.shape[1], width)) for _, z in reader)
-    basis, triangle = np.linalg.qr(sketch)
-    squares = np.linalg.svd(triangle, compute_uv=False) ** 2
-    if squares[-width // 8 :].sum() > 1e-9 * squares.sum():  # a slow decay: sharpen with a power iteration
-        basis = np.linalg.qr(sum(z @ (z.T @ basis) for _, z in reader))[0]
+def _basis(reader: "_Reader", sketch: Array | None, negligible: float) -> Array:
+    """Orthonormal columns (runs, modes) that hold the leading scores."""
+    runs, points = len(reader.values), reader.outputs.points
+    width = min(runs, points, MAX_MODES, max(16, MAX_MODE_VALUES // max(points, runs)))
+    if runs <= min(points, WIDTH):
+        gram = reader.total(_gram)
+        factor = _low_rank(gram, negligible)[0]
+        return (
+            np.linalg.qr(factor)[0]
+            if factor.shape[1] <= width
+            else np.linalg.eigh(gram)[1][:, : -width - 1 : -1]
+        )
+    if not is_worth_sketching(runs, points):
+        sketch = reader.whole()
+    elif sketch is None:
+        sketch = reader.total(lambda tiles: _sketch(tiles, runs))
+    sketch = sketch.astype(float, copy=False)
+    gram = sketch.T @ sketch
+    telling = _low_rank(gram, negligible)[1]
+    if len(telling) <= width and not is_worth_sketching(runs, points):
+        return np.linalg.qr(sketch[:, telling])[0]
+    squares, vectors = np.linalg.eigh(gram)
+    squares, vectors = squares[::-1], vectors[:, ::-1]
+    count = min(width, np.sum(squares > negligible * squares.sum()))
+    basis = np.linalg.qr(sketch @ vectors[:, :count])[0]
+    if is_worth_sketching(runs, points) and squares[width - width // 8 :].sum() > SLOW_DECAY * squares.sum():
+        basis = np.linalg.qr(reader.total(lambda tiles: _powered(tiles, basis)))[0]
     return basis
 
 
+def _low_rank(gram: Array, negligible: float) -> tuple[Array, Array]:
+    """L with gram ≈ L Lᵀ, and the columns that make it up. This is far quicker than eigenvectors."""
+    factor, pivots, rank, _ = lapack.dpstrf(gram, negligible * np.trace(gram) / len(gram), lower=1)
+    return np.tril(factor[:, :rank])[np.argsort(pivots)], pivots[:rank] - 1
+
+
+def _gram(tiles: Tiles) -> Array:
+    return np.asarray(sum(z @ z.T for z in (tile.astype(float, copy=False) for _, tile in tiles)))
+
+
+def _sketch(tiles: Tiles, runs: int) -> Array:
+    sketch = np.zeros((runs, WIDTH))
+    for block, z in tiles:
+        add_to_sketch(sketch, block.start, z, np.ones(z.shape[1]))
+    return sketch
+
+
+def _powered(tiles: Tiles, basis: Array) -> Array:
+    """Z Zᵀ basis, in double precision, which keeps the faint directions apart."""
+    return np.asarray(sum(z @ (z.T @ basis) for z in (tile.astype(float, copy=False) for _, tile in tiles)))
+
+
+def _projected(reader: "_Reader", basis: Array) -> tuple[Array, Array]:
+    """The coordinates (modes, points) of the standardised outputs, and the sum of squares that they leave.
+
+    In single precision a small rest is lost in the difference, so it is estimated along random directions.
+    """
+    (runs, count), precision = basis.shape, reader.outputs.precision
+    modes, rest = np.empty((count, reader.outputs.points)), np.empty(reader.outputs.points)
+    extra = min(PROBES, runs - count - 1) if precision == np.float32 else 0
+    if extra > 0:
+        drawn = np.random.default_rng(0).standard_normal((runs, extra))
+        basis = np.hstack(
+            [basis, np.linalg.qr(np.column_stack([basis, np.ones(runs), drawn]))[0][:, -extra:]]
+        )
+    rows = np.ascontiguousarray(basis.T, precision)
+
+    def lane(tiles: Tiles) -> None:
+        for block, z in tiles:
+            found = rows @ z
+            modes[:, block] = found[:count]
+            left = np.einsum("np,np->p", z, z) - np.einsum("mp,mp->p", modes[:, block], modes[:, block])
+            if extra > 0:
+                probed = np.mean(found[count:] ** 2, axis=0) * (runs - count - 1)
+                left = np.where(left > RESOLVED * runs, left, probed)
+            rest[block] = left
+
+    reader.sweep(lane)
+    return modes, rest
+
+
 class _Reader:
-    """Reads standardised blocks of points, and keeps what else is wanted of the outputs on the way."""
+    """Reads standardised tiles of points, and keeps what else is wanted of the outputs on the way."""
 
     def __init__(self, ensemble: Ensemble, link: Link | None) -> None:
         self.outputs, self.link, self.varies = ensemble.outputs, link, ensemble.std > 0
         self.mean, self.std = ensemble.mean.copy(), ensemble.std.copy()
-        self.lowest, self.highest = ensemble.mean.copy(), ensemble.mean.copy()
+        self.highest = np.full(len(self.mean) if link else 0, np.nan)
+        fixed = self.mean[~self.varies & np.isfinite(self.mean)]
+        self.extremes = [float(fixed.min()), float(fixed.max())] if fixed.size else []
         self.points = sampled_points(ensemble.std)[: max(64, MAX_SAMPLED_VALUES // len(ensemble.design))]
         self.values, self.seen = np.empty((len(ensemble.design), len(self.points))), False
+        self.ascending = np.sort(self.points)  # the order of the `values`
 
-    def __iter__(self) -> Iterator[tuple[slice, Array]]:
-        for block, values in self.outputs.blocks("compressing"):
-            varies = self.varies[block]
-            values[:, ~varies] = np.nan_to_num(self.mean[block][~varies]) if self.link is None else 0
-            if self.link:
-                values = self.link(values, block)
-            if not self.seen:
-                self._keep(block, values)
-            values -= np.where(varies, self.mean[block], values[0])
-            values /= np.where(self.std[block] > 0, self.std[block], 1)
-            yield block, values
+    def sweep(self, work: Callable[[Tiles], T]) -> list[T]:
+        results = self.outputs.sweep(lambda tiles: work(starmap(self._standard, tiles)), "compressing")
         self.seen = True
+        return results
+
+    def total(self, work: Callable[[Tiles], Any]) -> Array:
+        return np.asarray(sum(self.sweep(work)))
+
+    def whole(self) -> Array:
+        values = np.empty((len(self.values), self.outputs.points))
+
+        def fill(tiles: Tiles) -> None:
+            for block, z in tiles:
+                values[:, block] = z
+
+        self.sweep(fill)
+        return values
+
+    def _standard(self, block: slice, values: Array) -> tuple[slice, Array]:
+        if self.link:
+            values[:, ~self.varies[block]] = 0
+            values = self.link(values, block)
+        if not self.seen:
+            self._keep(block, values)
+        values -= self.mean[block].astype(values.dtype)
+        return block, divided(values, self.std[block])
 
     def _keep(self, block: slice, values: Array) -> None:
         varies = self.varies[block]
-        self.lowest[block][varies] = values.min(axis=0)[varies]
-        self.highest[block][varies] = values.max(axis=0)[varies]
+        if varies.any():
+            varying = values if varies.all() else values[:, varies]
+            self.extremes.extend((float(varying.min()), float(varying.max())))
         if self.link:
+            self.highest[block] = values.max(axis=0)
             self.mean[block], self.std[block] = values.mean(axis=0), values.std(axis=0) * varies
-        inside = (self.points >= block.start) & (self.points < block.stop)
-        self.values[:, inside] = values[:, self.points[inside] - block.start]
+        inside = slice(*np.searchsorted(self.ascending, [block.start, block.stop]))
+        self.values[:, inside] = values.take(self.ascending[inside] - block.start, axis=1)
 
 
 def sampled_points(std: Array) -> Array:

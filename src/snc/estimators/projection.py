@@ -19,7 +19,7 @@ from snc.expansion.functions import Bases, can_swing, is_learned, tame_basis
 from snc.expansion.products import ProductBasis, Tables, keys, tabulate
 from snc.predictors.anchors import Anchors
 from snc.predictors.interface import Predictor
-from snc.predictors.remainder import PROJECTED, Remainder, sampled_parts
+from snc.predictors.remainder import Remainder, projected_count, sampled_parts
 from snc.threads import in_parallel
 
 MAX_TERMS, MAX_MODES = 500, 128
@@ -53,7 +53,7 @@ def project(
     """
     laws, points = [basis.law for basis in bases], anchors.points
     design = from_scores(
-        laws, correlated(normal_points(len(laws), PROJECTED // (1 + quick), 1)[:, order], correlation)
+        laws, correlated(normal_points(len(laws), projected_count(quick), 1)[:, order], correlation)
     )
     values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
     std = span.std[points]

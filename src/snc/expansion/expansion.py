@@ -46,7 +46,7 @@ class Expansion:
     def metric(self, point_weights: Array) -> Array:
         """The inner products of the modes, weighted over the points."""
         metric = np.zeros((len(self.modes),) * 2)
-        for block in blocks(len(self.mean), len(self.modes)):
+        for block in blocks(len(self.mean), len(self.modes), 2**16):
             metric += self.modes[:, block] * point_weights[block] @ self.modes[:, block].T
         return metric
 

@@ -10,6 +10,7 @@ from snc.arrays import Array
 from snc.ensemble.field import Axis, Field, as_numbers
 from snc.errors import InputError
 from snc.expansion.perceptron import Perceptron, steep_layer
+from snc.threads import in_parallel
 
 DEGREES = {"linear": 1, "cubic": 3, "quintic": 5}
 MAX_NETWORK_POINTS = 4096
@@ -76,12 +77,19 @@ def choose_off_grid(
     coarse = [Axis(a.dim, a.kind, a.names, a.positions[k]) for a, k in zip(axes, kept)]
     places = [a.positions[t] for a, t in zip(axes, tried)]
 
+    wanted = leading.take(asked, axis=1)
+
     def error(values: Array) -> float:
         """Relative to each point's own standard deviation, as the indices are."""
-        squares = np.sum((values - leading[:, asked])[:, scored] ** 2, axis=0) / variance[asked][scored]
+        values = values - wanted
+        squares = np.einsum("mp,mp->p", values, values)[scored] / variance[asked][scored]
         return float(np.sqrt(np.minimum(squares, 1).mean()))
 
-    errors = {name: error(_interpolate(leading[:, known], coarse, places, k)) for name, k in DEGREES.items()}
+    given = leading.take(known, axis=1)
+    apply = in_parallel if leading.size > 2**18 else map
+    errors = dict(
+        zip(DEGREES, apply(lambda k: error(_interpolate(given, coarse, places, k)), DEGREES.values()))
+    )
     best = min(errors, key=lambda name: errors[name] + 1e-12 * DEGREES[name])
     smooth = field.is_continuous and not any(axis.steady for axis in axes)
     if rng is not None and smooth and 16 <= field.size <= MAX_NETWORK_POINTS:

@@ -12,7 +12,7 @@ import xarray as xr
 from snc.arrays import Array
 from snc.ensemble.calendars import LONG_STEPS
 from snc.ensemble.field import named_in
-from snc.ensemble.lazy import Key, lazy, with_gaps
+from snc.ensemble.lazy import Key, is_code, lazy, with_gaps
 from snc.errors import InputError
 from snc.files.contents import Source
 
@@ -26,6 +26,9 @@ def decoded(raw: xr.Dataset, source: Source, unwritten: Mapping[Hashable, Any]) 
         variable = raw.variables[name]
         if "_FillValue" not in variable.attrs and (variable.ndim > 1 or (variable.values == fill).any()):
             variable.attrs["_FillValue"] = variable.dtype.type(fill)
+    raw = raw.assign(
+        {name: _filled(v) for name, v in raw.data_vars.variables.items() if _is_large_and_plain(v)}
+    )
     as_numbers = {name for name, variable in raw.variables.items() if _stays_a_number(variable)}
     as_numbers |= {bounds for name in as_numbers for bounds in named_in(raw.variables[name], "bounds")}
     with warnings.catch_warnings():
@@ -48,6 +51,18 @@ def decoded(raw: xr.Dataset, source: Source, unwritten: Mapping[Hashable, Any]) 
             )
             dataset = dataset.isel({dim: ~blank})
     return dataset
+
+
+def _is_large_and_plain(variable: xr.Variable) -> bool:
+    packed = variable.attrs.keys() & {"scale_factor", "add_offset"}
+    return variable.nbytes > SMALL_BYTES and variable.dtype.kind == "f" and not packed
+
+
+def _filled(variable: xr.Variable) -> xr.Variable:
+    """With NaN for its fill value. xarray would copy every part that is read, with gaps or without."""
+    variable = variable.copy(deep=False)
+    fills = np.ravel(variable.attrs.pop("_FillValue", []))
+    return with_gaps(variable, lambda values: is_code(values, fills)) if (fills == fills).any() else variable
 
 
 def _stays_a_number(variable: xr.Variable) -> bool:

@@ -25,7 +25,7 @@ DEPENDENT = (
 
 
 def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, seed: int) -> Surrogate:
-    compressed = compress(ensemble, np.random.default_rng(seed))
+    compressed = compress(ensemble)
     order = canonical_order(ensemble.design, compressed.scores)
     design, y = ensemble.design[order], compressed.scores[order]
     options = [candidate_bases(law, settings.degree) for law in ensemble.laws]

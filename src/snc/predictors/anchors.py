@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snc.arrays import Array, blocks
+from snc.threads import in_parallel
 
 MAX_ANCHORS = 512
 # The correlation that a factor of ten in standard deviation costs. A model's relative error at a faint point
@@ -35,9 +36,12 @@ def anchors_at(points: Array, modes: Array, energy: Array, std: Array) -> Anchor
     if len(points) < np.count_nonzero(std):
         own = (energy[:, None] * modes[:, points] / std[points]).astype(np.float32)
         levels = (UNLIKE * np.log10(divisor)).astype(np.float32)
-        for block in blocks(len(std), len(points), 2**17):
+
+        def follow(block: slice) -> None:
             likeness = (modes[:, block] / divisor[block]).astype(np.float32).T @ own
             likeness -= abs(levels[block, None] - levels[points])
             nearest[block] = likeness.argmax(axis=1)
+
+        in_parallel(follow, blocks(len(std), len(points), 2**18))
     nearest[points] = np.arange(len(points))
     return Anchors(points, nearest, std / std[points][nearest])

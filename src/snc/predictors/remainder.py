@@ -63,6 +63,11 @@ class Remainder:
         return _ordered(alone, shapley, total, self.variance)
 
 
+def projected_count(quick: bool) -> int:
+    """A model under other laws is projected `quick`ly, because someone is waiting for the answer."""
+    return PROJECTED // (1 + quick)
+
+
 def sample_count(share: float, players: int) -> int:
     return int(2 ** max(7, round(np.log2(np.interp(share, SHARES, EVALUATIONS) / (players + 1)))))
 

@@ -18,6 +18,7 @@ from snc.statistics.indices import statistics
 from snc.statistics.likelihoods import exceedance
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking
+from snc.threads import meanwhile
 
 ANALYSIS = ("statistics.nc", "indices.csv", "report.html")
 
@@ -52,12 +53,12 @@ def write_analysis(
         found = found.assign(
             exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
         )
-    write_netcdf(found, folder / "statistics.nc")
     write_csv(ranking(found), folder / "indices.csv")
     if name := mesh_file(surrogate.field):
         write_mesh(found, surrogate.field, folder / name)
     grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
-    write_text(folder / "report.html", report_page(surrogate, single, grouped, settling, chances))
+    with meanwhile(lambda: write_netcdf(found, folder / "statistics.nc")):
+        write_text(folder / "report.html", report_page(surrogate, single, grouped, settling, chances))
     return summary(surrogate, ranking(found))
 
 

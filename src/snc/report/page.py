@@ -21,6 +21,7 @@ from snc.report.settling import Settling, settling_figure
 from snc.report.style import png, styled
 from snc.statistics.summary import headline, index_text, makeup, percent, verdict
 from snc.statistics.tables import networked_inputs
+from snc.threads import meanwhile
 
 BOUNDS = {(True, True): "between 0 and 1", (True, False): "at least 0", (False, True): "at most 0"}
 
@@ -41,15 +42,19 @@ def report_page(
     chances: xr.DataArray | None = None,
 ) -> str:
     """Each of `groups` has a name, its inputs, and its row of the ranking."""
-    with styled():
-        view = Overview(surrogate, statistics)
-        varies = bool(surrogate.expansion.varies.any())
+    view, varies = Overview(surrogate, statistics), bool(surrogate.expansion.varies.any())
+
+    def numbers() -> dict[str, Any]:
+        explorer = explorer_data(view) if varies else None
+        shares = interactions(view) if varies and not view.dependent else []
+        return {"explorer": explorer, "library": packed_library() if explorer else "", "interactions": shares}
+
+    with styled(), meanwhile(numbers) as computed:
         figures = _figures(view) if varies else {}
         figures["settling"] = settling_figure(settling, view.colours) if settling else None
         if chances is not None:
             figures["chances"] = exceedance_figure(view.canvas, chances)
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
-    explorer = explorer_data(view) if varies else None
     networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
     rows = [
         {
@@ -77,14 +82,12 @@ def report_page(
             for name, members, row in groups
         ],
         settling=settling,
-        explorer=explorer,
-        library=packed_library() if explorer else "",
+        **computed.result(),
         more_runs=more_runs_text(view) if varies else "",
         worst=worst_inputs(view, surrogate.record.examples) if surrogate.record.examples else "",
         most=MAX_BARS,
         images=images,
         kind=view.canvas.kind,
-        interactions=interactions(view) if varies and not view.dependent else [],
         networked=networked,
         pairs=[] if surrogate.correlation is None else pairs_of(surrogate.correlation, surrogate.names),
         sampling_error=statistics.attrs.get("sampling_error"),

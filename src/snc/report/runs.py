@@ -32,7 +32,8 @@ def runs_figure(view: Overview, examples: Examples) -> Figure | None:
             ax.set(xlabel="simulated", ylabel="predicted")
     if is_curve:
         _draw_band(axes[0], view, examples)
-        axes[0].set_ylabel(surrogate.field.attrs.get("units", ""))
+        units = surrogate.field.attrs.get("units")
+        axes[0].set_ylabel(short(surrogate.field.name or "", 30) + f" [{units}]" * bool(units))
         for ax in axes:
             view.canvas.name_axis(ax.xaxis, view.canvas.axes[0], 12)
         figure.legend(

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
@@ -28,6 +29,7 @@ PALETTE = (
 OTHERS, INTERACTIONS, UNEXPLAINED = "#8a8a8a", "#4d4d4d", "#dcdcdc"
 DASHES = ("-", "--", ":", "-.")
 WIDTH = 9.6
+MANY_CELLS = 2000  # from which a map is drawn as an image, not cell by cell
 SECONDS = {"days": 86400, "h": 3600, "min": 60, "s": 1}
 _SETTINGS: Any = {
     "text.parse_math": False,  # a user's $ and _ are text
@@ -85,10 +87,15 @@ def save_png(figure: Figure, path: PathLike) -> None:
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="png", dpi=110, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
+    figure.set_dpi(110)
+    # savefig would draw everything twice.
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def _edges(centres: Array) -> Array:
+    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 @dataclass(frozen=True)
@@ -185,9 +192,10 @@ class Canvas:
         rows, columns = (slice(None, None, 1 + len(v) // 300) for v in (y, x))
         self.name_axis(ax.yaxis, up, 10)
         self.name_axis(ax.xaxis, across, 8)
-        return ax.pcolormesh(
-            x[columns], y[rows], self.grid(values)[rows, columns], shading="nearest", **style
-        )
+        x, y, grid = x[columns], y[rows], self.grid(values)[rows, columns]
+        if grid.size > MANY_CELLS and x.dtype.kind in "iuf" and y.dtype.kind in "iuf":
+            return ax.pcolorfast(_edges(x), _edges(y), grid, **style)
+        return ax.pcolormesh(x, y, grid, shading="nearest", **style)
 
     def grid(self, values: Array) -> Array:
         """A map's values as (up, across), both ascending."""

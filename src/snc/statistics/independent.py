@@ -1,12 +1,16 @@
 """The mean, the variance and the indices of independent inputs: sums of squared coefficients."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
 from snc.statistics.limits import limits
 from snc.statistics.sums import pointwise, ratio
+from snc.threads import in_parallel
 
 
 def independent_fields(
@@ -55,35 +59,39 @@ def independent_fields(
 
     if doubt:
         error = np.minimum(error * doubt.misplacement, variance)
+        every = sums(doubt.variance[None])
     for name, index in indices.items():
-        aggregated = ratio(overall[name], whole)
         fields[name] = field.wrap(index, "input")
-        fields[f"aggregated_{name}"] = xr.DataArray(aggregated, dims="input")
-        if doubt:
-            linear = sums(members[name] * doubt.variance) * error, sums(doubt.variance[None]) * error
-            bounds = limits(
-                surrogate, index, members[name], variance, error, rest, linear, name == "total_order"
-            )
+        fields[f"aggregated_{name}"] = xr.DataArray(ratio(overall[name], whole), dims="input")
+        if not doubt:
+            continue
+        bounded = partial(limits, surrogate, members[name], name == "total_order")
+        bounds = _by_blocks(
+            bounded, index, variance, error, rest, sums(members[name] * doubt.variance), every
+        )
+        by_term = doubt.variance * energy * (cells @ error)
+        if doubt.covariance is not None:
             pulled = expansion.weights @ metric
-            by_term = doubt.variance * energy * (cells @ error)
-            if doubt.covariance is not None:
-                by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
-            linear = members[name] @ by_term, by_term.sum()
-            overall_bounds = limits(
-                surrogate,
-                aggregated,
-                members[name],
-                whole,
-                cells @ error,
-                cells @ rest,
-                linear,
-                name == "total_order",
-            )
-            for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
-                fields[f"{name}_{side}"] = field.wrap(bound, "input")
-                fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
+            by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+        linear = members[name] @ by_term, by_term.sum()
+        overall_bounds = bounded(ratio(overall[name], whole), whole, cells @ error, cells @ rest, linear)
+        for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
+            fields[f"{name}_{side}"] = field.wrap(bound, "input")
+            fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
 
     return fields, pairs
+
+
+def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_point: Array) -> Array:
+    """The limits (2, players, points), in blocks that fit the cache."""
+    bounds = np.empty((2, *index.shape))
+
+    def fill(block: slice) -> None:
+        variance, error, rest, own, every = (values[..., block] for values in by_point)
+        bounds[..., block] = bounded(index[:, block], variance, error, rest, (own * error, every * error))
+
+    in_parallel(fill, blocks(index.shape[1], len(index), 2**16))
+    return bounds
 
 
 def _pairs(support: Array) -> tuple[Array, Array]:

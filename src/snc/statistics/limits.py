@@ -5,7 +5,7 @@ With u = U / (A + B + U), N runs, and v_t, τ_t, o_t the variance, truncation an
 
     Var Σ ĉ_t² = Σ (4 ĉ_t² v_t U + 2 v_t² U²)                 for normal, independent ĉ_t
     Var S = [(1 − S)² Var A + S² (Var B + Var U)] / (A + B + U)² + tails · u S (1 − S) / N + sampling
-    sampling = 4 S r / PROJECTED, and for a total + 2 r min(S, r) / walks,   r the remainder's share
+    sampling = 4 S r / projected, and for a total + 2 r min(S, r) / walks,   r the remainder's share
     Var S gains S (1 − S) · correlation_error², for a correlation too weak to be seen
     reach = DEVIATIONS √(Var S) + jump_error · S (1 − S)
     lower = S − reach − u Σ o_t
@@ -20,7 +20,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.model.surrogate import Surrogate
-from snc.predictors.remainder import PROJECTED, sample_count
+from snc.predictors.remainder import projected_count, sample_count
 
 # 1.96 would be right if the coefficients' errors were normal, independent and of known size.
 # They are none of these exactly; benchmarks/limits.py measures the result.
@@ -31,13 +31,13 @@ ROUND_OFF = 1e-9
 
 def limits(
     surrogate: Surrogate,
-    index: Array,
     members: Array,
+    total: bool,
+    index: Array,
     variance: Array,
     error: Array,
     rest: Array,
     linear: tuple[Array, Array],
-    total: bool,
 ) -> tuple[Array, Array]:
     """`members` is (indices, terms). `linear` is Σ Var(c_t) c_t², over the members and over all terms.
 
@@ -60,7 +60,8 @@ def limits(
     beyond += index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if surrogate.remainder:
         walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
-        beyond += rest * (4 * index / PROJECTED + 2 * np.minimum(index, rest) / walks * total)
+        projected = projected_count(quick=surrogate.source is not None)
+        beyond += rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
     reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
     reach += doubt.jump_error * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.

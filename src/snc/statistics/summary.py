@@ -12,9 +12,8 @@ def headline(surrogate: Surrogate) -> str:
     field = surrogate.field
     shape = ", ".join(f"{dim}: {size}" for dim, size in zip(field.dims, field.shape))
     output = f"{field.size:,} point{'s' * (field.size > 1)}" + f" ({shape})" * (len(field.dims) > 1)
-    return (
-        f"{surrogate.record.runs:,} runs, {len(surrogate.names)} inputs, {output}; method: {surrogate.method}"
-    )
+    inputs = f"{len(surrogate.names)} input{'s' * (len(surrogate.names) > 1)}"
+    return f"{surrogate.record.runs:,} runs, {inputs}, {output}; method: {surrogate.method}"
 
 
 def percent(share: float) -> str:

@@ -7,18 +7,24 @@ form in the modes, so the coefficient fields are never formed.
 import numpy as np
 
 from snc.arrays import Array, blocks
+from snc.threads import in_parallel
 
 
 def pointwise(shares: Array, weights: Array, modes: Array) -> Array:
     """(sums, points) for `shares` (sums, terms), none of them negative."""
-    out = np.zeros((len(shares), modes.shape[1]))
-    for row, share in zip(out, shares):
+    out, factors = np.zeros((len(shares), modes.shape[1])), []
+    for share in shares:
         factor = weights[share > 0] * np.sqrt(share[share > 0])[:, None]
-        if len(factor) > factor.shape[1] > 0:
-            factor = np.linalg.qr(factor, mode="r")
-        for block in blocks(len(row), len(modes), 2**18):
+        # A triangle with the same Gram matrix has fewer rows, but pays for itself only over many points.
+        pays = len(factor) > len(modes) > 0 and (len(factor) - len(modes)) * modes.shape[1] > 8 * factor.size
+        factors.append(np.linalg.qr(factor, mode="r") if pays else factor)
+
+    def fill(block: slice) -> None:
+        for row, factor in zip(out, factors):
             values = factor @ modes[:, block]
             row[block] = np.einsum("tp,tp->p", values, values)
+
+    in_parallel(fill, blocks(modes.shape[1], max(map(len, [modes, *factors])), 2**18))
     return out
 
 

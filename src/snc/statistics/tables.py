@@ -76,7 +76,8 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
 
 def clear_of(values: xr.DataArray, taken: Container[Hashable]) -> xr.DataArray:
     """A dimension or coordinate whose name is `taken` gets an underscore."""
-    return values.rename({name: f"{name}_" for name in (*values.dims, *values.coords) if name in taken})
+    changes = {name: f"{name}_" for name in (*values.dims, *values.coords) if name in taken}
+    return values.rename(changes) if changes else values
 
 
 def ranking(statistics: xr.Dataset) -> pd.DataFrame:

@@ -19,10 +19,11 @@ CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smal
 def examples(referee: Referee, errors: Array) -> Examples:
     """`errors` (held-out runs, anchors) are the winner's."""
     points = referee.anchors.points
-    values = referee.runs.outputs.values[:: 1 + len(referee.runs.design) // 1024, : len(points)]
+    values = referee.runs.outputs.values_at(len(points))[:: 1 + len(referee.runs.design) // 1024]
     order = np.argsort((errors / referee.std) ** 2 @ referee.shares)
     chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in referee.held_out])
-    band, some = np.quantile(values, [0.05, 0.5, 0.95], axis=0), values[:: -(-len(values) // SHOWN)]
+    band = np.quantile(np.sort(values.T), [0.05, 0.5, 0.95], axis=1)  # sorting is quicker than its selection
+    some = values[:: -(-len(values) // SHOWN)]
     predicted = np.clip(referee.values[chosen] - errors[chosen], *referee.runs.outputs.bounds)
     return Examples(points, band, some.copy(), referee.values[chosen], predicted, design[chosen])
 
@@ -45,7 +46,7 @@ def smaller_fits(
         fit = trial.estimator.fit(own, ())
         assert isinstance(fit, Estimate)
         error = scale * referee.overall(
-            rest.outputs.values[:, : len(points)] - runs.predictor(fit)(rest.design, points)
+            rest.outputs.values_at(len(points)) - runs.predictor(fit)(rest.design, points)
         )
         energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)
         found.append(Smaller(len(own.design), error, energy @ (fit.terms[1:] > 0) / (energy.sum() + error)))
