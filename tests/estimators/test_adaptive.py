@@ -9,9 +9,10 @@ from snc.design.laws import uniform
 from snc.design.sampling import random_design, sobol_design
 from snc.estimators.chaos.greedy import fit_greedy, least_squares
 from snc.estimators.chaos.kernel import MEAN_VARIANCE, Kernel
+from snc.estimators.chaos.proposals import propose
 from snc.estimators.chaos.shrinkage import fit_shrinkage, leading_modes, tune
 from snc.expansion.functions import polynomials
-from snc.expansion.products import keys, tabulate
+from snc.expansion.products import keys, of_degree, tabulate
 from snc.paper.reference.converged import converged
 from snc.paper.reference.fields import errors
 from snc.problems.catalogue import build
@@ -66,7 +67,7 @@ def test_the_growing_factorisation_equals_plain_least_squares():
 def test_the_product_kernel_sums_the_prior_over_all_terms():
     tables, rng = legendre_tables(160, 3, 3), np.random.default_rng(1)
     kernel = Kernel(tables)
-    parameters = kernel.start() + 0.3 * rng.standard_normal(7)
+    parameters = kernel.start() + 0.3 * rng.standard_normal(8)
     weights, scale = kernel.weights(parameters)
     terms = np.indices((4, 4, 4), np.uint8).reshape(3, -1).T
     prior = scale * np.prod([w[k] for w, k in zip(weights, terms.T)], axis=0)
@@ -196,3 +197,24 @@ def test_no_variance_is_invented_in_the_tails(law, effect, tolerance, networks):
 def test_a_skewed_sample_is_not_taken_for_a_normal_one():
     x = snc.sample([stats.gamma(2)], 64)
     assert "own quantiles" in str(snc.fit(x, x["xi1"]))
+
+
+def test_proposals_are_new_distinct_and_within_the_bases():
+    tables, terms = (
+        legendre_tables(50, 9, 3),
+        np.vstack([of_degree(9, 0, 1), 3 * np.eye(9, dtype=np.uint8)[:2]]),
+    )
+    pool = propose(tables, terms, np.linspace(1, 0.1, len(terms)), 5000)
+    found = set(map(tuple, pool))
+    steps = of_degree(9, 1, 2)
+    neighbours = {tuple(term + step) for term in terms for step in steps if (term + step).max() <= 3}
+    assert len(found) == len(pool) and pool.max() == 3
+    assert not found & set(map(tuple, terms))
+    assert neighbours - set(map(tuple, terms)) <= found
+
+
+def test_the_prior_bends_for_an_exponential_and_not_for_a_kink():
+    tables = legendre_tables(60, 2, 14)
+    a, b = tables.of(0)[1], tables.of(1)[1]
+    assert tune(tables, np.exp((a + b) / 2)[:, None])[0, -2] > 0.2
+    assert tune(tables, (abs(a) + abs(b))[:, None])[0, -2] < 0.1

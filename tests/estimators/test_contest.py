@@ -7,8 +7,10 @@ from conftest import ROOT, laws_for
 from scipy.optimize import minimize
 
 import snc
+from snc.design.laws import uniform
 from snc.estimators import adaptive
 from snc.estimators.contest.stacking import sparse_weights, stack, steady_weights
+from snc.estimators.folds import cores, folds
 
 
 @pytest.fixture
@@ -62,3 +64,12 @@ def test_stacking_does_not_flatter_itself():
     claimed = np.mean([stack(draw, sparse_weights)[1] ** 2 for draw in draws])
     true = np.mean([np.sum(sparse_weights(draw) ** 2) for draw in draws])
     assert claimed > 0.9 * true
+
+
+@pytest.mark.parametrize("runs", [9, 32, 64, 100, 256, 700, 3000])
+def test_a_core_holds_no_run_that_its_folds_hold_out(runs):
+    splits = folds(np.random.default_rng(0).random((runs, 2)), [uniform(0, 1)] * 2)
+    shared = [rows for rows, count in cores(splits) for _ in range(count)]
+    for rows, (training, held_out) in zip(shared, splits, strict=True):
+        assert np.isin(rows, training).all() and not np.isin(rows, held_out).any()
+        assert len(rows) >= 0.55 * runs

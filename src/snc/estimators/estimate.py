@@ -88,8 +88,10 @@ def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
     terms = np.vstack([estimate.terms for estimate in estimates])
     _, kept, place = np.unique(keys(terms), return_index=True, return_inverse=True)
     mixed: dict[str, Any] = {"error": weights @ [estimate.error for estimate in estimates]}
+    ends = np.cumsum([len(estimate.terms) for estimate in estimates])
     for name in ("coefficients", "variance", "truncation", "optimism"):
         parts = np.concatenate([w * getattr(estimate, name) for w, estimate in zip(weights, estimates)])
         mixed[name] = np.zeros((len(kept), *parts.shape[1:]))
-        np.add.at(mixed[name], place, parts)
+        for own in np.split(np.arange(len(terms)), ends[:-1]):  # within an estimate, no term repeats
+            mixed[name][place[own]] += parts[own]
     return replace(estimates[0], terms=terms[kept], **mixed)

@@ -1,6 +1,7 @@
 """Which runs to hold out, and the errors that they show."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from snc.ensemble.replicates import families_of
 
 Splits = list[tuple[Array, Array]]
 ENOUGH = 200  # held-out runs
+LEFT_OUT = 0.45  # the largest share of the runs that a group of up to three folds may hold out between them
 
 
 def canonical_order(design: Array, scores: Array) -> Array:
@@ -17,6 +19,13 @@ def canonical_order(design: Array, scores: Array) -> Array:
     radius = np.mean(((design - design.mean(axis=0)) / np.maximum(design.std(axis=0), 1e-300)) ** 2, axis=1)
     size = np.sum(scores**2, axis=1)
     return np.lexsort((np.round(size / max(size.mean(), 1e-300), 7), np.round(radius, 7)))
+
+
+def cores(splits: Splits) -> list[tuple[Array, int]]:
+    """The splits in groups, one after another: the training runs common to each, and its number of splits."""
+    share = max(len(held_out) for _, held_out in splits) / sum(map(len, splits[0]))
+    groups = np.array_split(np.arange(len(splits)), -(-len(splits) // max(1, min(3, int(LEFT_OUT / share)))))
+    return [(reduce(np.intersect1d, [splits[k][0] for k in group]), len(group)) for group in groups]
 
 
 def folds(design: Array, laws: Sequence[Law]) -> Splits:

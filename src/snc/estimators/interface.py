@@ -24,6 +24,9 @@ class Runs:
 
     `bases` has, for each input, the orthonormal polynomials that suit its law, the plainest first.
     `recompress` compresses the ensemble again, through a link.
+
+    A fold may have a `core`: the runs that it shares with a few other folds, none of which any of them holds
+    out. A costly search can be done there, `once` for them all.
     """
 
     bases: list[list[InputBasis]]
@@ -34,6 +37,7 @@ class Runs:
     seed: int
     rows: Array
     recompress: Callable[[], tuple[Link, Compressed]]
+    core: "Runs | None" = None
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -49,8 +53,9 @@ class Runs:
         """Those in which each input is spread most evenly: its logarithm or rank, if it is skewed."""
         return tuple(options[-1] for options in self.bases)
 
-    def take(self, rows: Array) -> "Runs":
-        return replace(self, design=self.design[rows], outputs=self.outputs.take(rows), rows=self.rows[rows])
+    def take(self, rows: Array, core: "Runs | None" = None) -> "Runs":
+        outputs = self.outputs.take(rows)
+        return replace(self, design=self.design[rows], outputs=outputs, rows=self.rows[rows], core=core)
 
     def predictor(self, fit: Fit) -> Predictor:
         return fit.expansion(self.outputs) if isinstance(fit, Estimate) else fit

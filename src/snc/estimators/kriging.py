@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from snc.arrays import Array
+from snc.estimators.covariance import inverted, with_jitter
 from snc.estimators.interface import Estimator, Runs, Standing
-from snc.estimators.jitter import with_jitter
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.kriging import Kriging, matern
 
@@ -60,13 +60,10 @@ def objective(parameters: Array, x: Array, y: Array, prior: Array) -> tuple[floa
     (runs, modes), scaled, nugget = y.shape, x * np.exp(-parameters[:-1]), np.exp(parameters[-1])
     covariance, slope = matern(scaled, scaled)
     covariance.flat[:: runs + 1] += nugget
-    factor, failed = lapack.dpotrf(covariance.T, overwrite_a=1)
-    if failed:
+    try:
+        inverse, log_determinant = inverted(covariance)
+    except np.linalg.LinAlgError:
         return 1e3, np.zeros(len(parameters))
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    upper = lapack.dpotri(factor, overwrite_c=1)[0]
-    inverse = upper + upper.T
-    inverse.flat[:: runs + 1] /= 2
     alpha = inverse @ y
     fits = np.maximum(np.sum(alpha * y, axis=0), 1e-300)
     by_covariance = (modes * inverse - alpha * (runs / fits) @ alpha.T) / 2

@@ -43,4 +43,5 @@ def link_for(outputs: Compressed) -> Link:
 
 def _through_link(runs: Runs) -> tuple[Link, Runs]:
     link, outputs = runs.recompress()
-    return link, runs.once(link_for, lambda: replace(runs, outputs=outputs.take(runs.rows)))
+    core = runs.core and _through_link(runs.core)[1]
+    return link, runs.once(link_for, lambda: replace(runs, outputs=outputs.take(runs.rows), core=core))

@@ -61,12 +61,16 @@ class Functions:
 
     def features(self, x: Array) -> Array:
         v = _variable(self.law, self.variable, self.pole, x)
-        rows = [np.ones(len(x))]
-        for k, (alpha, beta) in enumerate(zip(self.alpha, self.beta)):
-            rows.append(((v - alpha) * rows[k] - (self.beta[k - 1] * rows[k - 1] if k else 0)) / beta)
+        count = len(self.alpha) + 1
+        rows = np.ones((count + self.with_value + len(self.units), len(x)))
+        rows[1:count] = (v - self.alpha[:, None]) / self.beta[:, None]
+        for k, fall in enumerate((self.beta[:-1] / self.beta[1:]).tolist(), start=2):
+            rows[k] = rows[k] * rows[k - 1] - fall * rows[k - 2]
         if self.with_value:
-            rows.append(x - self.law.from_score(np.zeros(1)))
-        return np.vstack([*rows, unit_values(self.units, rows[min(1, len(rows) - 1)])])
+            rows[count] = x - self.law.from_score(np.zeros(1))
+        if len(self.units):
+            rows[-len(self.units) :] = unit_values(self.units, rows[min(1, count + self.with_value - 1)])
+        return rows
 
     def rule(self) -> tuple[Array, Array]:
         """A quadrature whose panels close in on each unit, however steep."""
@@ -180,17 +184,18 @@ def polynomials(law: Law, degree: int, variable: str = "value", pole: float = 0.
     v = _variable(law, variable, pole, x)
     tails = np.minimum(np.cumsum(w), np.cumsum(w[::-1])[::-1]) < 1e6 * min(w[0], w[-1])
     tails &= np.isinf(law.support).any()
-    alpha, beta, rows = [], [], [np.sqrt(w)]
-    for _ in range(degree):
-        centre = rows[-1] @ (v * rows[-1])
-        row = (v - centre) * rows[-1]
-        row -= (np.array(rows) @ row) @ np.array(rows)
+    alpha, beta, rows = [], [], np.empty((degree + 1, len(w)))
+    rows[0] = np.sqrt(w)
+    for k in range(degree):
+        centre = rows[k] @ (v * rows[k])
+        row = (v - centre) * rows[k]
+        row -= (rows[: k + 1] @ row) @ rows[: k + 1]
         norm = np.linalg.norm(row)
         if not norm > 0 or np.sum((row[tails] / norm) ** 2) > 1e-3:
             break
         alpha.append(centre)
         beta.append(norm)
-        rows.append(row / norm)
+        rows[k + 1] = row / norm
     return Functions(law, variable, np.array(alpha), np.array(beta), pole)
 
 

@@ -6,7 +6,7 @@ A term is a row of a (terms, inputs) array that says which function of each inpu
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, takewhile
 
 import numpy as np
 
@@ -51,13 +51,12 @@ class Tables:
 
     def products(self, terms: Array) -> Array:
         """(terms, runs). The work grows with the order of the terms, not with the number of inputs."""
-        rows = np.sort(np.where(terms > 0, self.starts + terms, 0), axis=1)[:, ::-1]
-        orders = np.count_nonzero(terms, axis=1)
-        out = np.empty((len(terms), self.runs))
-        for block in blocks(len(terms), self.runs, 2**15):
-            np.take(self.values, rows[block, 0], axis=0, out=out[block], mode="clip")
-            for k in range(1, orders[block].max()):
-                out[block] *= self.values[rows[block, k]]
+        rows = np.sort((self.starts + terms).astype(np.int32) * (terms > 0), axis=1).T[::-1]
+        out = np.empty((len(terms), self.runs), self.values.dtype)
+        for block in blocks(len(terms), self.runs, 2**18 // out.itemsize):
+            part = self.values.take(rows[0, block], 0, out[block], "clip")
+            for row in takewhile(np.count_nonzero, rows[1:, block]):
+                part *= self.values.take(row, 0)
         return out
 
 

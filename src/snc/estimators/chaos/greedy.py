@@ -9,8 +9,11 @@ are the residuals and h the leverages. Each round screens proposed terms against
 significant ones by orthogonal least squares (Chen, Billings and Luo, 1989). The best set is then pruned.
 """
 
+from dataclasses import replace
+from math import sqrt
+
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from snc.arrays import Array, blocks
 from snc.estimators.chaos.proposals import propose
@@ -21,6 +24,7 @@ EXACT = 1e-15  # an unexplained share at which the fit stops
 MAX_TERMS = 1500
 MAX_VALUES = 4 * 10**7  # terms × runs
 RIDGE = 0.1
+SCREENED_MODES = 16  # those with the largest residual are enough to rank candidates by
 
 
 class _Factorisation:
@@ -37,7 +41,7 @@ class _Factorisation:
     def append(self, features: Array, overlap: Array, cholesky: Array) -> None:
         """Add rows whose `overlap` with Q is known, as is the Cholesky factor of what remains of them."""
         old, new = slice(0, self.size), slice(self.size, self.size + len(features))
-        inverse = solve_triangular(cholesky, np.eye(len(features)), lower=True)
+        inverse = blas.dtrsm(1.0, cholesky, np.eye(len(features)), lower=1)
         q = self.q[new] = inverse @ (features - overlap @ self.q[old])
         self.inverse[new, new] = inverse
         self.inverse[new, old] = -inverse @ overlap @ self.inverse[old, old]
@@ -51,10 +55,8 @@ class _Factorisation:
 
     def error(self) -> float:
         runs, inverse = len(self.residual), self.inverse[: self.size, : self.size]
-        left_out = (
-            np.einsum("nm,nm->n", self.residual, self.residual) / np.maximum(1 - self.leverage, 1e-6) ** 2
-        )
-        return float(left_out.mean() * (1 + np.einsum("st,st", inverse, inverse)) * runs / (runs - self.size))
+        left_out = np.vecdot(self.residual, self.residual) @ np.maximum(1 - self.leverage, 1e-6) ** -2
+        return float(left_out * (1 + np.vecdot(inverse, inverse).sum()) / (runs - self.size))
 
 
 def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: float = EXACT) -> Estimate:
@@ -66,11 +68,12 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
     terms = np.zeros((1, d), np.uint8)
     best_size, best_error, setbacks = 1, state.error(), 0
     floor = max(enough, EXACT) * best_error
+    rough = replace(tables, values=np.clip(tables.values, -1e9, 1e9).astype(np.float32))
     while state.size < capacity and best_error > floor and setbacks < 3:
-        energy = np.sum(state.coefficients() ** 2, axis=1)
+        energy = np.square(state.coefficients()).sum(axis=1)
         pool = propose(tables, terms, energy, max(4 * state.size, min(runs, 2000), 200))
         wanted = min(capacity - state.size, max(int(0.35 * state.size), min(d, 2 + runs // 32)))
-        added = _add_block(state, tables, pool, wanted)
+        added = _add_block(state, tables, rough, pool, wanted)
         if not len(added):
             break
         terms = np.vstack([terms, added])
@@ -84,23 +87,24 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
     return bare(tables.bases, terms[:best_size][kept], coefficients[kept], best_error)
 
 
-def _add_block(state: _Factorisation, tables: Tables, pool: Array, wanted: int) -> Array:
-    """Add up to `wanted` terms of the pool, and return them."""
+def _add_block(state: _Factorisation, tables: Tables, rough: Tables, pool: Array, wanted: int) -> Array:
+    """Add up to `wanted` terms of the pool, and return them. Single-precision `rough` tables screen it."""
     runs = tables.runs
-    # The residual's few leading directions are enough to rank candidates by.
     by_mode = np.einsum("nm,nm->m", state.residual, state.residual)
-    residual = state.residual[:, by_mode >= 1e-4 * by_mode.max()]
-    spectrum, directions = np.linalg.eigh(residual.T @ residual)
-    residual = residual @ directions[:, -16:]
-    spectrum = np.maximum(spectrum[-16:], 1e-300) / max(spectrum[-1], 1e-300)
-    threshold = _threshold(np.arange(len(pool)), spectrum.sum() ** 2 / np.sum(spectrum**2))
+    leading = np.argsort(-by_mode, kind="stable")[:SCREENED_MODES]
+    residual = state.residual[:, leading[by_mode[leading] >= 1e-4 * by_mode.max()]]
+    covariance = residual.T @ residual
+    unexplained = max(float(covariance.trace()), 1e-300)
+    covariance /= unexplained
+    threshold = _threshold(len(pool), 1 / max(float(np.vdot(covariance, covariance)), 1 / len(covariance)))
+    unit = (residual / sqrt(unexplained)).astype(np.float32)
 
     gain = np.empty(len(pool))
-    for block in blocks(len(pool), runs, 2**18):
-        features = tables.products(pool[block])
-        gain[block] = np.sum((features @ residual) ** 2, axis=1) / (
-            np.einsum("tn,tn->t", features, features) + RIDGE * runs
-        )
+    with np.errstate(over="ignore", invalid="ignore"):  # a term too large for single precision comes last
+        for block in blocks(len(pool), runs, 2**18):
+            features = rough.products(pool[block])
+            moments = features @ unit
+            gain[block] = np.vecdot(moments, moments) / (np.vecdot(features, features) + RIDGE * runs)
     shortlist = np.argsort(-gain / threshold, kind="stable")[
         : max(int(1.5 * wanted), min(3 * wanted, 150), 40)
     ]
@@ -109,38 +113,37 @@ def _add_block(state: _Factorisation, tables: Tables, pool: Array, wanted: int) 
     features = tables.products(pool[shortlist])
     overlap = features @ state.q[: state.size].T
     gram = features @ features.T
-    lengths = gram.diagonal().copy()
+    least = 1e-4 * gram.diagonal()
     gram -= overlap @ overlap.T
     remaining, moments = gram.diagonal().copy(), features @ residual
-    unexplained, freedom = np.sum(residual**2), runs - state.size
+    freedom = runs - state.size
     factor = np.zeros((wanted, len(shortlist)))
     chosen: list[int] = []
-    for k in range(wanted):
-        strength = np.einsum("tm,tm->t", moments, moments)
+    for k, row in enumerate(factor):
+        strength = np.vecdot(moments, moments)
         # A term that the runs barely see would need a huge coefficient: the ridge holds it back.
-        merit = (
-            np.where(remaining > 1e-4 * lengths, strength / (abs(remaining) + RIDGE * freedom), 0) / threshold
-        )
-        t = int(np.argmax(merit))
+        merit = strength * (remaining > least) / ((remaining + RIDGE * freedom) * threshold)
+        t = merit.argmax()
         if not merit[t] * (freedom - k) > max(unexplained, 0):
             break
-        factor[k] = (gram[t] - factor[:k, t] @ factor[:k]) / np.sqrt(remaining[t])
+        length = sqrt(remaining[t])
+        np.divide(gram[t] - factor[:k, t] @ factor[:k], length, out=row)
         unexplained -= strength[t] / remaining[t]
-        moments -= np.outer(factor[k], moments[t] / np.sqrt(remaining[t]))
-        remaining -= factor[k] ** 2
+        moments = blas.dger(-1 / length, moments[t].copy(), row, a=moments.T, overwrite_a=1).T
+        remaining -= row * row
         chosen.append(t)
     if chosen:
         state.append(features[chosen], overlap[chosen], factor[: len(chosen), chosen].T)
     return pool[shortlist[chosen]]
 
 
-def _threshold(rank: Array, freedom: float) -> Array:
-    """The gain, in residual variances, that the best of `rank` useless candidates would reach by chance.
+def _threshold(count: int, freedom: float) -> Array:
+    """The gain, in residual variances, that the best of 1, 2, ... `count` useless candidates would reach.
 
     Wilson and Hilferty's chi-squared quantile, and at least Akaike's 2.
     """
-    z = np.sqrt(2 * np.log(rank + 2.0))
-    return np.maximum(2.0, (1 - 2 / (9 * freedom) + z * np.sqrt(2 / (9 * freedom))) ** 3)
+    root = 1 - 2 / (9 * freedom) + np.sqrt(4 / (9 * freedom) * np.log(np.arange(2.0, count + 2)))
+    return np.maximum(2.0, root * root * root)
 
 
 def _pruned(state: _Factorisation, size: int, floor: float) -> tuple[Array, Array]:

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from snc.estimators.chaos.greedy import fit_greedy, least_squares
-from snc.estimators.estimate import Estimate
+from snc.estimators.estimate import Estimate, blend
 from snc.estimators.interface import Estimator, Runs, Standing
 from snc.estimators.variables import choose_bases
 from snc.expansion.functions import Bases
 from snc.expansion.products import tabulate
 
-MANY_RUNS = 2000
+MANY_RUNS = 2000  # from which a fold holds out a tenth at most
+SLIGHT = 0.1  # a weight, beside the largest, that is not worth its terms
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,30 @@ def pilot(runs: Runs) -> Estimate:
     return runs.once(pilot, lambda: fit_greedy(tabulate(polynomials(runs), runs.design), runs.scores))
 
 
+def same(bases: Bases, others: Bases) -> bool:
+    return all(a is b for a, b in zip(bases, others))
+
+
 def _sparse(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
+    """On all the runs, this is the mean of three fits: on their own terms, and on those of two folds.
+
+    Which small terms get chosen is partly luck, and the mean evens that out (bagging: Breiman, 1996).
+    """
+    if not earlier and bases is polynomials(runs):
+        return pilot(runs)
     tables = tabulate(bases, runs.design)
+    choices = [fit.terms for fit in earlier[:2] if same(bases, fit.bases)]
     # With many runs, the few held out would hardly change the terms.
-    if earlier and len(runs.design) > MANY_RUNS and all(a is b for a, b in zip(bases, earlier[0].bases)):
-        return least_squares(tables, runs.scores, earlier[0].terms)
+    if choices and len(runs.design) >= MANY_RUNS:
+        return least_squares(tables, runs.scores, choices[0])
     found = pilot(runs) if bases is polynomials(runs) else fit_greedy(tables, runs.scores)
-    return least_squares(tables, runs.scores, found.terms) if earlier else found
+    if not earlier:
+        return found
+    fits = [least_squares(tables, runs.scores, terms) for terms in (found.terms, *choices)]
+    errors = np.array([fit.error for fit in fits])
+    weights = errors.min() / errors
+    kept = np.flatnonzero(weights > SLIGHT)
+    return blend([fits[k] for k in kept], weights[kept] / weights[kept].sum())
 
 
 POLYNOMIALS = BasisChoice("polynomials", polynomials, lambda runs, standing: runs.networks is not True)

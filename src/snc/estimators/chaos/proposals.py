@@ -1,11 +1,12 @@
 """Which terms to try next: the neighbours of those that already matter."""
 
+from functools import lru_cache
 from math import comb
 
 import numpy as np
 
 from snc.arrays import Array
-from snc.expansion.products import Tables, keys, of_degree
+from snc.expansion.products import Tables, of_degree
 
 
 def propose(tables: Tables, terms: Array, energy: Array, count: int) -> Array:
@@ -17,26 +18,49 @@ def propose(tables: Tables, terms: Array, energy: Array, count: int) -> Array:
     d = terms.shape[1]
     share = np.append(1.0, energy[1:] / max(energy[1:].sum(), 1e-300))
     weight = share[1:] @ (terms[1:] > 0) + 1e-2 / d**2
-    i, j = np.triu_indices(d)
-    first, second = np.append(np.arange(d), i), np.append(np.full(d, d), j)
-    promise = np.append(weight, 0.3 * weight[i] * weight[j])
+    first, second, codes = _steps(d)
+    promise = np.append(weight, 0.3 * weight[first[d:]] * weight[second[d:]])
     steps = np.argsort(-promise, kind="stable")[: 2 * count]
     scores = np.outer(share, promise[steps]).ravel()
     most = min(4 * count, len(scores))
     best = np.flatnonzero(scores >= np.partition(scores, -most)[-most])
     parent, step = np.divmod(best[np.argsort(-scores[best], kind="stable")], len(steps))
-    grown = np.pad(terms[parent], ((0, 0), (0, 1)))
-    grown[np.arange(len(grown)), first[steps[step]]] += 1
-    grown[np.arange(len(grown)), second[steps[step]]] += 1
-    grown = _new(grown[:, :d], terms, tables)[:count]
-    pool = [_lowered(terms), grown, _other_contrasts(np.vstack([terms, grown]), tables)[:count]]
-    return _new(np.vstack([*pool, _unprompted(d, int(tables.sizes.max()), count)]), terms, tables)
+    i, j, known = first[steps[step]], second[steps[step]], terms @ codes[:d]
+    room = np.ones((len(terms), d + 1), int)
+    room[:, :d] = tables.sizes - terms
+    fits = np.flatnonzero((room[parent, i] > (i == j)) & (room[parent, j] > 0))
+    chosen = fits[_unseen((known[parent] + codes[i] + codes[j])[fits], known)[:count]]
+    grown = np.zeros((len(chosen), d + 1), np.uint8)
+    grown[:, :d] = terms.take(parent[chosen], axis=0)
+    for raised in (i, j):
+        grown[np.arange(len(chosen)), raised[chosen]] += 1
+    pool = [_lowered(terms), grown[:, :d]]
+    if tables.unordered.any():
+        pool.append(_other_contrasts(np.vstack([terms, pool[-1]]), tables)[:count])
+    degree = min(int(tables.sizes.max()), max(2, count // d))
+    low = max(k for k in range(1, 7) if k == 1 or comb(d + k, k) <= count)
+    found = np.vstack([*pool, _unprompted(tuple(tables.sizes), low, degree)])
+    return found.take(_unseen(found @ codes[:d], known), axis=0)
 
 
-def _new(candidates: Array, terms: Array, tables: Tables) -> Array:
-    candidates = candidates[(candidates <= tables.sizes).all(axis=1)]
-    _, first = np.unique(keys(np.vstack([terms, candidates])), return_index=True)
-    return candidates[np.sort(first[first >= len(terms)]) - len(terms)]
+@lru_cache(maxsize=4)
+def _steps(inputs: int) -> tuple[Array, Array, Array]:
+    """The two inputs that each step raises, where the number `inputs` means none; and a code for each input.
+
+    A term's hash is the sum of its inputs' codes, so repeats are found before the terms are built.
+    """
+    i, j = np.triu_indices(inputs)
+    codes = np.append(np.random.default_rng(0).integers(2**62, size=inputs), 0)
+    return np.append(np.arange(inputs), i), np.append(np.full(inputs, inputs), j), codes
+
+
+def _unseen(hashes: Array, known: Array) -> Array:
+    """The places of the first of each hash that is not among the `known` ones, which are all different."""
+    every = np.concatenate([known, hashes])
+    order = every.argsort()
+    ordered = every[order]
+    first = np.minimum.reduceat(order, np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])))
+    return np.sort(first)[len(known) :] - len(known)
 
 
 def _lowered(terms: Array) -> Array:
@@ -57,8 +81,9 @@ def _other_contrasts(terms: Array, tables: Tables) -> Array:
     return np.vstack(variants)
 
 
-def _unprompted(inputs: int, degree: int, count: int) -> Array:
-    """Terms that need no parent: all of low total degree, and every degree of a single input."""
-    low = [k for k in range(1, 7) if k == 1 or comb(inputs + k, k) <= count]
-    singles = [k * np.eye(inputs, dtype=np.uint8) for k in range(1, min(degree, max(2, count // inputs)) + 1)]
-    return np.vstack([*(of_degree(inputs, k) for k in low), *singles])
+@lru_cache(maxsize=16)
+def _unprompted(sizes: tuple[int, ...], low: int, degree: int) -> Array:
+    """Terms that need no parent: all up to a `low` total degree, and those of one input up to `degree`."""
+    singles = [k * np.eye(len(sizes), dtype=np.uint8) for k in range(1, degree + 1)]
+    terms = np.vstack([of_degree(len(sizes), *range(1, low + 1)), *singles])
+    return terms[(terms <= sizes).all(axis=1)]

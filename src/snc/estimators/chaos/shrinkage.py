@@ -15,27 +15,34 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.chaos.kernel import Kernel
-from snc.estimators.chaos.pairing import Solver, pilot
+from snc.estimators.chaos.pairing import Solver, pilot, polynomials, same
+from snc.estimators.covariance import with_jitter
 from snc.estimators.estimate import Estimate
 from snc.estimators.interface import Runs, Standing
-from snc.estimators.jitter import with_jitter
 from snc.expansion.functions import Bases
 from snc.expansion.products import Tables, keys, tabulate
 
 MAX_RUNS = 3000
 MAX_TUNING_RUNS = 800
+RETUNED_RUNS = 200  # with more, the folds' priors are as good as one that has seen every run
 MAX_TERMS = 3000
 FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
 
 
 def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
-    tables, y = tabulate(bases, runs.design), runs.scores
+    tables, y, core = tabulate(bases, runs.design), runs.scores, runs.core
     tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
-    starts = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0) if tunings else None
-    if starts is None or len(y) < MAX_TUNING_RUNS:
+    if tunings:
+        found = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0)
+        if len(y) < RETUNED_RUNS:
+            found = tune(tables, y[:, : leading_modes(y, pilot(runs).error)], found)
+    else:
+        own = core if core and same(bases, polynomials(core)) else runs
         leading = leading_modes(y, pilot(runs).error)
-        starts = tune(tables, y[:, :leading], starts)
-    return fit_shrinkage(tables, y, starts, with_spread=bool(earlier))
+        found = own.once(
+            (tune, *map(id, bases)), lambda: tune(tabulate(bases, own.design), own.scores[:, :leading])
+        )
+    return fit_shrinkage(tables, y, found, with_spread=bool(earlier))
 
 
 def _worth_trying(standing: Standing) -> bool:
@@ -83,7 +90,7 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     coefficients = np.empty((len(terms), y.shape[1]))
     spread, omitted, noise = np.zeros(len(terms)), 0.0, 0.0
     for group, p, (weights, scale) in zip(groups, parameters, priors):
-        prior = scale * np.prod([w[degrees] for w, degrees in zip(weights, terms.T)], axis=0)
+        prior = scale * weights[np.arange(len(weights)), terms].prod(axis=1)
         prior[0] = 1.0
         inverse = with_jitter(partial(kernel.inverse, weights, scale), p[-1])[1]
         alpha = inverse @ standard[:, group]
@@ -112,10 +119,10 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     return Estimate(tables.bases, terms[kept], coefficients[kept], variance, missed, none, error, parameters)
 
 
-def likeliest_terms(weights: list[Array], count: int) -> Array:
+def likeliest_terms(weights: Array, count: int) -> Array:
     """About `count` terms of largest prior variance, and the constant and linear ones in any case."""
     terms, priors = np.zeros((1, 0), np.uint8), np.ones(1)
-    for w in weights:
+    for w in (row[row > 0] for row in weights):
         # A later input multiplies all of these alike, so a term that is out now stays out.
         priors = np.outer(priors, w).ravel()
         cut = np.partition(priors, -min(count, len(priors)))[-min(count, len(priors))]

@@ -42,5 +42,5 @@ def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
             estimate = blend(fits, weights[weights > 0])
             by_name = {trial.name: float(w) for trial, w in zip(families[k], weights)}
             leader = Leader(estimate, residuals, families[k][0].settled, by_name)
-            finalists.append((errors[k] + estimate.swing(runs.design), leader))
+            finalists.append((errors[k] + (len(families) > 1 and estimate.swing(runs.design)), leader))
     return min(finalists, key=lambda finalist: finalist[0])[1]

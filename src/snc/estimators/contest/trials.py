@@ -9,7 +9,7 @@ import numpy as np
 from snc.arrays import Array
 from snc.estimators.contest.noise import noise_share
 from snc.estimators.estimate import Estimate
-from snc.estimators.folds import folds
+from snc.estimators.folds import cores, folds
 from snc.estimators.interface import Estimator, Runs, Standing
 from snc.expansion.functions import unplaced
 from snc.predictors.anchors import Anchors
@@ -48,9 +48,12 @@ class Referee:
     def __init__(self, runs: Runs, anchors: Anchors, cells: Array) -> None:
         self.runs, self.anchors = runs, anchors
         splits = folds(runs.design, runs.laws)
-        self.training = [runs.take(training) for training, _ in splits]
+        shared = [
+            core for rows, count in cores(splits) for core in [runs.take(rows) if count > 1 else None] * count
+        ]
+        self.training = [runs.take(training, core) for (training, _), core in zip(splits, shared)]
         self.held_out = [runs.take(held_out) for _, held_out in splits]
-        self.values = np.vstack([held.outputs.values[:, : len(anchors.points)] for held in self.held_out])
+        self.values = np.vstack([held.outputs.values_at(len(anchors.points)) for held in self.held_out])
         self.scores = np.vstack([held.scores for held in self.held_out])
         self.std = runs.outputs.std[anchors.points]
         shares = np.bincount(anchors.nearest, cells * runs.outputs.std**2, len(self.std))
