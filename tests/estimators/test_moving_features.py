@@ -171,3 +171,18 @@ def test_without_torch_the_fit_says_so_once(monkeypatch):
     model = snc.fit(x, abs(x["a"]) + x["b"], LAWS)
     assert str(model).count("torch is not installed") == 1
     np.testing.assert_allclose(model.statistics()["total_order"], [0.2, 0.8, 0, 0], atol=0.01)
+
+
+def test_a_stuck_network_starts_again(monkeypatch):
+    untrained, starts = estimator._untrained, []
+
+    def with_one_broken(runs, count):
+        field = untrained(runs, count)
+        if not starts:
+            field.layers["output"][0, 0] = 1e4
+        starts.append(count)
+        return field
+
+    monkeypatch.setattr(estimator, "_untrained", with_one_broken)
+    assert fitted(200).validation["overall_q2"] > 0.97
+    assert starts[0] == 6 and starts[1] >= 1

@@ -26,6 +26,7 @@ RATE, POLISH_RATE = 1.5e-2, 4e-3
 FREQUENCIES = np.geomspace(1, 25, 16)
 MAX_NETWORKS, MAX_INPUTS, MIN_POINTS = 5, 64, 16
 START = {"encode": 0.25, "code_directly": 0.25, "warp": 0, "gain": 0}  # of the usual first weights
+STUCK = 30  # times the least training error of any network
 SOFTNESS = 100.0  # standard deviations, up to which a bounded output's link is an exponential
 
 
@@ -48,8 +49,7 @@ def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
         folds[k % groups].take(np.flatnonzero(np.isin(folds[k % groups].rows, shared[k % groups])))
         for k in range(count)
     ]
-    start = _untrained(own[0], count)
-    trained = _trained(start, own, AUDITION_STEPS if brief else _steps(count), fresh=True)
+    trained = _from_scratch(own, AUDITION_STEPS if brief else _steps(count))
     by_group = [_some(trained, np.arange(k, count, groups)) for k in range(groups)]
     return [by_group[k % groups] for k in range(len(folds))]
 
@@ -60,10 +60,35 @@ def _fit(runs: Runs, earlier: Sequence[NeuralField]) -> NeuralField:
     count = len(layers["output"])
     start = replace(earlier[0] if earlier else _untrained(runs, count), layers=layers)
     polished = _trained(start, [runs] * count, int(POLISH * _steps(count)), fresh=False)
-    # A network that has settled on a false alignment of the features does not even fit its own runs.
-    design, points, values = runs.design[:256], runs.outputs.points[:256], runs.outputs.values[:256, :256]
-    errors = np.array([np.sum((_some(polished, [k])(design, points) - values) ** 2) for k in range(count)])
-    return _some(polished, np.flatnonzero(errors <= 4 * np.nanmin(errors)))
+    errors = _training_errors(polished, [runs] * count)
+    return _some(polished, np.flatnonzero(errors <= 4 * errors.min()))
+
+
+def _from_scratch(own: Sequence[Runs], steps: int) -> NeuralField:
+    """A network that settles on a false alignment of the features does not even fit its own runs.
+
+    It gets one more start, because its fold would otherwise speak against all the others.
+    """
+    field = _trained(_untrained(own[0], len(own)), own, steps, fresh=True)
+    errors = _training_errors(field, own)
+    stuck = np.flatnonzero(errors > STUCK * errors.min())
+    if len(stuck):
+        again = [replace(own[k], seed=own[k].seed + 1) for k in stuck.tolist()]
+        start = replace(field, layers=_untrained(again[0], len(again)).layers)
+        second = _trained(start, again, steps, fresh=True)
+        better = _training_errors(second, again) < errors[stuck]
+        for name, layer in field.layers.items():
+            layer[stuck[better]] = second.layers[name][better]
+    return field
+
+
+def _training_errors(field: NeuralField, own: Sequence[Runs]) -> Array:
+    """Each network's mean squared error, on some of its own runs and points."""
+    errors = [
+        _some(field, [k])(runs.design[:256], runs.outputs.points[:256]) - runs.outputs.values_at(256)[:256]
+        for k, runs in enumerate(own)
+    ]
+    return np.nan_to_num([np.mean(error**2) for error in errors], nan=np.inf)
 
 
 def _steps(networks: int) -> int:
