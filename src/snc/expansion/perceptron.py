@@ -1,16 +1,17 @@
 """Trained networks, evaluated in numpy so that a saved model needs no torch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from snc.arrays import Array, blocks
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
-    "silu": lambda z: z * expit(z),
+    "silu": lambda z: z / (1 + np.exp(np.minimum(-z, 700))),  # several times faster than expit
     "gelu": lambda z: z * ndtr(z),
     "tanh": np.tanh,
 }
@@ -34,6 +35,13 @@ class Perceptron:
         for block in blocks(len(x), len(last), 2**17):
             out[block] = last[0] + self.hidden(x[block]) @ last[1:]
         return out
+
+
+def initial_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[Array]:
+    """torch's default for a linear layer, drawn from our own generator."""
+    return [
+        rng.uniform(-1, 1, (1 + inputs, outputs)) / np.sqrt(inputs) for inputs, outputs in pairwise(sizes)
+    ]
 
 
 def steep_layer(points: Array, width: int, steepness: tuple[float, float], rng: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
+from scipy.linalg import blas
 
 from snc.arrays import Array
 from snc.expansion.products import Tables
@@ -57,7 +58,7 @@ def projected_als(
             moments -= np.outer(gram[:, inside] @ psi, phi)
             energy -= reduction
         if total.any():
-            residual -= features[inside].T @ total
+            residual = blas.dgemm(-1.0, total.T, features[inside], 1.0, residual.T, overwrite_c=1).T
             terms.append(space[inside])
             coefficients.append(total)
     return np.vstack(terms), np.vstack(coefficients)

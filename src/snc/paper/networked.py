@@ -17,6 +17,8 @@ from snc.expansion.network_basis import NetworkBasis, orthonormalised
 from snc.expansion.perceptron import Perceptron
 from snc.expansion.products import ProductBasis
 from snc.model.surrogate import Surrogate
+from snc.paper.networks.basis import train_basis
+from snc.paper.networks.coefficient import train_coefficients
 from snc.paper.networks.recipe import Recipe
 from snc.progress import progress
 
@@ -31,8 +33,6 @@ def retained_terms(discrete: Surrogate) -> list[Term]:
 def train_bases(
     discrete: Surrogate, which: Iterable[int], design: Array, recipe: Recipe, seed: int
 ) -> list[Perceptron]:
-    from snc.paper.networks.basis import train_basis
-
     basis, terms = discrete.expansion.basis, retained_terms(discrete)
     assert isinstance(basis, ProductBasis)
     return [
@@ -48,8 +48,6 @@ def train_coefficient_network(
     field, terms = discrete.field, retained_terms(discrete)
     if not (terms and field.is_continuous and 4 <= field.size <= MAX_POINTS):
         return None, 0.0
-    from snc.paper.networks.coefficient import train_coefficients
-
     support = discrete.expansion.basis.support[[term.rows[0] for term in terms]]
     rng = np.random.default_rng([seed, 4])
     positions, fields = _positions(discrete, discrete), _fields(discrete, terms)

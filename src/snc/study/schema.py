@@ -1,9 +1,10 @@
 """The keys of the config, with their defaults. docs/config.md explains them."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
+from snc.paper.networks.recipe import Recipe
 from snc.study.stages import stage_sizes
 
 Runs = Annotated[int, Field(ge=8, le=1_000_000)]
@@ -20,10 +21,10 @@ class Section(BaseModel):
 class Appendix(Section):
     layers: PositiveInt | None = None
     width: PositiveInt | None = None
-    learning_rate: PositiveFloat = 1e-3
-    activation: Activation = "gelu"
-    epochs: PositiveInt = 30_000
-    basis_epochs: PositiveInt = 300
+    learning_rate: PositiveFloat = Recipe.learning_rate
+    activation: Activation = cast(Activation, Recipe.activation)
+    epochs: PositiveInt = Recipe.epochs
+    basis_epochs: PositiveInt = Recipe.basis_epochs
 
 
 class Paper(Section):

@@ -7,15 +7,16 @@ import numpy as np
 from snc.arrays import Array
 from snc.expansion.expansion import Term
 from snc.expansion.network_basis import network_inputs
-from snc.expansion.perceptron import Perceptron
+from snc.expansion.perceptron import Perceptron, initial_layers
 from snc.expansion.products import ProductBasis
+from snc.paper.networks.projection import train_projected
 from snc.paper.networks.recipe import Recipe
-from snc.paper.networks.training import adamw_epochs, initial_layers, train_projected
-from snc.training import one_thread
 
 HIDDEN = (32, 32, 32)
 TOLERANCE = 1e-4
 WIDENING = 2.0
+# On the first weights. A gentle first layer makes the units nearly polynomials, as Ψ is, so few steps remain.
+GAINS = (0.3, 2.0, 2.0)
 
 
 def train_basis(
@@ -33,8 +34,11 @@ def train_basis(
     target = (term.direction @ ProductBasis(own, basis.terms[term.rows][:, term.inputs])(x))[:, None]
     seen = network_inputs(own, x)
     layers = initial_layers([seen.shape[1], *HIDDEN, 1], rng)
-    with one_thread():
-        if recipe.name == "fast":
-            return train_projected(layers[:-1], seen, target, weight, "silu", TOLERANCE)
-        *_, network = islice(adamw_epochs(layers, seen, target, "silu", 1e-3, rng), recipe.basis_epochs)
-        return network()
+    if recipe.name == "fast":
+        for layer, gain in zip(layers, GAINS):
+            layer[1:] *= gain
+        return train_projected(layers[:-1], seen, target, weight, TOLERANCE)
+    from snc.paper.networks.adamw import adamw_epochs
+
+    *_, network = islice(adamw_epochs(layers, seen, target, "silu", 1e-3, rng), recipe.basis_epochs)
+    return network()

@@ -5,13 +5,11 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-import torch
 
-from snc.arrays import Array
-from snc.expansion.perceptron import Perceptron, steep_layer
+from snc.arrays import Array, blocks
+from snc.expansion.perceptron import Perceptron, initial_layers, steep_layer
+from snc.paper.networks.projection import output_layers
 from snc.paper.networks.recipe import Recipe
-from snc.paper.networks.training import adamw_epochs, hidden, initial_layers, output_layer
-from snc.training import one_thread
 
 MAX_WIDTH = 3072
 BETWEEN_WEIGHT = 0.03  # of a point between the grid's, whose value is only interpolated
@@ -36,24 +34,24 @@ def train_coefficients(
         return members @ energy / energy.sum(axis=0)
 
     wanted, best = indices(fields), None
-    with one_thread():
-        fast = recipe.name == "fast"
-        for network in (
-            _solved(positions, standard, own, variance, rng)
-            if fast
-            else _descended(positions[:own], standard[:own], recipe, rng)
-        ):
-            last = network.layers[-1] * scale
-            last[0] += centre
-            network = replace(network, layers=(*network.layers[:-1], last))
-            worst = float(abs(indices(network(positions[:own]).T) - wanted).max())
-            if best is None or worst < best[1]:
-                best = network, worst
+    for network in (
+        _solved(positions, standard, own, variance, rng)
+        if recipe.name == "fast"
+        else _descended(positions[:own], standard[:own], recipe, rng)
+    ):
+        last = network.layers[-1] * scale
+        last[0] += centre
+        network = replace(network, layers=(*network.layers[:-1], last))
+        worst = float(abs(indices(network(positions[:own]).T) - wanted).max())
+        if best is None or worst < best[1]:
+            best = network, worst
     assert best is not None
     return best
 
 
 def _descended(positions: Array, y: Array, recipe: Recipe, rng: np.random.Generator) -> Iterator[Perceptron]:
+    from snc.paper.networks.adamw import adamw_epochs
+
     depth, width = (3, 32) if len(positions) <= 64 else (4, 512)
     layers = initial_layers(
         [positions.shape[1], *[recipe.width or width] * (recipe.layers or depth), y.shape[1]], rng
@@ -72,11 +70,14 @@ def _solved(
     An index is a ratio, so a point weighs as 1/σ(x). The mean needs no such weights.
     """
     first = steep_layer(positions[:own], min(MAX_WIDTH, 3 * own), (0.7, 3.0), rng)
-    features, target = hidden([torch.tensor(first)], torch.tensor(positions), "gelu"), torch.tensor(y)
+    hidden, features = Perceptron((first, np.empty(0)), "gelu").hidden, np.empty((len(y), first.shape[1]))
+    for block in blocks(len(y), first.shape[1], 2**16):
+        values = hidden(positions[block])
+        features[block] = values * (abs(values) > 1e-20)  # subnormal products are slow
     sigma = np.sqrt(variance / variance.max())
     trust = np.where(np.arange(len(y)) < own, 1, BETWEEN_WEIGHT)
-    root = torch.tensor(trust / np.maximum(sigma, max(sigma[sigma > 0].min(), 1e-5)))
+    root = trust / np.maximum(sigma, max(sigma[sigma > 0].min(), 1e-5))
     root[:own] += 30  # the few points of largest variance decide the variance field's own error
-    mean = output_layer(features, target[:, :1], torch.tensor(trust), [1e-14, 1e-11])[0]
-    for last in output_layer(features, target[:, 1:], root, [1e-12, 1e-14, 1e-15]):
-        yield Perceptron((first, torch.cat([mean, last], dim=1).numpy()), "gelu")
+    mean = next(output_layers(features, y[:, :1], trust, [1e-14, 1e-11]))
+    for last in output_layers(features, y[:, 1:], root, [1e-12, 1e-14]):
+        yield Perceptron((first, np.hstack([mean, last])), "gelu")

@@ -86,13 +86,16 @@ def by_regression(problem: Problem, runs: int) -> list[xr.Dataset]:
     terms = of_degree(len(problem.laws), *range(0, degree + 1, 2))
     basis = ProductBasis(tuple(polynomials(law, degree) for law in problem.laws), terms)
     gram, moments = np.zeros((len(terms), len(terms))), np.zeros((len(terms), size))
-    answers = []
+    answers, origin = [], problem.solve(np.zeros((1, len(problem.laws)))).ravel()
     for half in np.array_split(sobol_design(problem.laws, runs, seed=2**20), 2):
         for block in blocks(len(half), len(terms), 2**23):
-            values = basis(half[block])
+            # Within a block, single precision rounds far below the error of the regression.
+            values = basis(half[block]).astype(np.float32)
             gram += values @ values.T
-            moments += values @ problem.solve(half[block]).reshape(-1, size)
-        answers.append(chaos_fields(_layout(problem), terms, solve(gram, moments, assume_a="pos")))
+            moments += values @ (problem.solve(half[block]).reshape(-1, size) - origin).astype(np.float32)
+        coefficients = solve(gram, moments, assume_a="pos")
+        coefficients[0] += origin
+        answers.append(chaos_fields(_layout(problem), terms, coefficients))
     return answers
 
 

@@ -4,6 +4,7 @@ The estimators are those of `SALib.analyze.sobol`: Saltelli et al. (2010) for fi
 and Jansen (1999) for total ones, on outputs centred by the mean of every run.
 """
 
+import warnings
 from collections.abc import Iterable
 from time import perf_counter
 
@@ -22,8 +23,11 @@ def saltelli_design(problem: Problem, samples: int, seed: int, shard: slice = sl
 
     d = len(problem.laws)
     cube = {"num_vars": d, "names": problem.names, "bounds": [[0.0, 1.0]] * d}
-    unit = sobol.sample(cube, samples, calc_second_order=False, seed=np.random.default_rng([seed, 2]))
-    return from_unit_cube(problem.laws, unit.reshape(samples, -1)[shard].reshape(-1, d)).reshape(-1, d + 2, d)
+    (first, stop, _), rng = shard.indices(samples), np.random.default_rng([seed, 2])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a shard is not balanced by itself
+        unit = sobol.sample(cube, stop - first, calc_second_order=False, skip_values=first, seed=rng)
+    return from_unit_cube(problem.laws, unit).reshape(-1, d + 2, d)
 
 
 def shard_sums(problem: Problem, design: Array) -> xr.Dataset:
