@@ -64,3 +64,14 @@ def test_durations_are_plotted_in_a_fitting_unit(x, tmp_path):
 def test_a_coordinate_may_have_the_name_of_a_result(x, name):
     model = snc.fit(x, curves(handover(x)).rename(t=name))
     np.testing.assert_array_equal(model.validation[f"{name}_"], T)
+
+
+def test_a_window_needs_no_unit(x):
+    y = xr.DataArray(
+        np.outer(x["a"], [1, 0]) + np.outer(x["b"], [0, 1]), {"time (s)": [0, 1]}, ("run", "time (s)")
+    )
+    model = snc.fit(x, y, networks=False)
+    found = model.statistics(where={"time": 1})["aggregated_total_order"]
+    np.testing.assert_allclose(found, [0, 1, 0], atol=1e-9)
+    with pytest.raises(snc.InputError, match="time"):
+        model.statistics(where={"tim": 1})

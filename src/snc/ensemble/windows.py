@@ -1,5 +1,6 @@
 """The part of a field that `where` asks for."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,9 +21,8 @@ def window_mask(field: Field, where: Mapping[str, Any] | None) -> Array:
     inside = xr.Variable(field.dims, np.ones(field.shape, bool))
     if where is not None and not isinstance(where, Mapping):
         raise InputError("where must map coordinate names to windows, such as {'t': slice(0, 0.5)}.")
-    for name, window in (where or {}).items():
-        if name not in (*field.dims, *field.coords):
-            raise unknown("coordinate in where:", name, dict.fromkeys([*field.dims, *field.coords]))
+    for given, window in (where or {}).items():
+        name = _coordinate(given, list(dict.fromkeys([*field.dims, *field.coords])))
         dims, attrs = (
             (field.coords[name].dims, field.coords[name].attrs) if name in field.coords else ((name,), {})
         )
@@ -33,6 +33,15 @@ def window_mask(field: Field, where: Mapping[str, Any] | None) -> Array:
         finite = inside & xr.Variable(axis.dim, np.isfinite(field.values(axis.dim)))
         inside = finite if finite.any() else inside
     return inside.values
+
+
+def _coordinate(given: str, names: list[str]) -> str:
+    """A unit in brackets may be left off, as in `time` for `time (s)`."""
+    found = [name for name in names if name == given]
+    found = found or [name for name in names if re.sub(r"\s*[(\[][^(\[]*[)\]]$", "", str(name)) == given]
+    if len(found) != 1:
+        raise unknown("coordinate in where:", given, names)
+    return found[0]
 
 
 def _within(name: str, values: Array, attrs: Mapping[str, Any], window: Any) -> Array:
