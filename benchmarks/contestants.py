@@ -117,17 +117,20 @@ def openturns_lars(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> 
     )
 
 
-def gaussian_process(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:
-    """Matérn-5/2 with a length for each input, on 8 principal components; 8 restarts up to 200 runs."""
-    mean, scores, modes = _components(y, 8)
+def kriged_components(x: Array, y: Array, most: int) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """The mean, the modes, and a predictor of their scores. There are 8 restarts up to 200 runs."""
+    mean, scores, modes = _components(y, most)
     kernel = ConstantKernel() * Matern(3 * x.std(axis=0), nu=2.5) + WhiteKernel(1e-2, (1e-10, 10))
     regressor = {"normalize_y": True, "n_restarts_optimizer": 8 * (len(x) <= 200), "random_state": 0}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # lengths at their bounds
         processes = [GaussianProcessRegressor(kernel, **regressor).fit(x, score) for score in scores.T]
+    return mean, modes, lambda new: np.column_stack([process.predict(new) for process in processes])
 
-    def predict_scores(new: Array) -> Array:
-        return np.column_stack([process.predict(new) for process in processes])
+
+def gaussian_process(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:
+    """Matérn-5/2 with a length for each input, on 8 principal components."""
+    mean, modes, predict_scores = kriged_components(x, y, 8)
 
     def indices() -> Array:
         """Saltelli's estimator on the surrogate, with 8192 samples."""

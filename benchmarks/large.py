@@ -1,6 +1,8 @@
 """`snc fit` on fields larger than its memory, and how its time grows with points and with runs.
 
-Usage: python benchmarks/large.py   (needs 2 GB of temporary disk)
+Usage: python benchmarks/large.py [CHECKOUT]   (needs 3 GB of temporary disk)
+
+Times are medians of three. The snc of another CHECKOUT, after its `./run setup`, is timed in turn with this one.
 """
 
 import os
@@ -12,8 +14,7 @@ from time import perf_counter
 
 import netCDF4
 import numpy as np
-import pandas as pd
-from measure import publish
+from measure import medians, publish
 
 from snc.arrays import blocks
 
@@ -38,25 +39,34 @@ def write_plume(path: Path, runs: int, rows: int, columns: int) -> None:
             )
 
 
+def fit(python: Path, folder: str) -> tuple[float, float]:
+    """The seconds, and the peak memory in GB."""
+    start, command = perf_counter(), [python, "-m", "snc", "fit", "runs.nc", "--out", "out"]
+    _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        sys.exit("snc fit failed")
+    return perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+def read_twice(path: Path) -> float:
+    """The seconds that netCDF4 takes, in the order of the file, which is the quickest."""
+    start = perf_counter()
+    with netCDF4.Dataset(path) as file:
+        outputs = file["outputs"]
+        for block in 2 * list(blocks(len(outputs), outputs[0].size)):
+            outputs[block]
+    return perf_counter() - start
+
+
 rows = []
 for runs, shape in ((2000, (125, 200)), (2000, (500, 500)), (5000, (20, 25)), (50_000, (20, 25))):
     with TemporaryDirectory() as folder:
         write_plume(Path(folder, "runs.nc"), runs, *shape)
-        start = perf_counter()
-        child = subprocess.Popen(
-            [sys.executable, "-m", "snc", "fit", "runs.nc", "--out", "out"],
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            sys.exit("snc fit failed")
-        rows.append(
-            {
-                "runs": runs,
-                "points": shape[0] * shape[1],
-                "seconds": perf_counter() - start,
-                "peak GB": usage.ru_maxrss * 1024 / 1e9,
-            }
-        )
-publish("large", pd.DataFrame(rows))
+        os.sync()
+        for _ in range(3):
+            seconds, peak = fit(Path(sys.executable), folder)
+            rows.append({"runs": runs, "points": shape[0] * shape[1], "seconds": seconds, "peak GB": peak})
+            rows[-1]["reading twice"] = read_twice(Path(folder, "runs.nc"))
+            for checkout in sys.argv[1:]:
+                rows[-1]["the other"] = fit(Path(checkout, ".venv/bin/python").absolute(), folder)[0]
+publish("large", medians(rows, "runs", "points"))

@@ -138,7 +138,7 @@ def real(options: argparse.Namespace) -> None:
     rows = []
     for folder in options.folders:
         x, y = load_ensemble(folder)
-        for tool, fit in ALL.items():
+        for tool, fit in CONTESTANTS.items():
             rows.append(
                 {
                     "ensemble": folder.name,

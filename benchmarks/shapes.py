@@ -8,6 +8,8 @@ computed by Monte Carlo, and kept there.
 """
 
 import argparse
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -18,6 +20,7 @@ from measure import OUT, publish
 from unseen import UNSEEN
 
 import snc
+from snc.arrays import Array
 from snc.design.sampling import random_design, sobol_design
 from snc.ensemble.cells import point_weights
 from snc.ensemble.field import field_of
@@ -27,8 +30,16 @@ from snc.problems.catalogue import SHAPES, build
 from snc.problems.problem import Problem
 
 
-def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, networks: bool | str) -> dict:
+def index_error(found: Array, reference: xr.Dataset, name: str) -> float:
     """ε weights each point by its true variance V: ε² = Σ V (S − S_true)² / Σ V S_true²."""
+    ours, truth = (
+        np.nan_to_num(values.reshape(len(found), -1)) for values in (found, reference[name].values)
+    )
+    variance = reference["variance"].values.ravel()
+    return float(np.sqrt(np.sum((ours - truth) ** 2 @ variance) / np.sum(truth**2 @ variance)))
+
+
+def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, networks: bool | str) -> dict:
     data, test = (
         problem.ensemble(sobol_design(problem.laws, runs, seed)),
         problem.ensemble(random_design(problem.laws, 1000, 0)),
@@ -41,11 +52,8 @@ def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, netw
     row["unexplained"] = float(np.mean(errors**2) / test["outputs"].var("run").mean())
     weights = variance * point_weights(field_of(data["outputs"]))
     for order in ("first", "total"):
-        ours, truth = (
-            np.nan_to_num(d[f"{order}_order"].values.reshape(len(problem.laws), -1))
-            for d in (found, reference)
-        )
-        row[f"eps_{order}"] = np.sqrt(np.sum((ours - truth) ** 2 @ variance) / np.sum(truth**2 @ variance))
+        truth = np.nan_to_num(reference[f"{order}_order"].values.reshape(len(problem.laws), -1))
+        row[f"eps_{order}"] = index_error(found[f"{order}_order"].values, reference, f"{order}_order")
         lower, upper = (found[f"aggregated_{order}_order_{side}"].values for side in ("lower", "upper"))
         overall = truth @ weights / weights.sum()
         row[f"cover_{order}"] = np.mean((lower <= overall) & (overall <= upper))
@@ -53,26 +61,32 @@ def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, netw
     return row | {"inputs": len(problem.laws), "warned": float(len(model.validation["warnings"]) > 0)}
 
 
-if __name__ == "__main__":
+def options() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser()
     parser.add_argument("problems", nargs="*", default=SHAPES)
     parser.add_argument("--runs", type=int, nargs="+", default=[64, 256])
     parser.add_argument("--designs", type=int, default=3)
-    parser.add_argument("--no-networks", action="store_true")
     parser.add_argument("--references", type=Path, default=OUT / "references")
+    return parser
+
+
+def cases(given: argparse.Namespace) -> Iterator[tuple[str, Problem, xr.Dataset, int, int]]:
+    """Each problem's name, the problem, its reference, the number of runs and the seed of their design."""
+    for seed, runs, name in product(range(given.designs), given.runs, given.problems):
+        problem, path = UNSEEN[name]() if name in UNSEEN else build(name), given.references / f"{name}.nc"
+        if not path.exists():
+            write_netcdf(converged(problem, 2**16 if name in UNSEEN else 2**18), path)
+        yield name, problem, xr.load_dataset(path), runs, seed
+
+
+if __name__ == "__main__":
+    parser = options()
+    parser.add_argument("--no-networks", action="store_true")
     given, rows = parser.parse_args(), []
-    for seed in range(given.designs):
-        for runs in given.runs:
-            for name in given.problems:
-                problem, path = (
-                    UNSEEN[name]() if name in UNSEEN else build(name),
-                    given.references / f"{name}.nc",
-                )
-                if not path.exists():
-                    write_netcdf(converged(problem, 2**16 if name in UNSEEN else 2**18), path)
-                row = measured(problem, xr.load_dataset(path), runs, seed, not given.no_networks and "auto")
-                rows.append({"runs": runs, "problem": name, **row})
-                print(runs, name, *(f"{key} {value:.3g}" for key, value in row.items()), flush=True)
+    for name, problem, reference, runs, seed in cases(given):
+        row = measured(problem, reference, runs, seed, not given.no_networks and "auto")
+        rows.append({"runs": runs, "problem": name, **row})
+        print(runs, name, *(f"{key} {value:.3g}" for key, value in row.items()), flush=True)
     table, shown = pd.DataFrame(rows), ["unexplained", "claimed", "eps_first", "eps_total", "seconds"]
     medians = table.groupby(["runs", "problem"], sort=False)[shown].median()
     means = np.exp(np.log(medians).groupby("runs").mean()).assign(problem="geometric mean")
