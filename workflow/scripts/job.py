@@ -8,12 +8,15 @@ from typing import Any
 
 from snc.errors import InputError
 
+gc.disable()  # until the script has imported the rest
+
 
 def start_job(snakemake: Any) -> None:
     sys.stderr = open(snakemake.log[0], "w", buffering=1)
     sys.excepthook = _report
     # Sweeping the imported libraries for garbage, at exit above all, takes a fifth of a small job's time.
     gc.freeze()
+    gc.enable()
     atexit.register(gc.freeze)
 
 

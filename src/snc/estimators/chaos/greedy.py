@@ -24,7 +24,7 @@ EXACT = 1e-15  # an unexplained share at which the fit stops
 MAX_TERMS = 1500
 MAX_VALUES = 4 * 10**7  # terms × runs
 RIDGE = 0.1
-SCREENED_MODES = 16  # those with the largest residual are enough to rank candidates by
+SCREENED_MODES = (16, 48)  # with the largest residual, to rank candidates by; more for more runs
 
 
 class _Factorisation:
@@ -91,7 +91,9 @@ def _add_block(state: _Factorisation, tables: Tables, rough: Tables, pool: Array
     """Add up to `wanted` terms of the pool, and return them. Single-precision `rough` tables screen it."""
     runs = tables.runs
     by_mode = np.einsum("nm,nm->m", state.residual, state.residual)
-    leading = np.argsort(-by_mode, kind="stable")[:SCREENED_MODES]
+    leading = np.argsort(-by_mode, kind="stable")[
+        : min(max(runs // 32, SCREENED_MODES[0]), SCREENED_MODES[1])
+    ]
     residual = state.residual[:, leading[by_mode[leading] >= 1e-4 * by_mode.max()]]
     covariance = residual.T @ residual
     unexplained = max(float(covariance.trace()), 1e-300)

@@ -21,8 +21,9 @@ def output_layers(features: Array, y: Array, root: Array, ridges: Iterable[float
     columns[:, 0] = root
     np.multiply(features, root[:, None], out=columns[:, 1:])
     gram = blas.dsyrk(1.0, columns.T, lower=1)
+    ridged = np.empty_like(gram)
     for ridge in ridges:
-        ridged = gram.copy("F")
+        ridged[...] = gram
         np.fill_diagonal(ridged, (1 + ridge) * gram.diagonal() + 1e-30)
         factor, failed = lapack.dpotrf(ridged, lower=1, overwrite_a=1, clean=0)
         if not failed:
