@@ -1,10 +1,12 @@
 """Two threads for work that spends its time in numpy or torch. Results never depend on the cores."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
+from threading import Event
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -26,19 +28,33 @@ def _controller(modules: int) -> ThreadpoolController:
 
 
 @contextmanager
+def no_collection() -> Iterator[None]:
+    """For threads that read or write files. Collecting a forgotten netCDF file closes it, and HDF5 may crash
+    if another thread is inside it just then."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@contextmanager
 def meanwhile(work: Callable[[], T]) -> Iterator[Future[T]]:
     """Does `work` on a second thread during the block, which then waits for it and raises its error."""
-    with serial_blas(), ThreadPoolExecutor(1) as pool:
+    with serial_blas(), no_collection(), ThreadPoolExecutor(1) as pool:
         done = pool.submit(work)
         yield done
         done.result()
 
 
-def in_parallel(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
+def in_parallel(work: Callable[[T], U], items: Iterable[T], stop: Event | None = None) -> list[U]:
+    """After an error or Ctrl-C, `stop` is set, for long work to notice. No thread outlives the call."""
     items = list(items)
-    pool = ThreadPoolExecutor(THREADS)
-    try:
-        with serial_blas():
+    with serial_blas(), ThreadPoolExecutor(THREADS) as pool:
+        try:
             return list((pool.map if len(items) > 1 else map)(work, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        finally:
+            if stop:
+                stop.set()

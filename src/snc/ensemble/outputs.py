@@ -13,7 +13,7 @@ import xarray as xr
 from snc.arrays import Array, blocks
 from snc.ensemble.lazy import Key, Shelf, is_code, stacked
 from snc.progress import progress
-from snc.threads import THREADS, in_parallel
+from snc.threads import THREADS, in_parallel, no_collection
 
 T = TypeVar("T")
 Tiles = Iterator[tuple[slice, Array]]
@@ -52,10 +52,8 @@ class Outputs:
             own = slabs[k::THREADS] if k else progress(slabs[::THREADS], label)
             return work(self._tiles(takewhile(lambda _: not stopped.is_set(), own)))
 
-        try:
-            return in_parallel(lane, range(min(THREADS, len(slabs))))
-        finally:
-            stopped.set()  # after Ctrl-C or an error, the threads must not read on
+        with no_collection():
+            return in_parallel(lane, range(min(THREADS, len(slabs))), stopped)
 
     def slabs(self) -> list[tuple[int, Key]]:
         """Parts that follow one another in the flattened field, each with its first point."""

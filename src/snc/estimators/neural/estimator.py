@@ -165,11 +165,8 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
             dict(_some(field, batch).layers), samples, rows, steps, rate, fresh, rng, counted(batch[0] == 0)
         )
 
-    try:
-        with one_thread():
-            parts = in_parallel(work, batches)
-    finally:
-        stopped.set()  # after Ctrl-C, the threads must not train on
+    with one_thread():
+        parts = in_parallel(work, batches, stopped)
     return replace(field, layers={name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
