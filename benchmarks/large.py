@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/large.py [CHECKOUT]   (needs 3 GB of temporary disk)
 
-Times are medians of three. The snc of another CHECKOUT, after its `./run setup`, is timed in turn with this one.
+Times are medians of three. Another CHECKOUT, after its `./run setup`, is timed in turn with this one.
 """
 
 import os

@@ -138,7 +138,7 @@ def real(options: argparse.Namespace) -> None:
     rows = []
     for folder in options.folders:
         x, y = load_ensemble(folder)
-        for tool, fit in CONTESTANTS.items():
+        for tool, fit in list(CONTESTANTS.items())[1:]:  # ensembles.py has snc's own
             rows.append(
                 {
                     "ensemble": folder.name,

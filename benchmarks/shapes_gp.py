@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/shapes_gp.py [PROBLEM ...] [--runs N ...] [--designs 3] [--references DIR]
 
-Needs `./run setup peers`. Moving features are far from low rank, so it gets 32 principal components. Each input is
-mapped to [0, 1] by its distribution, and the total indices are Jansen's, from 4096 samples.
+Needs `./run setup peers`. Moving features are far from low rank, so it gets 32 principal components. Each
+input is mapped to [0, 1] by its distribution, and the total indices are Jansen's, from 4096 samples.
 """
 
 from time import perf_counter

@@ -69,7 +69,7 @@ def test_stacking_does_not_flatter_itself():
 @pytest.mark.parametrize("runs", [9, 32, 64, 100, 256, 700, 3000])
 def test_a_core_holds_no_run_that_its_folds_hold_out(runs):
     splits = folds(np.random.default_rng(0).random((runs, 2)), [uniform(0, 1)] * 2)
-    shared = [rows for rows, count in cores(splits) for _ in range(count)]
-    for rows, (training, held_out) in zip(shared, splits, strict=True):
-        assert np.isin(rows, training).all() and not np.isin(rows, held_out).any()
+    for k, rows in enumerate(cores(splits)):
+        assert not np.isin(rows, np.concatenate([splits[2 * k][1], splits[2 * k + 1][1]])).any()
         assert len(rows) >= 0.55 * runs
+    assert len(cores(splits)) == len(splits) // 2

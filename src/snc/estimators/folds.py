@@ -1,7 +1,6 @@
 """Which runs to hold out, and the errors that they show."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from snc.ensemble.replicates import families_of
 
 Splits = list[tuple[Array, Array]]
 ENOUGH = 200  # held-out runs
-LEFT_OUT = 0.45  # the largest share of the runs that a group of up to three folds may hold out between them
 
 
 def canonical_order(design: Array, scores: Array) -> Array:
@@ -21,11 +19,9 @@ def canonical_order(design: Array, scores: Array) -> Array:
     return np.lexsort((np.round(size / max(size.mean(), 1e-300), 7), np.round(radius, 7)))
 
 
-def cores(splits: Splits) -> list[tuple[Array, int]]:
-    """The splits in groups, one after another: the training runs common to each, and its number of splits."""
-    share = max(len(held_out) for _, held_out in splits) / sum(map(len, splits[0]))
-    groups = np.array_split(np.arange(len(splits)), -(-len(splits) // max(1, min(3, int(LEFT_OUT / share)))))
-    return [(reduce(np.intersect1d, [splits[k][0] for k in group]), len(group)) for group in groups]
+def cores(splits: Splits) -> list[Array]:
+    """For each pair of splits, the training runs that both have. There is none for a last, lone split."""
+    return [np.intersect1d(first[0], second[0]) for first, second in zip(splits[::2], splits[1::2])]
 
 
 def folds(design: Array, laws: Sequence[Law]) -> Splits:

@@ -25,8 +25,8 @@ class Runs:
     `bases` has, for each input, the orthonormal polynomials that suit its law, the plainest first.
     `recompress` compresses the ensemble again, through a link.
 
-    A fold may have a `core`: the runs that it shares with a few other folds, none of which any of them holds
-    out. A costly search can be done there, `once` for them all.
+    A fold may have a `core`: the runs that it shares with one other fold, so that neither holds any of them
+    out. A costly search can be done there, `once` for both.
     """
 
     bases: list[list[InputBasis]]

@@ -24,24 +24,26 @@ from snc.expansion.products import Tables, keys, tabulate
 
 MAX_RUNS = 3000
 MAX_TUNING_RUNS = 800
-RETUNED_RUNS = 200  # with more, the folds' priors are as good as one that has seen every run
+# With this many runs and so little error, a prior that is tuned on some of the runs serves for all. On noisy
+# ensembles, that shortcut cost a quarter in accuracy.
+EASY_RUNS, EASY_ERROR = 128, 1e-3
 MAX_TERMS = 3000
 FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
 
 
 def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
-    tables, y, core = tabulate(bases, runs.design), runs.scores, runs.core
-    tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
+    tables, y = tabulate(bases, runs.design), runs.scores
+    error, tunings = pilot(runs).error, [fit.tuning for fit in earlier if fit.tuning is not None]
+    easy = len(y) >= EASY_RUNS and error < EASY_ERROR * y.var(axis=0).sum()
+    leading = leading_modes(y, error)
     if tunings:
         found = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0)
-        if len(y) < RETUNED_RUNS:
-            found = tune(tables, y[:, : leading_modes(y, pilot(runs).error)], found)
+        if len(y) < MAX_TUNING_RUNS and not easy:
+            found = tune(tables, y[:, :leading], found)
+    elif easy and (core := runs.core) and same(bases, polynomials(core)):
+        found = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
     else:
-        own = core if core and same(bases, polynomials(core)) else runs
-        leading = leading_modes(y, pilot(runs).error)
-        found = own.once(
-            (tune, *map(id, bases)), lambda: tune(tabulate(bases, own.design), own.scores[:, :leading])
-        )
+        found = tune(tables, y[:, :leading])
     return fit_shrinkage(tables, y, found, with_spread=bool(earlier))
 
 

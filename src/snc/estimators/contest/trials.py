@@ -48,10 +48,8 @@ class Referee:
     def __init__(self, runs: Runs, anchors: Anchors, cells: Array) -> None:
         self.runs, self.anchors = runs, anchors
         splits = folds(runs.design, runs.laws)
-        shared = [
-            core for rows, count in cores(splits) for core in [runs.take(rows) if count > 1 else None] * count
-        ]
-        self.training = [runs.take(training, core) for (training, _), core in zip(splits, shared)]
+        shared = [runs.take(rows) for rows in cores(splits)] + [None]
+        self.training = [runs.take(training, shared[k // 2]) for k, (training, _) in enumerate(splits)]
         self.held_out = [runs.take(held_out) for _, held_out in splits]
         self.values = np.vstack([held.outputs.values_at(len(anchors.points)) for held in self.held_out])
         self.scores = np.vstack([held.scores for held in self.held_out])
