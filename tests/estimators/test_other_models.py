@@ -194,3 +194,20 @@ def test_nodes_are_not_taken_for_the_law(design):
 def test_a_few_random_levels_are_no_nodes(x):
     x = x.assign(c=np.random.default_rng(0).choice([0.1, 0.2, 0.3], len(x)))
     assert not len(snc.fit(x, pd.Series(x["a"] + x["c"])).validation["warnings"])
+
+
+def test_an_output_that_is_below_one_by_chance_is_not_capped():
+    laws = [SYMMETRIC] * 4
+    x = snc.sample(laws, 64).to_numpy()
+    scale = 0.95 / np.exp(0.3 * x.sum(axis=1)).max()
+    model = snc.fit(x, scale * np.exp(0.3 * x.sum(axis=1)), laws, networks=False)
+    assert float(model.predict(np.full((1, 4), 0.9))[0]) == pytest.approx(scale * np.exp(1.08), rel=0.01)
+    assert scale * np.exp(1.08) > 1.05
+
+
+def test_a_cap_at_one_is_said():
+    laws = [SYMMETRIC] * 2
+    x = snc.sample(laws, 64).to_numpy()
+    model = snc.fit(x, 1 / (1 + np.exp(-3 * x.sum(axis=1))), laws, networks=False)
+    assert model.predict(np.ones((1, 2))).max() <= 1
+    assert "taken for a fraction" in repr(model)

@@ -14,7 +14,7 @@ from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.candidates import CANDIDATES
 from snc.estimators.compression import Compressed, compress
-from snc.estimators.contest.bounds import firm_bounds, margin
+from snc.estimators.contest.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.estimators.contest.evidence import examples, smaller_fits
 from snc.estimators.contest.families import Leader, best_expansion
 from snc.estimators.contest.mixing import Mixed, best_mixture
@@ -33,6 +33,10 @@ from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 
 SPARSE_ANCHORS = 4  # points for each
+CAPPED = (
+    "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below 1. "
+    "If it can exceed 1, give it in a smaller unit."
+)
 
 
 class _Winner(NamedTuple):
@@ -62,13 +66,14 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     leader = best_expansion(runs, trials)
     mixed = best_mixture(referee, leader, trials)
 
+    errors = mixed.errors if mixed else referee.errors_of(leader.residuals)
+    bounds = credible_bounds(referee, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
     won = (
-        _from_mixture(mixed, leader, referee, ensemble.correlation)
+        _from_mixture(mixed, leader, referee, bounds, ensemble.correlation)
         if mixed
         else _from_expansion(leader, runs)
     )
     weights, between = (mixed or leader).weights, rng if networks else None
-    errors = mixed.errors if mixed else referee.errors_of(leader.residuals)
     # The contest saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
     scale = float(cells @ won.error / max(cells @ outputs.std**2 * referee.overall(errors), 1e-300))
     scale = scale if len(anchors.points) < np.count_nonzero(outputs.std) else 1.0
@@ -78,12 +83,15 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     surrogate = assemble(
         ensemble, won.expansion, won.error, len(referee.values), settings, between, referee.noise
     )
+    bounds = firm_bounds(outputs, bounds, won.error)
+    capped = bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
+    notes = (*surrogate.record.notes, *[CAPPED] * bool(capped))
     return replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
-        record=replace(surrogate.record, estimators=table, examples=shown, smaller=smaller),
-        bounds=firm_bounds(outputs, won.error),
+        record=replace(surrogate.record, notes=notes, estimators=table, examples=shown, smaller=smaller),
+        bounds=bounds,
         margin=margin(referee, errors, won.unexplained[anchors.points]),
         predictor=won.predictor,
         remainder=won.remainder,
@@ -114,9 +122,11 @@ def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
     return _Winner(leader.estimate.expansion(runs.outputs), error, missing, _uncertainty(leader, runs))
 
 
-def _from_mixture(mixed: Mixed, leader: Leader, referee: Referee, correlation: Array | None) -> _Winner:
+def _from_mixture(
+    mixed: Mixed, leader: Leader, referee: Referee, bounds: tuple[float, float], correlation: Array | None
+) -> _Winner:
     runs, outputs, anchors, bases = referee.runs, referee.runs.outputs, referee.anchors, leader.estimate.bases
-    predictor = Clipped(mixed.mixture, outputs.bounds)
+    predictor = Clipped(mixed.mixture, bounds)
     # An order of the inputs that does not depend on how they were listed or scaled.
     order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
     span, share = (

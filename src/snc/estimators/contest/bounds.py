@@ -3,13 +3,27 @@
 import numpy as np
 
 from snc.arrays import Array
+from snc.design.sampling import random_design
 from snc.estimators.compression import Compressed
 from snc.estimators.contest.trials import Referee
+from snc.predictors.interface import Predictor
+
+NEAR_ONE, PROBES, BEYOND = 0.5, 2048, 2.0
 
 
-def firm_bounds(outputs: Compressed, error: Array) -> tuple[float, float]:
+def credible_bounds(referee: Referee, model: Predictor, errors: Array) -> tuple[float, float]:
+    """Outputs may be below 1 by chance, as a concentration in mol/L can be. That is taken to be so if the
+    `model` goes beyond 1 by far more than any of its held-out `errors`, and not just in a far tail."""
+    (low, high), runs = referee.runs.outputs.bounds, referee.runs
+    if low < 0 or np.isinf(high) or not NEAR_ONE < runs.outputs.extremes[1] < 1:
+        return low, high
+    highest = model(random_design(runs.laws, PROBES, 0), referee.anchors.points).max(axis=1)
+    return low, np.inf if np.sum(highest > 1 + BEYOND * abs(errors).max()) > 1 else high
+
+
+def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) -> tuple[float, float]:
     """A model that is all but exact, and far from a bound in every run, knows better than that bound."""
-    (low, high), (lowest, highest) = outputs.bounds, outputs.extremes
+    (low, high), (lowest, highest) = bounds, outputs.extremes
     clear = 0.1 * outputs.std.max() if (error <= 1e-10 * outputs.std**2).all() else np.inf
     return -np.inf if lowest - low > clear else low, np.inf if high - highest > clear else high
 
