@@ -13,6 +13,7 @@ from snc.files.text import COMMENT, is_absent, is_number
 
 Row = list[str]
 LIST_WORDS = ("parameter", "column", "name", "variable", "input", "field")  # as in "# Parameters: a b c"
+UNIT = r"\[.*\]|\(.*\)"
 SAMPLE_CHARACTERS = 2**17
 MAX_PREAMBLE, NEAR = 100_000, 50  # lines above the data; those of them that may be its header
 
@@ -84,10 +85,10 @@ def is_comment(row: Row) -> bool:
 
 
 def is_closing(row: Row, layout: Layout) -> bool:
-    """Whether a last row is a comment, or a few words such as "End of file"."""
-    return is_comment(row) or (
-        _words(row, layout.numeric) > 0 and len(_trimmed(row)) <= max(1, layout.width / 2)
-    )
+    """Whether a last row is a comment, a few words such as "End of file", or a solver's last message."""
+    length, words = len(_trimmed(row)), _words(row, layout.numeric)
+    message = 0 in layout.numeric and not is_number(row[0]) and length != layout.width and words > 1
+    return is_comment(row) or message or (words > 0 and length <= max(1, layout.width / 2))
 
 
 def _trimmed(row: Row) -> Row:
@@ -131,11 +132,33 @@ def _header(above: list[Row], width: int) -> Row | None:
         return named[-2] if units and len(named) > 1 else named[-1]
     if plain and len(plain[-1]) == width - 1 > 1:  # R leaves the column of row names without a header
         return ["", *plain[-1]]
-    for distance, row in enumerate(row for row in reversed(above) if not row[0].startswith("```")):
+    distance = 0
+    for row in (row for row in reversed(above) if not row[0].startswith("```")):
         first = row[0].lstrip("#%!/ ")
         words = _trimmed([first, *row[1:]] if first else row[1:]) if is_comment(row) else []
+        if len(words) == width > 1 and all(re.fullmatch(f"-|{UNIT}", word) for word in words):
+            continue  # a row of units
         if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:
             return words[1:]
         if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in first):
             return words
+        # Units tell names from a title, so a rule may lie between these and the data.
+        if (
+            distance < 2
+            and len(set(names := _with_units(words))) == len(names) == width < len(words)
+            and width > 1
+        ):
+            return names
+        distance += 1
     return None
+
+
+def _with_units(words: Row) -> Row:
+    """Each unit in brackets joins the word before it, and commas between the names go."""
+    joined: Row = []
+    for word in (word.rstrip(",;") for word in words):
+        if joined and re.fullmatch(UNIT, word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined

@@ -19,8 +19,9 @@ def choose(patterns: Sequence[str], names: Sequence[Any], source: str | Path) ->
     def place(word: str) -> int:
         if word in words and not numbered:
             return words.index(word)
-        if word.isdigit() and 1 <= int(word) <= len(words):
-            return int(word) - 1
+        number = word.removeprefix("column_")  # what a column is called where it has no header
+        if number.isdigit() and 1 <= int(number) <= len(words):
+            return int(number) - 1
         choices = range(1, len(words) + 1) if numbered else words
         raise unknown(f"column or variable of {source}:", word, choices)
 

@@ -17,6 +17,8 @@ from snc.files.results import write_netcdf
 from snc.simulate.record import FORMAT, RESULT
 from snc.simulate.simulator import Simulator
 
+READER = 1  # to be raised whenever the same file would give other names
+
 
 def keep_value(value: Any, folder: Path) -> None:
     """All that a function returned, so that another choice of variables repeats no run."""
@@ -32,7 +34,8 @@ def keep_output(simulator: Simulator, folder: Path) -> bool:
         same.append(json.dumps([simulator.output, simulator.variable]))
     if (folder / RESULT).exists():
         with xr.open_dataset(folder / RESULT, engine="netcdf4", decode_cf=False) as stored:
-            if stored.attrs["source"] in same:
+            # Where the file is still there, all runs are read by one reader, so that their names agree.
+            if stored.attrs["source"] in same and (stored.attrs.get("reader") == READER or not path.exists()):
                 return False
     notes: list[str] = []
     _save(read_run(path, checked_reading(**options), notes), folder, source, notes)
@@ -54,7 +57,7 @@ def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr
 def _save(result: xr.Dataset, folder: Path, source: str, notes: list[str]) -> None:
     if not any(np.isfinite(result[name].values).any() for name in _outputs(result)):
         raise InputError("the output holds no finite value")
-    attrs = {"snc_run_format": FORMAT, "source": source, "notes": json.dumps(notes)}
+    attrs = {"snc_run_format": FORMAT, "reader": READER, "source": source, "notes": json.dumps(notes)}
     write_netcdf(result.drop_encoding(), folder / RESULT, **attrs)
 
 
