@@ -131,7 +131,7 @@ def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
     assert np.corrcoef(xr.load_dataset(tmp_path / "data/s/train.nc")["inputs"].T)[0, 1] > 0.7
 
 
-def test_from_two_files_to_a_report(clone):
+def test_from_two_files_to_a_report(clone, monkeypatch):
     printed = shell("".join(blocks("docs/your-runs.md", "sh")), clone)
     inputs, outputs, summary, _ = blocks("docs/your-runs.md", "text")
     assert (clone / "data/example/inputs.csv").read_text().startswith(inputs)
@@ -141,6 +141,9 @@ def test_from_two_files_to_a_report(clone):
     simulated = pd.read_csv(clone / "data/example/outputs.csv").pivot(index="run", columns="time (s)")
     assert len(predicted) == 128
     assert abs(predicted.to_numpy()[:64] - simulated.to_numpy()).max() < 0.01
+    monkeypatch.chdir(clone)
+    exec(blocks("docs/your-runs.md", "python")[-1], names := {})
+    assert names["band"].shape == (2, 1) and names["early"].idxmax() == "release"
 
 
 def test_from_a_simulator_to_a_report(clone):

@@ -49,7 +49,7 @@ def fit(given: Namespace) -> None:
 
 
 def _fit(given: Namespace) -> None:
-    from snc.report.analysis import ANALYSIS, write_analysis
+    from snc.report.analysis import ANALYSIS, scope, write_analysis
     from snc.report.variables import front_page
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")
@@ -79,7 +79,11 @@ def _fit(given: Namespace) -> None:
     ]
     results += [Path("index.html")] * (len(ensembles) > 1)
     refuse_overwriting((given.out / result for result in results), sources)
-    print(description(ensembles, listing((file.name for file in runs.files), 3)), end="\n\n", flush=True)
+    print(
+        description(ensembles, listing(dict.fromkeys(file.name for file in runs.files), 3)),
+        end="\n\n",
+        flush=True,
+    )
 
     # Everything is written aside first, so that a failure leaves earlier results as they were.
     given.out.mkdir(parents=True, exist_ok=True)
@@ -101,9 +105,9 @@ def _fit(given: Namespace) -> None:
                 )
             )
         if len(ensembles) > 1:
-            write_text(
-                Path(aside, "index.html"), front_page(Path(aside), dict(zip(ensembles, folders)), verdicts)
-            )
+            scopes = {name: scope(own["weights"], own["where"]) for name, own in aggregations.items()}
+            page = front_page(Path(aside), dict(zip(ensembles, folders)), verdicts, scopes)
+            write_text(Path(aside, "index.html"), page)
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
             Path(aside, result).replace(given.out / result)

@@ -22,7 +22,7 @@ def window_mask(field: Field, where: Mapping[str, Any] | None) -> Array:
     if where is not None and not isinstance(where, Mapping):
         raise InputError("where must map coordinate names to windows, such as {'t': slice(0, 0.5)}.")
     for given, window in (where or {}).items():
-        name = _coordinate(given, list(dict.fromkeys([*field.dims, *field.coords])))
+        name = coordinate_named(given, field, "where")
         dims, attrs = (
             (field.coords[name].dims, field.coords[name].attrs) if name in field.coords else ((name,), {})
         )
@@ -35,12 +35,13 @@ def window_mask(field: Field, where: Mapping[str, Any] | None) -> Array:
     return inside.values
 
 
-def _coordinate(given: str, names: list[str]) -> str:
+def coordinate_named(given: str, field: Field, option: str) -> str:
     """A unit in brackets may be left off, as in `time` for `time (s)`."""
+    names = list(dict.fromkeys([*field.dims, *field.coords]))
     found = [name for name in names if name == given]
     found = found or [name for name in names if re.sub(r"\s*[(\[][^(\[]*[)\]]$", "", str(name)) == given]
     if len(found) != 1:
-        raise unknown("coordinate in where:", given, names)
+        raise unknown(f"coordinate in {option}:", given, names)
     return found[0]
 
 

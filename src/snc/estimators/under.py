@@ -82,6 +82,8 @@ def _parsed_laws(given: Any, names: Sequence[str], old: Sequence[Law]) -> dict[s
             if name != "correlation" or correlation_in(given) is None
         }
         for name, value in given.items():
+            if str(name) not in names:
+                raise unknown("input in distributions:", name, names)
             if name in names and isinstance(value, Real | str):
                 labels = (label(value),) if labels_of(old[list(names).index(name)]) else ()
                 if not labels and not (isinstance(value, Real) and np.isfinite(float(value))):

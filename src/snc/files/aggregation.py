@@ -11,7 +11,8 @@ from snc.ensemble.calendars import has_calendar
 from snc.ensemble.cells import point_weights
 from snc.ensemble.field import Field
 from snc.ensemble.names import is_place
-from snc.errors import InputError, listing, unknown
+from snc.ensemble.windows import coordinate_named
+from snc.errors import InputError, listing
 from snc.files.contents import ROW, as_table, is_unnamed
 from snc.files.options import Reading
 from snc.files.picking import choose
@@ -64,8 +65,7 @@ def assignments(given: Assignments, example: str) -> dict[str, Any]:
 
 def _window(field: Field, name: str, given: Any) -> Any:
     """`low:high`, with either end left out; or values between commas."""
-    if name not in (*field.dims, *field.coords):
-        raise unknown("coordinate in --where:", name, dict.fromkeys([*field.dims, *field.coords]))
+    name = coordinate_named(name, field, "--where")
     if not isinstance(given, str):
         return given
     values = field.values(name)

@@ -1,6 +1,6 @@
 """The files that go with a model, the same from the command and from the workflow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from snc.files.atomic import write_text
 from snc.files.mesh_results import mesh_file, write_mesh
 from snc.files.results import write_csv, write_netcdf
 from snc.model.surrogate import Surrogate
+from snc.report.overview import WHOLE
 from snc.report.page import report_page
 from snc.report.settling import Settling
 from snc.statistics.indices import statistics
@@ -58,7 +59,8 @@ def write_analysis(
         write_mesh(found, surrogate.field, folder / name)
     grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
     with meanwhile(lambda: write_netcdf(found, folder / "statistics.nc")):
-        write_text(folder / "report.html", report_page(surrogate, single, grouped, settling, chances))
+        page = report_page(surrogate, single, grouped, settling, chances, scope(weights, where))
+        write_text(folder / "report.html", page)
     return summary(surrogate, ranking(found))
 
 
@@ -66,12 +68,26 @@ def _choices(weights: Any, where: Any, groups: Any) -> Iterator[str]:
     if weights is not None:
         how = "weigh all points equally" if np.ndim(weights) == 0 else "use the weights that were given"
         yield f"As asked, the aggregated indices {how}, in place of the cells' sizes."
-    for name, window in (where or {}).items():
-        if isinstance(window, slice):
-            ends = (("from", window.start), ("to", window.stop))
-            words = " ".join(f"{word} {end}" for word, end in ends if end is not None)
-        else:
-            words = f"at {listing(np.atleast_1d(window))}"
-        yield f"As asked, the aggregated indices cover only {name} {words}."
+    if where:
+        yield f"As asked, the aggregated indices cover only {_window(where)}."
     if groups:
         yield f"Groups: {'; '.join(f'{name} is {listing(members)}' for name, members in groups.items())}."
+
+
+def scope(weights: Any, where: Any) -> str:
+    """What the aggregated indices cover, to follow a verb."""
+    covered = f"for {_window(where)}" if where else WHOLE
+    return covered + (
+        "" if weights is None else " with equal weights" if np.ndim(weights) == 0 else " with your weights"
+    )
+
+
+def _window(where: Mapping[str, Any]) -> str:
+    parts = []
+    for name, window in where.items():
+        if isinstance(window, slice):
+            ends = (("from", window.start), ("to", window.stop))
+            parts.append(" ".join([name, *(f"{word} {end}" for word, end in ends if end is not None)]))
+        else:
+            parts.append(f"{name} at {listing(np.atleast_1d(window))}")
+    return " and ".join(parts)

@@ -51,7 +51,8 @@ def _place(view: Overview, point: int) -> str:
         for name in axis.names:
             text = view.canvas.text(name, int(k))
             words.append(text if axis.kind == "labels" else f"{short(name, 10)} = {text}")
-    return short(f"at {', '.join(words)}", 34) if words else ""
+    lines = [", ".join(words[:2]), ", ".join(words[2:])]
+    return "\n".join(short(line, 34) for line in (f"at {lines[0]}", lines[1]) if line) if words else ""
 
 
 def output_figure(view: Overview) -> Figure:

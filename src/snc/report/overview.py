@@ -16,11 +16,12 @@ from snc.report.style import INTERACTIONS, OTHERS, UNEXPLAINED, WIDTH, Canvas, c
 from snc.statistics.tables import ranking
 
 MAX_BARS, MAX_LAYERS, MAX_MAPS = 15, 10, 12
+WHOLE = "over the whole output"
 
 
 class Overview:
-    def __init__(self, surrogate: Surrogate, statistics: xr.Dataset) -> None:
-        self.surrogate, self.statistics = surrogate, statistics
+    def __init__(self, surrogate: Surrogate, statistics: xr.Dataset, scope: str = WHOLE) -> None:
+        self.surrogate, self.statistics, self.scope = surrogate, statistics, scope
         self.canvas, self.table = Canvas(surrogate.field), ranking(statistics)
         # An input that leads at many points is shown, even if those points hold little of the variance.
         self.dependent = surrogate.correlation is not None
@@ -60,7 +61,7 @@ class Overview:
                 )
         ax.set_yticks(y, [short(name) for name in table.index])
         ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, None))
-        ax.set_xlabel("share of the variance, over the whole output")
+        ax.set_xlabel(f"share of the variance, {short(self.scope, 90)}")
         keys = [Patch(color="#333", alpha=alpha, label=label) for label, alpha in bars.values()]
         ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 

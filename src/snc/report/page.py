@@ -15,7 +15,7 @@ from snc.model.surrogate import Surrogate
 from snc.report.chances import exceedance_figure, exceedance_text
 from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.explorer import explorer_data, packed_library
-from snc.report.overview import MAX_BARS, Overview
+from snc.report.overview import MAX_BARS, WHOLE, Overview
 from snc.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.report.settling import Settling, settling_figure
 from snc.report.style import png, styled
@@ -40,9 +40,10 @@ def report_page(
     groups: Sequence[tuple[Any, Any, Any]] = (),
     settling: Settling | None = None,
     chances: xr.DataArray | None = None,
+    scope: str = WHOLE,
 ) -> str:
-    """Each of `groups` has a name, its inputs, and its row of the ranking."""
-    view, varies = Overview(surrogate, statistics), bool(surrogate.expansion.varies.any())
+    """Each of `groups` has a name, its inputs, and its row of the ranking. `scope` is what that covers."""
+    view, varies = Overview(surrogate, statistics, scope), bool(surrogate.expansion.varies.any())
 
     def numbers() -> dict[str, Any]:
         explorer = explorer_data(view) if varies else None
@@ -117,7 +118,7 @@ def _answer(view: Overview) -> str:
     idle = view.table.get(f"{view.key}_upper", totals) < 0.01
     leading = totals.head(int(np.clip((totals >= 0.05).sum(), 1, 3)))
     leaders = [f"{name} ({percent(share)})" for name, share in leading.items()]
-    answer = f"Over the whole output, the variance depends most on {listing(leaders)}."
+    answer = f"{view.scope[0].upper()}{view.scope[1:]}, the variance depends most on {listing(leaders)}."
     if totals.sum() > 1.02:
         answer += " These shares overlap, because inputs act together."
     if idle.any():

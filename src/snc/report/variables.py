@@ -12,8 +12,10 @@ from snc.report.page import render
 MAX_ROWS = 30
 
 
-def front_page(root: Path, folders: Mapping[str, str], verdicts: Mapping[str, tuple[str, str]]) -> str:
-    """For each variable: its folder of results under `root`, and how good its fit is."""
+def front_page(
+    root: Path, folders: Mapping[str, str], verdicts: Mapping[str, tuple[str, str]], scopes: Mapping[str, str]
+) -> str:
+    """For each variable: its folder of results under `root`, how good its fit is, and what it covers."""
     columns = {}
     for name, folder in folders.items():
         table = pd.read_csv(
@@ -28,5 +30,6 @@ def front_page(root: Path, folders: Mapping[str, str], verdicts: Mapping[str, tu
         variables=[(name, quote(folder), *verdicts[name]) for name, folder in folders.items()],
         rows=[(name, row.tolist()) for name, row in shares.head(MAX_ROWS).iterrows()],
         others=max(len(shares) - MAX_ROWS, 0),
+        scope=" or ".join(dict.fromkeys(scopes.values())),
         kind="Shapley" if kind == "shapley" else "total",
     )

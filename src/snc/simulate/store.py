@@ -16,7 +16,7 @@ import xarray as xr
 
 from snc.design.sampling import sample
 from snc.ensemble.side_by_side import together
-from snc.errors import InputError
+from snc.errors import InputError, listing
 from snc.files.stored import ensemble_dataset
 from snc.progress import progress
 from snc.simulate.gather import MISFIT, gather
@@ -153,8 +153,22 @@ class RunStore:
         tail = "".join(f"\n    {line}" for line in log_tail(folder, 20)) or " it is empty."
         return (
             f"The first failure is run {run} ({failures[run]}).\n{what}\nFolder: {folder}\n"
-            f"The end of its {LOG}:{tail}"
+            f"The end of its {LOG}:{tail}{self._advice(folder, failures[run], tail)}"
         )
+
+    def _advice(self, folder: Path, failure: str, log: str) -> str:
+        simulator = self.simulator
+        if simulator.command and "There is no file" in failure:
+            written = sorted(path.name for path in folder.iterdir())
+            return (
+                f"\nThe folder holds {listing(written)}. If the output is one of these, name it as `output`."
+            )
+        if simulator.command and "no such file" in log.lower():
+            return (
+                "\nThe command starts in the run's folder. For a file beside the study, write {home}/NAME, "
+                "or list it under `copy`."
+            )
+        return ""
 
 
 def open_store(simulator: dict[str, Any], root: str, **settings: Any) -> RunStore:

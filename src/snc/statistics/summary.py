@@ -68,7 +68,7 @@ def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
         lines.append(f"... and {len(ranking) - most} more, with totals of at most {largest:.3f}")
     lines += ["", verdict(surrogate)[1]]
     if surrogate.predictor and makeup(surrogate):
-        lines.append(f"Model: {makeup(surrogate)}.")
+        lines.append(f"Model: {'a weighted mean of ' * (';' in makeup(surrogate))}{makeup(surrogate)}.")
     if surrogate.method == "adaptive" and networked_inputs(surrogate):
         lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")
     lines += [f"Note: {note}" for note in surrogate.record.notes]
