@@ -4,11 +4,8 @@ Every point is first scaled by its own standard deviation, so that its indices a
 the variance is small as where it is large.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import starmap
-from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,17 +13,16 @@ from scipy.linalg import lapack
 from snc.arrays import Array, blocks
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.outputs import Tiles
-from snc.ensemble.sketch import WIDTH, add_to_sketch, divided, is_worth_sketching
+from snc.ensemble.sketch import WIDTH, add_to_sketch, is_worth_sketching
+from snc.estimators.passes import Reader
 from snc.predictors.bounded import Link, natural_bounds
 
-T = TypeVar("T")
 # A mode's share of the variance: in double precision, below float32's rounding, and below that of its sums.
 NEGLIGIBLE, NEGLIGIBLE_STORED, NEGLIGIBLE_SUMMED = 1e-15, 1e-13, 1e-10
 SLOW_DECAY = 1e-9  # the share in the last modes that calls for a power iteration
 PROBES, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
 MAX_MODES = 256
 MAX_MODE_VALUES = 3 * 10**7
-MAX_SAMPLED_POINTS, MAX_SAMPLED_VALUES = 8192, 10**7
 
 
 @dataclass(frozen=True)
@@ -67,7 +63,7 @@ class Compressed:
 
 def compress(ensemble: Ensemble, link: Link | None = None) -> Compressed:
     """A truncated SVD, randomised when the outputs are large (Halko, Martinsson and Tropp, 2011)."""
-    runs, outputs, reader = len(ensemble.design), ensemble.outputs, _Reader(ensemble, link)
+    runs, outputs, reader = len(ensemble.design), ensemble.outputs, Reader(ensemble, link)
     negligible = NEGLIGIBLE_STORED if outputs.data.dtype == np.float32 else NEGLIGIBLE
     negligible = NEGLIGIBLE_SUMMED if outputs.precision == np.float32 else negligible
     basis = _basis(reader, None if link else ensemble.sketch, negligible / 10)
@@ -92,7 +88,7 @@ def compress(ensemble: Ensemble, link: Link | None = None) -> Compressed:
     )
 
 
-def _basis(reader: "_Reader", sketch: Array | None, negligible: float) -> Array:
+def _basis(reader: Reader, sketch: Array | None, negligible: float) -> Array:
     """Orthonormal columns (runs, modes) that hold the leading scores."""
     runs, points = len(reader.values), reader.outputs.points
     width = min(runs, points, MAX_MODES, max(16, MAX_MODE_VALUES // max(points, runs)))
@@ -144,7 +140,7 @@ def _powered(tiles: Tiles, basis: Array) -> Array:
     return np.asarray(sum(z @ (z.T @ basis) for z in (tile.astype(float, copy=False) for _, tile in tiles)))
 
 
-def _projected(reader: "_Reader", basis: Array) -> tuple[Array, Array]:
+def _projected(reader: Reader, basis: Array) -> tuple[Array, Array]:
     """The coordinates (modes, points) of the standardised outputs, and the sum of squares that they leave.
 
     In single precision a small rest is lost in the difference, so it is estimated along random directions.
@@ -171,63 +167,3 @@ def _projected(reader: "_Reader", basis: Array) -> tuple[Array, Array]:
 
     reader.sweep(lane)
     return modes, rest
-
-
-class _Reader:
-    """Reads standardised tiles of points, and keeps what else is wanted of the outputs on the way."""
-
-    def __init__(self, ensemble: Ensemble, link: Link | None) -> None:
-        self.outputs, self.link, self.varies = ensemble.outputs, link, ensemble.std > 0
-        self.mean, self.std = ensemble.mean.copy(), ensemble.std.copy()
-        self.highest = np.full(len(self.mean) if link else 0, np.nan)
-        fixed = self.mean[~self.varies & np.isfinite(self.mean)]
-        self.extremes = [float(fixed.min()), float(fixed.max())] if fixed.size else []
-        self.points = sampled_points(ensemble.std)[: max(64, MAX_SAMPLED_VALUES // len(ensemble.design))]
-        self.values, self.seen = np.empty((len(ensemble.design), len(self.points))), False
-        self.ascending = np.sort(self.points)  # the order of the `values`
-
-    def sweep(self, work: Callable[[Tiles], T]) -> list[T]:
-        results = self.outputs.sweep(lambda tiles: work(starmap(self._standard, tiles)), "compressing")
-        self.seen = True
-        return results
-
-    def total(self, work: Callable[[Tiles], Any]) -> Array:
-        return np.asarray(sum(self.sweep(work)))
-
-    def whole(self) -> Array:
-        values = np.empty((len(self.values), self.outputs.points))
-
-        def fill(tiles: Tiles) -> None:
-            for block, z in tiles:
-                values[:, block] = z
-
-        self.sweep(fill)
-        return values
-
-    def _standard(self, block: slice, values: Array) -> tuple[slice, Array]:
-        if self.link:
-            values[:, ~self.varies[block]] = 0
-            values = self.link(values, block)
-        if not self.seen:
-            self._keep(block, values)
-        values -= self.mean[block].astype(values.dtype)
-        return block, divided(values, self.std[block])
-
-    def _keep(self, block: slice, values: Array) -> None:
-        varies = self.varies[block]
-        if varies.any():
-            varying = values if varies.all() else values[:, varies]
-            self.extremes.extend((float(varying.min()), float(varying.max())))
-        if self.link:
-            self.highest[block] = values.max(axis=0)
-            self.mean[block], self.std[block] = values.mean(axis=0), values.std(axis=0) * varies
-        inside = slice(*np.searchsorted(self.ascending, [block.start, block.stop]))
-        self.values[:, inside] = values.take(self.ascending[inside] - block.start, axis=1)
-
-
-def sampled_points(std: Array) -> Array:
-    """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part."""
-    varying = np.flatnonzero(std)
-    weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / max(len(varying), 1))
-    order = np.argsort(np.random.default_rng(0).exponential(size=len(varying)) / weights)
-    return varying[order[:MAX_SAMPLED_POINTS]]

@@ -15,8 +15,8 @@ from snc.ensemble.copula import described, is_sampled, sample_correlation
 from snc.ensemble.reach import beyond_the_range, beyond_the_ties
 from snc.errors import InputError, listing, unknown
 from snc.estimators.assembly import DOUBTFUL
-from snc.estimators.compression import sampled_points
 from snc.estimators.interface import MAX_DEGREE
+from snc.estimators.passes import sampled_points
 from snc.estimators.projection import Span, project
 from snc.expansion.functions import candidate_bases
 from snc.expansion.interpolation import OffGrid

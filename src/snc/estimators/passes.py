@@ -1,0 +1,76 @@
+"""Passes over the standardised outputs, and the sample of points that the first of them keeps."""
+
+from collections.abc import Callable
+from itertools import starmap
+from typing import Any, TypeVar
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.ensemble.checked import Ensemble
+from snc.ensemble.outputs import Tiles
+from snc.ensemble.sketch import divided
+from snc.predictors.bounded import Link
+
+T = TypeVar("T")
+MAX_SAMPLED_POINTS, MAX_SAMPLED_VALUES = 8192, 10**7
+
+
+class Reader:
+    """Reads standardised tiles of points, and keeps what else is wanted of the outputs on the way."""
+
+    def __init__(self, ensemble: Ensemble, link: Link | None) -> None:
+        self.outputs, self.link, self.varies = ensemble.outputs, link, ensemble.std > 0
+        self.mean, self.std = ensemble.mean.copy(), ensemble.std.copy()
+        self.highest = np.full(len(self.mean) if link else 0, np.nan)
+        fixed = self.mean[~self.varies & np.isfinite(self.mean)]
+        self.extremes = [float(fixed.min()), float(fixed.max())] if fixed.size else []
+        self.points = sampled_points(ensemble.std)[: max(64, MAX_SAMPLED_VALUES // len(ensemble.design))]
+        self.values, self.seen = np.empty((len(ensemble.design), len(self.points))), False
+        self.ascending = np.sort(self.points)  # the order of the `values`
+
+    def sweep(self, work: Callable[[Tiles], T]) -> list[T]:
+        results = self.outputs.sweep(lambda tiles: work(starmap(self._standard, tiles)), "compressing")
+        self.seen = True
+        return results
+
+    def total(self, work: Callable[[Tiles], Any]) -> Array:
+        return np.asarray(sum(self.sweep(work)))
+
+    def whole(self) -> Array:
+        values = np.empty((len(self.values), self.outputs.points))
+
+        def fill(tiles: Tiles) -> None:
+            for block, z in tiles:
+                values[:, block] = z
+
+        self.sweep(fill)
+        return values
+
+    def _standard(self, block: slice, values: Array) -> tuple[slice, Array]:
+        if self.link:
+            values[:, ~self.varies[block]] = 0
+            values = self.link(values, block)
+        if not self.seen:
+            self._keep(block, values)
+        values -= self.mean[block].astype(values.dtype)
+        return block, divided(values, self.std[block])
+
+    def _keep(self, block: slice, values: Array) -> None:
+        varies = self.varies[block]
+        if varies.any():
+            varying = values if varies.all() else values[:, varies]
+            self.extremes.extend((float(varying.min()), float(varying.max())))
+        if self.link:
+            self.highest[block] = values.max(axis=0)
+            self.mean[block], self.std[block] = values.mean(axis=0), values.std(axis=0) * varies
+        inside = slice(*np.searchsorted(self.ascending, [block.start, block.stop]))
+        self.values[:, inside] = values.take(self.ascending[inside] - block.start, axis=1)
+
+
+def sampled_points(std: Array) -> Array:
+    """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part."""
+    varying = np.flatnonzero(std)
+    weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / max(len(varying), 1))
+    order = np.argsort(np.random.default_rng(0).exponential(size=len(varying)) / weights)
+    return varying[order[:MAX_SAMPLED_POINTS]]
