@@ -117,14 +117,26 @@ def openturns_lars(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> 
     )
 
 
-def kriged_components(x: Array, y: Array, most: int) -> tuple[Array, Array, Callable[[Array], Array]]:
-    """The mean, the modes, and a predictor of their scores. There are 8 restarts up to 200 runs."""
+def kriged_components(
+    x: Array, y: Array, most: int, starts: Sequence[float] = (3,)
+) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """The mean, the modes, and a predictor of their scores.
+
+    The lengths start at each of `starts` standard deviations. Up to 200 runs, 8 random starts follow.
+    """
     mean, scores, modes = _components(y, most)
-    kernel = ConstantKernel() * Matern(3 * x.std(axis=0), nu=2.5) + WhiteKernel(1e-2, (1e-10, 10))
     regressor = {"normalize_y": True, "n_restarts_optimizer": 8 * (len(x) <= 200), "random_state": 0}
+
+    def fitted(score: Array, start: float) -> GaussianProcessRegressor:
+        kernel = ConstantKernel() * Matern(start * x.std(axis=0), nu=2.5) + WhiteKernel(1e-2, (1e-10, 10))
+        return GaussianProcessRegressor(kernel, **regressor).fit(x, score)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # lengths at their bounds
-        processes = [GaussianProcessRegressor(kernel, **regressor).fit(x, score) for score in scores.T]
+        processes = [
+            max((fitted(score, start) for start in starts), key=lambda gp: gp.log_marginal_likelihood_value_)
+            for score in scores.T
+        ]
     return mean, modes, lambda new: np.column_stack([process.predict(new) for process in processes])
 
 

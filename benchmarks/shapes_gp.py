@@ -30,7 +30,7 @@ def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int) -> d
 
     d, training = len(problem.laws), arrays(sobol_design(problem.laws, runs, seed))
     start = perf_counter()
-    mean, modes, predict = kriged_components(*training, 32)
+    mean, modes, predict = kriged_components(*training, 32, starts=(0.5, 1, 3))
     a, b = np.split(sobol_points(2 * d, 4096, 1), 2, axis=1)
     base = predict(a)
     totals = np.array([variance(predict(np.where(np.arange(d) == i, b, a)) - base) / 2 for i in range(d)])
