@@ -14,6 +14,7 @@ from snc.model.surrogate import Surrogate
 from snc.statistics.dependent import dependent_fields
 from snc.statistics.independent import independent_fields
 from snc.statistics.tables import clear_of
+from snc.threads import serial_blas
 
 
 def statistics(
@@ -21,10 +22,11 @@ def statistics(
 ) -> xr.Dataset:
     field, (names, players) = surrogate.field, grouped(surrogate.names, groups)
     cells, pairs, attrs = point_weights(field, where, weights), np.zeros((0, 2), int), dict[str, Any]()
-    if surrogate.correlation is None:
-        fields, pairs = independent_fields(surrogate, players, cells)
-    else:
-        fields, attrs = dependent_fields(surrogate, players, cells)
+    with serial_blas():
+        if surrogate.correlation is None:
+            fields, pairs = independent_fields(surrogate, players, cells)
+        else:
+            fields, attrs = dependent_fields(surrogate, players, cells)
     varies = xr.DataArray(players @ [not is_pinned(law) for law in surrogate.laws], dims="input")
     if not varies.all():
         fields = {
