@@ -33,18 +33,23 @@ FAINT = 0.02  # of the error: modes that hold less variance need no prior of the
 
 def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     tables, y = tabulate(bases, runs.design), runs.scores
-    error, tunings = pilot(runs).error, [fit.tuning for fit in earlier if fit.tuning is not None]
-    easy = len(y) >= EASY_RUNS and error < EASY_ERROR * y.var(axis=0).sum()
-    leading = leading_modes(y, error)
+    tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
     if tunings:
         found = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0)
-        if len(y) < MAX_TUNING_RUNS and not easy:
-            found = tune(tables, y[:, :leading], found)
-    elif easy and (core := runs.core) and same(bases, polynomials(core)):
-        found = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
+        if len(y) < MAX_TUNING_RUNS and not _is_easy(runs):
+            found = tune(tables, y[:, : leading_modes(y, pilot(runs).error)], found)
     else:
-        found = tune(tables, y[:, :leading])
+        leading, core = leading_modes(y, pilot(runs).error), runs.core
+        if core and _is_easy(runs) and same(bases, polynomials(core)):
+            found = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
+        else:
+            found = tune(tables, y[:, :leading])
     return fit_shrinkage(tables, y, found, with_spread=bool(earlier))
+
+
+def _is_easy(runs: Runs) -> bool:
+    variance = float(runs.scores.var(axis=0).sum())
+    return len(runs.design) >= EASY_RUNS and pilot(runs).error < EASY_ERROR * variance
 
 
 def _worth_trying(standing: Standing) -> bool:
