@@ -15,20 +15,20 @@ from time import perf_counter
 import pandas as pd
 import yaml
 from measure import PAPER_RUNS, case, publish
-from threadpoolctl import threadpool_limits
 
 from snc.ensemble.checked import check_ensemble
 from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms, train_bases, train_coefficient_network, with_networks
 from snc.paper.networks.recipe import Recipe
+from snc.threads import serial_blas
 
 STUDIES = yaml.safe_load((Path(__file__).resolve().parents[1] / "config/config.yaml").read_text())["studies"]
 
 
 def seconds(work: Callable[[], object]) -> float:
     start = perf_counter()
-    with threadpool_limits(1):
+    with serial_blas():
         work()
     return perf_counter() - start
 
