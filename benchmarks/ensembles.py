@@ -18,7 +18,7 @@ import snc
 from snc.arrays import Array
 from snc.design.inference import infer_law
 from snc.design.laws import uniform
-from snc.files.ensembles import study_ensemble
+from snc.reading.ensembles import study_ensemble
 
 # The inputs, the outputs (set side by side), and whether the columns are standardised for scoring.
 LAYOUTS = [

@@ -11,8 +11,8 @@ from measure import case, publish
 
 import snc
 from snc.design.sampling import random_design, sobol_design
-from snc.ensemble.cells import point_weights
-from snc.ensemble.field import field_of
+from snc.field.cells import point_weights
+from snc.field.geometry import field_of
 
 # The problem, its runs, its design, the noise's share of the variance at each point, and `networks`.
 KINDS = {

@@ -15,7 +15,7 @@ import xarray as xr
 import snc
 from snc.arrays import Array
 from snc.design.sampling import random_design, sobol_design
-from snc.files.results import write_csv, write_netcdf
+from snc.formats.results import write_csv, write_netcdf
 from snc.paper.reference.converged import converged
 from snc.paper.reference.fields import errors, relative_error
 from snc.paper.reference.published import PUBLISHED

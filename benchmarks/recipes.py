@@ -16,11 +16,11 @@ import pandas as pd
 import yaml
 from measure import PAPER_RUNS, case, publish
 
-from snc.ensemble.checked import check_ensemble
 from snc.fitting import Options, fit_surrogate
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms, train_bases, train_coefficient_network, with_networks
 from snc.paper.networks.recipe import Recipe
+from snc.reading.arrays import ensemble_of
 from snc.threads import serial_blas
 
 STUDIES = yaml.safe_load((Path(__file__).resolve().parents[1] / "config/config.yaml").read_text())["studies"]
@@ -36,7 +36,7 @@ def seconds(work: Callable[[], object]) -> float:
 rows = []
 for name, count in PAPER_RUNS.items():
     runs, settings = case(name).runs(count, 0), STUDIES[name]["paper"]
-    ensemble = check_ensemble(runs["inputs"], runs["outputs"], list(case(name).problem.laws))
+    ensemble = ensemble_of(runs["inputs"], runs["outputs"], list(case(name).problem.laws))
     discrete = fit_surrogate(ensemble, Options(Settings(settings["tau"]), networks=False))
     whole = Recipe("appendix", **settings["appendix"])
     part = replace(whole, epochs=30, basis_epochs=5)

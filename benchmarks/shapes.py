@@ -22,9 +22,9 @@ from unseen import UNSEEN
 import snc
 from snc.arrays import Array
 from snc.design.sampling import random_design, sobol_design
-from snc.ensemble.cells import point_weights
-from snc.ensemble.field import field_of
-from snc.files.results import write_netcdf
+from snc.field.cells import point_weights
+from snc.field.geometry import field_of
+from snc.formats.results import write_netcdf
 from snc.paper.reference.converged import converged
 from snc.problems.catalogue import SHAPES, build
 from snc.problems.problem import Problem

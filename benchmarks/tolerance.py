@@ -14,12 +14,12 @@ from measure import publish
 from scipy import stats
 
 from snc.design.sampling import from_unit_cube, sobol_design
-from snc.ensemble.cells import point_weights
-from snc.ensemble.checked import check_ensemble
-from snc.ensemble.field import field_of
+from snc.field.cells import point_weights
+from snc.field.geometry import field_of
 from snc.fitting import Options, fit_surrogate
 from snc.problems.catalogue import build
 from snc.problems.problem import Problem
+from snc.reading.arrays import ensemble_of
 from snc.study.models import aggregated_limits
 from snc.study.stages import is_settled, stage_sizes, widest
 
@@ -50,7 +50,7 @@ def stops(problem: Problem, truth: dict[tuple[str, str], float], options: Option
     found, left = [], list(TOLERANCES)
     for size in stage_sizes(RUNS):
         runs = problem.ensemble(sobol_design(problem.laws, size, options.seed))
-        ensemble = check_ensemble(runs["inputs"], runs["outputs"], list(problem.laws), None)
+        ensemble = ensemble_of(runs["inputs"], runs["outputs"], list(problem.laws), None)
         stage = aggregated_limits(fit_surrogate(ensemble, options), size, "", {})
         error = max(
             abs(row.value - truth[row.index, row.of]) for row in stage if (row.index, row.of) in truth

@@ -3,7 +3,7 @@
 import html
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 import xarray as xr
 
-from snc.ensemble.checked import check_ensemble
-from snc.ensemble.findings import Findings
-from snc.ensemble.inputs import design_for
 from snc.errors import DataWarning
 from snc.estimators.under import under
-from snc.files.atomic import PathLike, write_text
-from snc.files.options import checked_reading
+from snc.findings import Finding
 from snc.fitting import checked_options, fit_surrogate
+from snc.formats.atomic import PathLike, write_text
+from snc.layouts.options import checked_reading
 from snc.model.storage import read_surrogate, write_tree
 from snc.model.surrogate import Surrogate
+from snc.reading.arrays import design_for, ensemble_of
+from snc.reading.ensembles import joined_runs
+from snc.reading.runs import read_runs
 from snc.statistics.effects import effects
 from snc.statistics.indices import statistics
 from snc.statistics.likelihoods import exceedance, quantiles
@@ -78,16 +79,16 @@ def fit(
         method, networks, seed, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
     )
     ensemble, torch = (
-        check_ensemble(inputs, outputs, distributions, missing, run_id, correlation),
+        ensemble_of(inputs, outputs, distributions, missing, run_id, correlation),
         sys.modules.get("torch"),
     )
     with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
         surrogate = fit_surrogate(ensemble, options)
-    return Model(_warned(surrogate, surrogate.record.warnings))
+    return Model(_warned(surrogate, surrogate.record.findings))
 
 
-def _warned(result: T, messages: Sequence[str]) -> T:
-    for message in messages:
+def _warned(result: T, findings: Iterable[Finding]) -> T:
+    for message in dict.fromkeys(found.sentence for found in findings if found.warns and not found.told):
         warnings.warn(message, DataWarning, stacklevel=3)
     return result
 
@@ -98,7 +99,8 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     Args:
         inputs: a file, or a pandas or xarray object, with the inputs. It may hold the outputs too.
         outputs: the same; or a file for each run, as a pattern with {run}, a glob, a folder or a list.
-        options: inputs_named, outputs_named, run_id, coordinate, missing, encoding, decimal and header.
+        options: inputs_named, outputs_named, run_id, coordinate, columns, missing, encoding, decimal and
+            header.
 
     Both have the same runs, in the same order. What was assumed or left out goes with each variable
     into the model's `validation` and its report.
@@ -109,14 +111,11 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     Warns:
         DataWarning: runs were left out, or the runs' own steps are too coarse.
     """
-    from snc.files.ensembles import joined_runs
-    from snc.files.runs import read_runs
-
     reading = checked_reading(**options)
-    table, dataset = joined_runs(read_runs(inputs, outputs, reading), reading)
-    for message in dict.fromkeys(text for array in dataset.values() for text in Findings.of(array).warnings):
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return table, dataset
+    runs = read_runs(inputs, outputs, reading)
+    return _warned(
+        joined_runs(runs, reading), (f for found in runs.variables.values() for f in found.findings)
+    )
 
 
 def load(path: PathLike) -> "Model":

@@ -35,7 +35,7 @@ def command_parser() -> argparse.ArgumentParser:
         help="analyse a set of runs",
         description="Print a ranking of the inputs, and write model.nc, statistics.nc, indices.csv and "
         "report.html. Files may be text tables, xlsx, Parquet, npy, npz, MATLAB, netCDF, HDF5, Zarr, VTU or "
-        "XDMF. FILE::NAME picks a sheet, a group or a variable.",
+        "XDMF, also packed by gzip. FILE::NAME picks a sheet, a group or a variable.",
         allow_abbrev=False,
     )
     fit.add_argument("input_file", metavar="INPUTS", help="a row for each run, a column for each input")
@@ -43,8 +43,8 @@ def command_parser() -> argparse.ArgumentParser:
         "output_files",
         metavar="OUTPUTS",
         nargs="*",
-        help="one file; or one for each run, as a pattern with {run}, a glob or a folder; or none, if INPUTS "
-        "holds the outputs too",
+        help="one file; or one for each run, as a pattern with {run}, a glob, a folder or a tar archive; or "
+        "none, if INPUTS holds the outputs too",
     )
     fit.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
     fit.add_argument(
@@ -86,6 +86,11 @@ def command_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         help="the columns that hold the time or the position",
+    )
+    reading.add_argument(
+        "--columns",
+        choices=("together", "separate"),
+        help="the columns of each run's table as one field; or a table of single values as a variable each",
     )
     summing = fit.add_argument_group("the aggregated indices")
     summing.add_argument(

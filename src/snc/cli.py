@@ -1,6 +1,7 @@
 """The `snc` command's entry point. The work is in `commands`, imported late so that --help is quick."""
 
 import gc
+import signal
 import sys
 from collections.abc import Sequence
 from types import ModuleType
@@ -18,12 +19,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from snc.study.command import run
 
             return run(arguments[1:])
+        if own_process:  # so that a scheduler's or a shell's stop cleans up too
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
         options = command_parser().parse_args(arguments)
         getattr(_commands(own_process), options.command)(options)
     except (InputError, OSError) as error:
         print(f"snc: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
+        print("snc: interrupted.", file=sys.stderr)
         return 130
     return 0
 

@@ -5,7 +5,6 @@ import warnings
 from argparse import Namespace
 from dataclasses import fields, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -15,25 +14,29 @@ from snc import api
 from snc.design import sampling
 from snc.design.laws import labels_of
 from snc.ensemble.checked import Ensemble
-from snc.ensemble.description import description
-from snc.ensemble.findings import Findings
-from snc.ensemble.labelled import input_table
-from snc.ensemble.run_ids import take_run_ids
 from snc.errors import InputError, listing
-from snc.files.aggregation import aggregation, assignments
-from snc.files.atomic import replacing, write_text
-from snc.files.correlation import chosen_correlation
-from snc.files.distributions import read_distributions, read_groups
-from snc.files.ensembles import checked_runs
-from snc.files.mesh_results import mesh_file
-from snc.files.options import Reading
-from snc.files.readers import file_of, read_file
-from snc.files.results import folder_names, refuse_overwriting, write_csv, write_netcdf
-from snc.files.runs import read_runs
-from snc.files.selection import by_runs, pick_inputs
+from snc.findings import Findings
 from snc.fitting import checked_options, fit_surrogate
+from snc.formats.atomic import folder_aside, replacing, write_text
+from snc.formats.correlation import chosen_correlation
+from snc.formats.distributions import read_distributions, read_groups
+from snc.formats.mesh_results import mesh_file
+from snc.formats.readers import file_of
+from snc.formats.results import folder_names, refuse_overwriting, write_csv, write_netcdf
+from snc.layouts.clues import Clues
+from snc.layouts.inputs import Inputs, by_runs, with_ids
+from snc.layouts.options import Reading
 from snc.model.storage import read_surrogate, write_tree
+from snc.names import meant
+from snc.progress import with_time_left
+from snc.reading.aggregation import aggregation, assignments
+from snc.reading.description import description
+from snc.reading.ensembles import checked_runs
+from snc.reading.files import contents_of
+from snc.reading.runs import read_runs
 from snc.statistics.summary import verdict
+
+MANY = 4  # variables, beyond which the wait deserves a word
 
 
 def fit(given: Namespace) -> None:
@@ -79,18 +82,19 @@ def _fit(given: Namespace) -> None:
     ]
     results += [Path("index.html")] * (len(ensembles) > 1)
     refuse_overwriting((given.out / result for result in results), sources)
-    print(
-        description(ensembles, listing(dict.fromkeys(file.name for file in runs.files), 3)),
-        end="\n\n",
-        flush=True,
-    )
+    files = listing(dict.fromkeys(file.name for file in runs.files), 3)
+    print(description(ensembles, files, runs.layout), end="\n\n", flush=True)
+    if len(ensembles) > MANY:
+        print(
+            f"There are {len(ensembles)} variables, and each gets a fit of its own. --outputs picks some of "
+            "them, and --columns together makes them one field.\n",
+            flush=True,
+        )
 
-    # Everything is written aside first, so that a failure leaves earlier results as they were.
-    given.out.mkdir(parents=True, exist_ok=True)
     summaries, verdicts = [], {}
-    with TemporaryDirectory(dir=given.out, prefix=".partial-") as aside:
-        for (name, ensemble), folder in zip(ensembles.items(), folders):
-            surrogate = fit_surrogate(ensemble, options)
+    with folder_aside(given.out) as aside:  # so that a failure leaves earlier results as they were
+        for name, folder in zip(with_time_left(list(ensembles)), folders):
+            surrogate = fit_surrogate(ensembles[name], options)
             provenance = {
                 **surrogate.record.provenance,
                 "files": listing((source.name for source in sources), 5),
@@ -123,13 +127,15 @@ def _aggregations(
     """For each variable. A window applies to those that have its coordinate."""
     windows = assignments(given.where, "--where t=0:0.5")
     axes = {name: {*e.field.dims, *e.field.coords} for name, e in ensembles.items()}
+    having = {k: [name for name, own in axes.items() if meant(k, own) in own] for k in windows}
     stated = read_groups(given.distributions, given.encoding) if given.distributions else {}
     found = {}
     for name, ensemble in ensembles.items():
-        where = {
-            k: v for k, v in windows.items() if k in axes[name] or not any(k in own for own in axes.values())
+        where = {k: v for k, v in windows.items() if name in having[k] or not having[k]}
+        groups = {
+            group: [m for m in members if meant(m, ensemble.names) in ensemble.names]
+            for group, members in stated.items()
         }
-        groups = {group: [m for m in members if m in ensemble.names] for group, members in stated.items()}
         groups = given.group or {group: members for group, members in groups.items() if members}
         found[name] = aggregation(ensemble.field, ensemble.names, given.weights, where, groups, reading)
     return found
@@ -140,10 +146,10 @@ def predict(given: Namespace) -> None:
     refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
     surrogate, findings, reading = read_surrogate(given.model), Findings(), _reading(given)
     categories = {name: labels_of(law) for name, law in zip(surrogate.names, surrogate.laws)}
-    contents = read_file(given.input_file, reading, findings.notes, None, categories)
-    contents = by_runs(contents, surrogate.names, findings)
-    inputs = pick_inputs(contents, reading, surrogate.names, False, given.input_file, findings)[0]
-    table = take_run_ids(input_table(inputs, surrogate.names), given.run_id, keep=surrogate.names)
+    clues = Clues(reading, given.input_file, surrogate.names, findings=findings)
+    contents = by_runs(contents_of(given.input_file, reading, findings, categories=categories), clues)
+    inputs = Inputs.infer(contents, clues, False).apply(contents, surrogate.names)
+    table = with_ids(inputs, replace(clues, findings=Findings()))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         predicted = api.Model(surrogate).predict(table)

@@ -10,6 +10,7 @@ from snc.design.sampling import require_count
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, unknown
 from snc.estimators.adaptive import fit_adaptive
+from snc.findings import Findings, finding
 from snc.model.surrogate import Surrogate
 from snc.paper.als import Settings
 from snc.paper.fitting import fit_paper
@@ -54,8 +55,7 @@ def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Opti
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
     if options.networks and find_spec("torch") is None:
-        note = "torch is not installed, so no network was tried. Peaks and fronts that move need one."
-        findings = replace(ensemble.findings, notes=[*ensemble.findings.notes, note])
+        findings = Findings([*ensemble.findings, finding("no_torch")])
         ensemble, options = replace(ensemble, findings=findings), replace(options, networks=False)
     with serial_blas():
         if options.paper:

@@ -9,11 +9,11 @@ from kept_runs import LAWS, assert_handover, said, shares
 from scipy import stats
 
 import snc
-from snc.ensemble.findings import Findings
-from snc.ensemble.mesh_cells import cell_sizes
-from snc.ensemble.side_by_side import side_by_side
-from snc.files.one_run import run_from_value
-from snc.files.options import Reading
+from snc.field.mesh_cells import cell_sizes
+from snc.findings import Findings
+from snc.layouts.one_run import run_from_value
+from snc.layouts.options import Reading
+from snc.layouts.side_by_side import side_by_side
 
 
 def fit_map(x, weight_of_a, weight_of_b):
@@ -121,8 +121,8 @@ def test_fitting_inside_inference_mode():
 
 def laid_out(curves):
     runs = (xr.Dataset({"y": ("t", y)}, {"t": t}) for t, y in curves)
-    found = side_by_side(enumerate(runs))["y"]
-    return found, Findings.of(found)
+    found = side_by_side(enumerate(runs), Reading(), Findings())["y"]
+    return found.values, found.findings
 
 
 def test_the_grid_is_fine_where_the_runs_are_and_its_error_is_not_understated():
@@ -163,9 +163,9 @@ def test_restarts_loops_and_runs_that_end_a_little_apart():
     ],
 )
 def test_what_a_function_may_return(value, names):
-    found = side_by_side((k, run_from_value(value(k), Reading())) for k in (1, 2))
+    found = side_by_side(((k, run_from_value(value(k), Reading())) for k in (1, 2)), Reading(), Findings())
     assert list(found) == names
-    np.testing.assert_allclose(found[names[0]], np.outer([1, 2], T))
+    np.testing.assert_allclose(found[names[0]].values, np.outer([1, 2], T))
 
 
 @pytest.mark.parametrize(

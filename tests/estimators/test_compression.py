@@ -5,8 +5,8 @@ import pytest
 
 from snc.design.laws import uniform
 from snc.ensemble import outputs
-from snc.ensemble.checked import check_ensemble
 from snc.estimators.compression import MAX_MODES, compress
+from snc.reading.arrays import ensemble_of
 
 
 def field(runs, points, rank, decay=0.7):
@@ -16,7 +16,7 @@ def field(runs, points, rank, decay=0.7):
 
 
 def compressed(x, y):
-    ensemble = check_ensemble(x, y, [uniform(0, 1)] * 2)
+    ensemble = ensemble_of(x, y, [uniform(0, 1)] * 2)
     found = compress(ensemble)
     return found, np.mean((found.mean + found.scores @ found.modes - y) ** 2, axis=0)
 

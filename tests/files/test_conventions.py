@@ -11,8 +11,8 @@ from conftest import SYMMETRIC, T, curves, handover, uniform_inputs
 from kept_runs import LAWS, assert_handover, fitted, said, shares, write_laws
 
 import snc
-from snc.files.distributions import read_distributions, read_groups
-from snc.files.results import write_netcdf
+from snc.formats.distributions import read_distributions, read_groups
+from snc.formats.results import write_netcdf
 from snc.simulate.simulator import Simulator
 from snc.simulate.store import RunStore
 

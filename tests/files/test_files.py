@@ -8,12 +8,12 @@ import xarray as xr
 from conftest import ROOT, SYMMETRIC, T, handover, uniform_inputs
 
 import snc
-from snc.files import readers
-from snc.files.contents import as_table
-from snc.files.distributions import read_distributions
-from snc.files.ensembles import ensembles_from_files
-from snc.files.options import Reading
-from snc.files.readers import read_file
+from snc.formats import readers
+from snc.formats import text as text_format
+from snc.formats.distributions import read_distributions
+from snc.layouts.options import Reading
+from snc.reading.ensembles import checked_runs
+from snc.reading.runs import read_runs
 
 CLEAN = "Länge,b,kind\n1.5,-0.25,red\n2.5,1e-05,blue\n3.5,4.0,red\n"
 VARIANTS = {
@@ -37,8 +37,11 @@ VARIANTS = {
 
 def read(tmp_path, content, **dialect):
     (tmp_path / "table").write_bytes(content)
-    contents = read_file(tmp_path / "table", Reading(**dialect), [])
-    return as_table(contents, contents)
+    return readers.read_file(tmp_path / "table", **dialect).frame()
+
+
+def ensembles_from_files(inputs, outputs, laws, options):
+    return checked_runs(read_runs(inputs, outputs, options, laws), options)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -78,7 +81,7 @@ def test_objects_are_never_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", x=np.array([{}], object))
     for name in ("a.npy", "a.npz"):
         with pytest.raises(snc.InputError, match="never unpickled"):
-            read_file(tmp_path / name, Reading(), [])
+            readers.read_file(tmp_path / name)
 
 
 def stored_as(form, x, y, folder):
@@ -188,3 +191,12 @@ def test_the_reader_in_the_docs(tmp_path, monkeypatch):
     ensemble = ensembles_from_files(tmp_path / "x", tmp_path / "y", None, Reading())["y"]
     np.testing.assert_allclose(ensemble.design, x, atol=1e-14)
     np.testing.assert_allclose(next(ensemble.outputs.blocks(""))[1], handover(x), atol=1e-9)
+
+
+def test_the_dialect_in_the_docs(tmp_path, monkeypatch):
+    section = (ROOT / "docs/extending.md").read_text().split("## Adding a solver's dialect")[1]
+    tecplot = ModuleType("tecplot")
+    exec(section.split("```python")[1].split("```")[0], vars(tecplot))
+    monkeypatch.setattr(text_format, "DIALECTS", [*text_format.DIALECTS, tecplot])
+    table = read(tmp_path, section.split("```text\n")[1].split("```")[0].encode())
+    assert table.to_dict("list") == {"x [m]": [0, 0.5, 1], "wall shear": [1.2, 0.9, 0.7]}

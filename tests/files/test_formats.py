@@ -18,7 +18,7 @@ from kept_runs import assert_handover, fitted, said, shares, write_laws, write_m
 from scipy.io import savemat
 
 import snc
-from snc.files.readers import text
+from snc.formats.text import lines as text
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 

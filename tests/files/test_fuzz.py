@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 import snc
-from snc.files.distributions import read_distributions, read_groups
-from snc.files.one_run import read_run
-from snc.files.options import Reading
+from snc.formats.distributions import read_distributions, read_groups
+from snc.layouts.options import Reading
+from snc.reading.files import read_run
 
 PIECES = [
     *",;\t |\"'#%\n\r.-+eD01",

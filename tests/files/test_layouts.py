@@ -10,7 +10,7 @@ from conftest import T, handover, uniform_inputs
 from kept_runs import LAWS, assert_handover, curve, fitted, own_steps, said, shares, write_laws
 
 import snc
-from snc.ensemble import lazy
+from snc import lazy
 
 pytestmark = pytest.mark.usefixtures("here", "no_figures")
 RUNS = 40

@@ -16,8 +16,8 @@ import xarray as xr
 from conftest import ROOT, handover, laws_for
 
 import snc
-from snc.files.ensembles import study_ensemble
 from snc.model.schema import FORMAT, SCHEMAS
+from snc.reading.ensembles import study_ensemble
 from snc.simulate.simulator import Simulator
 from snc.simulate.store import RunStore
 

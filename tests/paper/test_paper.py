@@ -5,7 +5,6 @@ import pytest
 
 import snc
 from snc.design.sampling import random_design, sobol_design
-from snc.ensemble.checked import check_ensemble
 from snc.expansion.functions import polynomials
 from snc.expansion.products import of_degree, tabulate
 from snc.fitting import Options, fit_surrogate
@@ -15,6 +14,7 @@ from snc.paper.reference.converged import converged
 from snc.paper.reference.fields import errors, relative_error
 from snc.paper.reference.scoring import error_against_terms, run_errors
 from snc.problems.catalogue import build
+from snc.reading.arrays import ensemble_of
 
 
 def literal_algorithm(tables, u, settings):
@@ -120,7 +120,7 @@ def test_trained_bases_are_centred_and_orthonormal(recipe, rule):
     x, t = snc.sample([law, law], 256).to_numpy(), np.linspace(0, 1, 8)
     y = np.exp(0.4 * np.outer(x[:, 0], t) + 0.3 * np.outer(x[:, 1], 1 - t**2))
     basis = fit_surrogate(
-        check_ensemble(x, y, [law, law]), Options(Settings(1e-3, max_rank=2), True, 0, recipe)
+        ensemble_of(x, y, [law, law]), Options(Settings(1e-3, max_rank=2), True, 0, recipe)
     ).expansion.basis
     values = basis(np.stack(np.meshgrid(nodes, nodes, indexing="ij"), axis=-1).reshape(-1, 2))
     with_constant = np.vstack([np.ones(3600), values])

@@ -11,6 +11,7 @@ from snc.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
 LOGS = f"{RESULTS}/logs"
 PROBLEMS = [name for name, study in STUDIES.items() if isinstance(study, ProblemStudy)]
 SIMULATORS = [name for name, study in STUDIES.items() if isinstance(study, SimulatorStudy)]
+SPLIT = SIMULATORS + [name for name, study in STUDIES.items() if isinstance(study, FilesStudy) and study.splits]
 LOCKS = []
 
 
@@ -19,7 +20,7 @@ def one_of(names):
 
 
 def study_of(wildcards):
-    """Where a simulator has several variables, each is analysed as "<study>/<variable>"."""
+    """Where a study has several variables, each is analysed as "<study>/<variable>"."""
     return wildcards.study.split("/")[0]
 
 
@@ -51,7 +52,7 @@ def solver_sources(wildcards):
     return sources(
         "design/laws.py",
         "design/sampling.py",
-        "files/stored.py",
+        "layouts/stored.py",
         *(name.replace(".", "/") + ".py" for name in modules),
     )
 
@@ -88,6 +89,8 @@ def recipe_settings(wildcards):
 FIT_SOURCES = sources(
     "design/*.py",
     "ensemble/*.py",
+    "field/*.py",
+    "findings/*.py",
     "predictors/*.py",
     "expansion/*.py",
     "estimators/**/*.py",
@@ -95,6 +98,7 @@ FIT_SOURCES = sources(
     "model/*.py",
     "fitting.py",
 )
+READING_SOURCES = sources("formats/**/*.py", "layouts/*.py", "reading/*.py", "field/*.py", "names.py")
 POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("paper/networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")
@@ -103,7 +107,7 @@ PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*")
 
 
 wildcard_constraints:
-    study=rf"{one_of(STUDIES)}|(?:{one_of(SIMULATORS)})/[^/]+",
+    study=rf"{one_of(STUDIES)}|(?:{one_of(SPLIT)})/[^/]+",
     method="paper|adaptive",
     first=r"\d+",
     stop=r"\d+",

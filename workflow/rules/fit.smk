@@ -1,10 +1,10 @@
 def data_contents(wildcards):
-    return contents(*SETTINGS.files.get(wildcards.study, ()))
+    return contents(*SETTINGS.files.get(study_of(wildcards), ()))
 
 
 def ensemble_files(wildcards):
-    stored = [] if wildcards.study in SETTINGS.files else [f"{DATA}/{study_of(wildcards)}/train.nc"]
-    return stored + sources("files/**/*.py")
+    stored = [] if study_of(wildcards) in SETTINGS.files else [f"{DATA}/{study_of(wildcards)}/train.nc"]
+    return stored + READING_SOURCES
 
 
 def ensemble_settings(wildcards):
@@ -14,6 +14,7 @@ def ensemble_settings(wildcards):
         return (
             study.model_dump(include={"inputs", "outputs", "distributions", "correlation"})
             | study.read.model_dump()
+            | ({"folder": variable} if variable else {})
         )
     stored = {"inputs": f"{DATA}/{name}/train.nc"}
     return stored | {"variable": variable, "missing": study.codes} if name in SIMULATORS else stored
@@ -28,6 +29,25 @@ def basis_networks(wildcards):
 
 def training_minutes(wildcards):
     return 20 if STUDIES[study_of(wildcards)].paper.recipe == "fast" else 12 * 60
+
+
+checkpoint list_variables:
+    """A checkpoint, because only the files tell which variables there are."""
+    input:
+        ensemble_files,
+    output:
+        variables=f"{DATA}/{{study}}/columns.txt",
+    log:
+        f"{LOGS}/list_variables/{{study}}.log",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        ensemble=ensemble_settings,
+        contents=data_contents,
+    script:
+        "../scripts/list_variables.py"
 
 
 checkpoint decompose_runs:

@@ -4,13 +4,15 @@ FIGURES = []
 
 
 def models():
-    """Each study, or each variable of a simulator that has several, with each of its methods."""
+    """Each study, or each variable of one that has several, with each of its methods."""
     found = []
     for name, study in STUDIES.items():
         variables = []
         if name in SIMULATORS:
             judged_stages(name)  # first, because the runs are not collected until the stages are over
             variables = Path(outcome(checkpoints.collect_runs, study=name).variables).read_text().split()
+        elif name in SPLIT:
+            variables = Path(outcome(checkpoints.list_variables, study=name).variables).read_text().split()
         parts = [f"{name}/{variable}" for variable in variables] or [name]
         found += [(part, method) for part in parts for method in study.methods]
     return found
@@ -26,7 +28,7 @@ def model_files(wildcards):
 
 
 def shared_runs(wildcards):
-    return [f"{DATA}/{study_of(wildcards)}/train.nc"] if "/" in wildcards.study else []
+    return [f"{DATA}/{study_of(wildcards)}/train.nc"] if "/" in wildcards.study and study_of(wildcards) in SIMULATORS else []
 
 
 def tolerance(wildcards):

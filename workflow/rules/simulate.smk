@@ -6,7 +6,7 @@ from snc.simulate.record import forgive_false_start
 from snc.study.stages import is_settled, read_stage
 
 RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
-STORE_SOURCES = sources("simulate/*.py", "files/**/*.py", "ensemble/*.py")
+STORE_SOURCES = sources("simulate/*.py") + READING_SOURCES
 
 
 def run_store(wildcards):

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from job import start_job
 
-from snc.files.atomic import write_text
+from snc.formats.atomic import write_text
 from snc.model.storage import read_surrogate
 from snc.report.analysis import write_analysis
 from snc.study.models import report_options, settling
@@ -14,7 +14,7 @@ start_job(snakemake)
 model, params = read_surrogate(snakemake.input[0]), snakemake.params
 variable = snakemake.wildcards.study.partition("/")[2]
 stages = settling(snakemake.input.stages, variable, params.tolerance) if params.tolerance else None
-others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if variable else []
+others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if snakemake.input.runs else []
 options = report_options(model, params.report["options"], others)
 options["threshold"] = params.report["options"].get("threshold")
 summary = write_analysis(model, Path(snakemake.output.statistics).parent, **options, settling=stages)

@@ -4,7 +4,7 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.files.atomic import write_text
+from snc.formats.atomic import write_text
 from snc.model.storage import read_tree, write_tree
 from snc.paper.networked import assemble
 from snc.paper.networks.recipe import Recipe

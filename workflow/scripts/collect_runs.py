@@ -4,8 +4,8 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.files.atomic import write_text
-from snc.files.results import write_netcdf
+from snc.formats.atomic import write_text
+from snc.formats.results import write_netcdf
 from snc.simulate.store import open_store
 from snc.study.ensembles import variable_folders
 

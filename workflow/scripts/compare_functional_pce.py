@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 from job import start_job
 
-from snc.files.results import write_csv
+from snc.formats.results import write_csv
 from snc.paper.plots.comparison import statistic_figure
 from snc.paper.reference.fields import errors
 from snc.report.style import save_png, styled

@@ -2,7 +2,7 @@
 
 from job import start_job
 
-from snc.files.results import write_netcdf
+from snc.formats.results import write_netcdf
 from snc.paper.reference.converged import converged
 from snc.problems.catalogue import build
 

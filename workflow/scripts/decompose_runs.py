@@ -4,8 +4,8 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.files.atomic import write_text
 from snc.fitting import Options, fit_surrogate
+from snc.formats.atomic import write_text
 from snc.model.storage import write_tree
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.files.atomic import replacing
+from snc.formats.atomic import replacing
 
 start_job(snakemake)
 folder, variable = Path(snakemake.output.model).parent, snakemake.params.ensemble.get("variable", "")

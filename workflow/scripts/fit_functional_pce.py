@@ -3,8 +3,8 @@
 import xarray as xr
 from job import start_job
 
-from snc.files.results import write_netcdf
-from snc.files.stored import stored_inputs
+from snc.formats.results import write_netcdf
+from snc.layouts.stored import stored_inputs
 from snc.paper.reference.functional_pce import functional_pce
 
 start_job(snakemake)

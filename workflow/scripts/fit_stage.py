@@ -4,7 +4,7 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.files.results import write_netcdf
+from snc.formats.results import write_netcdf
 from snc.simulate.store import TooManyFailures, open_store
 from snc.study.ensembles import chosen_ensemble, variable_folders
 from snc.study.models import aggregated_limits, fit_and_save, report_options

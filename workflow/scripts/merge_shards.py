@@ -3,7 +3,7 @@
 import xarray as xr
 from job import start_job
 
-from snc.files.results import write_netcdf
+from snc.formats.results import write_netcdf
 from snc.paper.reference.fields import layout_of
 from snc.paper.reference.monte_carlo import merge_shards
 

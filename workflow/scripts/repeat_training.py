@@ -5,13 +5,13 @@ from time import perf_counter
 import pandas as pd
 from job import start_job
 
-from snc.files.ensembles import study_ensemble
-from snc.files.results import write_csv
 from snc.fitting import Options, fit_surrogate
+from snc.formats.results import write_csv
 from snc.paper.als import Settings
 from snc.paper.networks.recipe import Recipe
 from snc.paper.reference.fields import load_references
 from snc.paper.reference.scoring import score
+from snc.reading.ensembles import study_ensemble
 
 start_job(snakemake)
 params = snakemake.params

@@ -3,7 +3,7 @@
 from job import start_job
 
 from snc.design.sampling import random_design, sobol_design
-from snc.files.results import write_netcdf
+from snc.formats.results import write_netcdf
 from snc.problems.catalogue import build
 
 start_job(snakemake)

@@ -2,7 +2,7 @@
 
 from job import start_job
 
-from snc.files.results import write_netcdf
+from snc.formats.results import write_netcdf
 from snc.paper.reference.monte_carlo import saltelli_design, shard_sums
 from snc.problems.catalogue import build
 

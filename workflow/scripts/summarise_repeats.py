@@ -3,7 +3,7 @@
 import pandas as pd
 from job import start_job
 
-from snc.files.results import write_csv
+from snc.formats.results import write_csv
 from snc.paper.reference.fields import ERRORS
 
 start_job(snakemake)

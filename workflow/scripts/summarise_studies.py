@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from job import start_job
 
-from snc.files.results import write_csv
+from snc.formats.results import write_csv
 from snc.model.storage import read_surrogate
 from snc.paper.reference.fields import ERRORS, load_references
 from snc.paper.reference.published import TABLE_1, TABLE_2, beside_published

@@ -3,12 +3,12 @@
 import pandas as pd
 from job import start_job
 
-from snc.files.ensembles import study_ensemble
-from snc.files.results import write_csv
 from snc.fitting import Options, fit_surrogate
+from snc.formats.results import write_csv
 from snc.paper.als import Settings
 from snc.paper.networked import train_coefficient_network
 from snc.paper.networks.recipe import Recipe
+from snc.reading.ensembles import study_ensemble
 
 start_job(snakemake)
 params, given = snakemake.params, snakemake.wildcards

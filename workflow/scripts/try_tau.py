@@ -4,15 +4,15 @@ import pandas as pd
 from job import start_job
 
 from snc.design.sampling import random_design
-from snc.files.ensembles import study_ensemble
-from snc.files.results import write_csv
 from snc.fitting import Options, fit_surrogate
+from snc.formats.results import write_csv
 from snc.paper.als import Settings
 from snc.paper.networked import retained_terms
 from snc.paper.networks.recipe import Recipe
 from snc.paper.networks.search import simplest_of_best
 from snc.paper.reference.scoring import run_errors
 from snc.problems.catalogue import build
+from snc.reading.ensembles import study_ensemble
 
 start_job(snakemake)
 study = snakemake.params.study

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from job import start_job
 
-from snc.files.atomic import write_text
+from snc.formats.atomic import write_text
 from snc.paper.plots.index import index_page
 
 start_job(snakemake)

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from snc.arrays import Array
 from snc.design.laws import Discrete, Law, labels_of
 from snc.errors import InputError, listing, unknown
+from snc.names import meant
 
 FORMS = 'a matrix or DataFrame, a list of (name, name, value), or "sample"'
 ROUNDING = 1e-6
@@ -24,6 +25,7 @@ def parse_correlation(given: Any, laws: Mapping[str, Law], idle: Sequence[str] =
     matrix = np.eye(len(names))
     seen: dict[tuple[int, ...], float] = {}
     for first, second, value in _entries(given, names):
+        first, second = meant(first, (*names, *idle)), meant(second, (*names, *idle))
         for name in {first, second} - {*names, *idle}:
             raise unknown("input in correlation:", name, names)
         if first in idle or second in idle:

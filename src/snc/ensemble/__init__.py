@@ -1,1 +1,1 @@
-"""From a user's arrays to checked runs."""
+"""Runs that are checked and ready to fit."""

@@ -12,10 +12,9 @@ from snc.arrays import Array
 from snc.design.dependence import blocks_of, correlated, pairs_of, parse_correlation
 from snc.design.laws import Discrete, Law, labels_of
 from snc.ensemble.design_checks import check_independence, dependent_pairs
-from snc.ensemble.findings import Findings
 from snc.ensemble.reach import beyond_the_ties
 from snc.ensemble.replicates import families_of
-from snc.errors import listing
+from snc.findings import Finding, Findings, finding
 
 CHANCE = 0.05  # that a sample of independent inputs is given any correlation at all
 
@@ -33,16 +32,11 @@ def checked_correlation(
         return None
     seen = sample_correlation(design, laws)
     matrix = seen if is_sampled(given) else parse_correlation(given, dict(zip(names, laws)), idle)
-    findings.notes.append(described(matrix, names, is_sampled(given)))
-    findings.warnings += beyond_the_ties(names, laws, matrix, laws, seen)
+    findings.append(described(matrix, names, is_sampled(given)))
+    findings.extend(beyond_the_ties(names, laws, matrix, laws, seen))
     ties = _other_kinds(design, laws, seen)
     for members in blocks_of(ties):
-        tied = [names[i] for i in members]
-        findings.warnings.append(
-            f"The inputs {listing(map(repr, tied))} are tied in a way that no correlation describes, such "
-            "as a constraint or a fixed sum. Their own indices rest on combinations that no run has. "
-            f"Read them as one group: groups={{'tied': {tied}}}, or --group tied={','.join(tied)}."
-        )
+        findings.add("tied", names=[names[i] for i in members])
     return matrix
 
 
@@ -50,16 +44,10 @@ def is_sampled(given: Any) -> bool:
     return isinstance(given, str) and given == "sample"
 
 
-def described(matrix: Array | None, names: Sequence[str], sampled: bool) -> str:
+def described(matrix: Array | None, names: Sequence[str], sampled: bool) -> Finding:
     if matrix is None:
-        return (
-            "The sample shows no correlation beyond chance. The limits allow for a weak one."
-            if sampled
-            else "The inputs are independent."
-        )
-    entries = listing((f"{a} and {b} ({value:.2f})" for a, b, value in pairs_of(matrix, names)), 8)
-    source = "as in the sample" if sampled else "as stated"
-    return f"The inputs' normal scores are correlated, {source}: {entries}."
+        return finding("uncorrelated" if sampled else "independent")
+    return finding("correlated", pairs=pairs_of(matrix, names), sampled=sampled)
 
 
 def sample_correlation(design: Array, laws: Sequence[Law]) -> Array | None:

@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 from snc.arrays import Array
 from snc.design.inference import distance
 from snc.design.laws import Discrete, Law, labels_of
-from snc.ensemble.findings import Findings
 from snc.ensemble.inputs import outside
-from snc.errors import InputError, listing
+from snc.errors import InputError
+from snc.findings import Findings
 
 
 def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Findings) -> None:
@@ -28,25 +28,16 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
     if isinstance(law, Discrete):
         unseen = ~np.isin(law.values, nearest)
         if labels_of(law) and unseen.any():
-            missing = listing(np.array(law.labels)[unseen])
-            findings.warnings.append(
-                f"No run has {name!r} in the categories {missing}: its index is a guess."
-            )
+            findings.add("unseen_categories", name=name, labels=np.array(law.labels)[unseen])
         if labels_of(law) or unseen.any():
             return
     distinct = len(np.unique(x))  # runs that come in families are fewer draws than they seem
     draws = distinct if distinct > 20 and not isinstance(law, Discrete) else len(x)
     covered = np.ptp(ndtr(law.to_score(np.array([x.min(), x.max()]))))
     if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / draws):
-        findings.warnings.append(
-            f"The runs cover only {covered:.0%} of the stated distribution of {name!r} ({law}): they lie "
-            f"between {x.min():.4g} and {x.max():.4g}. The indices rest on extrapolation."
-        )
+        findings.add("law_not_covered", name=name, law=str(law), share=covered, low=x.min(), high=x.max())
     elif distance(x, law) > max(0.1, 2.5 / np.sqrt(draws)):
-        findings.warnings.append(
-            f"The runs of {name!r} do not follow its stated distribution ({law}). The indices are "
-            "for the stated one."
-        )
+        findings.add("law_not_followed", name=name, law=str(law))
 
 
 def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], findings: Findings) -> None:
@@ -56,23 +47,17 @@ def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], fin
     rates = moved.mean(axis=0)
     at_most_one = np.prod(1 - rates) * (1 + np.sum(rates / (1 - rates)))  # if the inputs were independent
     if moved.sum(axis=1).max() == 1 and at_most_one ** len(design) < 0.1:
-        findings.warnings.append(
-            "The runs vary one input at a time, so they cannot show interactions, and the indices and their "
-            "limits leave those out. Vary all inputs together, as snc sample does."
-        )
+        findings.add("one_at_a_time")
         return
     if not stated:
         _check_nodes(names, design, levels, findings)
     coarse = [
-        repr(name)
+        name
         for name, law, (_, counts) in zip(names, stated, levels)
         if not isinstance(law, Discrete) and counts.max() > max(2, 0.22 * len(design))
     ]
     if coarse:
-        findings.warnings.append(
-            f"The runs sit on a few levels of {listing(coarse)}, stated as continuous. Neither the indices "
-            "nor their limits allow for what the simulator does between those levels."
-        )
+        findings.add("few_levels", names=coarse)
 
 
 def _check_nodes(
@@ -96,25 +81,15 @@ def _check_nodes(
         is_grid and all(np.ptp(c) <= c.max() / 4 for (_, c), f in zip(levels, few) if f)
     )
     nodal = [
-        repr(name)
-        for name, (values, _), f in zip(names, levels, few)
-        if f and (is_regular or is_rule(values))
+        name for name, (values, _), f in zip(names, levels, few) if f and (is_regular or is_rule(values))
     ]
     if nodal:
-        findings.warnings.append(
-            f"The runs sit on the nodes of a grid or a quadrature rule in {listing(nodal)}. Such a design "
-            "does not show the law of an input, and the indices are for these values alone, at their "
-            "frequencies. State the distributions."
-        )
+        findings.add("nodes", names=nodal)
 
 
 def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
     if pairs := dependent_pairs(design):
-        found = listing((f"{names[i]!r} and {names[j]!r} ({strength:.2f})" for i, j, strength in pairs), 5)
-        findings.warnings.append(
-            f"Inputs are dependent (rank correlation): {found}. Sobol' indices assume independent inputs. "
-            'To allow for this, give correlation="sample" (--correlation sample).'
-        )
+        findings.add("dependent", pairs=[(names[i], names[j], strength) for i, j, strength in pairs])
 
 
 def dependent_pairs(design: Array) -> list[tuple[int, int, float]]:
@@ -139,10 +114,7 @@ def check_failures(names: Sequence[str], design: Array, failed: Array, findings:
     strength = abs(correlations).reshape(2, -1).max(axis=0)
     linked = np.flatnonzero(strength * np.sqrt(len(design)) > -ndtri(5e-4 / len(names)))
     if len(linked):
-        findings.warnings.append(
-            f"The failed runs depend on {listing(repr(names[i]) for i in linked.tolist())}. "
-            "Where runs fail, the model extrapolates, so the indices may be biased."
-        )
+        findings.add("biased_failures", names=[names[i] for i in linked.tolist()])
 
 
 def _ranks_and_distances(design: Array) -> Array:

@@ -1,19 +1,16 @@
 """A table of inputs as a numeric design, with a law for each column."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from snc.arrays import Array
 from snc.design.inference import infer_law
-from snc.design.laws import Continuous, Discrete, Law, labels_of
+from snc.design.laws import Continuous, Law, labels_of
 from snc.design.specs import MAX_CATEGORIES, categorical, label
-from snc.ensemble.labelled import input_table
-from snc.ensemble.run_ids import take_run_ids
-from snc.errors import DataWarning, InputError, listing
+from snc.errors import InputError, listing
+from snc.findings import Finding, finding
 
 
 def numbers_or_labels(column: pd.Series, law: Law | None) -> pd.Series:
@@ -53,19 +50,12 @@ def assumed_law(column: pd.Series) -> Law:
     return categorical(list(counts.index), counts.to_numpy() / len(column))
 
 
-def assumptions(names: Sequence[str], laws: Sequence[Law]) -> str:
+def assumptions(names: Sequence[str], laws: Sequence[Law]) -> Finding:
     kinds: dict[str, list[str]] = {}
     for name, law in zip(names, laws):
-        kind = "the sample's own quantiles"
-        if isinstance(law, Discrete):
-            kind = "the values seen, at their frequencies"
-        elif isinstance(law, Continuous) and law.family == "uniform":
-            kind = "uniform over the sampled range, slightly widened,"
-        elif isinstance(law, Continuous):
-            kind = "normal, with the sample's moments"
+        kind = law.family if isinstance(law, Continuous) else type(law).__name__.lower()
         kinds.setdefault(kind, []).append(name)
-    assumed = "; ".join(f"{kind} for {listing(members)}" for kind, members in kinds.items())
-    return f"No distributions were given, so these were assumed: {assumed}."
+    return finding("assumed_laws", kinds=kinds.items())
 
 
 def encode(column: pd.Series, law: Law) -> Array:
@@ -85,34 +75,6 @@ def encode(column: pd.Series, law: Law) -> Array:
             f"which is none of its categories: {listing(labels_of(law))}."
         )
     return codes.astype(float)
-
-
-def design_for(inputs: Any, names: Sequence[str], laws: Sequence[Law]) -> tuple[Array, Array]:
-    """New inputs for a fitted model, matched by name or else by position, and their run ids."""
-    one_run = isinstance(inputs, Mapping) and all(map(np.isscalar, inputs.values()))
-    if one_run or isinstance(inputs, pd.Series):
-        inputs = [dict(inputs)] if set(names) <= set(inputs.keys()) else inputs
-    elif isinstance(inputs, list | tuple | np.ndarray) and len(names) > 1 and all(map(np.isscalar, inputs)):
-        inputs = [list(inputs)]
-    table = take_run_ids(input_table(inputs, names), None, keep=names)
-    absent = [name for name in names if name not in table]
-    if absent:
-        raise InputError(f"The model needs the inputs {listing(absent)}; the table has {listing(table)}.")
-    columns = []
-    for name, law in zip(names, laws):
-        column = numbers_or_labels(table[name], law)
-        if column.isna().any():
-            raise InputError(f"Input {name!r} is missing or not finite in run {column.isna().idxmax()}.")
-        columns.append(encode(column, law))
-        # A range taken from a sample is a little too narrow, so slight excursions pass.
-        beyond = outside(columns[-1], law, slack=0.05)
-        if beyond.any():
-            message = (
-                f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} of "
-                f"{len(beyond)} runs: the model extrapolates."
-            )
-            warnings.warn(message, DataWarning, stacklevel=3)
-    return np.column_stack(columns), table.index.to_flat_index().to_numpy()
 
 
 def outside(x: Array, law: Law, slack: float = 1e-4) -> Array:

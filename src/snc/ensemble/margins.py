@@ -3,9 +3,9 @@
 import numpy as np
 
 from snc.arrays import Array
-from snc.ensemble.findings import Findings
 from snc.ensemble.outputs import Outputs
 from snc.ensemble.scan import Scan
+from snc.findings import Findings
 
 
 def least_loss(outputs: Outputs, seen: Scan, findings: Findings) -> tuple[Array, Array]:
@@ -32,9 +32,6 @@ def least_loss(outputs: Outputs, seen: Scan, findings: Findings) -> tuple[Array,
         count = int(np.argmax(kept >= 0.92 * kept.max()))
     masked = seen.masked | (needed > count)
     if count < len(gappy):
-        findings.warnings.append(
-            f"{masked.sum():,} of the {len(masked):,} points are missing in some runs. Those points were "
-            "left out and get NaN, which loses less than leaving out every run that lacks one."
-        )
+        findings.add("points_lost", count=masked.sum(), points=len(masked))
     dead[gappy[:count]] = True
     return masked, dead

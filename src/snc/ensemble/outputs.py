@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from snc.arrays import Array, blocks
-from snc.ensemble.lazy import Key, Shelf, is_code, stacked
+from snc.lazy import Key, Shelf, is_code, stacked
 from snc.progress import progress
 from snc.threads import THREADS, in_parallel, no_collection
 

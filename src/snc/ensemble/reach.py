@@ -10,13 +10,13 @@ from snc.design.dependence import correlated
 from snc.design.laws import Discrete, Law, labels_of, quadrature
 from snc.design.sampling import from_scores, normal_points
 from snc.ensemble.inputs import outside
-from snc.errors import listing
+from snc.findings import Finding, finding
 
 NOTABLE = 0.005  # a probability beyond the runs of one input
 THIN, FAR, OFTEN = 0.6, 3.0, 0.05  # a variance of scores; its standard deviations; and a probability beyond
 
 
-def beyond_the_range(name: str, law: Law, fitted: Law, runs: int, seen: Array | None) -> list[str]:
+def beyond_the_range(name: str, law: Law, fitted: Law, runs: int, seen: Array | None) -> list[Finding]:
     """Without the values `seen` in the runs, their range is taken from their law and their number."""
     if labels_of(law):
         return []
@@ -24,18 +24,15 @@ def beyond_the_range(name: str, law: Law, fitted: Law, runs: int, seen: Array | 
     (x, w), low, high = quadrature(law), seen.min(), seen.max()
     usual, margin = 1 - np.ptp(ndtr(fitted.to_score(np.array([low, high])))), 0.05 * (high - low)
     if w @ ((x < low - margin) | (x > high + margin)) > NOTABLE + usual or w @ outside(x, fitted) > NOTABLE:
-        return [
-            f"{w @ ((x < low) | (x > high)):.1%} of the new law of {name!r} lies where no run has been: they "
-            f"are between {low:.4g} and {high:.4g}. The results rest on extrapolation."
-        ]
+        return [finding("beyond_range", share=w @ ((x < low) | (x > high)), name=name, low=low, high=high)]
     if isinstance(fitted, Discrete) and len(fitted.values) <= 20 and not np.isin(x, fitted.values).all():
-        return [f"The new law of {name!r} reaches between its few values in the runs, where no run has been."]
+        return [finding("between_values", name=name)]
     return []
 
 
 def beyond_the_ties(
     names: Sequence[str], laws: Sequence[Law], matrix: Array | None, fitted: Sequence[Law], seen: Array | None
-) -> list[str]:
+) -> list[Finding]:
     """Runs with the correlation `seen` hardly vary along some sums of their scores. The new laws may."""
     if seen is None:
         return []
@@ -49,8 +46,6 @@ def beyond_the_ties(
     if far.max() <= OFTEN:
         return []
     weights = abs(directions[:, far.argmax()])
-    inputs = listing(repr(name) for name, weight in zip(names, weights) if weight > 0.3 * weights.max())
     return [
-        f"In the runs, {inputs} move together. These laws give them combinations of values where no run has "
-        "been, so the results rest on extrapolation."
+        finding("beyond_ties", names=[n for n, weight in zip(names, weights) if weight > 0.3 * weights.max()])
     ]

@@ -8,7 +8,6 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.design.laws import Continuous
-from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
@@ -26,6 +25,8 @@ from snc.estimators.linked import link_for
 from snc.estimators.projection import Span, project
 from snc.expansion.expansion import Expansion
 from snc.expansion.functions import candidate_bases, unplaced
+from snc.field.cells import point_weights
+from snc.findings import finding
 from snc.model.surrogate import Surrogate, Uncertainty
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped, Link
@@ -33,10 +34,6 @@ from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 
 SPARSE_ANCHORS = 4  # points for each
-CAPPED = (
-    "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below 1. "
-    "If it can exceed 1, give it in a smaller unit."
-)
 
 
 class _Winner(NamedTuple):
@@ -85,12 +82,12 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     )
     bounds = firm_bounds(outputs, bounds, won.error)
     capped = bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
-    notes = (*surrogate.record.notes, *[CAPPED] * bool(capped))
+    record = surrogate.record.adding([finding("capped")] * bool(capped))
     return replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
-        record=replace(surrogate.record, notes=notes, estimators=table, examples=shown, smaller=smaller),
+        record=replace(record, estimators=table, examples=shown, smaller=smaller),
         bounds=bounds,
         margin=margin(referee, errors, won.unexplained[anchors.points]),
         predictor=won.predictor,

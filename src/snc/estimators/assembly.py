@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from snc.arrays import Array, blocks
-from snc.ensemble.cells import point_weights
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import families_of, settings_of
 from snc.estimators.compression import Compressed
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, choose_off_grid, fill_masked
+from snc.field.cells import point_weights
+from snc.findings import Finding, Findings, finding
 from snc.model.surrogate import Record, Surrogate
 from snc.version import __version__
 
@@ -30,17 +31,12 @@ def assemble(
 ) -> Surrogate:
     """`error` (points,) is the held-out mean squared error, of which `noise`, as a share of the variance, is
     uncorrelated from point to point. With `rng`, a network may serve between the points."""
-    findings, runs, cells = ensemble.findings, len(ensemble.design), point_weights(ensemble.field)
-    notes, warnings = list(findings.notes), list(findings.warnings)
+    findings, runs, cells = Findings(ensemble.findings), len(ensemble.design), point_weights(ensemble.field)
     families = int(families_of(ensemble.design, ensemble.laws).max()) + 1
     if families < 0.8 * (settings_of(ensemble.design).max() + 1):
-        notes.append(
-            f"The {runs} runs hold only {families} distinct settings: they come in families that share most "
-            "of their inputs. Each family was held out as a whole."
-        )
+        findings.add("families", runs=runs, families=families)
     if cells @ ensemble.std > 0:
-        warnings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, families, settings)
-    told = tuple(notes), tuple(warnings), tuple(findings.dropped)
+        findings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, families, settings)
     provenance = {"snc_version": __version__, **settings}
     record = Record(
         runs,
@@ -48,7 +44,7 @@ def assemble(
         error,
         ensemble.std**2,
         ensemble.assumed,
-        *told,
+        tuple(findings),
         provenance,
         families,
         design=ensemble.design[:: 1 + runs // KEPT_RUNS],
@@ -77,23 +73,15 @@ def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator
     return choose_off_grid(leading, lambda: expansion.fields(field), expansion.varies, field, rng)
 
 
-def _doubts(share: float, noise: float, settings: int, options: dict[str, Any]) -> list[str]:
+def _doubts(share: float, noise: float, settings: int, options: dict[str, Any]) -> list[Finding]:
     if share > NO_SKILL:
-        return [
-            "The model has no skill: it predicts held-out runs no better than their mean, so it is too poor "
-            "to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output "
-            "may be mostly noise."
-        ]
+        return [finding("no_skill")]
     if share <= POOR and share - noise <= max(DOUBTFUL, noise):
         return []
-    cure = f"Add runs with new values of all the inputs (try {2 * settings} or more), or narrow their ranges."
-    if min(noise, share) > share / 2:
-        cure = "Add runs, or check the simulator's noise."
-    elif options.get("networks") == "False":
-        cure += " If peaks or fronts move from run to run, allow networks."
-    harm = "it is too poor to rank the inputs with confidence"
-    if share <= POOR:
-        harm = (
-            "any total index may be that much too low, so trust the ranking only where the limits are apart"
-        )
-    return [f"The model leaves {share:.0%} of the variance of held-out runs unexplained: {harm}. {cure}"]
+    facts = {
+        "share": share,
+        "poor": share > POOR,
+        "noisy": min(noise, share) > share / 2,
+        "runs": 2 * settings,
+    }
+    return [finding("unexplained", None, networks=options.get("networks") != "False", **facts)]

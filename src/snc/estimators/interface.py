@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from snc.arrays import Array
 from snc.design.laws import Law
-from snc.ensemble.field import Field
 from snc.estimators.compression import Compressed
 from snc.estimators.estimate import Estimate
 from snc.expansion.functions import Bases, InputBasis
+from snc.field.geometry import Field
 from snc.predictors.bounded import Link
 from snc.predictors.interface import Predictor
 

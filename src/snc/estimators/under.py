@@ -20,12 +20,14 @@ from snc.estimators.passes import sampled_points
 from snc.estimators.projection import Span, project
 from snc.expansion.functions import candidate_bases
 from snc.expansion.interpolation import OffGrid
+from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
+from snc.names import meant
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.recoded import Recoded
 
 
-def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[Surrogate, list[str]]:
+def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[Surrogate, list[Finding]]:
     """The new surrogate, and the warnings that are new with it. It always starts from the fit itself."""
     source = surrogate.source or surrogate
     names, record = source.names, source.record
@@ -57,19 +59,12 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     for i in changed:
         own = None if record.design is None else record.design[:, i]
         doubts += beyond_the_range(names[i], laws[i], source.laws[i], record.runs, own)
-    notes = [f"The law of {names[i]!r} was changed to: {laws[i]}." for i in changed]
+    notes = [finding("new_law", name=names[i], law=str(laws[i])) for i in changed]
     notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
-    notes.append("The held-out error is that of the runs, under the laws of the fit.")
     # What was said of the inputs' dependence is said anew, where that is now known.
-    outdated = (
-        "The inputs' normal scores",
-        "The sample shows",
-        *["Inputs are dependent"] * (matrix is not None),
-    )
-    old_notes, old = (
-        [text for text in told if not text.startswith(outdated)] for told in (record.notes, record.warnings)
-    )
-    record = replace(record, notes=(*old_notes, *notes), warnings=(*old, *doubts), smaller=())
+    outdated = ("correlated", "uncorrelated", *["dependent"] * (matrix is not None))
+    kept = [found for found in record.findings if found.code not in outdated]
+    record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
     return replace(result, record=record, source=source, changed=tuple(names[i] for i in changed)), doubts
 
 
@@ -77,7 +72,7 @@ def _parsed_laws(given: Any, names: Sequence[str], old: Sequence[Law]) -> dict[s
     """A bare number or label pins its input."""
     if isinstance(given, Mapping) and "bounds" not in given:
         given = {
-            name: spec
+            meant(name, names): spec
             for name, spec in given.items()
             if name != "correlation" or correlation_in(given) is None
         }
@@ -108,15 +103,12 @@ def _codes(name: str, law: Law, old: Law) -> Array | None:
     return np.array([labels_of(old).index(c) for c in labels_of(law)], float) if labels_of(law) else None
 
 
-def _too_narrow(result: Surrogate, source: Surrogate) -> list[str]:
+def _too_narrow(result: Surrogate, source: Surrogate) -> list[Finding]:
     """The model's error stays as it was, while the variance may have shrunk."""
     share = result.missing_share()
     if share <= max(DOUBTFUL, 2 * source.missing_share()):
         return []
-    return [
-        f"Under these laws the output varies so little that the model's error makes up {share:.0%} of the "
-        "variance. The spread is then too wide, and the indices too low. Add runs within the new ranges."
-    ]
+    return [finding("too_narrow", share=share)]
 
 
 def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int, Array], ...]) -> Surrogate:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from snc.arrays import Array, blocks
-from snc.ensemble.field import Field
 from snc.expansion.interpolation import fill_masked
 from snc.expansion.network_basis import NetworkBasis
 from snc.expansion.products import ProductBasis
+from snc.field.geometry import Field
 
 
 @dataclass(frozen=True)

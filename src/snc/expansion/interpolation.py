@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from snc.arrays import Array
-from snc.ensemble.field import Axis, Field, as_numbers
 from snc.errors import InputError
 from snc.expansion.perceptron import Perceptron, steep_layer
+from snc.field.geometry import Axis, Field, as_numbers
 from snc.threads import in_parallel
 
 DEGREES = {"linear": 1, "cubic": 3, "quintic": 5}

@@ -8,13 +8,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from snc.design.laws import Continuous, Discrete, Tabulated
-from snc.ensemble.field import Coordinate, Field
 from snc.expansion.expansion import Expansion
 from snc.expansion.functions import Contrasts, Functions
 from snc.expansion.interpolation import OffGrid
 from snc.expansion.network_basis import NetworkBasis, NetworkComponent
 from snc.expansion.perceptron import Perceptron
 from snc.expansion.products import ProductBasis
+from snc.field.geometry import Coordinate, Field
+from snc.findings import Finding
+from snc.findings.stored import from_sentences
 from snc.model.examples import Examples, Smaller
 from snc.model.surrogate import Record, Surrogate, Uncertainty
 from snc.predictors.anchors import Anchors
@@ -38,6 +40,10 @@ def _entry(build: Callable[..., Any], *keys: str) -> Entry:
     return Entry(build, {word.split(":")[0]: word.split(":")[-1] for word in " ".join(keys).split()})
 
 
+def _with_sentences(notes: Any, warnings: Any, dropped: Any, **rest: Any) -> Record:
+    return Record(findings=tuple(from_sentences(notes, warnings, dropped)), **rest)
+
+
 FORMAT_1 = {
     "Continuous": _entry(Continuous, "family shapes loc scale"),
     "Discrete": _entry(Discrete, "values weights labels"),
@@ -57,7 +63,9 @@ FORMAT_1 = {
         "covariance error_scatter",
         "spread:variance hidden:truncation inflation:optimism placement:jump_error",
     ),
-    "Record": _entry(Record, "runs held_out_runs error observed assumed notes warnings dropped provenance"),
+    "Record": _entry(
+        _with_sentences, "runs held_out_runs error observed assumed notes warnings dropped provenance"
+    ),
     "Surrogate": _entry(Surrogate, "method names field expansion unexplained uncertainty off_grid record"),
 }
 FORMAT_2 = FORMAT_1 | {
@@ -76,12 +84,22 @@ FORMAT_2 = FORMAT_1 | {
         Uncertainty,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
-    "Record": _entry(Record, *FORMAT_1["Record"].keys, "families estimators design examples smaller"),
+    "Record": _entry(
+        _with_sentences, *FORMAT_1["Record"].keys, "families estimators design examples smaller"
+    ),
     "Surrogate": _entry(
         Surrogate,
         *FORMAT_1["Surrogate"].keys,
         "bounds predictor remainder correlation correlation_error margin source changed",
     ),
 }
-SCHEMAS = {1: FORMAT_1, 2: FORMAT_2}
+FORMAT_3 = FORMAT_2 | {
+    "Finding": _entry(Finding, "code facts sentence warns"),
+    "Record": _entry(
+        Record,
+        "runs held_out_runs error observed assumed findings provenance",
+        "families estimators design examples smaller",
+    ),
+}
+SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
 FORMAT = max(SCHEMAS)

@@ -13,7 +13,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.errors import InputError
-from snc.files.atomic import PathLike, replacing
+from snc.formats.atomic import PathLike, replacing
 from snc.model.schema import FORMAT, SCHEMAS
 from snc.model.surrogate import Surrogate
 from snc.version import __version__

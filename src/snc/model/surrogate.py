@@ -1,5 +1,6 @@
 """Everything that a fit leaves behind."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 
 from snc.arrays import Array, blocks
 from snc.design.laws import Law
-from snc.ensemble.cells import point_weights
-from snc.ensemble.field import Field
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, resample
+from snc.field.cells import point_weights
+from snc.field.geometry import Field
+from snc.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
@@ -69,15 +71,20 @@ class Record:
     error: Array
     observed: Array
     assumed: bool
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    dropped: tuple[tuple[str, str], ...]
+    findings: tuple[Finding, ...]
     provenance: dict[str, Any]
     families: int = 0
     estimators: tuple[tuple[str, float, float], ...] = ()
     design: Array | None = None
     examples: Examples | None = None
     smaller: tuple[Smaller, ...] = ()
+
+    @property
+    def told(self) -> Findings:
+        return Findings(self.findings)
+
+    def adding(self, findings: Iterable[Finding]) -> "Record":
+        return replace(self, findings=(*self.findings, *findings))
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,11 @@ from snc.estimators.folds import canonical_order, folds
 from snc.estimators.variables import choose_bases
 from snc.expansion.functions import candidate_bases
 from snc.expansion.products import tabulate
+from snc.findings import finding
 from snc.model.surrogate import Surrogate
 from snc.paper.als import Settings, projected_als
 from snc.paper.networked import with_networks
 from snc.paper.networks.recipe import Recipe
-
-DEPENDENT = (
-    "The paper's method fits one input after another, so with dependent inputs it favours the earlier ones. "
-    "Use the adaptive method."
-)
 
 
 def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, seed: int) -> Surrogate:
@@ -43,6 +39,6 @@ def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, see
     discrete = assemble(ensemble, estimate.expansion(compressed), error, len(residuals), provenance)
     record = discrete.record
     if ensemble.correlation is not None:
-        record = replace(record, warnings=(*record.warnings, DEPENDENT))
+        record = record.adding([finding("order_of_inputs")])
     discrete = replace(discrete, method="paper", record=record)
     return with_networks(discrete, ensemble.design, recipe, seed) if recipe else discrete

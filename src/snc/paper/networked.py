@@ -16,6 +16,7 @@ from snc.expansion.interpolation import OffGrid, positions_along, unit_positions
 from snc.expansion.network_basis import NetworkBasis, orthonormalised
 from snc.expansion.perceptron import Perceptron
 from snc.expansion.products import ProductBasis
+from snc.findings import finding
 from snc.model.surrogate import Surrogate
 from snc.paper.networks.basis import train_basis
 from snc.paper.networks.coefficient import train_coefficients
@@ -83,8 +84,7 @@ def assemble(
     else:
         fields, off_grid = _fields(discrete, terms), replace(discrete.off_grid, network=None)
         if network is not None or discrete.field.size > MAX_POINTS:
-            note = "The field is too large or too rough for a coefficient network, so none is used."
-            record = replace(record, notes=(*record.notes, note))
+            record = record.adding([finding("no_coefficient_network")])
     # Where the runs never vary, the model does not either.
     mean, modes = np.where(old.varies, fields[0], old.mean), fields[1:] * old.varies
     expansion = Expansion(

@@ -8,7 +8,7 @@ import xarray as xr
 from snc.arrays import Array
 from snc.design.laws import Continuous
 from snc.design.specs import default_names
-from snc.files.stored import ensemble_dataset
+from snc.layouts.stored import ensemble_dataset
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from snc.errors import listing
-from snc.files.atomic import write_text
-from snc.files.mesh_results import mesh_file, write_mesh
-from snc.files.results import write_csv, write_netcdf
+from snc.findings import Finding, finding
+from snc.formats.atomic import write_text
+from snc.formats.mesh_results import mesh_file, write_mesh
+from snc.formats.results import write_csv, write_netcdf
 from snc.model.surrogate import Surrogate
 from snc.report.overview import WHOLE
 from snc.report.page import report_page
@@ -37,20 +38,16 @@ def write_analysis(
 
     The options are those of the statistics. A group takes its members' place, but the report shows both.
     """
-    notes = [*surrogate.record.notes, *_choices(weights, where, groups)]
-    smaller = (
-        surrogate.record.smaller if weights is None and not where else ()
-    )  # theirs cover the whole field
-    surrogate = replace(surrogate, record=replace(surrogate.record, notes=tuple(notes), smaller=smaller))
+    record = surrogate.record.adding(_choices(weights, where, groups))
+    smaller = record.smaller if weights is None and not where else ()  # theirs cover the whole field
+    surrogate = replace(surrogate, record=replace(record, smaller=smaller))
     single = statistics(surrogate, None, where, weights)
     found = statistics(surrogate, groups, where, weights) if groups else single
     chances = None
     if threshold is not None:
         chances, doubts = exceedance(surrogate, threshold)
         chances = chances.assign_attrs(threshold=threshold)
-        surrogate = replace(
-            surrogate, record=replace(surrogate.record, warnings=(*surrogate.record.warnings, *doubts))
-        )
+        surrogate = replace(surrogate, record=surrogate.record.adding(doubts))
         found = found.assign(
             exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
         )
@@ -64,14 +61,13 @@ def write_analysis(
     return summary(surrogate, ranking(found))
 
 
-def _choices(weights: Any, where: Any, groups: Any) -> Iterator[str]:
+def _choices(weights: Any, where: Any, groups: Any) -> Iterator[Finding]:
     if weights is not None:
-        how = "weigh all points equally" if np.ndim(weights) == 0 else "use the weights that were given"
-        yield f"As asked, the aggregated indices {how}, in place of the cells' sizes."
+        yield finding("equal_weights" if np.ndim(weights) == 0 else "own_weights")
     if where:
-        yield f"As asked, the aggregated indices cover only {_window(where)}."
+        yield finding("window", window=_window(where))
     if groups:
-        yield f"Groups: {'; '.join(f'{name} is {listing(members)}' for name, members in groups.items())}."
+        yield finding("groups", groups=groups.items())
 
 
 def scope(weights: Any, where: Any) -> str:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from snc.design.laws import Discrete, labels_of
-from snc.ensemble.cells import point_weights
 from snc.expansion.expansion import separate
+from snc.field.cells import point_weights
 from snc.report.overview import MAX_MAPS, Overview
 from snc.report.style import panels, plain_log, short
 from snc.statistics.effects import effect_scores, levels_of

@@ -11,8 +11,8 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.design.laws import labels_of
-from snc.ensemble.field import Axis
-from snc.ensemble.names import is_time
+from snc.field.geometry import Axis
+from snc.names import is_time
 from snc.report.overview import MAX_MAPS, Overview
 from snc.statistics.effects import effect_scores, levels_of
 

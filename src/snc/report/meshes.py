@@ -8,8 +8,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from snc.arrays import Array
-from snc.ensemble.field import Axis
-from snc.ensemble.mesh_cells import Mesh, corners
+from snc.field.geometry import Axis
+from snc.field.mesh_cells import Mesh, corners
 
 MAX_DRAWN = 15_000  # nodes or cells; more are drawn as dots
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from snc.arrays import Array
-from snc.ensemble.cells import point_weights
+from snc.field.cells import point_weights
 from snc.model.surrogate import Surrogate
 from snc.report.style import INTERACTIONS, OTHERS, UNEXPLAINED, WIDTH, Canvas, colours, panels, short, styled
 from snc.statistics.tables import ranking

@@ -9,7 +9,7 @@ from snc.design.laws import labels_of
 from snc.errors import listing
 from snc.model.examples import Examples
 from snc.report.overview import Overview
-from snc.report.style import PALETTE, panels, plain_log, short
+from snc.report.style import PALETTE, panels, plain_log, short, with_units
 from snc.statistics.summary import percent
 from snc.statistics.tables import validation
 
@@ -33,7 +33,7 @@ def runs_figure(view: Overview, examples: Examples) -> Figure | None:
     if is_curve:
         _draw_band(axes[0], view, examples)
         units = surrogate.field.attrs.get("units")
-        axes[0].set_ylabel(short(surrogate.field.name or "", 30) + f" [{units}]" * bool(units))
+        axes[0].set_ylabel(with_units(surrogate.field.name or "", units, 30))
         for ax in axes:
             view.canvas.name_axis(ax.xaxis, view.canvas.axes[0], 12)
         figure.legend(

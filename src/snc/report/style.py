@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from snc.arrays import Array
-from snc.ensemble.calendars import has_calendar
-from snc.ensemble.field import Axis, Field, as_numbers
-from snc.ensemble.sphere import is_longitude, unwrapped
-from snc.files.atomic import PathLike, replacing
+from snc.field.calendars import has_calendar
+from snc.field.geometry import Axis, Field, as_numbers
+from snc.field.sphere import is_longitude, unwrapped
+from snc.formats.atomic import PathLike, replacing
+from snc.names import name_and_unit
 from snc.report.meshes import MAX_DRAWN, draw_cells
 
 # Okabe and Ito's colours, then Tol's muted ones: both are safe for colour-blind readers.
@@ -55,6 +56,12 @@ def colours(names: Sequence[str], ranked: Sequence[str]) -> dict[str, str]:
     """One colour for each input. If there are too many, the leading ones get them and the rest are grey."""
     chosen = names if len(names) <= len(PALETTE) else ranked
     return dict.fromkeys(names, OTHERS) | dict(zip(chosen, PALETTE))
+
+
+def with_units(name: str, units: str | None, most: int) -> str:
+    """The name may hold its unit already."""
+    bare, own = name_and_unit(name)
+    return short(bare if own == units else name, most) + (f" [{units}]" if units else "")
 
 
 def short(name: object, most: int = 26) -> str:
@@ -125,7 +132,7 @@ class Canvas:
             if has_calendar(attrs)
             else self._duration_unit(name) or attrs.get("units")
         )
-        return short(attrs.get("long_name", name), 40) + (f" [{units}]" if units else "")
+        return with_units(attrs.get("long_name", name), units, 40)
 
     def values(self, name: str) -> Array:
         """A coordinate as matplotlib can draw it."""

@@ -1,25 +1,32 @@
 """The results of a simulator's runs, laid side by side."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import xarray as xr
 
-from snc.ensemble.findings import Findings
-from snc.ensemble.side_by_side import MAY_PLACE, side_by_side
 from snc.errors import InputError
+from snc.findings import Findings
+from snc.layouts.clues import Outputs
+from snc.layouts.columns import rearranged
+from snc.layouts.options import Reading
+from snc.layouts.side_by_side import MAY_PLACE, side_by_side
 
 MISFIT = "its grid differs from the other runs'"
 
 
 def gather(
-    results: dict[int, xr.Dataset], failures: dict[int, str], missing: Sequence[float], most_misfits: float
-) -> tuple[dict[str, xr.DataArray], dict[int, str]]:
+    results: dict[int, xr.Dataset],
+    failures: dict[int, str],
+    options: Reading,
+    most_misfits: float,
+    findings: Findings,
+) -> tuple[Outputs, dict[int, str]]:
     """Each variable as (run, *field); and the runs that fit into none, most often for a truncated output."""
     misfits = dict.fromkeys(_of_other_shapes(results, most_misfits), MISFIT)
     runs = results | dict.fromkeys([*failures, *misfits], "the run failed")
-    variables = side_by_side(sorted(runs.items(), key=lambda pair: pair[0]), missing)
-    first, *others = (dict(Findings.of(variable).dropped) for variable in variables.values())
+    variables = side_by_side(sorted(runs.items(), key=lambda pair: pair[0]), options, findings)
+    variables = rearranged(variables, options.columns, findings)
+    first, *others = (dict(variable.findings.dropped) for variable in variables.values())
     for run in results.keys() - misfits.keys():
         if all(str(run) in dropped for dropped in (first, *others)):
             misfits[run] = f"{MISFIT}: {first[str(run)]}"

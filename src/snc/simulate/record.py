@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from snc.errors import InputError
-from snc.files.atomic import write_text
+from snc.formats.atomic import write_text
 
 RECORD, RESULT = ".snc/run.json", ".snc/result.nc"
 FORMAT = 2

@@ -7,37 +7,46 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from snc.ensemble.side_by_side import MAY_PLACE
 from snc.errors import InputError
-from snc.files.coordinates import with_coordinates
-from snc.files.one_run import read_run, run_from_value
-from snc.files.options import Reading, checked_reading
-from snc.files.picking import choose
-from snc.files.results import write_netcdf
+from snc.findings import Findings
+from snc.findings.stored import dumps
+from snc.formats.results import write_netcdf
+from snc.layouts.clues import Clues
+from snc.layouts.coordinates import Coordinates
+from snc.layouts.one_run import run_from_value
+from snc.layouts.options import Reading, checked_reading
+from snc.layouts.picking import choose
+from snc.layouts.side_by_side import MAY_PLACE
+from snc.names import folded, usual_spellings
+from snc.reading.files import read_run
 from snc.simulate.record import FORMAT, RESULT
 from snc.simulate.simulator import Simulator
 
-READER = 1  # to be raised whenever the same file would give other names
+READER = 2  # to be raised whenever the same file would give other names
+ACROSS_RUNS = ("columns",)  # options that leave the reading of one run as it is
 
 
 def keep_value(value: Any, folder: Path) -> None:
     """All that a function returned, so that another choice of variables repeats no run."""
-    _save(run_from_value(value, Reading()), folder, "", [])
+    _save(run_from_value(value, Reading()), folder, "", Findings())
 
 
 def keep_output(simulator: Simulator, folder: Path) -> bool:
     """Read a command's output, unless it was last read in the same way. Says whether it did."""
-    options = simulator.read | ({"outputs_named": [simulator.variable]} if simulator.variable else {})
+    options = {key: value for key, value in simulator.read.items() if key not in ACROSS_RUNS}
+    options |= {"outputs_named": [simulator.variable]} if simulator.variable else {}
     source, path = json.dumps([simulator.output, options], sort_keys=True), folder / simulator.output
     same = [source]
-    if not path.exists() and not simulator.read:  # format 1's reading is all that is left of the run
+    if (
+        not path.exists() and options.keys() <= {"outputs_named"} and "outputs_named" not in simulator.read
+    ):  # format 1's reading is all that is left of the run
         same.append(json.dumps([simulator.output, simulator.variable]))
     if (folder / RESULT).exists():
         with xr.open_dataset(folder / RESULT, engine="netcdf4", decode_cf=False) as stored:
             # Where the file is still there, all runs are read by one reader, so that their names agree.
             if stored.attrs["source"] in same and (stored.attrs.get("reader") == READER or not path.exists()):
                 return False
-    notes: list[str] = []
+    notes = Findings()
     _save(read_run(path, checked_reading(**options), notes), folder, source, notes)
     return True
 
@@ -51,13 +60,21 @@ def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr
             results[run] = _from_format_1(result["outputs"], latest)
         if simulator.function and simulator.read:
             results[run] = _picked(results[run], checked_reading(**simulator.read))
-    return results
+    usual = usual_spellings(result.variables for result in results.values())
+    return {run: _respelled(result, usual[folded(result.variables)]) for run, result in results.items()}
 
 
-def _save(result: xr.Dataset, folder: Path, source: str, notes: list[str]) -> None:
+def _respelled(result: xr.Dataset, usual: list[Any]) -> xr.Dataset:
+    """Names that differ from most runs' only in their letter case are the same."""
+    return (
+        result if set(usual) == set(result.variables) else result.rename(dict(zip(result.variables, usual)))
+    )
+
+
+def _save(result: xr.Dataset, folder: Path, source: str, notes: Findings) -> None:
     if not any(np.isfinite(result[name].values).any() for name in _outputs(result)):
         raise InputError("the output holds no finite value")
-    attrs = {"snc_run_format": FORMAT, "reader": READER, "source": source, "notes": json.dumps(notes)}
+    attrs = {"snc_run_format": FORMAT, "reader": READER, "source": source, "notes": dumps(notes)}
     write_netcdf(result.drop_encoding(), folder / RESULT, **attrs)
 
 
@@ -77,7 +94,7 @@ def _picked(result: xr.Dataset, options: Reading) -> xr.Dataset:
     if options.coordinate:
         for variable in result.values():
             variable.attrs.pop(MAY_PLACE, None)
-        result = with_coordinates(result, options, "the function's result")
+        result = Coordinates.infer(result, Clues(options, "the function's result")).apply(result)
     if not options.outputs_named or list(result) in (["output"], ["outputs"]):
         return result
     wanted = choose(options.outputs_named, list(result), "the function's result")

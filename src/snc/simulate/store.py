@@ -4,7 +4,6 @@ A finished run is never repeated, and nothing here deletes one.
 """
 
 import fcntl
-import json
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -15,9 +14,12 @@ from typing import Any
 import xarray as xr
 
 from snc.design.sampling import sample
-from snc.ensemble.side_by_side import together
 from snc.errors import InputError, listing
-from snc.files.stored import ensemble_dataset
+from snc.findings import Findings, summed_up
+from snc.findings.stored import attached, dumps, loads
+from snc.layouts.options import checked_reading
+from snc.layouts.side_by_side import together
+from snc.layouts.stored import ensemble_dataset
 from snc.progress import progress
 from snc.simulate.gather import MISFIT, gather
 from snc.simulate.launch import LOG, command_line, launch, log_tail
@@ -71,21 +73,23 @@ class RunStore:
         results = load_results(self.simulator, {run: self.folder(run) for run in usable})
         failures = {run: record.failure or "not run" for run, record in records.items() if run not in results}
         self._stop_if_too_many(failures)
-        variables, misfits = gather(results, failures, self.simulator.missing, self.max_failed * self.runs)
+        notes = Findings(
+            summed_up([f for result in results.values() for f in loads(result.attrs.get("notes", "[]"))])
+        )
+        options = checked_reading(**self.simulator.read | {"missing": self.simulator.missing})
+        variables, misfits = gather(results, failures, options, self.max_failed * self.runs, notes)
         for run in results:
             records[run].save(self.folder(run), failure=misfits.get(run, ""))
         self._stop_if_too_many(failures := failures | misfits)
 
         inputs = [record.inputs or row for record, row in zip(records.values(), self._design())]
-        notes = Counter(
-            note for result in results.values() for note in json.loads(result.attrs.get("notes", "[]"))
-        )
+        arrays = {name: attached(output.values, output.findings) for name, output in variables.items()}
         return (
-            self._dataset(inputs, variables)
+            self._dataset(inputs, arrays)
             .assign(failure=("run", [failures.get(run, "") for run in records]))
             .assign_attrs(
                 simulator=self.simulator.command or self.simulator.function,
-                notes=json.dumps([note for note, _ in notes.most_common(3)]),
+                notes=dumps(notes),
             )
         )
 
@@ -153,12 +157,12 @@ class RunStore:
         tail = "".join(f"\n    {line}" for line in log_tail(folder, 20)) or " it is empty."
         return (
             f"The first failure is run {run} ({failures[run]}).\n{what}\nFolder: {folder}\n"
-            f"The end of its {LOG}:{tail}{self._advice(folder, failures[run], tail)}"
+            f"The end of its {LOG}:{tail}{self._advice(folder, tail)}"
         )
 
-    def _advice(self, folder: Path, failure: str, log: str) -> str:
+    def _advice(self, folder: Path, log: str) -> str:
         simulator = self.simulator
-        if simulator.command and "There is no file" in failure:
+        if simulator.command and read_record(folder).finished and not (folder / simulator.output).exists():
             written = sorted(path.name for path in folder.iterdir())
             return (
                 f"\nThe folder holds {listing(written)}. If the output is one of these, name it as `output`."

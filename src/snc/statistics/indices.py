@@ -8,9 +8,10 @@ import xarray as xr
 
 from snc.arrays import Array
 from snc.design.laws import is_pinned
-from snc.ensemble.cells import point_weights
 from snc.errors import InputError, unknown
+from snc.field.cells import point_weights
 from snc.model.surrogate import Surrogate
+from snc.names import meant
 from snc.statistics.dependent import dependent_fields
 from snc.statistics.independent import independent_fields
 from snc.statistics.tables import clear_of
@@ -54,7 +55,7 @@ def grouped(names: Sequence[str], groups: Any) -> tuple[list[str], Array]:
         members = list(members) if np.iterable(members) and not isinstance(members, str) else [members]
         if not members:
             raise InputError(f"The group {group!r} is empty.")
-        for member in members:
+        for member in (meant(given, names) for given in members):
             if member not in names:
                 raise unknown(f"input in the group {group!r}:", member, names)
             if owner.setdefault(member, str(group)) != str(group):

@@ -21,8 +21,9 @@ import xarray as xr
 from snc.arrays import Array, blocks
 from snc.design.dependence import correlated
 from snc.design.sampling import from_scores, normal_points
-from snc.ensemble.cells import on_field
 from snc.errors import InputError
+from snc.field.cells import on_field
+from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
 from snc.progress import progress
 from snc.statistics.tables import clear_of
@@ -32,7 +33,7 @@ LEAST, MOST = 2048, 16384  # samples
 VALUES, COSTLY_VALUES = 2**25, 2**21  # in all, if that leaves enough: of an expansion, and of any other model
 
 
-def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[str]]:
+def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[Finding]]:
     """The result, and the warnings that go with it."""
     try:
         shares = np.atleast_1d(np.asarray(q, float))
@@ -56,12 +57,10 @@ def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[str]]:
     result = xr.DataArray(
         found.reshape(-1, *field.shape), coords, ("quantile", *like.dims), field.name, field.attrs
     )
-    return result, [] if supported.all() else [
-        _unsupported(f"The quantile {shares[~supported][0]:g} lies", least)
-    ]
+    return result, [] if supported.all() else [finding("far_quantile", q=shares[~supported][0], least=least)]
 
 
-def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list[str]]:
+def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list[Finding]]:
     """P(u > threshold), and the warnings that go with it."""
     field, least = surrogate.field, least_supported(surrogate)
     if isinstance(threshold, xr.DataArray):
@@ -80,24 +79,13 @@ def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list
         supported=(result.dims, (present & (supported | ~varies)).reshape(field.shape))
     )
     # Most fields have quiet places, so only a result that is nowhere resolved is worth an interruption.
-    doubts = (
-        [_unsupported("At every point, the threshold lies", least)]
-        if varies.any() and not supported[varies].any()
-        else []
-    )
+    doubts = [finding("far_threshold", least=least)] if varies.any() and not supported[varies].any() else []
     return result.rename("exceedance").assign_attrs(least_supported=least), doubts
 
 
 def least_supported(surrogate: Surrogate) -> float:
     """The probability of an event that one of the runs can be expected to show."""
     return 1 / (surrogate.record.families or surrogate.record.runs)
-
-
-def _unsupported(subject: str, least: float) -> str:
-    return (
-        f"{subject} further into the tail than the runs can support: a probability below {least:.2g} "
-        "rests on extrapolation, and may be wrong many times over."
-    )
 
 
 def _error_sizes(surrogate: Surrogate, normal: Array) -> Array:

@@ -71,5 +71,5 @@ def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
         lines.append(f"Model: {'a weighted mean of ' * (';' in makeup(surrogate))}{makeup(surrogate)}.")
     if surrogate.method == "adaptive" and networked_inputs(surrogate):
         lines.append(f"Learned bases: {listing(networked_inputs(surrogate))}.")
-    lines += [f"Note: {note}" for note in surrogate.record.notes]
-    return "\n".join(lines + [f"Warning: {warning}" for warning in surrogate.record.warnings])
+    lines += [f"Note: {note}" for note in surrogate.record.told.notes]
+    return "\n".join(lines + [f"Warning: {warning}" for warning in surrogate.record.told.warnings])

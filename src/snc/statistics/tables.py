@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.ensemble.cells import point_weights
 from snc.expansion.expansion import separate
 from snc.expansion.functions import is_learned
 from snc.expansion.network_basis import NetworkBasis
+from snc.field.cells import point_weights
 from snc.model.surrogate import Surrogate
 
 
@@ -50,7 +50,7 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
     whole = cells @ record.observed
     overall = cells @ record.error / whole if whole > 0 else np.nan
     estimators, weights, errors = zip(*(record.estimators or [(surrogate.method, 1.0, overall)]))
-    runs, reasons = np.array(record.dropped, str).reshape(-1, 2).T
+    runs, reasons = np.array(record.told.dropped, str).reshape(-1, 2).T
     fields = {
         "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
         "q2": field.wrap(1 - record.error / observed),
@@ -64,8 +64,8 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
         "estimator_weight": ("estimator", np.array(weights)),
         "estimator_error": ("estimator", np.array(errors)),
         "dropped": ("dropped_run", reasons),
-        "warnings": ("warning", np.array(record.warnings, str)),
-        "notes": ("note", np.array(record.notes, str)),
+        "warnings": ("warning", np.array(record.told.warnings, str)),
+        "notes": ("note", np.array(record.told.notes, str)),
     }
     taken = {*fields, *rest, "dropped_run", "estimator", "warning", "note"}
     return xr.Dataset(

@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from snc.ensemble.checked import Ensemble, check_ensemble
+from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, listing
-from snc.files.ensembles import study_ensemble
-from snc.files.results import folder_names
-from snc.files.stored import stored_correlation, stored_inputs
+from snc.formats.results import folder_names
+from snc.layouts.stored import stored_correlation, stored_inputs
+from snc.reading.arrays import ensemble_of
+from snc.reading.ensembles import study_ensemble
 
 
 def variable_folders(runs: xr.Dataset) -> dict[str, str]:
@@ -39,4 +40,4 @@ def _as_one_field(runs: xr.Dataset, folders: dict[str, str], missing: Any) -> En
         )
     outputs = xr.concat(arrays, pd.Index(list(folders.values()), name="column")).rename("outputs")
     table, laws = stored_inputs(runs)
-    return check_ensemble(table, outputs.transpose("run", ...), laws, missing, None, stored_correlation(runs))
+    return ensemble_of(table, outputs.transpose("run", ...), laws, missing, None, stored_correlation(runs))

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from snc.ensemble.checked import Ensemble
-from snc.files.aggregation import aggregation
-from snc.files.atomic import write_text
-from snc.files.options import Reading
+from snc.formats.atomic import write_text
+from snc.layouts.options import Reading
 from snc.model.storage import write_tree
 from snc.model.surrogate import Surrogate
+from snc.reading.aggregation import aggregation
 from snc.statistics.indices import statistics
 from snc.study.stages import COLUMNS, Limits, ending, is_settled, read_stage, widest
 

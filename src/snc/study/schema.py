@@ -67,6 +67,7 @@ class Reading(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     header: bool | None = None
+    columns: Literal["together", "separate"] | None = None
 
 
 class FilesStudy(Study):
@@ -75,6 +76,11 @@ class FilesStudy(Study):
     distributions: str | dict[str, Any] | None = None
     correlation: str | list[Any] | None = None
     read: Reading = Reading()
+
+    @property
+    def splits(self) -> bool:
+        """Whether it may have several variables, each with its own folder of results."""
+        return self.read.columns == "separate"
 
 
 class SimulatorStudy(Study):

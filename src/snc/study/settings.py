@@ -151,9 +151,9 @@ def _study(name: str, keys: Any, settings: Checked) -> Study:
 
 def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
     """Locates the study's paths, and returns their files. Groups default to the distributions file's."""
-    from snc.files.distributions import read_groups
-    from snc.files.readers import file_of
-    from snc.files.run_files import output_files
+    from snc.formats.distributions import read_groups
+    from snc.formats.readers import file_of
+    from snc.reading.run_files import output_files
 
     files: list[Path] = []
     for key in ("inputs", "distributions", "outputs"):

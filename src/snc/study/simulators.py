@@ -13,7 +13,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
     """The simulator, and warnings about it. `where` starts the name of each of the study's keys."""
     from snc.design.dependence import pairs_of, parse_correlation
     from snc.design.specs import parse_distributions
-    from snc.files.picking import choose
+    from snc.layouts.picking import choose
 
     laws = parse_distributions(study.inputs)
     matrix = parse_correlation(study.correlation or [], laws)
@@ -24,7 +24,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
 
     reading = study.read.model_dump(exclude_defaults=True)
     useful = (
-        {"outputs_named", "coordinate", "missing"}
+        {"outputs_named", "coordinate", "missing", "columns"}
         if isinstance(study, FunctionStudy)
         else set(reading) - {"inputs_named", "run_id"}
     )

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 from math import isnan
 from pathlib import Path
 
-from snc.files.atomic import write_text
+from snc.formats.atomic import write_text
 
 FIRST_STAGE = 32
 COLUMNS = ("runs", "variable", "index", "of", "value", "lower", "upper")

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from snc.arrays import Array
-from snc.ensemble.field import Axis
 from snc.estimators.interface import Runs
+from snc.field.geometry import Axis
 
 SMOOTH = 0.8  # the correlation, at neighbouring points, of errors that hold no noise
 PROBES = 1024

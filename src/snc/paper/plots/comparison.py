@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from snc.arrays import Array
-from snc.ensemble.field import field_of
+from snc.field.geometry import field_of
 from snc.paper.plots.sheets import contact_sheet
 from snc.report.style import DASHES, PALETTE, Canvas, colours, panels, plain_log
 

@@ -1,0 +1,260 @@
+"""The sentence for each code. It is a format string or a function of the facts.
+
+In a format string, a tuple becomes a list in words, cut short after the number of items that its format
+gives. `{count:run}` gives "1 run" or "2 runs".
+"""
+
+from collections.abc import Callable, Mapping
+from string import Formatter
+from typing import Any
+
+from snc.errors import listing
+
+Sentence = str | Callable[..., str]
+FAILURES = "If these are failures, name the code as missing (missing=, --missing) or remove the runs."
+
+
+def _runs(runs: tuple[str, ...]) -> str:
+    return f"run{'s' * (len(runs) > 1)} {listing(runs, 20)}"
+
+
+def _dropped(runs: tuple[str, ...], reason: str) -> str:
+    count = "1 run was" if len(runs) == 1 else f"{len(runs)} runs were"
+    return f"{count} left out ({reason}): {listing(runs, 20)}."
+
+
+def _interpolated(name: str, cubic: bool, points: int, first: str, last: str, error: float) -> str:
+    size = "under 0.01%" if error < 1e-4 else f"up to about {100 * error:.2g}%" if error > 0 else "unknown"
+    return (
+        f"The runs have their own steps in {name!r}. They were interpolated "
+        f"{'by cubic splines' if cubic else 'linearly'} onto one grid of {points:,} points from {first} to "
+        f"{last}, the span that they share. Judged by held-out steps, the error of that is {size} of the "
+        "standard deviation between runs."
+    )
+
+
+def _assumed_laws(kinds: tuple[tuple[str, tuple[str, ...]], ...]) -> str:
+    words = {
+        "tabulated": "the sample's own quantiles",
+        "discrete": "the values seen, at their frequencies",
+        "uniform": "uniform over the sampled range, slightly widened,",
+    }
+    normal = "normal, with the sample's moments"
+    assumed = "; ".join(f"{words.get(kind, normal)} for {listing(names)}" for kind, names in kinds)
+    return f"No distributions were given, so these were assumed: {assumed}."
+
+
+def _measured(name: str, source: str) -> str:
+    sizes = {"mesh": "the sizes of the mesh's own cells", "bounds": f"the cells' bounds ({name!r})"}
+    usual = f"the cells' sizes in {name!r}"
+    return f"The aggregated indices weigh the points by {sizes.get(source, usual)}."
+
+
+def _unexplained(share: float, poor: bool, noisy: bool, runs: int, networks: bool) -> str:
+    cure = f"Add runs with new values of all the inputs (try {runs} or more), or narrow their ranges."
+    cure += " If peaks or fronts move from run to run, allow networks." * (not networks)
+    harm = "any total index may be that much too low, so trust the ranking only where the limits are apart"
+    harm = "it is too poor to rank the inputs with confidence" if poor else harm
+    cure = "Add runs, or check the simulator's noise." if noisy else cure
+    return f"The model leaves {share:.0%} of the variance of held-out runs unexplained: {harm}. {cure}"
+
+
+NOTES: dict[str, Sentence] = {
+    # Formats
+    "windows_1252": "{file} was read as Windows-1252. If names look wrong, give --encoding.",
+    "header_of_numbers": "The first row of {file} was taken as its header (--header overrides this).",
+    "totals": "The last row of {file} sums up the others, and was skipped.",
+    "closing_line": "A closing line of {file} was skipped: {line!r}.",
+    "messages": "Messages such as {line!r} were passed over in {file}.",
+    "far_row": "Row {row} of {file}, far below the table, was skipped.",
+    "gap_or_label": "{word!r} is frequent among the labels of {column!r}, and was taken as one. If it marks "
+    "a gap, state the categories in the distributions.",
+    "unwritten": "{count} places along {dim!r} in {file} were never written.",
+    "matlab_objects": "MATLAB objects such as tables cannot be read ({unused}): save them as matrices or as "
+    "CSV.",
+    "parameters": "Left out, as they are parameters that do not change in time: {unused}.",
+    "no_year": "The dates of {file} have no year, so they were taken to start in {year}.",
+    "new_years": "The dates of {file} go back {count:time}, and each was taken for a new year. If those are "
+    "design days, keep them out of the aggregated indices with --where.",
+    # Layouts
+    "unused": "Not used: {unused}.",
+    "loose_vectors": "Not used: {unused}. If that is the time or the position, name it with --coordinate.",
+    "not_outputs": "Left out of the outputs: {unused}.",
+    "output_books": "Left out of the outputs as bookkeeping: {unused}.",
+    "input_books": "Left out of the inputs as bookkeeping: {unused}. --inputs picks others.",
+    "lawless_books": "Left out as bookkeeping, with no distribution: {unused}.",
+    "copies": "Left out of the outputs, as they repeat the inputs: {unused}.",
+    "beside_field": lambda unused, ends: (
+        f"The columns {' and '.join(f'{first} … {last}' for first, last in ends)} were taken as the field. "
+        f"Left out: {listing(unused)}. --outputs picks others."
+    ),
+    "fixed_in_run": "Left out, as they do not vary within a run: {unused}.",
+    "rare": "Left out, as most runs lack them: {unused}.",
+    "same_in_all": "Left out, as they are the same in every run: {unused}.",
+    "other_files": "Left out, as no row of the inputs has their id: {unused}.",
+    "only_counts": "The column {unused!r} only counts the runs, and was left out.",
+    "only_names": "The column {unused!r} only names the runs, and was left out.",
+    "unplaced_rows": "Rows of {file} with no {names!r} were left out.",
+    "inputs_turned": "The inputs were stored with a column for each run, and were transposed.",
+    "inputs_long": "The inputs have a row for each {run!r} and {name!r}.",
+    "outputs_turned": "The outputs were stored with a column for each run, and were transposed.",
+    "array_turned": "The outputs ({shape}) were transposed, to put the runs first.",
+    "square": "Several axes of the outputs are as long as there are runs. The one along which they follow "
+    "the inputs, axis {axis}, was taken for the runs.",
+    "long_table": "{file} has a row for each {run!r} and {keys!r}.",
+    "first_column": "The first column, {name!r}, was taken as the coordinate (--coordinate overrides).",
+    "alike_columns": "The {count} columns {names:3} are a variable each. If they are one quantity at "
+    "several places, --columns together makes them one field.",
+    "id_column": "The column {name!r} holds run ids, and is not an input.",
+    "joined": "Inputs and outputs were joined by run id.",
+    "ids_as_rows": "The outputs' ids were taken as rows of the inputs, counted from {first}.",
+    "unsorted_index": "The inputs' index is out of order, but the outputs have no ids: rows were paired as "
+    "they stand. To join by the index, name it on both sides.",
+    "utc": "Times with a time zone were converted to UTC.",
+    "failures": "{count} of the runs failed with: {reason}",
+    "cut_to_shared": "The runs were cut to the {points:,} values of {name!r} that they share.",
+    "interpolated": _interpolated,
+    "repeated_steps": "{name!r} repeats at {count:step}. Where the output jumps there, both values were "
+    "kept; otherwise the later one counts. If the rows belong to different places, name the column that "
+    "tells them apart in --coordinate too.",
+    "written_over": "{name!r} goes back, as after a restart, so {rows:row} gave way to later values. If "
+    "those are another table or another place, give them a file or a column of their own.",
+    # The field
+    "measured": _measured,
+    "placed_by_numbers": "Points are placed by {dim!r}, not by {others}. If {dim!r} only numbers them, drop "
+    "that coordinate.",
+    "steady_state": "The point at infinite {dim!r} has its own indices, and is left out of the aggregated "
+    "ones and of interpolation.",
+    "volume": "The points along {dim!r} are weighted as filling a volume. If they lie on a curved surface, "
+    "give weights for the aggregated indices.",
+    "gaps": lambda name, spans: f"A gap in {name!r} gets no weight: {listing(map(' to '.join, spans), 3)}.",
+    "sphere": "The aggregated indices weigh the cells by their area on the sphere, which shrinks with the "
+    "cosine of the latitude.",
+    # The ensemble
+    "constant_input": "The input {unused!r} is constant, and was left out.",
+    "assumed_laws": _assumed_laws,
+    "independent": "The inputs are independent.",
+    "uncorrelated": "The sample shows no correlation beyond chance. The limits allow for a weak one.",
+    "correlated": lambda pairs, sampled: (
+        f"The inputs' normal scores are correlated, {'as in the sample' if sampled else 'as stated'}: "
+        f"{listing((f'{a} and {b} ({value:.2f})' for a, b, value in pairs), 8)}."
+    ),
+    "masked": "{count} points are missing in all or most runs, and get NaN.",
+    # The model
+    "families": "The {runs} runs hold only {families} distinct settings: they come in families that share "
+    "most of their inputs. Each family was held out as a whole.",
+    "capped": "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below "
+    "1. If it can exceed 1, give it in a smaller unit.",
+    "no_torch": "torch is not installed, so no network was tried. Peaks and fronts that move need one.",
+    "no_coefficient_network": "The field is too large or too rough for a coefficient network, so none is "
+    "used.",
+    "new_law": "The law of {name!r} was changed to: {law}.",
+    "old_error": "The held-out error is that of the runs, under the laws of the fit.",
+    "equal_weights": "As asked, the aggregated indices weigh all points equally, in place of the cells' "
+    "sizes.",
+    "own_weights": "As asked, the aggregated indices use the weights that were given, in place of the cells' "
+    "sizes.",
+    "window": "As asked, the aggregated indices cover only {window}.",
+    "groups": lambda groups: f"Groups: {'; '.join(f'{name} is {listing(of)}' for name, of in groups)}.",
+}
+
+WARNINGS: dict[str, Sentence] = {
+    # Layouts
+    "dropped": _dropped,
+    "offset_ids": "The run ids start at 0 on one side and at 1 on the other. They were joined as they stand: "
+    "if both mean the same runs, renumber one side.",
+    "short_span": "The span of {name!r} that the runs share is {share:.0%} of a usual run's. The indices say "
+    "nothing of the rest.",
+    "several_families": "The columns form several numbered families ({stems}), which were fitted as one "
+    "field. If they are different quantities, fit one at a time: snc.read gives a variable for each.",
+    "no_line": "{name!r} repeats, and runs no one way, so its points were taken as labels of equal weight. "
+    "If another column holds the time or the position, name it with --coordinate.",
+    # The ensemble
+    "absent_measure": "The outputs' cell_measures names {name!r}, which is absent, so the aggregated indices "
+    "do not weigh by it. Give the whole Dataset, or the sizes as weights (--weights).",
+    "unseen_categories": "No run has {name!r} in the categories {labels}: its index is a guess.",
+    "law_not_covered": "The runs cover only {share:.0%} of the stated distribution of {name!r} ({law}): they "
+    "lie between {low:.4g} and {high:.4g}. The indices rest on extrapolation.",
+    "law_not_followed": "The runs of {name!r} do not follow its stated distribution ({law}). The indices are "
+    "for the stated one.",
+    "one_at_a_time": "The runs vary one input at a time, so they cannot show interactions, and the indices "
+    "and their limits leave those out. Vary all inputs together, as snc sample does.",
+    "few_levels": "The runs sit on a few levels of {names!r}, stated as continuous. Neither the indices nor "
+    "their limits allow for what the simulator does between those levels.",
+    "nodes": "The runs sit on the nodes of a grid or a quadrature rule in {names!r}. Such a design does not "
+    "show the law of an input, and the indices are for these values alone, at their frequencies. State the "
+    "distributions.",
+    "dependent": lambda pairs: (
+        "Inputs are dependent (rank correlation): "
+        f"{listing((f'{a!r} and {b!r} ({strength:.2f})' for a, b, strength in pairs), 5)}. Sobol' indices "
+        'assume independent inputs. To allow for this, give correlation="sample" (--correlation sample).'
+    ),
+    "tied": lambda names: (
+        f"The inputs {listing(map(repr, names))} are tied in a way that no correlation describes, such as a "
+        "constraint or a fixed sum. Their own indices rest on combinations that no run has. Read them as "
+        f"one group: groups={{'tied': {list(names)}}}, or --group tied={','.join(names)}."
+    ),
+    "biased_failures": "The failed runs depend on {names!r}. Where runs fail, the model extrapolates, so the "
+    "indices may be biased.",
+    "points_lost": "{count:,} of the {points:,} points are missing in some runs. Those points were left out "
+    "and get NaN, which loses less than leaving out every run that lacks one.",
+    "missing_code": lambda value, runs: (
+        f"{value:g}, a usual missing-value code, is in {_runs(runs)}. {FAILURES}"
+    ),
+    "flat_runs": lambda levels, runs: (
+        f"The output is the same at every point ({listing((f'{level:g}' for level in levels), 4)}) in "
+        f"{_runs(runs)}. {FAILURES}"
+    ),
+    "wild_runs": lambda runs: (
+        f"The output of {_runs(runs)} lies far beyond all the others, and may decide the indices alone. If "
+        "the simulator diverged there, leave that out; if not, such rare events need more runs."
+    ),
+    "stale_runs": lambda runs: (
+        f"The output is an exact copy of the run before in {_runs(runs)}, though the inputs differ. A "
+        "failed run may have left the earlier output file in place."
+    ),
+    "constant_output": "The output is constant from run to run, so every index is NaN.",
+    "mixed_units": "The output columns seem to be in different units: standard deviations run from {low:.2g} "
+    "to {high:.2g}. The aggregated indices follow the largest. Give each column its own ranking with "
+    '--columns separate (columns="separate" in snc.read), or pass weights.',
+    "wrapped_angle": "The output seems to be an angle that wraps around from {high:.4g} to {low:.4g}. Runs "
+    "on either side of that cut count as far apart, so the mean and the indices are wrong. Unwrap it, or "
+    "fit its sine and cosine.",
+    # The model
+    "no_skill": "The model has no skill: it predicts held-out runs no better than their mean, so it is too "
+    "poor to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output may "
+    "be mostly noise.",
+    "unexplained": _unexplained,
+    "order_of_inputs": "The paper's method fits one input after another, so with dependent inputs it favours "
+    "the earlier ones. Use the adaptive method.",
+    "beyond_range": "{share:.1%} of the new law of {name!r} lies where no run has been: they are between "
+    "{low:.4g} and {high:.4g}. The results rest on extrapolation.",
+    "between_values": "The new law of {name!r} reaches between its few values in the runs, where no run has "
+    "been.",
+    "beyond_ties": "In the runs, {names!r} move together. These laws give them combinations of values where "
+    "no run has been, so the results rest on extrapolation.",
+    "too_narrow": "Under these laws the output varies so little that the model's error makes up {share:.0%} "
+    "of the variance. The spread is then too wide, and the indices too low. Add runs within the new ranges.",
+    "far_quantile": "The quantile {q:g} lies further into the tail than the runs can support: a probability "
+    "below {least:.2g} rests on extrapolation, and may be wrong many times over.",
+    "far_threshold": "At every point, the threshold lies further into the tail than the runs can support: a "
+    "probability below {least:.2g} rests on extrapolation, and may be wrong many times over.",
+}
+
+
+class _Wording(Formatter):
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        quoted = isinstance(value, tuple) and conversion
+        return tuple(map(repr, value)) if quoted else super().convert_field(value, conversion)
+
+    def format_field(self, value: Any, spec: str) -> str:
+        if isinstance(value, tuple):
+            return listing(value, int(spec or 12))
+        return f"{value:,} {spec}{'s' * (value != 1)}" if spec[1:].isalpha() else format(value, spec)
+
+
+def sentence(code: str, facts: Mapping[str, Any]) -> str:
+    form, own = WARNINGS.get(code) or NOTES[code], dict(facts)
+    more = own.pop("more_files", 0)
+    text = form(**own) if callable(form) else _Wording().format(form, **own)
+    return text + f" Likewise in {more} more files." * bool(more)

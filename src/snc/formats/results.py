@@ -1,0 +1,68 @@
+"""Writing results. Users' names stay text: never a formula, a path, or an illegal netCDF name."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from snc.errors import InputError
+from snc.formats.atomic import PathLike, replacing
+from snc.version import __version__
+
+ORIGINAL_NAME = "snc_name"  # the attribute of a netCDF variable whose own name is not legal there
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
+    safe = table.rename(index=_no_formula, columns=_no_formula).rename_axis(_no_formula(table.index.name))
+    for k, dtype in enumerate(safe.dtypes):
+        if dtype.kind not in "biufMm":
+            safe.isetitem(k, safe.iloc[:, k].map(_no_formula))
+    with replacing(path) as temporary:
+        separator = "\t" if temporary.suffix == ".tsv" else ","
+        safe.to_csv(temporary, index=index, sep=separator, lineterminator="\n")
+
+
+def _no_formula(cell: Any) -> Any:
+    """A spreadsheet runs text that starts with one of these; an apostrophe keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def restored(cell: Any) -> Any:
+    """Undoes the apostrophe, so that snc reads back the names and labels that it wrote."""
+    return cell[1:] if isinstance(cell, str) and re.match(r"'[=+\-@]", cell) else cell
+
+
+def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
+    legal = {n: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(n)) or "_" for n in (*data.dims, *data.variables)}
+    changed = {old: new for old, new in legal.items() if old != new}
+    for old, new in changed.items():
+        while new in legal or sum(other == new for other in changed.values()) > 1:
+            new = changed[old] = f"{new}_"
+        if old in data.data_vars:
+            data = data.assign({old: data[old].assign_attrs({ORIGINAL_NAME: str(old)})})
+    data = data.rename(changed)
+    with replacing(path) as temporary:
+        data.assign_attrs(snc_version=__version__, **provenance).to_netcdf(temporary, engine="netcdf4")
+
+
+def folder_names(names: Iterable[str]) -> list[str]:
+    """A distinct, harmless folder name for each."""
+    folders: list[str] = []
+    for name in names:
+        folder = re.sub(r"[^\w.+-]", "_", name).strip(".")[:80] or "output"
+        while folder.lower() in map(str.lower, folders):
+            folder += "_"
+        folders.append(folder)
+    return folders
+
+
+def refuse_overwriting(targets: Iterable[Path], sources: Iterable[Path]) -> None:
+    existing = [source for source in sources if source.exists()]
+    for target in targets:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder, so a result cannot be written under that name.")
+        if target.exists() and any(target.samefile(source) for source in existing):
+            raise InputError(f"{target} is an input file, and would be overwritten. Choose another --out.")

@@ -1,0 +1,311 @@
+"""Runs that each come with their own coordinates, laid side by side on one grid."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.arrays import Array
+from snc.errors import InputError, listing
+from snc.field.geometry import Coordinate, Field, as_numbers, field_from
+from snc.field.regridding import common_grid, in_order, onto, reaching, trial
+from snc.findings import Findings
+from snc.layouts.clues import Output, Outputs
+from snc.layouts.options import Reading
+from snc.layouts.repeats import note_written_over
+from snc.lazy import Shelf, Shelved, is_code, stacked
+from snc.names import NUMBERING, is_time
+
+# An attribute of a variable that is the coordinate or else an output, as only all the runs together can
+# tell. It is "or output", or "only" for one that is not wanted as an output.
+MAY_PLACE = "snc_may_place"
+COARSE = 0.2  # an error of interpolation, as a share of the standard deviation, that deserves a warning
+
+
+@dataclass(frozen=True)
+class _Run:
+    field: Field
+    values: Shelved
+    checksum: int
+
+
+Runs = dict[Hashable, _Run]
+
+
+def side_by_side(
+    runs: Iterable[tuple[Hashable, xr.Dataset | str]], options: Reading, findings: Findings
+) -> Outputs:
+    """Each variable as (run, *field). A run that is left out is all NaN.
+
+    `runs` gives each id with the run's variables, or with the reason why it has none. `findings` takes
+    what concerns the choice of variables.
+    """
+    ids, variables, failures, undecided = _shelve(runs, options.missing or ())
+    if not variables:
+        run, reason = next(((found[0], why) for why, found in failures.items()), (None, "there is none"))
+        raise InputError(f"No run has any output. Run {run}: {reason}")
+    shared = Findings()
+    for reason, found in failures.items():
+        shared.drop(found, reason)
+    for name, role in undecided.items():
+        _settle(name, role, variables, findings)
+    most = max(map(len, variables.values()))
+    rare = [name for name, found in variables.items() if len(found) < most / 2]
+    fixed = [name for name, found in variables.items() if len({r.checksum for r in found.values()}) == 1]
+    fixed = [
+        n for n in fixed if n not in rare and len(fixed) < len(variables) and options.columns != "together"
+    ]
+    findings.skip("rare", rare)
+    findings.skip("same_in_all", fixed)
+    index = pd.Index(ids, name="run", tupleize_cols=False)
+    return {
+        n: _stack(n, found, index, Findings(shared))
+        for n, found in variables.items()
+        if n not in rare + fixed
+    }
+
+
+def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    """One Dataset. Where two variables disagree about an axis, the later one's takes that variable's name."""
+    dataset = xr.Dataset()
+    for name, array in variables.items():
+        differing = {
+            dim
+            for key, coordinate in array.coords.items()
+            if key in dataset.variables and not coordinate.variable.equals(dataset.variables[key])
+            for dim in coordinate.dims
+        } | {dim for dim, size in array.sizes.items() if dataset.sizes.get(dim, size) != size}
+        along = [key for key, coordinate in array.coords.items() if differing & set(coordinate.dims)]
+        array = array.rename({key: f"{key}_{name}" for key in (*differing, *along)})
+        dataset[f"{name}_" if name in (*array.coords, *array.dims, *dataset.coords) else name] = array
+    return dataset
+
+
+def _shelve(
+    runs: Iterable[tuple[Hashable, xr.Dataset | str]], missing: Sequence[float]
+) -> tuple[list[Hashable], dict[str, Runs], dict[str, list[Hashable]], dict[str, str]]:
+    """The ids; the runs of each variable; the failed runs by reason; the variables marked MAY_PLACE."""
+    shelf, ids, undecided, fields = Shelf(), [], {}, dict[Hashable, Field]()
+    variables: dict[str, Runs] = defaultdict(dict)
+    failures: dict[str, list[Hashable]] = defaultdict(list)
+    for run, dataset in runs:
+        ids.append(run)
+        if isinstance(dataset, str):
+            failures[dataset].append(run)
+            continue
+        for name in dataset.data_vars:
+            variable = dataset.variables[name]
+            coords = {key: c for key, c in dataset.coords.variables.items() if c.dims}
+            field = field_from(name, *_without_blanks(variable, coords))
+            variable = variable if field.shape == variable.shape else variable[variable.notnull()]
+            places = [(key, hash(c.values.tobytes())) for key, c in field.coords.items()]
+            field = fields.setdefault((name, field.dims, field.shape, *places), field)
+            values = variable.values.astype(np.result_type(variable.dtype, np.float32))
+            values[is_code(values, missing)] = np.nan
+            variables[str(name)][run] = _Run(field, shelf.put(values), hash(values.tobytes()))
+            if MAY_PLACE in variable.attrs:
+                undecided[str(name)] = variable.attrs[MAY_PLACE]
+    return ids, dict(variables), failures, undecided
+
+
+def _without_blanks(variable: xr.Variable, coords: dict[Any, xr.Variable]) -> tuple[xr.Variable, Any]:
+    """A column that is written less often than its neighbours, as a daily one among hourly, has its own
+    steps."""
+    if variable.ndim == 1 and variable.dims[0] in coords and variable.dtype.kind == "f":
+        filled = np.flatnonzero(~np.isnan(variable.values))
+        if len(filled) > 1 and np.diff(filled).min() > 2 and is_time(variable.dims[0]):
+            return variable[filled], {key: c[filled] for key, c in coords.items() if c.dims == variable.dims}
+    return variable, coords
+
+
+def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings) -> None:
+    """Make `name` the others' coordinate if it runs one way in every run, and they agree on its ends."""
+    steps = {run: found.values.read() for run, found in variables[name].items() if found.field.size > 1}
+    steps = {run: t for run, t in steps.items() if t.ndim == 1 and np.isfinite(t).all()}
+    ways = [[(np.diff(t) * way >= 0).all() and t[0] != t[-1] for t in steps.values()] for way in (1, -1)]
+    if not steps or np.mean(ways, axis=1).max() < 0.9:
+        if role == "only":
+            del variables[name]
+            findings.skip("unused", [name])
+        return
+    usual = Counter((t[0], t[-1]) for t in steps.values()).most_common(1)[0][1]
+    if usual <= len(steps) / 2 and len({len(t) for t in steps.values()}) == 1:
+        raise InputError(
+            f"The column {name!r} runs one way in every run, but between different values. If it is the time "
+            "or the position, name it with --coordinate; if it is an output, name it in --outputs."
+        )
+    findings.add("first_column", name=name)
+    attrs = _usual(variables.pop(name)).attrs
+    for found in variables.values():
+        fields: dict[bytes, Field] = {}
+        for run, t in steps.items():
+            if run in found and found[run].field.shape == t.shape:
+                field = replace(found[run].field, dims=(name,), coords={name: Coordinate((name,), t, attrs)})
+                found[run] = replace(found[run], field=fields.setdefault(t.tobytes(), field))
+
+
+def _stack(name: str, runs: Runs, ids: pd.Index, findings: Findings) -> Output:
+    findings.drop([run for run in ids if run not in runs], f"no {name!r}")
+    dims = _usual(runs).dims
+    runs = _keep(runs, {run: found.field.dims == dims for run, found in runs.items()}, findings)
+    for k in range(len(dims)):
+        if len({id(found.field) for found in runs.values()}) > 1:
+            runs = _align(runs, k, findings)
+    field = _usual(runs)
+    grids = {key: c.values for key, c in field.coords.items() if len(c.dims) > 1}
+    same = {r: all(_close(grids[key], f.field.coords.get(key)) for key in grids) for r, f in runs.items()}
+    runs = _keep(runs, same, findings)
+    rows = [runs[run].values if run in runs else None for run in ids]
+    dim = "_run" if "run" in (*field.dims, *field.coords) else "run"
+    array = xr.DataArray(stacked(rows, (dim, *field.dims)), name=name).assign_attrs(field.attrs)
+    array = array.assign_coords({dim: ids.rename(dim), **field.labels(with_mesh=True)})
+    return Output(array, findings, unordered=True)
+
+
+def _usual(runs: Runs) -> Field:
+    """The most common field among those with the most common axes."""
+    fields = {id(found.field): found.field for found in runs.values()}
+    counts = Counter(id(found.field) for found in runs.values())
+    axes = Counter(found.field.dims for found in runs.values())
+    return fields[max(counts, key=lambda key: (axes[fields[key].dims], counts[key]))]
+
+
+def _keep(runs: Runs, fits: Mapping[Hashable, bool], findings: Findings) -> Runs:
+    """Leave out the few runs whose points cannot be matched with the others'."""
+    odd = [run for run in runs if not fits[run]]
+    if len(odd) >= len(runs) / 2:
+        field = _usual(runs)
+        placed = any(axis.kind == "scattered" for axis in field.axes) or len(field.coords) > len(field.dims)
+        advice = (
+            "snc does not interpolate between meshes: sample every run at the same points. If a column "
+            "was mistaken for a position, name the right ones with --coordinate."
+            if placed
+            else "If a column holds the time or the position, name it with --coordinate."
+        )
+        raise InputError(
+            f"{len(odd)} of {len(runs)} runs have another grid than the most common one ({listing(odd, 4)}), "
+            f"so the points of {field.name!r} cannot be matched. {advice}"
+        )
+    findings.drop(odd, "other points than most runs have")
+    return {run: found for run, found in runs.items() if fits[run]}
+
+
+def _close(usual: Array, other: Coordinate | None) -> bool:
+    """Equal but for the rounding of single precision."""
+    if other is None or usual.shape != other.values.shape:
+        return False
+    if usual.dtype.kind != "f" or other.values.dtype.kind not in "iuf":
+        return np.array_equal(usual, other.values)
+    if usual is other.values or not np.allclose(usual, other.values, 1e-6, 0, equal_nan=True):
+        return usual is other.values
+    steps = abs(np.diff(np.unique(usual[np.isfinite(usual)])))
+    slack = np.minimum(2e-7 * abs(np.nan_to_num(usual)), 1e-3 * steps.max() if steps.size else np.inf)
+    return bool(np.isclose(usual, other.values, 0, slack, equal_nan=True).all())
+
+
+def _align(runs: Runs, k: int, findings: Findings) -> Runs:
+    """Give every run the same points along axis `k`."""
+    field = _usual(runs)
+    axis = field.axes[k]
+    names = [name for name in axis.names if name in field.coords]
+    same = {
+        run: found.field.shape[k] == field.shape[k]
+        and all(_close(field.values(name), found.field.coords.get(name)) for name in names)
+        for run, found in runs.items()
+    }
+    if all(same.values()):
+        return runs
+    if len(names) == 1 and field.values(names[0]).dtype.kind in "iufMm" and not NUMBERING.fullmatch(names[0]):
+        kinds = "iuf" if field.values(names[0]).dtype.kind in "iuf" else "Mm"
+        has = {
+            r: names[0] in f.field.coords and f.field.values(names[0]).dtype.kind in kinds
+            for r, f in runs.items()
+        }
+        return _interpolate(_keep(runs, has, findings), k, names[0], findings)
+    for run in (run for run in runs if names and not same[run]):  # the same points, in another order
+        own = runs[run].field
+        if own.shape[k] == field.shape[k] and own.coords.keys() >= set(names):
+            theirs, ours = (pd.MultiIndex.from_arrays([f.values(n) for n in names]) for f in (own, field))
+            if theirs.is_unique and (order := theirs.get_indexer(ours)).min() >= 0:
+                values = runs[run].values
+                placed = {**own.coords, **{n: c for n, c in field.coords.items() if c.dims == (axis.dim,)}}
+                moved = values.shelf.put(values.read().take(order, k))
+                runs[run], same[run] = _Run(replace(own, coords=placed, mesh=field.mesh), moved, 0), True
+    return _keep(runs, same, findings)
+
+
+def _interpolate(runs: Runs, k: int, name: str, findings: Findings) -> Runs:
+    usual = _usual(runs)
+    own = {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
+    order = {run: in_order(t, name) for run, t in own.items()}
+    note_written_over(name, [(own[run], order[run]) for run in runs], findings)
+    findings.drop([run for run in runs if len(order[run]) < 2], f"fewer than two values of {name!r}")
+    steps = {run: t[order[run]] for run, t in own.items() if len(order[run]) > 1}
+    steps, low, high = _shared_span(steps, name, findings)
+    grid = common_grid(list(steps.values()), low, high, usual.size // max(usual.shape[k], 1))
+
+    def values_of(run: Hashable) -> Array:
+        return np.moveaxis(runs[run].values.read(), k, 0)[order[run]]
+
+    sample = [(steps[run], values_of(run)) for run in list(steps)[:: 1 + len(steps) // 32]]
+    cubic, error = trial(grid, [(t, v.reshape(len(t), -1)[:, :: 1 + v[0].size // 64]) for t, v in sample])
+    like = usual.coords[name]
+    steady = all(own[run][-1] == np.inf for run in steps)
+    points = (
+        grid
+        if like.values.dtype.kind in "iuf"
+        else (grid * 1e6).round().astype(f"{like.values.dtype.kind}8[us]")
+    )
+    points = np.append(points, np.inf) if steady else points
+    shelf, fields, moved = Shelf(), dict[Any, Field](), {}
+    for run, t in steps.items():
+        field, dim = runs[run].field, runs[run].field.dims[k]
+        coords = {key: c for key, c in field.coords.items() if dim not in c.dims}
+        values = onto(grid, t, values_of(run), cubic)
+        if steady:
+            values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
+        values = np.moveaxis(values, 0, k).astype(runs[run].values.dtype)
+        dims = tuple(name if other == dim else other for other in field.dims)
+        field = replace(
+            field,
+            dims=dims,
+            shape=values.shape,
+            coords=coords | {name: Coordinate((name,), points, like.attrs)},
+        )
+        key = (values.shape, *(hash(c.values.tobytes()) for c in coords.values()))
+        moved[run] = _Run(fields.setdefault(key, field), shelf.put(values), 0)
+    if all(np.isin(grid, t).all() for t in steps.values()):
+        if any(len(t) > len(grid) for t in steps.values()):
+            findings.add("cut_to_shared", points=len(grid), name=name)
+        return moved
+    first, last = (field.text(name, place) for place in (0, len(grid) - 1))
+    facts = {"name": name, "cubic": cubic, "points": len(grid), "first": first, "last": last, "error": error}
+    findings.add("interpolated", error > COARSE, **facts)
+    return moved
+
+
+def _shared_span(
+    steps: dict[Hashable, Array], name: str, findings: Findings
+) -> tuple[dict[Hashable, Array], float, float]:
+    """Leave out the runs that stop early or start late."""
+    if not steps:
+        raise InputError(f"The runs differ in {name!r}, and have too few values of it to interpolate.")
+    ids = pd.Index(steps, tupleize_cols=False)
+    starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
+    late, early = ~reaching(-starts, -np.median(ends)), ~reaching(ends, np.median(starts))
+    findings.drop(ids[early], f"it stops early in {name!r}")
+    findings.drop(ids[late], f"it starts late in {name!r}")
+    low, high = starts[~late & ~early].max(initial=-np.inf), ends[~late & ~early].min(initial=np.inf)
+    if not 0 < high - low < np.inf:
+        raise InputError(
+            f"The runs share no span of {name!r}. If another column holds the time or the position, name it "
+            "with --coordinate."
+        )
+    share = (high - low) / np.median(ends - starts)
+    if share < 2 / 3:
+        findings.add("short_span", name=name, share=share)
+    return {run: steps[run] for run in ids[~late & ~early]}, low, high
