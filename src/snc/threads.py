@@ -4,10 +4,10 @@ import gc
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import lru_cache
 from threading import Event
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -16,9 +16,11 @@ U = TypeVar("U")
 THREADS = 2
 
 
-def serial_blas() -> AbstractContextManager[Any]:
+@contextmanager
+def serial_blas() -> Iterator[None]:
     """With BLAS on one thread, sums round alike on any number of cores, and no two pools fight."""
-    return _controller(len(sys.modules)).limit(limits=1)
+    with _controller(len(sys.modules)).limit(limits=1):
+        yield
 
 
 @lru_cache(maxsize=1)

@@ -48,8 +48,21 @@ PIECES = [
         "²",
         ": ",
         "{",
+        "(",
+        ")",
+        "&\n",
         "[",
     ),
+]
+
+DIALECTS = [
+    ("%eval_id interface a y_1\n", "{} NO_ID {} {}\n"),
+    ("Date/Time,T [C](Hourly),E [J](Daily)\n", " 01/01  0{}:00:00,{},{}\n"),
+    ('"drag-rfile"\n("Time Step" "flow-time" "drag")\n', "{} {} {}\n"),
+    ('@ title "E"\n@ xaxis label "t (ps)"\n@ yaxis label "(K)"\n@ s0 legend "T"\n', "{} {} {}\n"),
+    ("LAMMPS (2 Aug 2023)\nPer MPI rank memory allocation\nStep Temp Press\n", "{} {} {}\n"),
+    ('"BehaviorSpace results"\n"[run number]","a","[step]","sheep"\n', '"1","2","{}","{}"\n'),
+    ("# Probe 0 (0 0 0)\n# Time\n", "{} ({} {} 0)\n"),
 ]
 
 
@@ -70,6 +83,7 @@ def samples():
     texts = [table.to_csv(sep=sep, decimal=mark) for table in tables for sep, mark in (",.", ";,", " .")]
     return x, [
         *texts,
+        *(above + "".join(row.format(k, k / 8, k % 3) for k in range(10)) for above, row in DIALECTS),
         "%a 0 1 g unif\nb 0 2 NA norm\n",
         "a:\n  distribution: categorical\n  values: [01, 1]\n",
     ]

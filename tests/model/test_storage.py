@@ -17,6 +17,7 @@ from conftest import ROOT, handover, laws_for
 
 import snc
 from snc.model.schema import FORMAT, SCHEMAS
+from snc.model.storage import read_tree, write_tree
 from snc.reading.ensembles import study_ensemble
 from snc.simulate.simulator import Simulator
 from snc.simulate.store import RunStore
@@ -108,6 +109,15 @@ def test_everything_survives_the_round_trip(x, tmp_path):
 def test_the_latest_schema_holds_every_attribute():
     for name, entry in SCHEMAS[FORMAT].items():
         assert sorted(entry.keys.values()) == sorted(field.name for field in fields(entry.build)), name
+
+
+@pytest.mark.parametrize("rows", [3, 3000])
+def test_an_array_keeps_its_order_in_memory(rows, tmp_path):
+    columns = np.random.default_rng(0).random((4, rows)).T
+    write_tree((columns, columns.copy()), tmp_path / "tree.nc")
+    first, second = read_tree(tmp_path / "tree.nc")
+    np.testing.assert_array_equal([first, second], [columns, columns])
+    assert (np.isfortran(first), np.isfortran(second)) == (True, False)
 
 
 def test_truncated_foreign_and_newer_files(tmp_path):

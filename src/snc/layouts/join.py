@@ -25,7 +25,7 @@ class Join:
     By "number", the outputs' ids count the rows of the inputs from `first`.
     """
 
-    by: Literal["position", "id", "number"] = "position"
+    by: Literal["position", "same ids", "id", "number"] = "position"
     column: Hashable | None = None
     coordinate: Hashable | None = None
     first: int = 0
@@ -38,7 +38,7 @@ class Join:
         if len(own) == len(theirs) and (own.equals(theirs) or unnamed):
             if unnamed and has_ids(own) and not own.name and set(own) == set(theirs):
                 findings.add("unsorted_index")
-            return Join("position", column, coordinate)
+            return Join("position" if unnamed else "same ids", column, coordinate)
         if unnamed:
             raise mismatch(table, output.values.shape)
         if has_ids(own):
@@ -64,7 +64,7 @@ class Join:
         table, theirs = indexed_by(table, self.column), _ids(output.values, self.coordinate)
         values = output.values
         values = values if self.coordinate is None else values.assign_coords({values.dims[0]: theirs.values})
-        if self.by == "position":
+        if self.by in ("position", "same ids"):
             return table if has_ids(table.index) else table.set_axis(theirs), values, np.arange(len(table))
         own = table.index + self.first if self.first else table.index
         own_keys, their_keys = id_keys(own, theirs)
@@ -92,8 +92,8 @@ class Join:
         return self.column, self.coordinate
 
     def __str__(self) -> str:
-        how = {"position": "in order", "id": "by id", "number": f"by row number, from {self.first}"}
-        return f"runs paired {how[self.by]}"
+        how = {"position": "in order", "number": f"by row number, from {self.first}"}
+        return f"runs paired {how.get(self.by, 'by id')}"
 
 
 def _ids(values: xr.DataArray, coordinate: Hashable | None) -> pd.Index:

@@ -94,7 +94,7 @@ FORMAT_2 = FORMAT_1 | {
     ),
 }
 FORMAT_3 = FORMAT_2 | {
-    "Finding": _entry(Finding, "code facts sentence warns"),
+    "Finding": _entry(Finding, "code facts sentence warns told"),
     "Record": _entry(
         Record,
         "runs held_out_runs error observed assumed findings provenance",

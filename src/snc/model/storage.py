@@ -71,6 +71,8 @@ def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
             {"b": np.uint8, "M": np.int64, "m": np.int64}.get(value.dtype.kind, value.dtype), copy=False
         )
         header = {"dtype": value.dtype.str, "shape": value.shape}
+        if np.isfortran(value):  # BLAS sums in the order of memory, so the last bits depend on it
+            header["order"] = "F"
         if value.size <= INLINE_VALUES or value.dtype.kind == "U":
             return {**header, "values": plain.ravel().tolist()}
         name = next((known for known, other in arrays.items() if other is value), name)  # shared: stored once
@@ -98,4 +100,5 @@ def _decode(node: Any, file: netCDF4.Dataset) -> Any:
     if "items" in node:
         return {key: _decode(item, file) for key, item in node["items"]}
     values = node["values"] if "values" in node else file[node["variable"]][...]
-    return np.asarray(values).astype(node["dtype"], copy=False).reshape(node["shape"])
+    values = np.asarray(values).astype(node["dtype"], copy=False).reshape(node["shape"])
+    return np.asarray(values, order=node.get("order", "C"))

@@ -1,7 +1,7 @@
 """The second stage of the paper's method: networks in place of the discrete bases and coefficients.
 
 Each step stands alone, so that the workflow can run them as separate jobs. A network's random numbers
-depend on the seed and on its term only, never on which job trains it.
+depend on the seed and on its term only, never on which job trains it, and its sums on no number of threads.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,6 +22,7 @@ from snc.paper.networks.basis import train_basis
 from snc.paper.networks.coefficient import train_coefficients
 from snc.paper.networks.recipe import Recipe
 from snc.progress import progress
+from snc.threads import serial_blas
 
 MAX_POINTS = 10_000
 MAX_INDEX_ERROR = 0.05
@@ -31,6 +32,7 @@ def retained_terms(discrete: Surrogate) -> list[Term]:
     return separate(discrete.expansion, np.ones(discrete.field.size))
 
 
+@serial_blas()
 def train_bases(
     discrete: Surrogate, which: Iterable[int], design: Array, recipe: Recipe, seed: int
 ) -> list[Perceptron]:
@@ -42,6 +44,7 @@ def train_bases(
     ]
 
 
+@serial_blas()
 def train_coefficient_network(
     discrete: Surrogate, recipe: Recipe, seed: int
 ) -> tuple[Perceptron | None, float]:
@@ -63,6 +66,7 @@ def train_coefficient_network(
     return train_coefficients(positions, fields, own, support, recipe, rng)
 
 
+@serial_blas()
 def assemble(
     discrete: Surrogate,
     bases: Sequence[Perceptron],
