@@ -92,6 +92,18 @@ def command_parser() -> argparse.ArgumentParser:
         choices=("together", "separate"),
         help="the columns of each run's table as one field; or a table of single values as a variable each",
     )
+    reading.add_argument(
+        "--ended",
+        metavar="HOW",
+        help="for runs that stop at different times: cut (the default), hold, stretch, or a value to fill in",
+    )
+    reading.add_argument(
+        "--features",
+        metavar="NAMES",
+        action="append",
+        help="also rank the inputs for: max, min, max_abs, argmax, argmin, final, integral, end, "
+        "crossing:VALUE",
+    )
     summing = fit.add_argument_group("the aggregated indices")
     summing.add_argument(
         "--weights",

@@ -25,7 +25,7 @@ from snc.formats.readers import file_of
 from snc.formats.results import folder_names, refuse_overwriting, write_csv, write_netcdf
 from snc.layouts.clues import Clues
 from snc.layouts.inputs import Inputs, by_runs, with_ids
-from snc.layouts.options import Reading
+from snc.layouts.options import Reading, checked_reading
 from snc.model.storage import read_surrogate, write_tree
 from snc.names import meant
 from snc.progress import with_time_left
@@ -137,7 +137,8 @@ def _aggregations(
             for group, members in stated.items()
         }
         groups = given.group or {group: members for group, members in groups.items() if members}
-        found[name] = aggregation(ensemble.field, ensemble.names, given.weights, where, groups, reading)
+        weights = given.weights if ensemble.field.dims or not any(axes.values()) else None
+        found[name] = aggregation(ensemble.field, ensemble.names, weights, where, groups, reading)
     return found
 
 
@@ -191,7 +192,7 @@ def _reading(given: Namespace) -> Reading:
     options: dict[str, Any] = {
         option.name: getattr(given, option.name, option.default) for option in fields(Reading)
     }
-    return Reading(**options | {"header": given.header and given.header == "yes"})
+    return checked_reading(**options | {"header": given.header and given.header == "yes"})
 
 
 def _require_suffix(path: Path, *suffixes: str) -> None:

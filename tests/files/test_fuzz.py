@@ -113,7 +113,9 @@ def read_in_every_role(path, x):
                 read()
             results += 1
         except snc.InputError as error:
-            if "it is damaged" in str(error) or "memory" in str(error):  # the parser itself failed
+            if "it is damaged" in str(error) or "memory that is free" in str(
+                error
+            ):  # the parser itself failed
                 raise error.__context__ from None
     return results
 

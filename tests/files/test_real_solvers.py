@@ -479,7 +479,7 @@ DAYS = pd.date_range("2023-12-20", periods=21)
 
 @pytest.mark.parametrize(
     "parts",
-    [{"year": DAYS.year, "month": DAYS.month, "day": DAYS.day}, {"YEAR": DAYS.year, "DOY": DAYS.dayofyear}],
+    [{"year": DAYS.year, "month": DAYS.month, "day": DAYS.day}, {"YEAR": DAYS.year, "DOY": DAYS.day_of_year}],
 )
 def test_70_a_date_in_several_columns(parts):
     inputs, pattern = write_runs(lambda a, b, c: pd.DataFrame(parts | {"y": m(a, b)}))

@@ -89,6 +89,41 @@ def test_51_each_variable_gets_its_results_and_a_smaller_tolerance_repeats_no_ru
     assert "bc" in (tmp_path / "results/s/lift/adaptive/report.html").read_text()
 
 
+def test_71_features_and_ends_in_a_study_repeat_no_run(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import numpy as np, pandas as pd\n"
+        "def f(p):\n"
+        "    open(__file__ + '.calls', 'a').write('.')\n"
+        "    t = np.linspace(0, 1 + p['a'] / 4, 9)\n"
+        "    y = {'left': -(1 + p['b'] / 10) * t, 'right': -t}\n"
+        "    return pd.DataFrame(y, pd.Index(t, name='t'))\n"
+    )
+    study = {"function": "model.py:f", "inputs": dict.fromkeys("ab", SYMMETRIC), "runs": 16}
+    configure(tmp_path, **study, read={"columns": "together"})
+    assert "--ended hold" in snc_run(tmp_path, "study.yaml")
+    assert pd.read_csv(tmp_path / "results/s/adaptive/indices.csv")["input"][0] == "b"
+    read = {"columns": "together", "ended": -3, "features": "end"}
+    configure(tmp_path, **study, read=read, report={"where": {"t": "0.5:"}})
+    snc_run(tmp_path, "study.yaml")
+    for name in ("output", "output.end"):
+        assert pd.read_csv(tmp_path / f"results/s/{name}/adaptive/indices.csv")["input"][0] == "a"
+    assert len((tmp_path / "model.py.calls").read_text()) == 16
+
+
+def test_68_separate_columns_and_features_in_a_study_of_files(tmp_path, x):
+    x.to_csv(tmp_path / "x.csv", index=False)
+    pd.DataFrame({"mass": 2 * x["a"], "cost": 1e6 * x["b"]}).to_csv(tmp_path / "y.csv", index=False)
+    pd.DataFrame({0.0: x["a"], 0.5: 2 * x["b"], 1.0: 3 * x["c"]}).to_csv(tmp_path / "z.csv", index=False)
+    studies = {
+        "s": {"inputs": "x.csv", "outputs": "y.csv", "read": {"columns": "separate"}},
+        "f": {"inputs": "x.csv", "outputs": "z.csv", "read": {"features": ["final"]}},
+    }
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump({"studies": studies}))
+    snc_run(tmp_path, "study.yaml")
+    for name, first in {"s/mass": "a", "s/cost": "b", "f/output.final": "c"}.items():
+        assert pd.read_csv(tmp_path / f"results/{name}/adaptive/indices.csv")["input"][0] == first
+
+
 def test_a_false_start_is_explained_and_costs_no_attempt(tmp_path):
     command = "cat {home}/licence > /dev/null && echo {run} > {output}"
     configure(tmp_path, command=command, inputs={"a": SYMMETRIC}, runs=200, batch=200, timeout=float("inf"))

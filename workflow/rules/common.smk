@@ -11,7 +11,9 @@ from snc.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
 LOGS = f"{RESULTS}/logs"
 PROBLEMS = [name for name, study in STUDIES.items() if isinstance(study, ProblemStudy)]
 SIMULATORS = [name for name, study in STUDIES.items() if isinstance(study, SimulatorStudy)]
-SPLIT = SIMULATORS + [name for name, study in STUDIES.items() if isinstance(study, FilesStudy) and study.splits]
+SPLIT = SIMULATORS + [
+    name for name, study in STUDIES.items() if isinstance(study, FilesStudy) and study.splits
+]
 LOCKS = []
 
 
@@ -98,7 +100,7 @@ FIT_SOURCES = sources(
     "model/*.py",
     "fitting.py",
 )
-READING_SOURCES = sources("formats/**/*.py", "layouts/*.py", "reading/*.py", "field/*.py", "names.py")
+READING_SOURCES = sources("formats/**/*.py", "layouts/*.py", "reading/*.py", "features/*.py", "field/*.py", "names.py")
 POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("paper/networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")

@@ -28,7 +28,11 @@ def model_files(wildcards):
 
 
 def shared_runs(wildcards):
-    return [f"{DATA}/{study_of(wildcards)}/train.nc"] if "/" in wildcards.study and study_of(wildcards) in SIMULATORS else []
+    return (
+        [f"{DATA}/{study_of(wildcards)}/train.nc"]
+        if "/" in wildcards.study and study_of(wildcards) in SIMULATORS
+        else []
+    )
 
 
 def tolerance(wildcards):

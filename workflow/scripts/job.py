@@ -24,7 +24,10 @@ def _report(kind: type[BaseException], error: BaseException, traceback: Any) -> 
     """Bad input needs its message, and no traceback."""
     if isinstance(error, InputError):
         print(error, file=sys.stderr)
-        if re.search(r" --(coordinate|columns|outputs|inputs|header|decimal|encoding|run-id)\b", str(error)):
+        if re.search(
+            r" --(coordinate|columns|ended|features|outputs|inputs|header|decimal|encoding|run-id)\b",
+            str(error),
+        ):
             print("In a study, such options are keys of `read`; --outputs is outputs_named.", file=sys.stderr)
     else:
         sys.__excepthook__(kind, error, traceback)

@@ -12,6 +12,7 @@ from snc.design.laws import Law
 from snc.ensemble import inputs as columns
 from snc.ensemble.copula import checked_correlation, is_sampled
 from snc.ensemble.design_checks import check_failures, check_levels, check_stated_law
+from snc.ensemble.early_ends import check_ends
 from snc.ensemble.margins import least_loss
 from snc.ensemble.output_checks import check_angles, check_odd_runs, require_squarable, varying_std
 from snc.ensemble.outputs import Outputs, readable_by_points
@@ -89,6 +90,7 @@ def check_ensemble(
     masked, failed = least_loss(data, seen, findings)
     findings.drop(table.index[failed], "outputs missing or not finite")
     check_failures(names, design, failed, findings)
+    check_ends(data, field, masked, failed & (seen.gaps < np.sum(~seen.masked)), findings)
     both = np.column_stack([design, pd.factorize(seen.fingerprint)[0]])
     copies = ~failed & pd.Index(settings_of(both)).duplicated()
     by_chance = repeats_by_chance(design[~failed], laws)

@@ -29,7 +29,9 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
     is_field = (~seen.masked).sum() > 2
     ends = np.stack([seen.lowest, seen.highest])
     fill_values = (abs(ends) >= 1e20) & (np.median(abs(ends)) < 1e12)
-    coded = fill_values | np.isin(ends.astype(np.float32), np.array(USUAL_CODES, np.float32))
+    coded = fill_values | np.isin(
+        np.clip(ends, -1e20, 1e20).astype(np.float32), np.array(USUAL_CODES, np.float32)
+    )
     odd = coded.any(axis=0)
     if odd.any():
         findings.add("missing_code", value=ends[coded][0], runs=ids[odd])

@@ -36,7 +36,8 @@ def assemble(
     if families < 0.8 * (settings_of(ensemble.design).max() + 1):
         findings.add("families", runs=runs, families=families)
     if cells @ ensemble.std > 0:
-        findings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, families, settings)
+        coarse = max((f.facts["error"] for f in findings if f.code == "interpolated"), default=0.0)
+        findings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, coarse, families, settings)
     provenance = {"snc_version": __version__, **settings}
     record = Record(
         runs,
@@ -73,7 +74,10 @@ def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator
     return choose_off_grid(leading, lambda: expansion.fields(field), expansion.varies, field, rng)
 
 
-def _doubts(share: float, noise: float, settings: int, options: dict[str, Any]) -> list[Finding]:
+def _doubts(
+    share: float, noise: float, coarse: float, settings: int, options: dict[str, Any]
+) -> list[Finding]:
+    """`coarse` is the error of interpolating onto one grid, as a share of the standard deviation."""
     if share > NO_SKILL:
         return [finding("no_skill")]
     if share <= POOR and share - noise <= max(DOUBTFUL, noise):
@@ -83,5 +87,6 @@ def _doubts(share: float, noise: float, settings: int, options: dict[str, Any]) 
         "poor": share > POOR,
         "noisy": min(noise, share) > share / 2,
         "runs": 2 * settings,
+        "coarse": coarse**2 > share / 2,
     }
     return [finding("unexplained", None, networks=options.get("networks") != "False", **facts)]

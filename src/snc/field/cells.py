@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import reduce
+from math import factorial
 from operator import mul
 from typing import Any
 
@@ -154,16 +155,19 @@ def _cell_sizes(field: Field, axis: Axis, inside: Array) -> Array:
         sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], bool(latitudes), on_circle)
         return sizes
     points[:, latitudes] = np.sin(np.radians(points[:, latitudes]))  # a projection that keeps areas
-    points = _own_frame(points)
+    original, points = points, _own_frame(points)
+    back = np.linalg.lstsq(points - points.mean(axis=0), original - original.mean(axis=0))[0]
+    unit = np.linalg.svd(back, compute_uv=False).prod()  # the true size of the frame's unit cell
     if points.shape[1] == 1 and len(np.unique(points)) == len(points):
         order = np.argsort(points[:, 0])
-        sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], False, False)
+        sizes[np.flatnonzero(inside)[order]] = unit * _line_sizes(points[order, 0], False, False)
     elif points.shape[1] in (2, 3):
         try:
             simplices = Delaunay(points).simplices
         except QhullError:  # too few points
             return sizes
         volumes = abs(np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]))
+        volumes *= unit / factorial(simplices.shape[1])
         sizes[inside] = np.bincount(simplices.ravel(), np.repeat(volumes, simplices.shape[1]), len(points))
     return sizes
 

@@ -1,13 +1,17 @@
 """One grid for runs that each chose their own steps along a line, and interpolation onto it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
 from snc.arrays import Array
 from snc.errors import InputError
+from snc.field.interpolant import monotone_cubic
 
 FEWEST_POINTS = 101
+COARSEST = 0.04  # of all the change, in one cell. The trapezoid rule errs by about its square, 0.2%.
+Curve = tuple[Array, Array]  # a run's steps, and its values (steps, columns)
 
 
 def in_order(steps: Array, name: str) -> Array:
@@ -52,30 +56,56 @@ def reaching(ends: Array, start: float) -> Array:
     return ends >= cuts[np.argmax(kept * (cuts - start))]
 
 
-def common_grid(steps: Sequence[Array], low: float, high: float, width: int) -> Array:
-    """Points from `low` to `high` that are close where the runs' own are. A step holds `width` values."""
+def common_grid(
+    steps: Sequence[Array], low: float, high: float, width: int, variables: Iterable[Sequence[Curve]]
+) -> Array:
+    """Points from `low` to `high` that are close where the runs' own are, and where their values change.
+
+    A step holds `width` values. Some runs of each of the `variables` show where those change.
+    """
     inside = [t[(t >= low) & (t <= high)] for t in steps]
     usual = int(np.median([len(t) for t in inside]))
     pooled = np.concatenate([[low, high], *inside])
     count = max(2 * usual, FEWEST_POINTS) if usual * width < 10_000 else usual
     distinct, times = np.unique(pooled, return_counts=True)
-    shared = distinct[times > len(steps) / 2]
-    if len(shared) >= 0.9 * max(usual, 3):  # most runs have one grid, and need no interpolation
+    going = len(steps) - np.searchsorted(np.sort([t[-1] for t in steps]), distinct)
+    shared = distinct[times > going / 2]
+    if np.sum(times > len(steps) / 2) >= 0.9 * max(usual, 3):  # most runs have one grid already
         return np.union1d(shared, [low, high])
     if len(distinct) <= count:
         return distinct
     pooled = np.append(pooled[(pooled > low) & (pooled < high)], [low, high])
-    grid = np.unique(np.quantile(pooled, np.linspace(0, 1, count)))
+    grid = reduce(_refined, variables, np.unique(np.quantile(pooled, np.linspace(0, 1, count))))
     apart = np.diff(grid) > 1e-9 * abs(grid[1:])
     return grid[np.append(apart, True)]
 
 
-def onto(grid: Array, t: Array, values: Array, cubic: bool) -> Array:
-    """`values` (steps, ...) at the `grid`. A run with gaps, or two values at one step, goes linearly."""
-    if cubic and len(t) > 3 and (np.diff(t) > 0).all() and np.isfinite(values).all():
-        from scipy.interpolate import CubicSpline
+def _refined(grid: Array, runs: Sequence[Curve]) -> Array:
+    """Halve each cell that holds too much of the span, of the runs' change, or of their spread's."""
+    for _ in range(8):  # a jump stays whole in however small a cell
+        values = np.nan_to_num(_level(grid, runs), posinf=0, neginf=0)
+        spread, span = values.std(axis=0), np.diff(grid)
+        change, widening = (
+            abs(np.diff(values, axis=1)).sum(axis=(0, 2)),
+            abs(np.diff(spread, axis=0)).sum(axis=1),
+        )
+        round_off = 1e-6 * abs(values).max()
+        coarse = (span > COARSEST * span.sum()) | (change > max(COARSEST * change.sum(), round_off))
+        coarse |= widening > max(COARSEST * max(widening.sum(), spread.sum(axis=1).max()), round_off)
+        if not coarse.any():
+            break
+        grid = np.union1d(grid, (grid[:-1] + span / 2)[coarse])
+    return grid
 
-        return CubicSpline(t, values)(grid)
+
+def onto(grid: Array, t: Array, values: Array, cubic: bool) -> Array:
+    """`values` (steps, ...) at the `grid`, and held beyond their ends.
+
+    A run with gaps, or two values at one step, goes linearly.
+    """
+    grid = np.clip(grid, t[0], t[-1])
+    if cubic and len(t) > 3 and (np.diff(t) > 0).all() and np.isfinite(values).all():
+        return monotone_cubic(t, values)(grid)
     right = np.clip(np.searchsorted(t, grid, "right"), 1, len(t) - 1)
     step = t[right] - t[right - 1]
     share = np.divide(grid - t[right - 1], step, out=np.ones(len(grid)), where=step > 0)
@@ -85,23 +115,42 @@ def onto(grid: Array, t: Array, values: Array, cubic: bool) -> Array:
         return np.where(share == 0, before, np.where(share == 1, after, before + share * (after - before)))
 
 
-def trial(grid: Array, runs: Sequence[tuple[Array, Array]]) -> tuple[bool, float]:
-    """Whether cubic splines do clearly better than straight lines, and the error of the better.
+def _level(grid: Array, runs: Sequence[Curve]) -> Array:
+    """(runs, points, columns), by straight lines."""
+    columns = min(values.shape[1] for _, values in runs)
+    return np.array([onto(grid, t, values[:, :columns], False) for t, values in runs])
 
-    Every other step of each run (steps, values (steps, columns)) is held out and interpolated from the
-    rest. The error is their root mean square, over the standard deviation between the runs. With all the
-    steps in use, the true error is smaller.
+
+def variance_beyond(runs: Sequence[Curve], low: float, high: float, last: float) -> float:
+    """The share of the variance from `low` to `last` that is above `high`, if runs keep their last value."""
+    kept, lost = (
+        np.trapezoid(_variance(grid, runs), grid)
+        for grid in (np.linspace(low, high, 4 * FEWEST_POINTS), np.linspace(high, last, FEWEST_POINTS))
+    )
+    return float(lost / (kept + lost)) if lost else 0.0
+
+
+def _variance(grid: Array, runs: Sequence[Curve]) -> Array:
+    return np.ma.filled(np.ma.masked_invalid(_level(grid, runs)).var(axis=0).mean(axis=1), 0)
+
+
+def trial(grid: Array, runs: Sequence[Curve]) -> tuple[bool, float]:
+    """Whether cubics do clearly better than straight lines, and the error of the better.
+
+    Every other step of each run is held out and interpolated from the rest. The error is their root mean
+    square along the line, over the standard deviation between the runs. With all the steps in use, the true
+    error is smaller.
     """
     squares: dict[bool, list[float]] = {False: [], True: []}
     for t, values in runs:
         known = np.union1d(np.arange(0, len(t), 2), len(t) - 1)
         asked = np.setdiff1d(np.flatnonzero((t >= grid[0]) & (t <= grid[-1])), known)
-        for cubic in squares if len(asked) else ():
+        lengths = t[asked + 1] - t[asked - 1]
+        for cubic in squares if lengths.any() else ():
             missed = onto(t[asked], t[known], values[known], cubic) - values[asked]
-            squares[cubic].append(np.mean(np.where(np.isfinite(missed), missed, 0) ** 2))
-    columns = min(values.shape[1] for _, values in runs)
-    level = np.ma.masked_invalid([onto(grid, t, values[:, :columns], False) for t, values in runs])
-    variance = float(np.ma.filled(level.var(axis=0).mean(), 0))
+            by_step = np.mean(np.where(np.isfinite(missed), missed, 0) ** 2, axis=1)
+            squares[cubic].append(np.average(by_step, weights=lengths))
+    variance = float(np.trapezoid(_variance(grid, runs), grid) / np.ptp(grid))
     if not (squares[False] and variance):
         return False, np.nan
     straight, curved = (float(np.sqrt(np.mean(found) / variance)) for found in squares.values())

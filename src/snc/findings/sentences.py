@@ -27,9 +27,27 @@ def _interpolated(name: str, cubic: bool, points: int, first: str, last: str, er
     size = "under 0.01%" if error < 1e-4 else f"up to about {100 * error:.2g}%" if error > 0 else "unknown"
     return (
         f"The runs have their own steps in {name!r}. They were interpolated "
-        f"{'by cubic splines' if cubic else 'linearly'} onto one grid of {points:,} points from {first} to "
-        f"{last}, the span that they share. Judged by held-out steps, the error of that is {size} of the "
-        "standard deviation between runs."
+        f"{'by monotone cubic splines' if cubic else 'linearly'} onto one grid of {points:,} points from "
+        f"{first} to {last}. Judged by held-out steps, the error of that is {size} of the standard deviation "
+        f"between runs.{' To lessen it, have the solver write more steps.' * (error > 0.1)}"
+    )
+
+
+def _cut_end(name: str, first: str, last: str, share: float, **lost: int) -> str:
+    part = "under 1%" if share < 0.01 else f"{share:.0%}"
+    return (
+        f"{sentence('points_lost', lost) + ' ' if lost else ''}"
+        f"The runs end at different values of {name!r}, so those from {first} to {last} were left out. If "
+        f"each run kept its last value, {part} of the variance would lie there. --ended hold (ended= in "
+        "snc.read) keeps that span, and the feature `end` (--features end) shows what sets a run's end."
+    )
+
+
+def _ended(how: str | float, name: str) -> str:
+    if how == "stretch":
+        return f"As asked, {name!r} became the share of each run's own span, from 0 to 1."
+    return (
+        f"As asked, a run that has ended {'keeps its last value' if how == 'hold' else f'counts as {how:g}'}."
     )
 
 
@@ -50,12 +68,13 @@ def _measured(name: str, source: str) -> str:
     return f"The aggregated indices weigh the points by {sizes.get(source, usual)}."
 
 
-def _unexplained(share: float, poor: bool, noisy: bool, runs: int, networks: bool) -> str:
+def _unexplained(share: float, poor: bool, noisy: bool, runs: int, networks: bool, coarse: bool) -> str:
     cure = f"Add runs with new values of all the inputs (try {runs} or more), or narrow their ranges."
     cure += " If peaks or fronts move from run to run, allow networks." * (not networks)
     harm = "any total index may be that much too low, so trust the ranking only where the limits are apart"
     harm = "it is too poor to rank the inputs with confidence" if poor else harm
     cure = "Add runs, or check the simulator's noise." if noisy else cure
+    cure = "Much of that may come from interpolation: have the solver write more steps." if coarse else cure
     return f"The model leaves {share:.0%} of the variance of held-out runs unexplained: {harm}. {cure}"
 
 
@@ -114,6 +133,14 @@ NOTES: dict[str, Sentence] = {
     "failures": "{count} of the runs failed with: {reason}",
     "cut_to_shared": "The runs were cut to the {points:,} values of {name!r} that they share.",
     "interpolated": _interpolated,
+    "cut_start": "The runs start at different values of {name!r}, so those from {first} to {last} were left "
+    "out.",
+    "cut_end": _cut_end,
+    "stopped_early": "If the runs that stop early in {name!r} are no failures, --ended (ended= in snc.read) "
+    "keeps them, and the feature `end` shows what stops them.",
+    "ended": _ended,
+    "no_feature": "{name!r} gives no feature {feature!r}, as it {reason}.",
+    "seconds_after": "The dates are given as seconds after {origin}.",
     "repeated_steps": "{name!r} repeats at {count:step}. Where the output jumps there, both values were "
     "kept; otherwise the later one counts. If the rows belong to different places, name the column that "
     "tells them apart in --coordinate too.",
@@ -165,6 +192,17 @@ WARNINGS: dict[str, Sentence] = {
     "if both mean the same runs, renumber one side.",
     "short_span": "The span of {name!r} that the runs share is {share:.0%} of a usual run's. The indices say "
     "nothing of the rest.",
+    "short_runs": lambda name, runs: (
+        f"Far earlier than the others in {name!r}, {_runs(runs)} came to an end, which was taken as it "
+        "stands. If the simulator crashed there, remove what it wrote."
+    ),
+    "no_course": "`ended` was not applied, as it is not clear along which axis the runs go on. Call that one "
+    "time.",
+    "lacks_feature": lambda feature, runs, of: (
+        f"{len(runs)} of {of} runs {'never cross' if feature.startswith('crossing:') else 'have no'} "
+        f"{feature.removeprefix('crossing:')}: {listing(runs, 20)}. They were left out of this variable, so "
+        "its indices come from the other runs alone."
+    ),
     "several_families": "The columns form several numbered families ({stems}), which were fitted as one "
     "field. If they are different quantities, fit one at a time: snc.read gives a variable for each.",
     "no_line": "{name!r} repeats, and runs no one way, so its points were taken as labels of equal weight. "

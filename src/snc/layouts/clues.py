@@ -1,6 +1,6 @@
 """What a layout is inferred from, beside the data, and what it gives."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -34,13 +34,15 @@ class Output:
     """One variable (run, *field), with any ids as the coordinate of its first axis.
 
     `id_column` is where those stood. They are `unordered` if their order says nothing, as that of files does.
-    `findings` concern this variable alone.
+    `findings` concern this variable alone. Where runs were laid on one grid, `whole` gives the run at a place
+    as it was before, or None for one that failed.
     """
 
     values: xr.DataArray
     findings: Findings = field(default_factory=Findings)
     id_column: Hashable | None = None
     unordered: bool = False
+    whole: Callable[[int], xr.DataArray | None] | None = None
 
 
 Outputs = dict[str, Output]

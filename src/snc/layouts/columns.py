@@ -53,7 +53,17 @@ def _together(outputs: Outputs) -> Outputs:
     for found in (found for output in outputs.values() for found in output.findings):
         findings.extend([found] if found.code not in told or found.warns else [])
         told.add(found.code)
-    return {"output": replace(first, values=values.rename("output"), findings=findings)}
+
+    def whole(place: int) -> xr.DataArray | None:
+        parts = [output.whole and output.whole(place) for output in outputs.values()]
+        found = [part for part in parts if part is not None]
+        labels = pd.Index(list(outputs), name=axis)
+        return (
+            xr.concat(found, labels, join="outer").transpose(..., axis) if len(found) == len(parts) else None
+        )
+
+    joined = replace(first, values=values.rename("output"), findings=findings, whole=first.whole and whole)
+    return {"output": joined}
 
 
 def _separate(outputs: Outputs, findings: Findings) -> Outputs:
@@ -66,7 +76,7 @@ def _separate(outputs: Outputs, findings: Findings) -> Outputs:
             continue
         for k, label in enumerate(values[values.dims[1]].values.tolist()):
             title = f"{name} {label}" if len(outputs) > 1 else label
-            split[title] = replace(output, values=values.isel({values.dims[1]: k}, drop=True))
+            split[title] = replace(output, values=values.isel({values.dims[1]: k}, drop=True), whole=None)
     fixed = [
         n for n, output in split.items() if output.values.ndim == 1 and len(np.unique(output.values)) == 1
     ]

@@ -12,6 +12,7 @@ from snc.errors import InputError
 from snc.findings import Findings
 from snc.layouts.account import decided
 from snc.layouts.clues import Clues, Output
+from snc.layouts.ended import continued
 from snc.layouts.join import Join
 from snc.layouts.own_steps import on_one_grid, real
 from snc.layouts.repeats import without_repeats
@@ -43,6 +44,7 @@ def labelled(
         findings.add("id_column", name=join.column)
     inputs, values, rows = join.apply(inputs, output, findings)
     values = without_repeats(on_one_grid(values, clues.options, findings), findings)
+    values = continued(values, clues.options, findings)
     placed = [name for name, c in values.coords.items() if c.dims and values.dims[0] not in c.dims]
     values = values.rename({name: f"{name}_" for name in RESERVED if name in {*values.dims[1:], *placed}})
     values = values.drop_vars(["run"] * (values.dims[0] != "run"), errors="ignore").rename(

@@ -1,13 +1,16 @@
 """The options for reading files: the keywords of the library, the command's flags, a study's `read`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
 
 from snc.errors import InputError, unknown
+from snc.features.catalogue import Feature, features_in
 
+Ended = Literal["cut", "hold", "stretch"] | float
 CHOICES = {"decimal": (".", ","), "header": (True, False), "columns": ("together", "separate")}
 
 
@@ -28,6 +31,8 @@ class Reading:
     header: bool | None = None
     coordinate: Sequence[str] = ()
     columns: Literal["together", "separate"] | None = None
+    ended: Ended = "cut"
+    features: Sequence[Feature] = ()
 
 
 def checked_reading(**given: Any) -> Reading:
@@ -43,7 +48,17 @@ def checked_reading(**given: Any) -> Reading:
     for name, choices in CHOICES.items():
         if given.get(name) not in (None, *choices):
             raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {given[name]!r}.")
+    given |= {"ended": _ended(given.get("ended")), "features": tuple(features_in(given.get("features")))}
     return Reading(**given)
+
+
+def _ended(given: Any) -> Any:
+    if given is None or (isinstance(given, str) and given in ("cut", "hold", "stretch")):
+        return given or "cut"
+    with suppress(TypeError, ValueError):
+        if np.isfinite(float(given)) and not isinstance(given, bool):
+            return float(given)
+    raise InputError(f"ended must be 'cut', 'hold', 'stretch' or a finite number, not {given!r}.")
 
 
 def missing_codes(missing: Any) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Outputs in memory whose runs have their own steps: a list of curves, or a coordinate time(run, step)."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,11 +43,14 @@ def from_list(runs: Sequence[Any], ids: pd.Index, clues: Clues) -> Output:
     found = side_by_side(zip(ids, map(variables, runs)), clues.options, clues.findings)["_values"]
     names = {getattr(run, "name", None) for run in runs if run is not None}
     values = found.values.drop_vars(found.values.dims[:1]).rename(names.pop() if len(names) == 1 else None)
-    return Output(values, found.findings)
+    return Output(values, found.findings, whole=found.whole)
 
 
-def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> xr.DataArray:
-    """Follow the coordinates of `outputs` (run, *field) that are given for each run."""
+def own_runs(outputs: xr.DataArray) -> tuple[xr.DataArray, Callable[[int], xr.Dataset | str] | None]:
+    """Follow the coordinates of `outputs` (run, *field) that are given for each run.
+
+    Those that are the same in all become plain ones. If others remain, the function gives a run on them.
+    """
     dim, own = outputs.dims[0], dict[Hashable, Hashable]()
     for name, coordinate in list(outputs.coords.variables.items()):
         if coordinate.ndim < 2 or dim not in coordinate.dims:
@@ -61,7 +64,7 @@ def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> 
         elif places:
             own[name] = first.dims[0]
     if not own:
-        return outputs
+        return outputs, None
     timed = {along for name, along in own.items() if is_time(name)}
     own = {name: along for name, along in own.items() if is_time(name) or along not in timed}
     others = [n for n, c in outputs.coords.items() if n not in own and {dim, *own.values()} & set(c.dims)]
@@ -76,6 +79,13 @@ def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> 
                 found = found.swap_dims({along: name})
         return found if found["_values"].size else "outputs missing or not finite"
 
+    return outputs, run
+
+
+def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> xr.DataArray:
+    (outputs, run), dim = own_runs(outputs), outputs.dims[0]
+    if run is None:
+        return outputs
     ids = outputs.indexes.get(dim, pd.RangeIndex(len(outputs)))
     ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
     found = side_by_side(zip(ids, map(run, range(len(ids)))), options, findings)["_values"]

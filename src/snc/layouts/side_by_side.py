@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,29 +11,17 @@ import xarray as xr
 
 from snc.arrays import Array
 from snc.errors import InputError, listing
-from snc.field.geometry import Coordinate, Field, as_numbers, field_from
-from snc.field.regridding import common_grid, in_order, onto, reaching, trial
+from snc.field.geometry import Coordinate, Field, field_from
 from snc.findings import Findings
 from snc.layouts.clues import Output, Outputs
+from snc.layouts.one_grid import Regridding, Run, Runs, interpolated, usual_field
 from snc.layouts.options import Reading
-from snc.layouts.repeats import note_written_over
-from snc.lazy import Shelf, Shelved, is_code, stacked
+from snc.lazy import Shelf, is_code, stacked
 from snc.names import NUMBERING, is_time
 
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
 # tell. It is "or output", or "only" for one that is not wanted as an output.
 MAY_PLACE = "snc_may_place"
-COARSE = 0.2  # an error of interpolation, as a share of the standard deviation, that deserves a warning
-
-
-@dataclass(frozen=True)
-class _Run:
-    field: Field
-    values: Shelved
-    checksum: int
-
-
-Runs = dict[Hashable, _Run]
 
 
 def side_by_side(
@@ -62,11 +50,9 @@ def side_by_side(
     findings.skip("rare", rare)
     findings.skip("same_in_all", fixed)
     index = pd.Index(ids, name="run", tupleize_cols=False)
-    return {
-        n: _stack(n, found, index, Findings(shared))
-        for n, found in variables.items()
-        if n not in rare + fixed
-    }
+    kept = {name: found for name, found in variables.items() if name not in rare + fixed}
+    regridding = Regridding(list(kept.values()), options.ended, {})
+    return {name: _stack(name, found, index, regridding, Findings(shared)) for name, found in kept.items()}
 
 
 def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
@@ -106,7 +92,7 @@ def _shelve(
             field = fields.setdefault((name, field.dims, field.shape, *places), field)
             values = variable.values.astype(np.result_type(variable.dtype, np.float32))
             values[is_code(values, missing)] = np.nan
-            variables[str(name)][run] = _Run(field, shelf.put(values), hash(values.tobytes()))
+            variables[str(name)][run] = Run(field, shelf.put(values), hash(values.tobytes()))
             if MAY_PLACE in variable.attrs:
                 undecided[str(name)] = variable.attrs[MAY_PLACE]
     return ids, dict(variables), failures, undecided
@@ -139,7 +125,7 @@ def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings
             "or the position, name it with --coordinate; if it is an output, name it in --outputs."
         )
     findings.add("first_column", name=name)
-    attrs = _usual(variables.pop(name)).attrs
+    attrs = usual_field(variables.pop(name)).attrs
     for found in variables.values():
         fields: dict[bytes, Field] = {}
         for run, t in steps.items():
@@ -148,14 +134,21 @@ def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings
                 found[run] = replace(found[run], field=fields.setdefault(t.tobytes(), field))
 
 
-def _stack(name: str, runs: Runs, ids: pd.Index, findings: Findings) -> Output:
+def _stack(name: str, runs: Runs, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
+    own = dict(runs)
+
+    def whole(place: int) -> xr.DataArray | None:
+        if (run := own.get(ids[place])) is None:
+            return None
+        return run.field.wrap(run.values.read().ravel()).rename(name).assign_attrs(run.field.attrs)
+
     findings.drop([run for run in ids if run not in runs], f"no {name!r}")
-    dims = _usual(runs).dims
+    dims = usual_field(runs).dims
     runs = _keep(runs, {run: found.field.dims == dims for run, found in runs.items()}, findings)
     for k in range(len(dims)):
         if len({id(found.field) for found in runs.values()}) > 1:
-            runs = _align(runs, k, findings)
-    field = _usual(runs)
+            runs = _align(runs, k, regridding, findings)
+    field = usual_field(runs)
     grids = {key: c.values for key, c in field.coords.items() if len(c.dims) > 1}
     same = {r: all(_close(grids[key], f.field.coords.get(key)) for key in grids) for r, f in runs.items()}
     runs = _keep(runs, same, findings)
@@ -163,22 +156,14 @@ def _stack(name: str, runs: Runs, ids: pd.Index, findings: Findings) -> Output:
     dim = "_run" if "run" in (*field.dims, *field.coords) else "run"
     array = xr.DataArray(stacked(rows, (dim, *field.dims)), name=name).assign_attrs(field.attrs)
     array = array.assign_coords({dim: ids.rename(dim), **field.labels(with_mesh=True)})
-    return Output(array, findings, unordered=True)
-
-
-def _usual(runs: Runs) -> Field:
-    """The most common field among those with the most common axes."""
-    fields = {id(found.field): found.field for found in runs.values()}
-    counts = Counter(id(found.field) for found in runs.values())
-    axes = Counter(found.field.dims for found in runs.values())
-    return fields[max(counts, key=lambda key: (axes[fields[key].dims], counts[key]))]
+    return Output(array, findings, unordered=True, whole=whole)
 
 
 def _keep(runs: Runs, fits: Mapping[Hashable, bool], findings: Findings) -> Runs:
     """Leave out the few runs whose points cannot be matched with the others'."""
     odd = [run for run in runs if not fits[run]]
     if len(odd) >= len(runs) / 2:
-        field = _usual(runs)
+        field = usual_field(runs)
         placed = any(axis.kind == "scattered" for axis in field.axes) or len(field.coords) > len(field.dims)
         advice = (
             "snc does not interpolate between meshes: sample every run at the same points. If a column "
@@ -207,9 +192,9 @@ def _close(usual: Array, other: Coordinate | None) -> bool:
     return bool(np.isclose(usual, other.values, 0, slack, equal_nan=True).all())
 
 
-def _align(runs: Runs, k: int, findings: Findings) -> Runs:
+def _align(runs: Runs, k: int, regridding: Regridding, findings: Findings) -> Runs:
     """Give every run the same points along axis `k`."""
-    field = _usual(runs)
+    field = usual_field(runs)
     axis = field.axes[k]
     names = [name for name in axis.names if name in field.coords]
     same = {
@@ -225,7 +210,7 @@ def _align(runs: Runs, k: int, findings: Findings) -> Runs:
             r: names[0] in f.field.coords and f.field.values(names[0]).dtype.kind in kinds
             for r, f in runs.items()
         }
-        return _interpolate(_keep(runs, has, findings), k, names[0], findings)
+        return interpolated(_keep(runs, has, findings), k, names[0], regridding, findings)
     for run in (run for run in runs if names and not same[run]):  # the same points, in another order
         own = runs[run].field
         if own.shape[k] == field.shape[k] and own.coords.keys() >= set(names):
@@ -234,78 +219,5 @@ def _align(runs: Runs, k: int, findings: Findings) -> Runs:
                 values = runs[run].values
                 placed = {**own.coords, **{n: c for n, c in field.coords.items() if c.dims == (axis.dim,)}}
                 moved = values.shelf.put(values.read().take(order, k))
-                runs[run], same[run] = _Run(replace(own, coords=placed, mesh=field.mesh), moved, 0), True
+                runs[run], same[run] = Run(replace(own, coords=placed, mesh=field.mesh), moved, 0), True
     return _keep(runs, same, findings)
-
-
-def _interpolate(runs: Runs, k: int, name: str, findings: Findings) -> Runs:
-    usual = _usual(runs)
-    own = {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
-    order = {run: in_order(t, name) for run, t in own.items()}
-    note_written_over(name, [(own[run], order[run]) for run in runs], findings)
-    findings.drop([run for run in runs if len(order[run]) < 2], f"fewer than two values of {name!r}")
-    steps = {run: t[order[run]] for run, t in own.items() if len(order[run]) > 1}
-    steps, low, high = _shared_span(steps, name, findings)
-    grid = common_grid(list(steps.values()), low, high, usual.size // max(usual.shape[k], 1))
-
-    def values_of(run: Hashable) -> Array:
-        return np.moveaxis(runs[run].values.read(), k, 0)[order[run]]
-
-    sample = [(steps[run], values_of(run)) for run in list(steps)[:: 1 + len(steps) // 32]]
-    cubic, error = trial(grid, [(t, v.reshape(len(t), -1)[:, :: 1 + v[0].size // 64]) for t, v in sample])
-    like = usual.coords[name]
-    steady = all(own[run][-1] == np.inf for run in steps)
-    points = (
-        grid
-        if like.values.dtype.kind in "iuf"
-        else (grid * 1e6).round().astype(f"{like.values.dtype.kind}8[us]")
-    )
-    points = np.append(points, np.inf) if steady else points
-    shelf, fields, moved = Shelf(), dict[Any, Field](), {}
-    for run, t in steps.items():
-        field, dim = runs[run].field, runs[run].field.dims[k]
-        coords = {key: c for key, c in field.coords.items() if dim not in c.dims}
-        values = onto(grid, t, values_of(run), cubic)
-        if steady:
-            values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
-        values = np.moveaxis(values, 0, k).astype(runs[run].values.dtype)
-        dims = tuple(name if other == dim else other for other in field.dims)
-        field = replace(
-            field,
-            dims=dims,
-            shape=values.shape,
-            coords=coords | {name: Coordinate((name,), points, like.attrs)},
-        )
-        key = (values.shape, *(hash(c.values.tobytes()) for c in coords.values()))
-        moved[run] = _Run(fields.setdefault(key, field), shelf.put(values), 0)
-    if all(np.isin(grid, t).all() for t in steps.values()):
-        if any(len(t) > len(grid) for t in steps.values()):
-            findings.add("cut_to_shared", points=len(grid), name=name)
-        return moved
-    first, last = (field.text(name, place) for place in (0, len(grid) - 1))
-    facts = {"name": name, "cubic": cubic, "points": len(grid), "first": first, "last": last, "error": error}
-    findings.add("interpolated", error > COARSE, **facts)
-    return moved
-
-
-def _shared_span(
-    steps: dict[Hashable, Array], name: str, findings: Findings
-) -> tuple[dict[Hashable, Array], float, float]:
-    """Leave out the runs that stop early or start late."""
-    if not steps:
-        raise InputError(f"The runs differ in {name!r}, and have too few values of it to interpolate.")
-    ids = pd.Index(steps, tupleize_cols=False)
-    starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
-    late, early = ~reaching(-starts, -np.median(ends)), ~reaching(ends, np.median(starts))
-    findings.drop(ids[early], f"it stops early in {name!r}")
-    findings.drop(ids[late], f"it starts late in {name!r}")
-    low, high = starts[~late & ~early].max(initial=-np.inf), ends[~late & ~early].min(initial=np.inf)
-    if not 0 < high - low < np.inf:
-        raise InputError(
-            f"The runs share no span of {name!r}. If another column holds the time or the position, name it "
-            "with --coordinate."
-        )
-    share = (high - low) / np.median(ends - starts)
-    if share < 2 / 3:
-        findings.add("short_span", name=name, share=share)
-    return {run: steps[run] for run in ids[~late & ~early]}, low, high

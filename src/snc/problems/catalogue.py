@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from snc.problems.problem import Problem
 
 SHAPES = ("epidemic", "ringing", "neuron", "plume", "dam_break", "runoff")
+MANY_INPUTS = ("ignition", "flood", "storeys")
 # Name: the module that holds the function of that name, then the modules that it relies on.
 _FIELD, _TRANSPORT = "paper.examples.karhunen_loeve", "paper.examples.transport"
 MODULES = {
@@ -17,6 +18,7 @@ MODULES = {
     "burgers": ("paper.examples.burgers", _TRANSPORT, _FIELD),
     **dict.fromkeys(("kinks", "thresholds", "wide"), ("problems.products",)),
     **dict.fromkeys(SHAPES, ("problems.shapes",)),
+    **dict.fromkeys(MANY_INPUTS, ("problems.many_inputs",)),
 }
 
 

@@ -28,6 +28,8 @@ def description(ensembles: Mapping[str, Ensemble], files: str, layout: str) -> s
     left = [f"{count:,} run{'s' * (count > 1)} ({why})" for why, count in sorted(reasons.items())]
     for found in first.findings:
         left += [f"{found.facts['rows']:,} of the rows ({ROWS[found.code]})"] if "rows" in found.facts else []
+    spans = (f.facts for e in ensembles.values() for f in e.findings if f.code in ("cut_start", "cut_end"))
+    left += dict.fromkeys("{name} from {first} to {last}".format(**facts) for facts in spans)
     lines = {
         "Runs": f"{' or '.join(f'{count:,}' for count in counts)}, from {files}",
         "Inputs": listing(first.names),

@@ -34,6 +34,7 @@ from snc.layouts.per_run import inputs_by_group, outputs_by_group, run_by_run, r
 from snc.layouts.picking import choose, named_columns
 from snc.layouts.stored import is_stored_ensemble, stored_correlation, stored_inputs, stored_outputs
 from snc.names import is_time, meant
+from snc.reading.features import with_features
 from snc.reading.files import contents_of, run_contents
 from snc.reading.run_files import output_files, runs_of
 
@@ -84,6 +85,7 @@ class _Reader:
         if run_id not in (None, *map(str, self.names)) and not str(run_id).isdigit():
             raise unknown("run id column", run_id, dict.fromkeys(self.names))
         variables = rearranged(variables, clues.options.columns, clues.findings)
+        variables = with_features(variables, clues.options, self.units)
         for name, output in variables.items():
             try:
                 output = replace(

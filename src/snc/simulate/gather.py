@@ -1,6 +1,7 @@
 """The results of a simulator's runs, laid side by side."""
 
 from collections import Counter
+from dataclasses import replace
 
 import xarray as xr
 
@@ -8,8 +9,10 @@ from snc.errors import InputError
 from snc.findings import Findings
 from snc.layouts.clues import Outputs
 from snc.layouts.columns import rearranged
+from snc.layouts.ended import continued
 from snc.layouts.options import Reading
 from snc.layouts.side_by_side import MAY_PLACE, side_by_side
+from snc.reading.features import with_features
 
 MISFIT = "its grid differs from the other runs'"
 
@@ -25,7 +28,9 @@ def gather(
     misfits = dict.fromkeys(_of_other_shapes(results, most_misfits), MISFIT)
     runs = results | dict.fromkeys([*failures, *misfits], "the run failed")
     variables = side_by_side(sorted(runs.items(), key=lambda pair: pair[0]), options, findings)
-    variables = rearranged(variables, options.columns, findings)
+    variables = with_features(rearranged(variables, options.columns, findings), options, {})
+    for name, output in variables.items():
+        variables[name] = replace(output, values=continued(output.values, options, output.findings))
     first, *others = (dict(variable.findings.dropped) for variable in variables.values())
     for run in results.keys() - misfits.keys():
         if all(str(run) in dropped for dropped in (first, *others)):

@@ -23,7 +23,7 @@ from snc.simulate.record import FORMAT, RESULT
 from snc.simulate.simulator import Simulator
 
 READER = 2  # to be raised whenever the same file would give other names
-ACROSS_RUNS = ("columns",)  # options that leave the reading of one run as it is
+ACROSS_RUNS = ("columns", "ended", "features")  # options that leave the reading of one run as it is
 
 
 def keep_value(value: Any, folder: Path) -> None:
@@ -58,7 +58,7 @@ def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr
     for run, result in results.items():
         if result.attrs["snc_run_format"] == 1:
             results[run] = _from_format_1(result["outputs"], latest)
-        if simulator.function and simulator.read:
+        if simulator.function and simulator.read.keys() - set(ACROSS_RUNS):
             results[run] = _picked(results[run], checked_reading(**simulator.read))
     usual = usual_spellings(result.variables for result in results.values())
     return {run: _respelled(result, usual[folded(result.variables)]) for run, result in results.items()}

@@ -38,6 +38,7 @@ def report_options(model: Surrogate, report: dict[str, Any], others: Container[A
     `others` are the coordinates of the study's other variables. A window may be meant for those alone.
     """
     field, where = model.field, {}
+    report = report if field.dims else {"groups": report.get("groups")}  # a single number has no parts
     for name, window in report.get("where", {}).items():
         own = [axis for axis in (f"{name}_{field.name}", name) if axis in (*field.dims, *field.coords)]
         if own or name not in others:

@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+)
 
 from snc.paper.networks.recipe import Recipe
 from snc.study.stages import stage_sizes
@@ -58,6 +67,12 @@ class ProblemStudy(Study):
     options: dict[str, Any] = {}
 
 
+def _features(names: list[str]) -> list[str]:
+    from snc.features.catalogue import features_in
+
+    return [feature.name for feature in features_in(names)]
+
+
 class Reading(Section):
     inputs_named: Names = []
     outputs_named: Names = []
@@ -68,6 +83,8 @@ class Reading(Section):
     decimal: Literal[".", ","] | None = None
     header: bool | None = None
     columns: Literal["together", "separate"] | None = None
+    ended: Literal["cut", "hold", "stretch"] | Annotated[float, Field(allow_inf_nan=False)] = "cut"
+    features: Annotated[Names, AfterValidator(_features)] = []
 
 
 class FilesStudy(Study):
@@ -80,7 +97,7 @@ class FilesStudy(Study):
     @property
     def splits(self) -> bool:
         """Whether it may have several variables, each with its own folder of results."""
-        return self.read.columns == "separate"
+        return self.read.columns == "separate" or bool(self.read.features)
 
 
 class SimulatorStudy(Study):

@@ -26,7 +26,7 @@ def without_messages(text: str, source: Source) -> str:
     delimiter = delimiter_of([lines[k] for k in plain])
     rows = split_lines(lines, delimiter)
     width, count = Counter(len(rows[k]) for k in plain).most_common(1)[0]
-    if count < Counter(len(row) for row in rows if is_number(row[0])).most_common(1)[0][1] / 2:
+    if count < max(Counter(len(row) for row in rows if is_number(row[0])).values(), default=len(rows)) / 2:
         return text
     first, *_, last = (k for k in plain if len(rows[k]) == width) if count > 1 else (0, 0)
 

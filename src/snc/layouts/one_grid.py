@@ -1,0 +1,163 @@
+"""Runs on their own steps along one axis, interpolated onto one grid."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snc.arrays import Array
+from snc.errors import InputError
+from snc.field.endings import cut
+from snc.field.geometry import Coordinate, Field, as_numbers
+from snc.field.regridding import Curve, common_grid, in_order, onto, reaching, trial, variance_beyond
+from snc.findings import Findings
+from snc.layouts.options import Ended
+from snc.layouts.repeats import note_written_over
+from snc.lazy import Shelf, Shelved
+
+COARSE = 0.2  # an error of interpolation, as a share of the standard deviation, that deserves a warning
+SLIVER = 1e-3  # of the span: ends that differ by less differ by rounding
+
+
+@dataclass(frozen=True)
+class Run:
+    field: Field
+    values: Shelved
+    checksum: int
+
+
+Runs = dict[Hashable, Run]
+Steps = dict[Hashable, Array]
+
+
+def usual_field(runs: Runs) -> Field:
+    """The most common field among those with the most common axes."""
+    fields = {id(found.field): found.field for found in runs.values()}
+    counts = Counter(id(found.field) for found in runs.values())
+    axes = Counter(found.field.dims for found in runs.values())
+    return fields[max(counts, key=lambda key: (axes[fields[key].dims], counts[key]))]
+
+
+@dataclass(frozen=True)
+class Regridding:
+    """What the `variables` of one set of runs share. Those on the same steps get the same one of `grids`."""
+
+    variables: Sequence[Runs]
+    ended: Ended
+    grids: dict[Hashable, Array]
+
+
+def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Findings) -> Runs:
+    """Along axis `k`, whose coordinate is `name`."""
+    usual, ended = usual_field(runs), shared.ended
+    like, own = usual.coords[name], {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
+    order = {run: in_order(t, name) for run, t in own.items()}
+    note_written_over(name, [(own[run], order[run]) for run in runs], findings)
+    steps = {run: t[order[run]] for run, t in own.items() if len(np.unique(t[order[run]])) > 1}
+    findings.drop([run for run in runs if run not in steps], f"fewer than two values of {name!r}")
+    steps, low, high = _span(steps, name, ended, findings)
+    if ended == "stretch":
+        steps, like = (
+            {run: (t - t[0]) / np.ptp(t) for run, t in steps.items()},
+            Coordinate((), np.ones(1), {}),
+        )
+
+    def values_of(run: Hashable) -> Array:
+        return np.moveaxis(runs[run].values.read(), k, 0)[order[run]]
+
+    def sample_of(variable: Runs) -> list[Curve]:
+        """Some runs and columns, if the variable lies on the same steps."""
+        curves = []
+        for run in list(steps)[:: 1 + len(steps) // min(max(32, 2**20 // usual.size), 256)]:
+            field = variable[run].field if run in variable else None
+            if (
+                field
+                and name in field.coords
+                and np.array_equal(field.values(name), runs[run].field.values(name))
+            ):
+                along = field.dims.index(field.coords[name].dims[0])
+                values = np.moveaxis(variable[run].values.read(), along, 0)[order[run]].reshape(
+                    len(steps[run]), -1
+                )
+                curves.append((steps[run], values[:, :: 1 + values.shape[1] // 64].astype(float)))
+        return curves
+
+    width, sample = usual.size // max(usual.shape[k], 1), sample_of(runs)
+    which = (name, width, *(hash(t.tobytes()) for t in steps.values()))
+    if which not in shared.grids:
+        others = filter(None, map(sample_of, shared.variables))
+        shared.grids[which] = common_grid(list(steps.values()), low, high, width, others)
+    grid = shared.grids[which]
+    cubic, error = trial(grid, sample[:: 1 + len(sample) // 32])
+    steady = all(own[run][-1] == np.inf for run in steps)
+    points = np.append(_as(like, grid), np.inf) if steady else _as(like, grid)
+    shelf, fields, moved = Shelf(), dict[Any, Field](), {}
+    for run, t in steps.items():
+        field, dim = runs[run].field, runs[run].field.dims[k]
+        coords = {key: c for key, c in field.coords.items() if dim not in c.dims}
+        values = onto(grid, t, values_of(run), cubic)
+        if not isinstance(ended, str):
+            values[grid > t[-1] + 1e-12 * (high - low)] = ended
+        if steady:
+            values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
+        values = np.moveaxis(values, 0, k).astype(runs[run].values.dtype)
+        dims = tuple(name if other == dim else other for other in field.dims)
+        placed = coords | {name: Coordinate((name,), points, like.attrs)}
+        field = replace(field, dims=dims, shape=values.shape, coords=placed)
+        key = (values.shape, *(hash(c.values.tobytes()) for c in coords.values()))
+        moved[run] = Run(fields.setdefault(key, field), shelf.put(values), 0)
+
+    starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
+    worded = replace(
+        usual, coords={name: replace(like, values=_as(like, [starts.min(), low, high, ends.max()]))}
+    )
+    earliest, first, last, latest = (worded.text(name, place) for place in range(4))
+    if low - starts.min() > SLIVER * (high - low):
+        findings.add("cut_start", name=name, first=earliest, last=first)
+    if ends.max() - high > SLIVER * (high - low):
+        findings.append(cut(name, last, latest, variance_beyond(sample, low, high, ends.max())))
+    if not all(np.isin(grid[grid <= t[-1]], t).all() for t in steps.values()):
+        facts = {"name": name, "cubic": cubic, "points": len(grid), "first": first, "last": last}
+        findings.add("interpolated", error > COARSE, error=error, **facts)
+    elif any(len(t) > len(grid) for t in steps.values()):
+        findings.add("cut_to_shared", points=len(grid), name=name)
+    return moved
+
+
+def _as(like: Coordinate, numbers: Array | Sequence[float]) -> Array:
+    """Seconds become dates or durations again."""
+    kind, numbers = like.values.dtype.kind, np.asarray(numbers)
+    return numbers if kind in "iuf" else (numbers * 1e6).round().astype(f"{kind}8[us]")
+
+
+def _span(steps: Steps, name: str, ended: Ended, findings: Findings) -> tuple[Steps, float, float]:
+    """The runs to keep, and the ends of their grid."""
+    if not steps:
+        raise InputError(f"The runs differ in {name!r}, and have too few values of it to interpolate.")
+    ids = pd.Index(steps, tupleize_cols=False)
+    starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
+    late, early = ~reaching(-starts, -np.median(ends)), ~reaching(ends, np.median(starts))
+    if ended != "cut" and early.any():
+        findings.add("short_runs", name=name, runs=ids[early])
+    if ended == "stretch":
+        return steps, 0.0, 1.0
+    early &= ended == "cut"
+    findings.drop(ids[early], f"it stops early in {name!r}")
+    findings.drop(ids[late], f"it starts late in {name!r}")
+    if early.any():
+        findings.add("stopped_early", name=name)
+    kept = ~late & ~early
+    low, high = starts[kept].max(initial=-np.inf), ends[kept].min(initial=np.inf)
+    high = high if ended == "cut" else ends[kept].max(initial=-np.inf)
+    if not 0 < high - low < np.inf:
+        raise InputError(
+            f"The runs share no span of {name!r}. If another column holds the time or the position, name it "
+            "with --coordinate."
+        )
+    share = (high - low) / np.median(ends - starts)
+    if share < 2 / 3:
+        findings.add("short_span", name=name, share=share)
+    return {run: steps[run] for run in ids[kept]}, low, high
