@@ -9,12 +9,12 @@ from typing import Any
 from snc.design.sampling import require_count
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, unknown
-from snc.estimators.adaptive import fit_adaptive
 from snc.findings import Findings, finding
 from snc.model.surrogate import Surrogate
 from snc.paper.als import Settings
 from snc.paper.fitting import fit_paper
 from snc.paper.networks.recipe import RECIPES, Recipe
+from snc.selection.adaptive import fit_adaptive
 from snc.threads import serial_blas
 
 METHODS = ("adaptive", "paper")

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import erf
 
 import snc
-from snc.estimators import adaptive
 from snc.estimators.neural import estimator
+from snc.selection import adaptive
 
 FIELD = estimator.NEURAL_FIELD
 T = np.linspace(-1, 1, 48)

@@ -17,9 +17,9 @@ import snc
 from snc.design.laws import uniform
 from snc.design.specs import discrete
 from snc.ensemble.replicates import families_of
-from snc.estimators import adaptive, kriging
 from snc.estimators.neural.soap import Soap
 from snc.predictors.kriging import matern
+from snc.selection import adaptive, kriging
 
 
 def test_the_matern_kernel_and_the_gradient_of_its_likelihood():

@@ -96,6 +96,7 @@ FIT_SOURCES = sources(
     "predictors/*.py",
     "expansion/*.py",
     "estimators/**/*.py",
+    "selection/*.py",
     "paper/*.py",
     "model/*.py",
     "fitting.py",

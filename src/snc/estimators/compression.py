@@ -21,7 +21,7 @@ from snc.predictors.bounded import Link, natural_bounds
 NEGLIGIBLE, NEGLIGIBLE_STORED, NEGLIGIBLE_SUMMED = 1e-15, 1e-13, 1e-10
 SLOW_DECAY = 1e-9  # the share in the last modes that calls for a power iteration
 PROBES, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
-MAX_MODES = 256
+FEW_MODES, MAX_MODES = 24, 256
 MAX_MODE_VALUES = 3 * 10**7
 
 
@@ -85,6 +85,21 @@ def compress(ensemble: Ensemble, link: Link | None = None) -> Compressed:
     moments = reader.mean, reader.std, reader.highest
     return Compressed(
         scores, sample, modes[:kept], remainder, reader.points, *moments, extremes, np.arange(runs)
+    )
+
+
+def compress_values(values: Array, weights: Array) -> Compressed:
+    """A small array (runs, points), in which each point counts by its weight and not by its spread."""
+    mean, std, every = values.mean(axis=0), values.std(axis=0), np.arange(values.shape[1])
+    left, lengths, _ = np.linalg.svd((values - mean) * weights, full_matrices=False)
+    kept = min(
+        FEW_MODES, int(np.sum(lengths > max(1e-5 * lengths[0], 1e-10 * np.linalg.norm(values * weights))))
+    )
+    modes = left[:, :kept].T @ (values - mean) / lengths[:kept, None]
+    scores, extremes = left[:, :kept] * lengths[:kept], (values.min(), values.max())
+    remainder = np.mean((values - mean - scores @ modes) ** 2, axis=0)
+    return Compressed(
+        scores, values, modes, remainder, every, mean, std, mean[:0], extremes, np.arange(len(values))
     )
 
 

@@ -10,6 +10,7 @@ from snc.estimators.compression import Compressed
 from snc.estimators.estimate import Estimate
 from snc.expansion.functions import Bases, InputBasis
 from snc.field.geometry import Field
+from snc.findings import Finding
 from snc.predictors.bounded import Link
 from snc.predictors.interface import Predictor
 
@@ -27,6 +28,8 @@ class Runs:
 
     A fold may have a `core`: the runs that it shares with one other fold, so that neither holds any of them
     out. A costly search can be done there, `once` for both.
+
+    An estimator that is `screened` leaves out the inputs that are `idle`.
     """
 
     bases: list[list[InputBasis]]
@@ -37,7 +40,9 @@ class Runs:
     seed: int
     rows: Array
     recompress: Callable[[], tuple[Link, Compressed]]
+    names: tuple[str, ...]
     core: "Runs | None" = None
+    idle: tuple[int, ...] = ()
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -68,35 +73,18 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Standing:
-    """How the contest stands, on this many `runs`.
-
-    The best candidates so far leave the share `overall` of the field's variance unexplained, and the share
-    `pointwise` of an average point's. Of `overall`, the part `smooth` is not noise from point to point.
-    `expansions` is the `overall` of the best expansion.
-    """
-
-    runs: int
-    pointwise: float = 1.0
-    overall: float = 1.0
-    smooth: float = 1.0
-    expansions: float = 1.0
-
-
-@dataclass(frozen=True)
 class Estimator:
-    """A candidate in the contest.
+    """A way to fit a model.
 
     `fit(runs, earlier)` sees training runs alone. For the last fit, on all runs, `earlier` holds its own
-    fits of the folds, as a warm start; before that it is empty. `worth_trying(runs, standing)` takes a quick
-    look at one fold's training runs.
+    fits of the folds, as a warm start; before that it is empty. `applies(runs)` takes a quick look at one
+    fold's training runs. `explains(runs, fit)` is what the last fit has to tell the user.
 
     Expansions of one `family` have the same bases for the same runs, so their coefficients can be averaged.
-    The contest multiplies an error by the `handicap` before it compares that with the best expansion's. Below
-    1, it lets a model that is a little worse alone join a mixture.
 
     `misplaces` is the share of a small held-out error that shows features a little out of place. The rest
-    is variance that the model lacks.
+    is variance that the model lacks. `sparing(fit)` stands in for a slow model where many samples are needed:
+    it is quicker, and the same on average.
 
     A costly estimator may fit all the folds at once, with `fit_folds`. Its `audition` is a cheap version of
     that, which must come near the best error so far for the estimator to be tried.
@@ -104,9 +92,10 @@ class Estimator:
 
     name: str
     fit: Callable[[Runs, Sequence[Any]], Fit]
-    worth_trying: Callable[[Runs, Standing], bool] = lambda runs, standing: True
+    applies: Callable[[Runs], bool] = lambda runs: True
     family: str = ""
-    handicap: float = 1.0
     misplaces: float = 0.0
+    sparing: Callable[[Any], Predictor] = lambda fit: fit
     fit_folds: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None
     audition: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None
+    explains: Callable[[Runs, Any], Sequence[Finding]] = lambda runs, fit: ()

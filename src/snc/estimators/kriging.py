@@ -17,14 +17,13 @@ from scipy.optimize import minimize
 
 from snc.arrays import Array
 from snc.estimators.covariance import inverted, with_jitter
-from snc.estimators.interface import Estimator, Runs, Standing
+from snc.estimators.interface import Estimator, Runs
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.kriging import Kriging, matern
 
-MAX_RUNS, MAX_TUNING_RUNS = 2000, 400
+MAX_TUNING_RUNS = 400
 EDGES = (0, 1, 2, 3, 5, 8, 16)  # of the groups of modes
 FAINT = 1e-6  # of the variance: later modes share the last group's lengths
-HANDICAP = 0.8  # a worse one spoilt mixtures more often than it helped, on five real ensembles
 SPREAD = 1.5  # of the log lengths, before any data
 
 
@@ -77,10 +76,4 @@ def objective(parameters: Array, x: Array, y: Array, prior: Array) -> tuple[floa
     return value / y.size, gradient / y.size
 
 
-def _worth_trying(runs: Runs, standing: Standing) -> bool:
-    """It costs runs³, so more runs need a larger error to call for it."""
-    least = 10 ** float(np.interp(standing.runs, [250, 1000], [-5, -2]))
-    return standing.runs <= MAX_RUNS and standing.overall > least
-
-
-KRIGING = Estimator("Gaussian process", _fit, _worth_trying, handicap=HANDICAP)
+KRIGING = Estimator("Gaussian process", _fit)

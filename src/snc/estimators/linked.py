@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from snc.estimators.compression import Compressed
-from snc.estimators.interface import Estimator, Runs, Standing
+from snc.estimators.interface import Estimator, Runs
 from snc.predictors.bounded import Link, Linked
 
 SHIFT = 0.01  # of a point's mean distance from the bound, so that a value on the bound has a logarithm
-HANDICAP = 1.1  # exp magnifies rare errors, which held-out runs seldom show; set on five real ensembles
 HEADROOM = 0.5  # above the largest linked value of any run
 NEAR = 5.0  # standard deviations from the bound, beyond which the logarithm is nearly linear
 
@@ -23,13 +22,12 @@ def linked(estimator: Estimator) -> Estimator:
         link, inner = _through_link(runs)
         return Linked(inner.predictor(estimator.fit(inner, ())), link, inner.outputs.highest + HEADROOM)
 
-    def worth_trying(runs: Runs, standing: Standing) -> bool:
+    def applies(runs: Runs) -> bool:
         outputs, (low, high) = runs.outputs, runs.outputs.bounds
         near = np.minimum(outputs.mean - low, high - outputs.mean) < NEAR * outputs.std
-        wanted = standing.overall > 1e-4 or standing.pointwise > 1e-2
-        return wanted and bool(near[outputs.points].mean() > 0.05) and estimator.worth_trying(runs, standing)
+        return bool(near[outputs.points].mean() > 0.05) and estimator.applies(runs)
 
-    return Estimator(f"{estimator.name} (log)", fit, worth_trying, handicap=HANDICAP)
+    return Estimator(f"{estimator.name} (log)", fit, applies)
 
 
 def link_for(outputs: Compressed) -> Link:

@@ -25,6 +25,9 @@ from snc.threads import in_parallel
 MAX_TERMS, MAX_MODES = 500, 128
 SINGLE_TERMS = 200  # of one input each, which are always included
 MODEST = 0.01  # a remainder's share of the variance
+# Times the samples. With the exact `ignition` as the model, this takes the error of the total indices from
+# 2.3% to 1.3%. That scatter is about a third of the remainder's share.
+EFFORT = 4
 ENOUGH = 1e-3  # of the held-out error: a remainder that is not worth more terms
 
 
@@ -45,35 +48,49 @@ def project(
     span: Span,
     anchors: Anchors,
     unexplained: float,
-    quick: bool = False,
+    sparing: Predictor | None = None,
 ) -> tuple[Expansion, Remainder]:
     """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share.
 
-    A `quick` one takes half the samples, and samples a large remainder no more than a modest one.
+    If the scatter of the samples would outweigh that, more are taken from `sparing`, the model's stand-in.
+    With none the projection is quick: it takes half the samples, and samples a large remainder no more than
+    a modest one.
     """
-    laws, points = [basis.law for basis in bases], anchors.points
-    design = from_scores(
-        laws, correlated(normal_points(len(laws), projected_count(quick), 1)[:, order], correlation)
-    )
-    values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
-    std = span.std[points]
-    values -= span.mean[points]
-    values /= std
-
+    laws, points, quick = [basis.law for basis in bases], anchors.points, sparing is None
+    std, count = span.std[points], projected_count(quick)
+    scores = correlated(normal_points(len(laws), count * (1 if quick else EFFORT), 1)[:, order], correlation)
     bases = tuple(tame_basis(b.law, MAX_DEGREE) if can_swing(b) and not is_learned(b) else b for b in bases)
-    tables = tabulate(bases, design)
+
+    def sampled(start: int, size: int = count) -> tuple[Tables, Array]:
+        design = from_scores(laws, scores[start : start + size])
+        values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
+        return tabulate(bases, design), (values - span.mean[points]) / std
+
+    def sums(tables: Tables, values: Array) -> list[Array]:
+        features = tables.products(terms)
+        return [features @ features.T, features @ values, np.sum(values**2, axis=0)]
+
+    tables, values = sampled(0)
     terms = _terms(tables, values * (std / (std + 0.1 * np.sqrt(np.mean(std**2)))), ENOUGH * unexplained)
-    features = tables.products(terms)
-    gram = features @ features.T
-    coefficients = np.linalg.solve(
-        gram + (1e-12 if correlation is None else 1e-7) * np.diag(gram.diagonal()), features @ values
-    )
+    (gram, moments, squares), whole = sums(tables, values), max(values.var(axis=0) @ std**2, 1e-300)
+    rest = (squares - np.sum(_solved(gram, moments, correlation) * moments, axis=0)) @ std**2 / count / whole
+    effort = 1
+    if sparing and correlation is None and rest > max(MODEST, 3 * unexplained):
+        model, effort = sparing, EFFORT
+        own_scatter = np.mean((sampled(0, 1024)[1] - values[:1024]) ** 2, axis=0)
+        for start in range(count, effort * count, count):
+            gram, moments, squares = map(
+                np.add, (gram, moments, squares - count * own_scatter), sums(*sampled(start))
+            )
+    coefficients = _solved(gram, moments, correlation)
 
     left, strengths, right = np.linalg.svd(coefficients[1:], full_matrices=False)
     rank = min(MAX_MODES, max(16, MAX_MODE_VALUES // len(span.std)))
     rank = max(1, min(rank, int(np.sum(strengths > 1e-7 * strengths[0]))))
     weights, right = left[:, :rank] * strengths[:rank], right[:rank]
-    variance = np.mean((values - coefficients[0] - features[1:].T @ weights @ right) ** 2, axis=0) * std**2
+    kept = np.vstack([coefficients[0], weights @ right])
+    left_over = np.maximum(squares - np.sum(kept * (2 * moments - gram @ kept), axis=0), 0)
+    variance = left_over * std**2 / (count * effort)
     fields = _extended(np.vstack([coefficients[0], right]), span, anchors)
     basis = ProductBasis(bases, terms[1:])
     expansion = Expansion(
@@ -83,12 +100,18 @@ def project(
     def residual(design: Array) -> Array:
         return model(design, points) - expansion(design, points)
 
-    share = float(variance.sum() / max(values.var(axis=0) @ std**2, 1e-300))
+    share = float(variance.sum() / whole)
     share = min(share, MODEST) if quick else share
     if correlation is not None:  # the statistics then sample the whole model
         return expansion, Remainder(anchors, order, share, variance, *np.zeros((2, len(laws), len(points))))
-    parts = sampled_parts(residual, laws, order, np.eye(len(laws), dtype=bool), variance, share)
-    return expansion, Remainder(anchors, order, share, variance, parts.shapley, parts.total)
+    parts = sampled_parts(residual, laws, order, np.eye(len(laws), dtype=bool), variance, share, effort)
+    return expansion, Remainder(anchors, order, share, variance, parts.shapley, parts.total, effort)
+
+
+def _solved(gram: Array, moments: Array, correlation: Array | None) -> Array:
+    return np.linalg.solve(
+        gram + (1e-12 if correlation is None else 1e-7) * np.diag(gram.diagonal()), moments
+    )
 
 
 def _terms(tables: Tables, values: Array, enough: float) -> Array:

@@ -62,7 +62,7 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     notes = [finding("new_law", name=names[i], law=str(laws[i])) for i in changed]
     notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
     # What was said of the inputs' dependence is said anew, where that is now known.
-    outdated = ("correlated", "uncorrelated", *["dependent"] * (matrix is not None))
+    outdated = ("correlated", "uncorrelated", "timing", *["dependent"] * (matrix is not None))
     kept = [found for found in record.findings if found.code not in outdated]
     record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
     return replace(result, record=record, source=source, changed=tuple(names[i] for i in changed)), doubts
@@ -127,7 +127,7 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
         anchors = anchors_at(sampled_points(span.std)[:MAX_ANCHORS], span.modes, span.sizes**2, span.std)
         order = np.arange(len(laws))
     share = float(record.error.sum() / record.observed.sum())
-    expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share, True)
+    expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share)
 
     # Where a pinned input was all that varied, round-off is all that is left.
     left = expansion.variance() + surrogate.unexplained + anchors.carry(remainder.variance)

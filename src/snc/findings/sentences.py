@@ -51,6 +51,17 @@ def _ended(how: str | float, name: str) -> str:
     )
 
 
+def _timing(share: float, names: tuple[str, ...], timing: tuple[float, ...], shape: tuple[float, ...]) -> str:
+    def setters(totals: tuple[float, ...]) -> str:
+        ranked = sorted(zip(totals, names), reverse=True)[:3]
+        return listing(name for total, name in ranked if total >= min(0.1, ranked[0][0]))
+
+    return (
+        f"The curves were aligned. Of their variance, {share:.0%} is when things happen, set most by "
+        f"{setters(timing)}; {1 - share:.0%} is what happens, set most by {setters(shape)}."
+    )
+
+
 def _assumed_laws(kinds: tuple[tuple[str, tuple[str, ...]], ...]) -> str:
     words = {
         "tabulated": "the sample's own quantiles",
@@ -170,6 +181,9 @@ NOTES: dict[str, Sentence] = {
     # The model
     "families": "The {runs} runs hold only {families} distinct settings: they come in families that share "
     "most of their inputs. Each family was held out as a whole.",
+    "timing": _timing,
+    "screened": "The neural field predicted better without {names}. That does not show that they are idle: "
+    "their upper limits allow for all that the model leaves unexplained.",
     "capped": "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below "
     "1. If it can exceed 1, give it in a smaller unit.",
     "no_torch": "torch is not installed, so no network was tried. Peaks and fronts that move need one.",

@@ -19,10 +19,12 @@ from snc.findings import Finding
 from snc.findings.stored import from_sentences
 from snc.model.examples import Examples, Smaller
 from snc.model.surrogate import Record, Surrogate, Uncertainty
+from snc.predictors.aligned import Aligned
 from snc.predictors.anchors import Anchors
 from snc.predictors.bounded import Clipped, Link, Linked
 from snc.predictors.kriging import Kriging
 from snc.predictors.mixture import Mixture
+from snc.predictors.moving_parts import MovingParts
 from snc.predictors.neural_field import NeuralField
 from snc.predictors.recoded import Recoded
 from snc.predictors.remainder import Remainder
@@ -94,6 +96,9 @@ FORMAT_2 = FORMAT_1 | {
     ),
 }
 FORMAT_3 = FORMAT_2 | {
+    "Aligned": _entry(Aligned, "timing shape power places channels"),
+    "MovingParts": _entry(MovingParts, "basis weights splines places offset scale"),
+    "Remainder": _entry(Remainder, *FORMAT_2["Remainder"].keys, "effort"),
     "Finding": _entry(Finding, "code facts sentence warns told"),
     "Record": _entry(
         Record,

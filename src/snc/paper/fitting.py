@@ -9,7 +9,6 @@ from snc.ensemble.checked import Ensemble
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.compression import compress
 from snc.estimators.estimate import Estimate, bare, constant
-from snc.estimators.folds import canonical_order, folds
 from snc.estimators.variables import choose_bases
 from snc.expansion.functions import candidate_bases
 from snc.expansion.products import tabulate
@@ -18,6 +17,7 @@ from snc.model.surrogate import Surrogate
 from snc.paper.als import Settings, projected_als
 from snc.paper.networked import with_networks
 from snc.paper.networks.recipe import Recipe
+from snc.selection.folds import canonical_order, folds
 
 
 def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, seed: int) -> Surrogate:

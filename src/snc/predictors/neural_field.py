@@ -7,7 +7,7 @@ The sines are Fourier features (Tancik et al., 2020), z also scales the decoder'
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,14 @@ class NeuralField:
                     values = np.maximum(values, 0) + np.log1p(np.exp(-abs(values))) - self.shift
                 out[rows, columns] = values.mean(axis=0)
         return self.offset + self.scale * out
+
+    def some(self, networks: Array | list[int]) -> "NeuralField":
+        return replace(self, layers={name: layer[networks] for name, layer in self.layers.items()})
+
+    def in_turn(self, design: Array, points: Array) -> Array:
+        """Each network predicts its own share of the runs alone."""
+        shares = np.array_split(design, min(len(design), len(self.layers["output"])))
+        return np.vstack([self.some([k])(share, points) for k, share in enumerate(shares)])
 
     def _layer(self, name: str, x: Array) -> Array:
         layer = self.layers[name]

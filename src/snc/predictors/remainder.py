@@ -41,7 +41,7 @@ class Parts(NamedTuple):
 class Remainder:
     """`variance` is (anchors,), and `shapley` and `total` (inputs, anchors).
 
-    `share`, of the whole model's variance, sets how much it is sampled.
+    `share`, of the whole model's variance, sets how much it is sampled: `effort` times, for single inputs.
     Input i takes dimension `order[i]` of every sample, so that how the inputs were listed changes nothing.
     """
 
@@ -51,6 +51,7 @@ class Remainder:
     variance: Array
     shapley: Array
     total: Array
+    effort: int = 1
 
     def parts(self, players: Array, residual: Residual, laws: Sequence[Law]) -> Parts:
         """`players` (players, inputs) says which inputs are in each."""
@@ -73,10 +74,16 @@ def sample_count(share: float, players: int) -> int:
 
 
 def sampled_parts(
-    residual: Residual, laws: Sequence[Law], order: Array, players: Array, variance: Array, share: float
+    residual: Residual,
+    laws: Sequence[Law],
+    order: Array,
+    players: Array,
+    variance: Array,
+    share: float,
+    effort: int = 1,
 ) -> Parts:
     d, count = len(laws), len(players)
-    samples = sample_count(share, count)
+    samples = effort * sample_count(share, count)
     unit = sobol_points(3 * d, samples, 0)
     a, b = (from_unit_cube(laws, unit[:, side::3][:, order]) for side in (0, 1))
     leaders = np.array([order[members].min() for members in players])

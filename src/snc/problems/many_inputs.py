@@ -60,9 +60,7 @@ def storeys() -> Problem:
         squares, modes = np.linalg.eigh(scaled.mT * stiffness[:, None] @ scaled)
         # Each mode's part of the top's static deflection.
         parts = push * modes[:, -1] ** 2 / mass[:, -1:] / squares
-        return sum(
-            part * np.exp(-damping * omega * t) * np.cos(omega * t)
-            for part, omega in zip(parts.T[:, :, None], np.sqrt(squares).T[:, :, None])
-        )
+        phases = np.sqrt(squares)[:, :, None] * t
+        return np.einsum("rm,rmt->rt", parts, np.exp(-damping[:, None] * phases) * np.cos(phases))
 
     return Problem(tuple(laws.values()), {"t": t}, solve, labels=tuple(laws))

@@ -60,8 +60,10 @@ def limits(
     beyond += index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if surrogate.remainder:
         walks, rest = sample_count(surrogate.remainder.share, len(members)), rest / scale
-        projected = projected_count(quick=surrogate.source is not None)
-        beyond += rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
+        projected = projected_count(quick=surrogate.source is not None) * surrogate.remainder.effort
+        walks *= surrogate.remainder.effort if members.sum(axis=1).max() == 1 else 1
+        sampling = 4 * index / projected + 2 * np.minimum(index, rest) / walks * total
+        beyond += rest * sampling
     reach = DEVIATIONS * np.sqrt(np.maximum((1 - index) ** 2 * own + index**2 * others + beyond, 0))
     reach += doubt.jump_error * index * (1 - index) + ROUND_OFF
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.

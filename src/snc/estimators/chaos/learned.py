@@ -18,7 +18,7 @@ from snc.estimators.chaos.curves import Refine, Regression
 from snc.estimators.chaos.greedy import fit_greedy
 from snc.estimators.chaos.pairing import BasisChoice, pilot, polynomials
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import Runs, Standing
+from snc.estimators.interface import Runs
 from snc.expansion.functions import Bases, Functions, InputBasis, is_learned
 from snc.expansion.products import Tables, tabulate
 from snc.progress import progress
@@ -27,8 +27,6 @@ MAX_FUNCTIONS = 3
 MAX_SWEEPS = 8
 EVIDENCE = 10  # a gain in the Bayesian information criterion
 SMOOTH = 1e-4  # an unexplained share that is not worth the time of training
-OUTDONE = 0.3  # of the best expansion's error: another kind of model has then found what was missing
-HANDICAP = 1.1  # networks must pay clearly; set on the kinks and thresholds problems
 MAX_RUNS, MAX_MODES, MAX_TERMS = 4096, 16, 300
 
 
@@ -36,15 +34,13 @@ def _continuous(runs: Runs) -> list[int]:
     return [i for i, law in enumerate(runs.laws) if not isinstance(law, Discrete)]
 
 
-def _looks_rough(runs: Runs, standing: Standing) -> bool:
+def _looks_rough(runs: Runs) -> bool:
     """A quick look, without torch, at whether any input could gain from a network."""
     if runs.networks != "auto":
         return bool(runs.networks)
     estimate, (design, y) = pilot(runs), _thinned(runs)
     # A fit that nearly interpolates leaves residuals that say nothing.
     if len(runs.design) < 40 + 2 * len(estimate.terms) or estimate.error < SMOOTH * runs.scores.var(0).sum():
-        return False
-    if standing.overall < OUTDONE * standing.expansions:
         return False
     estimate = replace(estimate, coefficients=estimate.coefficients[:, :MAX_MODES])
     tables = tabulate(estimate.bases, design)
@@ -87,7 +83,7 @@ def _learn(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
     return bases
 
 
-LEARNED = BasisChoice("learned bases", _learn, _looks_rough, HANDICAP)
+LEARNED = BasisChoice("learned bases", _learn, _looks_rough)
 
 
 def _thinned(runs: Runs) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from snc.estimators.chaos.greedy import fit_greedy, least_squares
 from snc.estimators.estimate import Estimate, blend
-from snc.estimators.interface import Estimator, Runs, Standing
+from snc.estimators.interface import Estimator, Runs
 from snc.estimators.variables import choose_bases
 from snc.expansion.functions import Bases
 from snc.expansion.products import tabulate
@@ -20,27 +20,26 @@ SLIGHT = 0.1  # a weight, beside the largest, that is not worth its terms
 class BasisChoice:
     name: str
     choose: Callable[[Runs, Sequence[Estimate]], Bases]
-    worth_trying: Callable[[Runs, Standing], bool]
-    handicap: float = 1.0
+    applies: Callable[[Runs], bool]
 
 
 @dataclass(frozen=True)
 class Solver:
     name: str
     solve: Callable[[Runs, Bases, Sequence[Estimate]], Estimate]
-    worth_trying: Callable[[Standing], bool] = lambda standing: True
 
 
 def pair(choice: BasisChoice, solver: Solver) -> Estimator:
     def fit(runs: Runs, earlier: Sequence[Estimate]) -> Estimate:
-        return solver.solve(runs, runs.once(choice, lambda: choice.choose(runs, earlier)), earlier)
+        bases = runs.once(choice, lambda: choice.choose(runs, earlier))
+        if earlier:
+            return solver.solve(runs, bases, earlier)
+        return runs.once((choice, solver), lambda: solver.solve(runs, bases, ()))
 
-    def worth_trying(runs: Runs, standing: Standing) -> bool:
-        return solver.worth_trying(standing) and runs.once(
-            choice.name, lambda: choice.worth_trying(runs, standing)
-        )
+    def applies(runs: Runs) -> bool:
+        return runs.once(choice.name, lambda: choice.applies(runs))
 
-    return Estimator(f"{solver.name} on {choice.name}", fit, worth_trying, choice.name, choice.handicap)
+    return Estimator(f"{solver.name} on {choice.name}", fit, applies, choice.name)
 
 
 def polynomials(runs: Runs, earlier: Sequence[Estimate] = ()) -> Bases:
@@ -78,5 +77,5 @@ def _sparse(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     return blend([fits[k] for k in kept], weights[kept] / weights[kept].sum())
 
 
-POLYNOMIALS = BasisChoice("polynomials", polynomials, lambda runs, standing: runs.networks is not True)
+POLYNOMIALS = BasisChoice("polynomials", polynomials, lambda runs: runs.networks is not True)
 SPARSE = Solver("sparse least squares", _sparse)

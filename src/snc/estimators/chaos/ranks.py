@@ -14,7 +14,6 @@ from snc.estimators.interface import MAX_DEGREE, Runs
 from snc.expansion.functions import Bases, can_swing, tame_basis
 
 HIGH_DEGREE, NOTABLE = 5, 3e-4  # and the share of the variance from that degree up
-HANDICAP = 0.8  # polynomials in the value must win clearly; set on steps and plateaus in normal inputs
 
 
 def _straining(runs: Runs) -> list[bool]:
@@ -34,4 +33,4 @@ def _choose(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
     )
 
 
-RANKS = BasisChoice("ranks", _choose, lambda runs, standing: any(_straining(runs)), HANDICAP)
+RANKS = BasisChoice("ranks", _choose, lambda runs: any(_straining(runs)))

@@ -15,15 +15,14 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.chaos.kernel import Kernel
-from snc.estimators.chaos.pairing import Solver, pilot, polynomials, same
+from snc.estimators.chaos.pairing import POLYNOMIALS, SPARSE, Solver, pair, pilot, polynomials, same
 from snc.estimators.covariance import with_jitter
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import Runs, Standing
+from snc.estimators.interface import Runs
 from snc.expansion.functions import Bases
 from snc.expansion.products import Tables, keys, tabulate
 
-MAX_RUNS = 3000
-MAX_TUNING_RUNS = 800
+FEW_RUNS, MAX_TUNING_RUNS = 320, 800
 # With this many runs and so little error, a prior that is tuned on some of the runs serves for all. On noisy
 # ensembles, that shortcut cost a quarter in accuracy.
 EASY_RUNS, EASY_ERROR = 128, 1e-3
@@ -52,13 +51,12 @@ def _is_easy(runs: Runs) -> bool:
     return len(runs.design) >= EASY_RUNS and pilot(runs).error < EASY_ERROR * variance
 
 
-def _worth_trying(standing: Standing) -> bool:
-    """It costs runs³ and gains most on noise, so more runs need a larger error to call for it."""
-    least = 10 ** float(np.interp(standing.runs, [200, 430], [-9, -2]))
-    return standing.runs <= MAX_RUNS and standing.pointwise > least
+SHRINKAGE = Solver("shrinkage", _solve)
 
 
-SHRINKAGE = Solver("shrinkage", _solve, _worth_trying)
+def plain_fit(runs: Runs) -> Estimate:
+    """For other estimators to build on: shrinkage, while that takes only a second or two."""
+    return pair(POLYNOMIALS, SHRINKAGE if len(runs.design) <= FEW_RUNS else SPARSE).fit(runs, ())  # type: ignore[return-value]
 
 
 def leading_modes(y: Array, error: float) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.compression import Compressed
-from snc.estimators.interface import Estimator, Runs, Standing
+from snc.estimators.interface import Estimator, Runs
 from snc.expansion.interpolation import unit_positions
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.neural_field import NeuralField, layer_sizes
@@ -30,14 +30,9 @@ STUCK = 30  # times the least training error of any network
 SOFTNESS = 100.0  # standard deviations, up to which a bounded output's link is an exponential
 
 
-def _worth_trying(runs: Runs, standing: Standing) -> bool:
-    """Moving features leave an error that is smooth, and are far from low rank."""
+def _applies(runs: Runs) -> bool:
     lines = [len(axis.positions) for axis in runs.geometry.axes if axis.kind != "labels"]
-    if not runs.networks or np.prod(lines) < MIN_POINTS or len(runs.laws) > MAX_INPUTS:
-        return False
-    energy = runs.scores.var(axis=0)
-    later = float(energy[5:].sum() / energy.sum())
-    return standing.smooth > max(1e-3, standing.overall / 4) and later > 0.03 * standing.smooth
+    return bool(runs.networks and np.prod(lines) >= MIN_POINTS and len(runs.laws) <= MAX_INPUTS)
 
 
 def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
@@ -50,7 +45,7 @@ def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
         for k in range(count)
     ]
     trained = _from_scratch(own, AUDITION_STEPS if brief else _steps(count))
-    by_group = [_some(trained, np.arange(k, count, groups)) for k in range(groups)]
+    by_group = [trained.some(np.arange(k, count, groups)) for k in range(groups)]
     return [by_group[k % groups] for k in range(len(folds))]
 
 
@@ -61,7 +56,7 @@ def _fit(runs: Runs, earlier: Sequence[NeuralField]) -> NeuralField:
     start = replace(earlier[0] if earlier else _untrained(runs, count), layers=layers)
     polished = _trained(start, [runs] * count, int(POLISH * _steps(count)), fresh=False)
     errors = _training_errors(polished, [runs] * count)
-    return _some(polished, np.flatnonzero(errors <= 4 * errors.min()))
+    return polished.some(np.flatnonzero(errors <= 4 * errors.min()))
 
 
 def _from_scratch(own: Sequence[Runs], steps: int) -> NeuralField:
@@ -85,7 +80,7 @@ def _from_scratch(own: Sequence[Runs], steps: int) -> NeuralField:
 def _training_errors(field: NeuralField, own: Sequence[Runs]) -> Array:
     """Each network's mean squared error, on some of its own runs and points."""
     errors = [
-        _some(field, [k])(runs.design[:256], runs.outputs.points[:256]) - runs.outputs.values_at(256)[:256]
+        field.some([k])(runs.design[:256], runs.outputs.points[:256]) - runs.outputs.values_at(256)[:256]
         for k, runs in enumerate(own)
     ]
     return np.nan_to_num([np.mean(error**2) for error in errors], nan=np.inf)
@@ -94,10 +89,6 @@ def _training_errors(field: NeuralField, own: Sequence[Runs]) -> Array:
 def _steps(networks: int) -> int:
     """About the same time for any number of networks."""
     return int(STEPS * 8 / (4 + networks))
-
-
-def _some(field: NeuralField, networks: Array | list[int]) -> NeuralField:
-    return replace(field, layers={name: layer[networks] for name, layer in field.layers.items()})
 
 
 def _untrained(runs: Runs, count: int) -> NeuralField:
@@ -148,6 +139,11 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
     std = own[0].outputs.std[own[0].outputs.points]
     chances = std + 0.3 * np.sqrt(np.mean(std**2))
     inputs = network_inputs(field.bases, design)
+    owners = np.repeat(
+        range(len(field.bases)),
+        [len(network_inputs([b], design[:1, [i]]).T) for i, b in enumerate(field.bases)],
+    )
+    masks = np.array([~np.isin(owners, runs.idle) for runs in own], np.float32)
     samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances / chances.sum())
     batches, stopped = [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)], Event()
 
@@ -161,9 +157,11 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
         rows = [np.searchsorted(known, own[k].rows) for k in batch]
         rng = np.random.default_rng([own[0].seed, 6, batch[0], fresh])
         rate = RATE if fresh else POLISH_RATE
-        return train(
-            dict(_some(field, batch).layers), samples, rows, steps, rate, fresh, rng, counted(batch[0] == 0)
-        )
+        layers, seen = dict(field.some(batch).layers), masks[batch]
+        layers = train(layers, samples, rows, seen, steps, rate, fresh, rng, counted(batch[0] == 0))
+        for name in ("encode", "code_directly"):
+            layers[name][:, 1:] *= seen[:, :, None]
+        return layers
 
     with one_thread():
         parts = in_parallel(work, batches, stopped)
@@ -173,8 +171,8 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
 NEURAL_FIELD = Estimator(
     "neural field",
     _fit,
-    _worth_trying,
-    handicap=0.8,  # as the Gaussian process's
+    _applies,
+    sparing=lambda field: field.in_turn,
     misplaces=0.8,  # the rest, added to the variance, gave the best indices on the six problems
     fit_folds=_fit_folds,
     audition=partial(_fit_folds, brief=True),

@@ -36,16 +36,17 @@ def train(
     layers: dict[str, Array],
     samples: Samples,
     rows: Sequence[Array],
+    masks: Array,
     steps: int,
     rate: float,
     fresh: bool,
     rng: np.random.Generator,
     counter: Iterable[int],
 ) -> dict[str, Array]:
-    """Network k learns from the runs `rows[k]`. A `fresh` one has its frequencies opened from low to high.
+    """Network k learns from the runs `rows[k]`, and sees the inputs times `masks[k]`.
 
-    The loss is each network's root mean square error, whose gradient does not fade as the fit improves.
-    `counter` counts the `steps`, and may end early.
+    A `fresh` one has its frequencies opened from low to high. The loss is each network's root mean square
+    error, whose gradient does not fade as the fit improves. `counter` counts the `steps`, and may end early.
     """
     with one_thread():
         network = _Batch(layers, samples.waves)
@@ -60,11 +61,12 @@ def train(
         batches = torch.tensor(np.array([order[: steps * RUNS].reshape(steps, RUNS, 1) for order in orders]))
         pool = torch.tensor(np.searchsorted(np.cumsum(samples.chances), (np.arange(2**16) + 0.5) / 2**16))
         ranks = torch.arange(samples.waves.shape[1]) / samples.waves.shape[1]
+        seen = torch.tensor(masks)[:, None, None]
         for step, runs in zip(counter, batches.unbind(1)):
             done = step / steps
             gate = (12 * (done / OPENING - ranks) + 2).clamp(0, 1) if fresh and done < OPENING else None
             points = pool[torch.from_numpy(rng.integers(len(pool), size=(len(rows), RUNS, POINTS)))]
-            values, wanted = network(inputs[runs], positions[points], gate), targets[runs, points]
+            values, wanted = network(inputs[runs] * seen, positions[points], gate), targets[runs, points]
             errors = values - wanted
             if samples.bounded:
                 # The softplus's slope at the larger value, so that an output stuck at zero is pulled up.

@@ -6,46 +6,46 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.ensemble.replicates import families_of
-from snc.estimators.contest.families import Leader
-from snc.estimators.contest.trials import Referee, Trial
 from snc.estimators.estimate import Estimate
 from snc.expansion.functions import is_learned
 from snc.model.examples import Examples, Smaller
+from snc.selection.comparison import Comparison, Trial
+from snc.selection.families import Leader
 
 SHOWN = 6
 CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
 
 
-def examples(referee: Referee, errors: Array) -> Examples:
+def examples(comparison: Comparison, errors: Array) -> Examples:
     """`errors` (held-out runs, anchors) are the winner's."""
-    points = referee.anchors.points
-    values = referee.runs.outputs.values_at(len(points))[:: 1 + len(referee.runs.design) // 1024]
-    order = np.argsort((errors / referee.std) ** 2 @ referee.shares)
-    chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in referee.held_out])
+    points = comparison.anchors.points
+    values = comparison.runs.outputs.values_at(len(points))[:: 1 + len(comparison.runs.design) // 1024]
+    order = np.argsort((errors / comparison.std) ** 2 @ comparison.shares)
+    chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in comparison.held_out])
     band = np.quantile(np.sort(values.T), [0.05, 0.5, 0.95], axis=1)  # sorting is quicker than its selection
     some = values[:: -(-len(values) // SHOWN)]
-    predicted = np.clip(referee.values[chosen] - errors[chosen], *referee.runs.outputs.bounds)
-    return Examples(points, band, some.copy(), referee.values[chosen], predicted, design[chosen])
+    predicted = np.clip(comparison.values[chosen] - errors[chosen], *comparison.runs.outputs.bounds)
+    return Examples(points, band, some.copy(), comparison.values[chosen], predicted, design[chosen])
 
 
 def smaller_fits(
-    referee: Referee, leader: Leader, trials: Sequence[Trial], scale: float
+    comparison: Comparison, leader: Leader, trials: Sequence[Trial], scale: float
 ) -> tuple[Smaller, ...]:
     """The leader's main estimator on a quarter and on half of the runs, scored on the rest. `scale` takes
     an error from the anchors to the whole field."""
-    runs, trial = referee.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
+    runs, trial = comparison.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
     costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
-    if costly or referee.overall(trial.errors) < SETTLED:
+    if costly or comparison.overall(trial.errors) < SETTLED:
         return ()
-    found, points, families = [], referee.anchors.points, families_of(runs.design, runs.laws)
-    modes = runs.outputs.modes[:, points] / referee.std * np.sqrt(referee.shares)
+    found, points, families = [], comparison.anchors.points, families_of(runs.design, runs.laws)
+    modes = runs.outputs.modes[:, points] / comparison.std * np.sqrt(comparison.shares)
     for inside in (families % 4 == 0, families % 2 == 0):
         if len(np.unique(families[inside])) < 8:
             continue
         own, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
         fit = trial.estimator.fit(own, ())
         assert isinstance(fit, Estimate)
-        error = scale * referee.overall(
+        error = scale * comparison.overall(
             rest.outputs.values_at(len(points)) - runs.predictor(fit)(rest.design, points)
         )
         energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)

@@ -1,23 +1,23 @@
-"""Trying the candidates, one after another, on the same folds."""
+"""The comparison of held-out errors: the candidates are tried one after another, on the same folds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from snc.arrays import Array
-from snc.estimators.contest.noise import noise_share
 from snc.estimators.estimate import Estimate
-from snc.estimators.folds import cores, folds
-from snc.estimators.interface import Estimator, Runs, Standing
+from snc.estimators.interface import Estimator, Runs
 from snc.expansion.functions import unplaced
 from snc.predictors.anchors import Anchors
 from snc.progress import progress
+from snc.selection.candidate import Candidate, Standing
+from snc.selection.folds import cores, folds
+from snc.selection.noise import noise_share
 
 AUDITION_RUNS = 24
-# How far an audition may fall behind the best error so far: by a factor, and by a share of the variance.
-AUDITION_FACTOR, AUDITION_MARGIN = 4.0, 0.15
+AUDITION_MARGIN = 0.15  # of the variance: how far any audition may fall behind the best expansion
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,22 @@ class Trial:
     around a learned jump. Its error shows a jump that is a little out of place, not variance that is missing.
     """
 
-    estimator: Estimator
+    candidate: Candidate
     fits: Sequence[Any]
     errors: Array
     residuals: Array | None
     settled: Array
 
     @property
+    def estimator(self) -> Estimator:
+        return self.candidate.estimator
+
+    @property
     def name(self) -> str:
         return self.estimator.name
 
 
-class Referee:
+class Comparison:
     """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field.
 
     `noise` is the share of the variance that the best expansion so far shows to be noise.
@@ -57,14 +61,24 @@ class Referee:
         shares = np.bincount(anchors.nearest, cells * runs.outputs.std**2, len(self.std))
         self.shares = shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
         self.noise = 0.0
+        self._auditions: dict[str, Array] = {}
 
-    def try_all(self, candidates: Sequence[Estimator]) -> list[Trial]:
+    def try_all(self, candidates: Sequence[Candidate]) -> list[Trial]:
         trials: list[Trial] = []
-        standing = Standing(len(self.runs.design))
-        for estimator in candidates:
-            if estimator.worth_trying(self.training[0], standing) and self._passes(estimator, trials):
-                trials.append(self._trial(estimator))
-                standing = self._standing(trials)
+        replaced: list[Estimator] = []
+        energy = self.training[0].scores.var(axis=0)
+        later = float(energy[5:].sum() / max(energy.sum(), 1e-300))
+        standing = Standing(len(self.runs.design), later, self.runs.networks is True)
+        for candidate in candidates:
+            if (
+                all(gate(standing) for gate in candidate.gates)
+                and candidate.estimator not in replaced
+                and candidate.estimator.applies(self.training[0])
+                and self._passes(candidate, standing, trials)
+            ):
+                trials.append(self._trial(candidate))
+                standing = self._updated(standing, trials)
+                replaced += (candidate.instead_of or ())[:1]
         return trials
 
     def unexplained(self, errors: Array) -> Array:
@@ -75,27 +89,40 @@ class Referee:
         """As a share of the whole field's variance."""
         return float(self.shares @ self.unexplained(errors))
 
-    def _passes(self, estimator: Estimator, trials: Sequence[Trial]) -> bool:
-        if estimator.audition is None or not trials:
+    def _passes(self, candidate: Candidate, standing: Standing, trials: Sequence[Trial]) -> bool:
+        if candidate.estimator.audition is None or not trials:
             return True
-        count = 2 + int(np.searchsorted(np.cumsum([len(h.design) for h in self.held_out])[1:], AUDITION_RUNS))
-        errors = self._errors(estimator.audition(self.training[:count]))
-        best = min(self.overall(trial.errors[: len(errors)]) for trial in trials)
-        return self.overall(errors) < min(AUDITION_FACTOR * best, best + AUDITION_MARGIN)
+        rival = self.overall(self._audition(candidate.instead_of[0])) if candidate.instead_of else np.inf
+        if candidate.instead_of and not candidate.instead_of[1](standing, rival):
+            return False
+        errors = self._audition(candidate.estimator)
+        others = [self.overall(trial.errors[: len(errors)]) for trial in trials]
+        plain = min((error for error, t in zip(others, trials) if t.residuals is not None), default=1.0)
+        limits = np.multiply(candidate.within, [plain, min(others)])
+        return self.overall(errors) < min(*limits, plain + AUDITION_MARGIN, rival)
 
-    def _trial(self, estimator: Estimator) -> Trial:
+    def _audition(self, estimator: Estimator) -> Array:
+        """The errors on the first few folds."""
+        if estimator.name not in self._auditions and estimator.audition:
+            sizes = np.cumsum([len(held.design) for held in self.held_out])
+            folds = self.training[: 2 + int(np.searchsorted(sizes[1:], AUDITION_RUNS))]
+            self._auditions[estimator.name] = self._errors(estimator.audition(folds))
+        return self._auditions[estimator.name]
+
+    def _trial(self, candidate: Candidate) -> Trial:
+        estimator = candidate.estimator
         if estimator.fit_folds:
             fits: Sequence[Any] = estimator.fit_folds(self.training)
         else:
             fits = [estimator.fit(runs, ()) for runs in progress(self.training, estimator.name)]
         if not isinstance(fits[0], Estimate):
-            return Trial(estimator, fits, self._errors(fits), None, np.ones(len(self.values), bool))
+            return Trial(candidate, fits, self._errors(fits), None, np.ones(len(self.values), bool))
         each = list(zip(fits, self.training, self.held_out))
         residuals = self.scores - np.vstack([fit.predict(held.design) for fit, _, held in each])
         settled = np.concatenate(
             [~unplaced(fit.bases, own.design, held.design)[0] for fit, own, held in each]
         )
-        return Trial(estimator, fits, self.errors_of(residuals), residuals, settled)
+        return Trial(candidate, fits, self.errors_of(residuals), residuals, settled)
 
     def errors_of(self, residuals: Array) -> Array:
         outputs, points = self.runs.outputs, self.anchors.points
@@ -109,11 +136,11 @@ class Referee:
         errors = (self.values[: len(predicted)] - predicted) / self.std
         return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6) * self.std
 
-    def _standing(self, trials: Sequence[Trial]) -> Standing:
+    def _updated(self, standing: Standing, trials: Sequence[Trial]) -> Standing:
         each = np.array([self.unexplained(trial.errors[trial.settled]) for trial in trials])
         overall = float((each @ self.shares).min())
         if trials[-1].residuals is not None and each[-1] @ self.shares == overall > 1e-6:
             self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
-        pointwise, smooth = float(each.mean(axis=1).min()), max(overall - self.noise, 0)
-        return Standing(len(self.runs.design), pointwise, overall, smooth, plain)
+        pointwise = float(each.mean(axis=1).min())
+        return replace(standing, pointwise=pointwise, overall=overall, expansions=plain, noise=self.noise)

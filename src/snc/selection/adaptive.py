@@ -1,4 +1,4 @@
-"""The adaptive method: compress the runs, hold the contest, and make its winner a surrogate."""
+"""The adaptive method: compress the runs, compare the candidates, and make the best a surrogate."""
 
 from dataclasses import replace
 from functools import cache
@@ -11,15 +11,8 @@ from snc.design.laws import Continuous
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import families_of
 from snc.estimators.assembly import assemble, pointwise_error
-from snc.estimators.candidates import CANDIDATES
 from snc.estimators.compression import Compressed, compress
-from snc.estimators.contest.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
-from snc.estimators.contest.evidence import examples, smaller_fits
-from snc.estimators.contest.families import Leader, best_expansion
-from snc.estimators.contest.mixing import Mixed, best_mixture
-from snc.estimators.contest.trials import Referee
 from snc.estimators.estimate import constant
-from snc.estimators.folds import canonical_order
 from snc.estimators.interface import MAX_DEGREE, Runs
 from snc.estimators.linked import link_for
 from snc.estimators.projection import Span, project
@@ -32,8 +25,16 @@ from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped, Link
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
+from snc.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
+from snc.selection.comparison import Comparison
+from snc.selection.evidence import examples, smaller_fits
+from snc.selection.families import Leader, best_expansion
+from snc.selection.folds import canonical_order
+from snc.selection.gates import CANDIDATES
+from snc.selection.mixing import Mixed, best_mixture
 
 SPARSE_ANCHORS = 4  # points for each
+TELLING = 0.1  # the weight from which a member of a mixture has its say in the notes
 
 
 class _Winner(NamedTuple):
@@ -58,38 +59,43 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
 
     anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
     cells = point_weights(ensemble.field)
-    referee = Referee(runs, anchors, cells)
-    trials = referee.try_all(CANDIDATES)
+    comparison = Comparison(runs, anchors, cells)
+    trials = comparison.try_all(CANDIDATES)
     leader = best_expansion(runs, trials)
-    mixed = best_mixture(referee, leader, trials)
+    mixed = best_mixture(comparison, leader, trials)
 
-    errors = mixed.errors if mixed else referee.errors_of(leader.residuals)
-    bounds = credible_bounds(referee, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
+    errors = mixed.errors if mixed else comparison.errors_of(leader.residuals)
+    bounds = credible_bounds(comparison, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
     won = (
-        _from_mixture(mixed, leader, referee, bounds, ensemble.correlation)
+        _from_mixture(mixed, leader, comparison, bounds, ensemble.correlation)
         if mixed
         else _from_expansion(leader, runs)
     )
     weights, between = (mixed or leader).weights, rng if networks else None
-    # The contest saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
-    scale = float(cells @ won.error / max(cells @ outputs.std**2 * referee.overall(errors), 1e-300))
+    # The comparison saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
+    scale = float(cells @ won.error / max(cells @ outputs.std**2 * comparison.overall(errors), 1e-300))
     scale = scale if len(anchors.points) < np.count_nonzero(outputs.std) else 1.0
-    table = tuple((t.name, float(weights.get(t.name, 0)), scale * referee.overall(t.errors)) for t in trials)
-    shown = examples(referee, errors)
-    smaller = () if mixed else smaller_fits(referee, leader, trials, scale)
+    table = tuple(
+        (t.name, float(weights.get(t.name, 0)), scale * comparison.overall(t.errors)) for t in trials
+    )
+    shown = examples(comparison, errors)
+    smaller = () if mixed else smaller_fits(comparison, leader, trials, scale)
     surrogate = assemble(
-        ensemble, won.expansion, won.error, len(referee.values), settings, between, referee.noise
+        ensemble, won.expansion, won.error, len(comparison.values), settings, between, comparison.noise
     )
     bounds = firm_bounds(outputs, bounds, won.error)
     capped = bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
     record = surrogate.record.adding([finding("capped")] * bool(capped))
+    for trial in trials:
+        if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
+            record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
     return replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
         record=replace(record, estimators=table, examples=shown, smaller=smaller),
         bounds=bounds,
-        margin=margin(referee, errors, won.unexplained[anchors.points]),
+        margin=margin(comparison, errors, won.unexplained[anchors.points]),
         predictor=won.predictor,
         remainder=won.remainder,
     )
@@ -108,7 +114,17 @@ def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed
     bases = [
         (built if isinstance(law, Continuous) else candidate_bases)(law, MAX_DEGREE) for law in ensemble.laws
     ]
-    return Runs(bases, design, outputs, ensemble.field, networks, seed, np.arange(len(order)), recompress)
+    return Runs(
+        bases,
+        design,
+        outputs,
+        ensemble.field,
+        networks,
+        seed,
+        np.arange(len(order)),
+        recompress,
+        ensemble.names,
+    )
 
 
 def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
@@ -120,17 +136,20 @@ def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
 
 
 def _from_mixture(
-    mixed: Mixed, leader: Leader, referee: Referee, bounds: tuple[float, float], correlation: Array | None
+    mixed: Mixed,
+    leader: Leader,
+    comparison: Comparison,
+    bounds: tuple[float, float],
+    correlation: Array | None,
 ) -> _Winner:
-    runs, outputs, anchors, bases = referee.runs, referee.runs.outputs, referee.anchors, leader.estimate.bases
-    predictor = Clipped(mixed.mixture, bounds)
+    runs, anchors, bases = comparison.runs, comparison.anchors, leader.estimate.bases
+    outputs = runs.outputs
+    predictor, sparing = Clipped(mixed.mixture, bounds), Clipped(mixed.sparing, bounds)
     # An order of the inputs that does not depend on how they were listed or scaled.
     order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
-    span, share = (
-        Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0)),
-        referee.overall(mixed.errors),
-    )
-    expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share)
+    span = Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0))
+    share = comparison.overall(mixed.errors)
+    expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share, sparing)
 
     settled, families = mixed.errors[leader.settled], int(families_of(runs.design, runs.laws).max()) + 1
     misplacement = max(1.0, float(np.mean(settled**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))

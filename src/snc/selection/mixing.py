@@ -5,17 +5,18 @@ where the output is large may be useless where it is faint, and an index is a ra
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from snc.arrays import Array
-from snc.estimators.contest.families import Leader
-from snc.estimators.contest.stacking import stack, steady_weights
-from snc.estimators.contest.trials import Referee, Trial
 from snc.predictors.mixture import Mixture
+from snc.selection.comparison import Comparison, Trial
+from snc.selection.families import Leader
+from snc.selection.stacking import stack, steady_weights
 
 LEVELS = (0.2, 0.02, 0.002)  # between the classes, in the field's root-mean-square standard deviation
 FAR_OFF = 0.5  # of a point's variance
@@ -27,47 +28,53 @@ class Mixed:
     """Fitted to all runs, with held-out `errors` (runs, anchors), and overall `weights` by name.
 
     `missing` (anchors,) is the part of the mean squared error that is variance which the mixture lacks.
+    `fits` are its members by name, but for the expansion. `sparing` is the mixture of their stand-ins.
     """
 
     mixture: Mixture
     errors: Array
     missing: Array
     weights: dict[str, float]
+    fits: dict[str, Any]
+    sparing: Mixture
 
 
-def best_mixture(referee: Referee, leader: Leader, trials: Sequence[Trial]) -> Mixed | None:
-    runs, others = referee.runs, [trial for trial in trials if trial.residuals is None]
+def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]) -> Mixed | None:
+    runs, others = comparison.runs, [trial for trial in trials if trial.residuals is None]
     if not others:
         return None
     std, settled = runs.outputs.std, leader.settled
     classes = np.digitize(std / np.sqrt(np.mean(std[std > 0] ** 2)), LEVELS, right=True).astype(np.uint8)
-    members = [referee.errors_of(leader.residuals), *(trial.errors for trial in others)]
+    members = [comparison.errors_of(leader.residuals), *(trial.errors for trial in others)]
     weights, errors = np.zeros((len(members), len(LEVELS) + 1)), members[0].copy()
     weights[0] = 1
-    choose = partial(steady_weights, handicaps=np.array([1, *(t.estimator.handicap for t in others)]))
-    at_anchors = classes[referee.anchors.points]
+    choose = partial(steady_weights, handicaps=np.array([1, *(t.candidate.handicap for t in others)]))
+    at_anchors = classes[comparison.anchors.points]
     for k in np.unique(at_anchors):
         # The strongest class counts as the aggregated indices do, and in the others every point alike.
         own = np.ix_(settled, at_anchors == k)
-        scale = (1 / referee.std if k else np.ones(len(at_anchors)))[at_anchors == k]
+        scale = (1 / comparison.std if k else np.ones(len(at_anchors)))[at_anchors == k]
         weights[:, k], mixed = stack([member[own] * scale for member in members], choose)
         errors[own] = mixed / scale
-    errors = referee.values - np.clip(referee.values - errors, *runs.outputs.bounds)
+    errors = comparison.values - np.clip(comparison.values - errors, *runs.outputs.bounds)
 
-    new, old = (referee.unexplained(e[settled]) for e in (errors, members[0]))
-    overall = referee.shares @ new / max(referee.shares @ old, 1e-300)
+    new, old = (comparison.unexplained(e[settled]) for e in (errors, members[0]))
+    overall = comparison.shares @ new / max(comparison.shares @ old, 1e-300)
     pointwise = np.minimum(new, 1).sum() / max(np.minimum(old, 1).sum(), 1e-300)
     if overall * pointwise >= WORTHWHILE**2 or not weights[1:].any():
         return None
     used = weights.any(axis=1)
-    fits = [trial.estimator.fit(runs, trial.fits) for trial in compress(others, used[1:])]
-    fits = [leader.estimate, *fits] if used[0] else fits
-    shares = weights[:, at_anchors] @ referee.shares
+    chosen = list(compress(others, used[1:]))
+    named: dict[str, Any] = {trial.name: trial.estimator.fit(runs, trial.fits) for trial in chosen}
+    first = [runs.predictor(leader.estimate)] * int(used[0])
+    mixture = Mixture((*first, *named.values()), weights[used], classes)
+    sparing = replace(mixture, members=(*first, *(t.estimator.sparing(named[t.name]) for t in chosen)))
+    shares = weights[:, at_anchors] @ comparison.shares
     by_name = {name: shares[0] * weight for name, weight in leader.weights.items()}
     by_name |= {trial.name: share for trial, share in zip(others, shares[1:])}
     # A model that is far off, or sees noise, predicts a mean instead, and then lacks all that it misses.
     misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors]
-    misplaced *= max(0, 1 - referee.noise / max(referee.shares @ new, 1e-300))
+    misplaced *= max(0, 1 - comparison.noise / max(comparison.shares @ new, 1e-300))
     misplaced *= np.maximum(1 - new / FAR_OFF, 0)
-    missing = new * (1 - misplaced) * referee.std**2
-    return Mixed(Mixture(tuple(map(runs.predictor, fits)), weights[used], classes), errors, missing, by_name)
+    missing = new * (1 - misplaced) * comparison.std**2
+    return Mixed(mixture, errors, missing, by_name, named, sparing)

@@ -5,19 +5,19 @@ import numpy as np
 from snc.arrays import Array
 from snc.design.sampling import random_design
 from snc.estimators.compression import Compressed
-from snc.estimators.contest.trials import Referee
 from snc.predictors.interface import Predictor
+from snc.selection.comparison import Comparison
 
 NEAR_ONE, PROBES, BEYOND = 0.5, 2048, 2.0
 
 
-def credible_bounds(referee: Referee, model: Predictor, errors: Array) -> tuple[float, float]:
+def credible_bounds(comparison: Comparison, model: Predictor, errors: Array) -> tuple[float, float]:
     """Outputs may be below 1 by chance, as a concentration in mol/L can be. That is taken to be so if the
     `model` goes beyond 1 by far more than any of its held-out `errors`, and not just in a far tail."""
-    (low, high), runs = referee.runs.outputs.bounds, referee.runs
+    (low, high), runs = comparison.runs.outputs.bounds, comparison.runs
     if low < 0 or np.isinf(high) or not NEAR_ONE < runs.outputs.extremes[1] < 1:
         return low, high
-    highest = model(random_design(runs.laws, PROBES, 0), referee.anchors.points).max(axis=1)
+    highest = model(random_design(runs.laws, PROBES, 0), comparison.anchors.points).max(axis=1)
     return low, np.inf if np.sum(highest > 1 + BEYOND * abs(errors).max()) > 1 else high
 
 
@@ -28,12 +28,12 @@ def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) 
     return -np.inf if lowest - low > clear else low, np.inf if high - highest > clear else high
 
 
-def margin(referee: Referee, errors: Array, unexplained: Array) -> float:
+def margin(comparison: Comparison, errors: Array, unexplained: Array) -> float:
     """In √`unexplained` (anchors,): it puts as many held-out predictions on a bound as there are values."""
-    low, high = referee.runs.outputs.bounds
-    share = np.mean((referee.values == low) | (referee.values == high))
+    low, high = comparison.runs.outputs.bounds
+    share = np.mean((comparison.values == low) | (comparison.values == high))
     if not share:
         return 0.0
-    predicted = referee.values - errors
+    predicted = comparison.values - errors
     distances = np.minimum(predicted - low, high - predicted) / np.sqrt(unexplained + 1e-300)
     return float(np.clip(np.quantile(distances, share), 0, 3))

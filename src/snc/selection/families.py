@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from snc.arrays import Array
-from snc.estimators.contest.stacking import sparse_weights, stack
-from snc.estimators.contest.trials import Trial
 from snc.estimators.estimate import Estimate, blend
 from snc.estimators.interface import Runs
+from snc.selection.comparison import Trial
+from snc.selection.stacking import sparse_weights, stack
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
     settled = np.all([family[0].settled for family in families], axis=0)
     stacks = [stack([trial.residuals for trial in family], sparse_weights) for family in families]
     errors = [np.sum(mixed[settled] ** 2) / settled.sum() for _, mixed in stacks]
-    errors = [error * family[0].estimator.handicap for error, family in zip(errors, families)]
+    errors = [error * family[0].candidate.handicap for error, family in zip(errors, families)]
     finalists: list[tuple[float, Leader]] = []
     for k in np.argsort(errors, kind="stable"):
         if all(errors[k] < error for error, _ in finalists):

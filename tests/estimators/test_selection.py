@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 import snc
 from snc.design.laws import uniform
-from snc.estimators import adaptive
-from snc.estimators.contest.stacking import sparse_weights, stack, steady_weights
-from snc.estimators.folds import cores, folds
+from snc.selection import adaptive
+from snc.selection.folds import cores, folds
+from snc.selection.stacking import sparse_weights, stack, steady_weights
 
 
 @pytest.fixture

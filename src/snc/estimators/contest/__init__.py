@@ -1,1 +1,0 @@
-"""The contest: every candidate on the same folds. No other code compares held-out errors."""

@@ -1,0 +1,1 @@
+"""The estimator for several features that move apart."""

@@ -1,0 +1,44 @@
+"""An estimator with the terms on which it is tried."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from snc.estimators.interface import Estimator
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How the comparison stands, on this many `runs`. All shares are of the variance.
+
+    The best candidates so far leave the share `overall` of the field unexplained, and the share `pointwise`
+    of an average point. `expansions` is the `overall` of the best expansion, and `noise` the part of that
+    which differs from point to point. `later_modes` is what the first five modes leave. Networks are `forced`
+    by `networks=True`.
+    """
+
+    runs: int
+    later_modes: float
+    forced: bool
+    pointwise: float = 1.0
+    overall: float = 1.0
+    expansions: float = 1.0
+    noise: float = 0.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The estimator is tried if all its `gates` are open, it applies to the runs, and its audition passes.
+
+    An audition passes if its error is `within` two factors: of the best expansion's, and of the best of all.
+    One that is tried `instead_of` a later estimator has a gate on the error at that one's audition, and must
+    beat it.
+
+    An error is multiplied by the `handicap` before it is compared with the best expansion's. Below 1, that
+    lets a model that is a little worse alone join a mixture.
+    """
+
+    estimator: Estimator
+    gates: Sequence[Callable[[Standing], bool]] = ()
+    handicap: float = 1.0
+    within: tuple[float, float] = (1, 1)
+    instead_of: tuple[Estimator, Callable[[Standing, float], bool]] | None = None
