@@ -1,14 +1,17 @@
-"""The pictures of docs/method.md and docs/questions.md.
+"""The pictures of docs/method.md, docs/questions.md and docs/features.md.
 
-Usage: python benchmarks/pictures.py [moving] [questions]
+Usage: python benchmarks/pictures.py [moving] [questions] [features]
 """
 
 import re
 import sys
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 import snc
@@ -46,10 +49,28 @@ def moving() -> Figure:
     return figure
 
 
+def names_of(page: str) -> dict[str, Any]:
+    """After the page's own code has run."""
+    names: dict[str, Any] = {}
+    with TemporaryDirectory() as folder, chdir(folder):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)), names)
+    return names
+
+
+def features() -> Figure:
+    page, figure = names_of("features.md"), Figure((WIDTH, 3.1), layout="constrained")
+    (left, right), runs = figure.subplots(1, 2), page["outputs"].isel(run=slice(16))
+    left.plot(runs["time"], runs["volts"].T, color=OTHERS, linewidth=0.7)
+    for colour, name, level in zip(PALETTE[1:], ("volts.end", "volts.crossing:3.7"), (2.5, 3.7)):
+        left.plot(runs[name], np.full(16, level), "o", color=colour, markersize=4)
+    left.set(title="16 runs, held at their last value", xlabel="minutes", ylabel="volts")
+    pd.DataFrame(page["totals"]).plot.bar(ax=right, color=PALETTE[:3], rot=0)
+    right.set(title="Each question has its own answer", xlabel="", ylabel="total index", ylim=(0, 1.25))
+    return figure
+
+
 def questions() -> Figure:
-    """From the page's own code."""
-    page: dict[str, Any] = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", (DOCS / "questions.md").read_text(), re.DOTALL)), page)
+    page = names_of("questions.md")
     figure, t = Figure((WIDTH, 6), layout="constrained"), page["t"]
     (way, likely), (pinned, tied) = figure.subplots(2, 2)
     for colour, minutes in zip(PALETTE, (10, 20, 40)):
@@ -80,7 +101,7 @@ def questions() -> Figure:
     return figure
 
 
-for picture in (moving, questions):
+for picture in (moving, questions, features):
     if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
         with styled():
             save_png(picture(), DOCS / f"{picture.__name__}.png")

@@ -3,8 +3,8 @@
 Usage: python benchmarks/shapes.py [PROBLEM ...] [--runs N ...] [--designs 3] [--no-networks]
                                    [--references DIR]
 
-The problems are the six of `snc.problems.shapes`, or those of `unseen.py`. A reference that DIR lacks is
-computed by Monte Carlo, and kept there.
+The problems are the six of `snc.problems.shapes`, or any of `snc.problems.many_inputs` and `unseen.py`. A
+reference that DIR lacks is computed by Monte Carlo, and kept there.
 """
 
 import argparse

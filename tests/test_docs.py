@@ -90,6 +90,12 @@ def test_the_files_of_the_tank(here, capsys):
     np.testing.assert_allclose(level, np.exp(-np.outer(names["inputs"]["rate"], level["time"])), atol=1e-4)
 
 
+def test_the_features_of_the_cells(here, capsys):
+    names = opening_example("docs/features.md", capsys)
+    inputs = names["inputs"]
+    np.testing.assert_allclose(names["outputs"]["volts.end"], 60 * inputs["capacity"] / inputs["current"])
+
+
 def test_the_shares_of_the_method(capsys):
     found = opening_example("docs/method.md", capsys)["model"].statistics()
     for name, truth in {"first_order": [0.64, 0.16], "total_order": [0.8, 0.32]}.items():

@@ -12,12 +12,15 @@ from scipy import stats
 from scipy.special import erf
 
 import snc
+from snc.estimators import screening
 from snc.estimators.neural import estimator
 from snc.selection import adaptive
+from snc.selection.candidate import Candidate
 
 FIELD = estimator.NEURAL_FIELD
 T = np.linspace(-1, 1, 48)
 LAWS = dict.fromkeys("abcd", SYMMETRIC)
+GENERAL = [c for c in adaptive.CANDIDATES if c.estimator.name not in ("aligned curves", "moving parts")]
 
 
 def pulse(x, t=T):
@@ -40,7 +43,9 @@ def fitted(steps, **constants):
     x = snc.sample(LAWS, 64)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(estimator, "STEPS", steps)
-        patch.setattr(adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], replace(FIELD, audition=None)])
+        patch.setattr(
+            adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, audition=None))]
+        )
         for name, value in constants.items():
             patch.setattr(adaptive, name, value)
         return snc.fit(x, curves(pulse(x), T), LAWS)
@@ -48,7 +53,7 @@ def fitted(steps, **constants):
 
 @pytest.fixture(scope="module")
 def model():
-    return fitted(600, CANDIDATES=adaptive.CANDIDATES)
+    return fitted(600, CANDIDATES=GENERAL)
 
 
 def test_the_neural_field_wins_and_its_indices_are_the_simulators(model):
@@ -130,7 +135,9 @@ def test_the_same_seed_gives_the_same_model():
 
 def test_a_mesh_in_any_order_gets_the_neural_field(monkeypatch):
     monkeypatch.setattr(estimator, "STEPS", 300)
-    monkeypatch.setattr(adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], replace(FIELD, audition=None)])
+    monkeypatch.setattr(
+        adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, audition=None))]
+    )
     x, (east, north) = snc.sample(LAWS, 64), np.random.default_rng(0).uniform(-1, 1, (2, 700))
     y = xr.DataArray(
         pulse(x, (east + north / 3) / 2), {"x": ("node", east), "y": ("node", north)}, ("run", "node")
@@ -157,7 +164,8 @@ def test_the_other_questions_have_the_simulators_answers(model):
     assert np.std(np.sqrt(found["variance"]) - u.std(axis=0)) < 0.05 * std
 
 
-def test_without_networks_the_fit_warns_and_its_limits_hold():
+def test_with_no_model_of_motion_the_fit_warns_and_its_limits_hold(monkeypatch):
+    monkeypatch.setattr(adaptive, "CANDIDATES", GENERAL)
     x = snc.sample(LAWS, 40)
     with pytest.warns(snc.DataWarning, match="Add runs.*allow networks"):
         found = snc.fit(x, curves(pulse(x), T), LAWS, networks=False).statistics()
@@ -186,3 +194,25 @@ def test_a_stuck_network_starts_again(monkeypatch):
     monkeypatch.setattr(estimator, "_untrained", with_one_broken)
     assert fitted(200).validation["overall_q2"] > 0.97
     assert starts[0] == 6 and starts[1] >= 1
+
+
+def test_networks_in_turn_are_the_model_on_average():
+    field = fitted(150)._surrogate.predictor.inner.members[-1]
+    count, points = len(field.layers["output"]), np.arange(len(T))
+    x = snc.sample(LAWS, 8).to_numpy()
+    each = field.in_turn(np.tile(x, (count, 1)), points).reshape(count, 8, -1)
+    assert count > 1 and each.std(axis=0).mean() > 1e-3
+    np.testing.assert_allclose(each.mean(axis=0), field(x, points), atol=1e-5)
+
+
+def test_an_input_that_is_screened_out_is_not_called_idle(monkeypatch):
+    """The screen is made to drop c, which matters: the model ignores it, and its limits hold all the same."""
+    seen = []
+    monkeypatch.setattr(screening, "idle_inputs", lambda runs: seen.append(len(runs.design)) or (2, 3))
+    model = fitted(400, CANDIDATES=[GENERAL[0], Candidate(screening.screened(replace(FIELD, audition=None)))])
+    assert model.validation["estimator_weight"].sel(estimator="neural field on fewer inputs") > 0.9
+    assert "without c, d" in str(model)
+    assert max(seen[:7]) < 64  # the folds' networks screen on their own runs
+    found = model.statistics().sel(input="c")
+    truth = np.trapezoid(partial_variances(pulse, "c")[1]) / np.trapezoid(partial_variances(pulse, "abcd")[1])
+    assert found["aggregated_total_order"] < truth / 4 < truth < found["aggregated_total_order_upper"]

@@ -17,9 +17,11 @@ import snc
 from snc.design.laws import uniform
 from snc.design.specs import discrete
 from snc.ensemble.replicates import families_of
+from snc.estimators import kriging
 from snc.estimators.neural.soap import Soap
 from snc.predictors.kriging import matern
-from snc.selection import adaptive, kriging
+from snc.selection import adaptive
+from snc.selection.candidate import Candidate
 
 
 def test_the_matern_kernel_and_the_gradient_of_its_likelihood():
@@ -33,9 +35,9 @@ def test_the_matern_kernel_and_the_gradient_of_its_likelihood():
 
 def test_a_gaussian_process_gives_ishigamis_indices(monkeypatch):
     """Its only rival is an expansion that has seen eight runs."""
-    sparse = adaptive.CANDIDATES[0]
+    sparse = adaptive.CANDIDATES[0].estimator
     rival = replace(sparse, fit=lambda runs, earlier: sparse.fit(runs.take(np.arange(8)), ()))
-    monkeypatch.setattr(adaptive, "CANDIDATES", [rival, kriging.KRIGING])
+    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(rival), Candidate(kriging.KRIGING, handicap=0.8)])
     laws = [stats.uniform(-np.pi, 2 * np.pi)] * 3
     a, b, c = snc.sample(laws, 512).to_numpy().T
     model = snc.fit(np.column_stack([a, b, c]), np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, laws)

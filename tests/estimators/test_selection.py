@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 import snc
 from snc.design.laws import uniform
 from snc.selection import adaptive
+from snc.selection.candidate import Candidate
 from snc.selection.folds import cores, folds
 from snc.selection.stacking import sparse_weights, stack, steady_weights
 
@@ -29,7 +30,9 @@ def test_the_estimator_in_the_docs(cubic, x, monkeypatch):
         sizes.append(len(runs.design))
         return cubic.fit(runs, earlier)
 
-    monkeypatch.setattr(adaptive, "CANDIDATES", [replace(cubic, fit=fit, handicap=0), *adaptive.CANDIDATES])
+    monkeypatch.setattr(
+        adaptive, "CANDIDATES", [Candidate(replace(cubic, fit=fit), handicap=0), *adaptive.CANDIDATES]
+    )
     found = snc.fit(x, x["a"] + x["a"] * x["b"], laws_for(x)).statistics()
     assert sizes == [160] * 5 + [200]
     np.testing.assert_allclose(found["total_order"], [1, 0.25, 0], atol=1e-7)
@@ -39,7 +42,7 @@ def test_the_estimator_in_the_docs(cubic, x, monkeypatch):
 def test_a_worse_estimator_loses(cubic, x, monkeypatch):
     y = np.exp(2 * x["a"]) + x["b"]
     plain = snc.fit(x, y, laws_for(x)).statistics()
-    monkeypatch.setattr(adaptive, "CANDIDATES", [cubic, *adaptive.CANDIDATES])
+    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(cubic), *adaptive.CANDIDATES])
     assert snc.fit(x, y, laws_for(x)).statistics().identical(plain)
 
 

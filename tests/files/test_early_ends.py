@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import laws_for, uniform_inputs
+from scipy.interpolate import PchipInterpolator
 
 import snc
 from snc.field.interpolant import monotone_cubic
@@ -126,3 +127,23 @@ def test_72_the_advice_is_to_write_more_steps():
     with pytest.warns(snc.DataWarning) as said:
         snc.fit(X, runs, laws_for(X), networks=False)
     assert all("write more steps" in str(w.message) and "Add runs" not in str(w.message) for w in said)
+
+
+def test_a_long_step_takes_its_shape_from_the_other_runs():
+    """Each discharge has a knee just before its own end, and too few steps to show it."""
+    rng, x = np.random.default_rng(0), pd.DataFrame({"end": np.linspace(0.8, 1, 100)})
+
+    def voltage(t, end):
+        share = np.minimum(t / end, 1)
+        return 4 - 0.6 * end * share - share**20
+
+    steps = [np.sort(np.append([0, end], rng.uniform(0, end, 10))) for end in x["end"]]
+    runs = [pd.Series(voltage(t, end), pd.Index(t, name="t"), name="v") for t, end in zip(steps, x["end"])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", snc.DataWarning)
+        found = snc.read(x, runs, ended="hold")[1]["output"]
+    t = found["t"].values
+    truth = voltage(t, x[["end"]].to_numpy())
+    alone = [PchipInterpolator(run.index, run)(np.minimum(t, run.index[-1])) for run in runs]
+    assert np.std(found.values - truth) < np.std(alone - truth) / 10
+    assert (np.diff(found) <= 1e-12).all()

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from snc.design.laws import normal
+from snc.design.laws import normal, uniform
+from snc.estimators.projection import Span, project
+from snc.expansion.functions import tame_basis
+from snc.predictors.anchors import anchors_at
 from snc.predictors.remainder import sampled_parts
 
 
@@ -24,3 +27,16 @@ def test_interactions_are_shared_out_as_in_closed_form(players, alone, shapley, 
     )
     np.testing.assert_allclose(np.squeeze(found), [alone, shapley, total], atol=0.06)
     assert found.shapley.sum() == pytest.approx(5)
+
+
+def test_a_point_where_the_runs_all_but_agree_does_not_take_over_the_projection():
+    """The model is a, b, and then a rare event that no run showed."""
+
+    def model(x, points):
+        return np.column_stack([x, np.maximum(x.sum(axis=1) - 1.5, 0)])[:, points]
+
+    std, bases = np.array([3**-0.5, 3**-0.5, 1e-12]), (tame_basis(uniform(-1, 1), 8),) * 2
+    span, anchors = Span(np.zeros(3), std, np.eye(3), std), anchors_at(np.arange(3), np.eye(3), std**2, std)
+    expansion, remainder = project(model, bases, None, np.arange(2), span, anchors, 1e-3, model)
+    np.testing.assert_allclose(expansion.variance()[:2], 1 / 3, rtol=1e-6)
+    assert expansion.variance()[2] + remainder.variance[2] == pytest.approx(1 / 768 - 1 / 192**2, rel=0.05)

@@ -63,3 +63,34 @@ def test_the_neuron_spikes_and_the_river_yields_less_than_the_rain():
     _, flow, t = runs("runoff", 20)
     rain = 9 * (1 + np.cos(1.3 * t)) ** 2 * (np.sin(0.37 * t**2) > 0.6)
     assert (flow >= 0).all() and (flow.cumsum(axis=1) <= rain.cumsum() + 1e-9).all()
+
+
+def test_the_ignition_is_half_done_at_its_delay():
+    problem, z = build("ignition"), np.zeros((2, 24))
+    z[1, 1] = 1
+    t, (usual, late) = problem.coords["t"], problem.solve(z)
+    assert np.interp(1600, usual[:60], t[:60]) == pytest.approx(2.5)
+    assert np.interp(1675, late[:75], t[:75]) == pytest.approx(2.5 * np.exp(0.55 / 2**1.2), abs=0.003)
+
+
+def test_the_flood_carries_its_rain():
+    design, flows, t = runs("flood")
+    rain, base, recession = design[:, 12], design[:, 14], design[:, 15]
+    volumes = rain * design[:, 8:12].sum(axis=1) + base * -np.expm1(-96 * recession) / recession
+    np.testing.assert_allclose(np.trapezoid(flows, t), volumes, rtol=0.01)
+
+
+def test_the_storeys_solve_their_equations():
+    design, _, t = runs("storeys", 1)
+    design[0, 10], drift = 0, np.eye(5) - np.eye(5, k=-1)
+    mass, stiffness = design[0, :5], drift.T * design[0, 5:10] @ drift
+    start = np.append(np.linalg.solve(stiffness, design[0, 11] * np.eye(5)[4]), np.zeros(5))
+    exact = solve_ivp(
+        lambda _, y: np.append(y[5:], -stiffness @ y[:5] / mass),
+        t[[0, -1]],
+        start,
+        t_eval=t,
+        rtol=1e-8,
+        atol=1e-10,
+    )
+    np.testing.assert_allclose(build("storeys").solve(design)[0], exact.y[4], atol=1e-5)

@@ -1,1 +1,1 @@
-"""The estimators of the adaptive method, and the contest between them."""
+"""The estimators of the adaptive method."""

@@ -66,7 +66,7 @@ def pointwise_error(residuals: Array, compressed: Compressed) -> Array:
 
 
 def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator | None) -> OffGrid:
-    """The contest is on the coefficients' leading directions; a winning network then learns every mode."""
+    """The comparison is on the coefficients' leading directions; a winning network then learns every mode."""
     if not (ensemble.field.dims and expansion.weights.size):
         return OffGrid()
     field, leading = ensemble.field, np.linalg.qr(expansion.weights, mode="r")[:8] @ expansion.modes

@@ -29,7 +29,7 @@ class Runs:
     A fold may have a `core`: the runs that it shares with one other fold, so that neither holds any of them
     out. A costly search can be done there, `once` for both.
 
-    An estimator that is `screened` leaves out the inputs that are `idle`.
+    An estimator that is `screened` leaves out the inputs that `idle` finds in the runs that it trains on.
     """
 
     bases: list[list[InputBasis]]
@@ -42,7 +42,7 @@ class Runs:
     recompress: Callable[[], tuple[Link, Compressed]]
     names: tuple[str, ...]
     core: "Runs | None" = None
-    idle: tuple[int, ...] = ()
+    idle: "Callable[[Runs], tuple[int, ...]] | None" = None
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property

@@ -28,6 +28,9 @@ MODEST = 0.01  # a remainder's share of the variance
 # Times the samples. With the exact `ignition` as the model, this takes the error of the total indices from
 # 2.3% to 1.3%. That scatter is about a third of the remainder's share.
 EFFORT = 4
+# Where the runs all but agree, as at the end of held curves, a model may vary far more than they do. Such a
+# point counts as at most this many standard deviations, or it alone would fill the expansion's modes.
+WILD = 30
 ENOUGH = 1e-3  # of the held-out error: a remainder that is not worth more terms
 
 
@@ -52,36 +55,36 @@ def project(
 ) -> tuple[Expansion, Remainder]:
     """Input i takes dimension `order[i]` of the samples. `unexplained` is the model's held-out share.
 
-    If the scatter of the samples would outweigh that, more are taken from `sparing`, the model's stand-in.
-    With none the projection is quick: it takes half the samples, and samples a large remainder no more than
-    a modest one.
+    The samples come from `sparing`, the model's stand-in, and are more if their scatter would outweigh that
+    share. With no stand-in the projection is quick: it takes half the samples, and samples a large remainder
+    no more than a modest one.
     """
     laws, points, quick = [basis.law for basis in bases], anchors.points, sparing is None
-    std, count = span.std[points], projected_count(quick)
+    count, sampler = projected_count(quick), sparing or model
     scores = correlated(normal_points(len(laws), count * (1 if quick else EFFORT), 1)[:, order], correlation)
     bases = tuple(tame_basis(b.law, MAX_DEGREE) if can_swing(b) and not is_learned(b) else b for b in bases)
 
-    def sampled(start: int, size: int = count) -> tuple[Tables, Array]:
-        design = from_scores(laws, scores[start : start + size])
-        values = np.vstack(in_parallel(lambda part: model(part, points), np.array_split(design, 8)))
-        return tabulate(bases, design), (values - span.mean[points]) / std
+    def sampled(start: int) -> tuple[Tables, Array]:
+        design = from_scores(laws, scores[start : start + count])
+        values = np.vstack(in_parallel(lambda part: sampler(part, points), np.array_split(design, 8)))
+        return tabulate(bases, design), values - span.mean[points]
 
     def sums(tables: Tables, values: Array) -> list[Array]:
-        features = tables.products(terms)
-        return [features @ features.T, features @ values, np.sum(values**2, axis=0)]
+        features, values = tables.products(terms), values / std
+        return [features @ features.T, features @ values, np.sum(values**2, axis=0) - count * own_scatter]
 
-    tables, values = sampled(0)
-    terms = _terms(tables, values * (std / (std + 0.1 * np.sqrt(np.mean(std**2)))), ENOUGH * unexplained)
-    (gram, moments, squares), whole = sums(tables, values), max(values.var(axis=0) @ std**2, 1e-300)
+    (tables, values), first = sampled(0), from_scores(laws, scores[:256])
+    std, spread = span.std[points], values.std(axis=0)
+    std = np.maximum(
+        std, spread / (WILD * max(1.0, float(spread.sum() / std.sum())))
+    )  # other laws may be wider
+    own_scatter = np.mean((sampler(first, points) - model(first, points)) ** 2, axis=0) / std**2
+    terms = _terms(tables, values / (std + 0.1 * np.sqrt(np.mean(std**2))), ENOUGH * unexplained)
+    (gram, moments, squares), whole = sums(tables, values), max(values.var(axis=0).sum(), 1e-300)
     rest = (squares - np.sum(_solved(gram, moments, correlation) * moments, axis=0)) @ std**2 / count / whole
-    effort = 1
-    if sparing and correlation is None and rest > max(MODEST, 3 * unexplained):
-        model, effort = sparing, EFFORT
-        own_scatter = np.mean((sampled(0, 1024)[1] - values[:1024]) ** 2, axis=0)
-        for start in range(count, effort * count, count):
-            gram, moments, squares = map(
-                np.add, (gram, moments, squares - count * own_scatter), sums(*sampled(start))
-            )
+    effort = EFFORT if not quick and correlation is None and rest > max(MODEST, 3 * unexplained) else 1
+    for start in range(count, effort * count, count):
+        gram, moments, squares = map(np.add, (gram, moments, squares), sums(*sampled(start)))
     coefficients = _solved(gram, moments, correlation)
 
     left, strengths, right = np.linalg.svd(coefficients[1:], full_matrices=False)
@@ -92,13 +95,14 @@ def project(
     left_over = np.maximum(squares - np.sum(kept * (2 * moments - gram @ kept), axis=0), 0)
     variance = left_over * std**2 / (count * effort)
     fields = _extended(np.vstack([coefficients[0], right]), span, anchors)
+    fields[:, points] = np.vstack([coefficients[0], right]) * std
     basis = ProductBasis(bases, terms[1:])
     expansion = Expansion(
         basis, weights, span.mean + fields[0], np.ascontiguousarray(fields[1:]), span.std > 0
     )
 
     def residual(design: Array) -> Array:
-        return model(design, points) - expansion(design, points)
+        return sampler(design, points) - expansion(design, points)
 
     share = float(variance.sum() / whole)
     share = min(share, MODEST) if quick else share

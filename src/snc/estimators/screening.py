@@ -1,6 +1,6 @@
 """An estimator on fewer inputs. With few runs, a flexible model wastes much on inputs that do nothing.
 
-Each fold screens for itself, by the total indices of an expansion of its own training runs.
+Each model screens for itself, by the total indices of an expansion of its own training runs.
 """
 
 from collections.abc import Callable, Sequence
@@ -46,7 +46,7 @@ def idle_inputs(runs: Runs) -> tuple[int, ...]:
 
 
 def _screened(runs: Runs) -> Runs:
-    return replace(runs, idle=idle_inputs(runs))
+    return replace(runs, idle=idle_inputs)
 
 
 def _left_out(runs: Runs, fit: Fit) -> list[Finding]:

@@ -124,34 +124,11 @@ def _level(grid: Array, runs: Sequence[Curve]) -> Array:
 def variance_beyond(runs: Sequence[Curve], low: float, high: float, last: float) -> float:
     """The share of the variance from `low` to `last` that is above `high`, if runs keep their last value."""
     kept, lost = (
-        np.trapezoid(_variance(grid, runs), grid)
+        np.trapezoid(variance_on(grid, runs), grid)
         for grid in (np.linspace(low, high, 4 * FEWEST_POINTS), np.linspace(high, last, FEWEST_POINTS))
     )
     return float(lost / (kept + lost)) if lost else 0.0
 
 
-def _variance(grid: Array, runs: Sequence[Curve]) -> Array:
+def variance_on(grid: Array, runs: Sequence[Curve]) -> Array:
     return np.ma.filled(np.ma.masked_invalid(_level(grid, runs)).var(axis=0).mean(axis=1), 0)
-
-
-def trial(grid: Array, runs: Sequence[Curve]) -> tuple[bool, float]:
-    """Whether cubics do clearly better than straight lines, and the error of the better.
-
-    Every other step of each run is held out and interpolated from the rest. The error is their root mean
-    square along the line, over the standard deviation between the runs. With all the steps in use, the true
-    error is smaller.
-    """
-    squares: dict[bool, list[float]] = {False: [], True: []}
-    for t, values in runs:
-        known = np.union1d(np.arange(0, len(t), 2), len(t) - 1)
-        asked = np.setdiff1d(np.flatnonzero((t >= grid[0]) & (t <= grid[-1])), known)
-        lengths = t[asked + 1] - t[asked - 1]
-        for cubic in squares if lengths.any() else ():
-            missed = onto(t[asked], t[known], values[known], cubic) - values[asked]
-            by_step = np.mean(np.where(np.isfinite(missed), missed, 0) ** 2, axis=1)
-            squares[cubic].append(np.average(by_step, weights=lengths))
-    variance = float(np.trapezoid(_variance(grid, runs), grid) / np.ptp(grid))
-    if not (squares[False] and variance):
-        return False, np.nan
-    straight, curved = (float(np.sqrt(np.mean(found) / variance)) for found in squares.values())
-    return (True, curved) if curved < 0.7 * straight - 1e-9 else (False, straight)

@@ -23,11 +23,16 @@ def _dropped(runs: tuple[str, ...], reason: str) -> str:
     return f"{count} left out ({reason}): {listing(runs, 20)}."
 
 
-def _interpolated(name: str, cubic: bool, points: int, first: str, last: str, error: float) -> str:
+def _interpolated(name: str, how: str, points: int, first: str, last: str, error: float) -> str:
     size = "under 0.01%" if error < 1e-4 else f"up to about {100 * error:.2g}%" if error > 0 else "unknown"
+    ways = {
+        "linear": "linearly",
+        "cubic": "by monotone cubic splines",
+        "shape": "along the shape they share,",
+    }
     return (
         f"The runs have their own steps in {name!r}. They were interpolated "
-        f"{'by monotone cubic splines' if cubic else 'linearly'} onto one grid of {points:,} points from "
+        f"{ways[how]} onto one grid of {points:,} points from "
         f"{first} to {last}. Judged by held-out steps, the error of that is {size} of the standard deviation "
         f"between runs.{' To lessen it, have the solver write more steps.' * (error > 0.1)}"
     )
@@ -56,10 +61,11 @@ def _timing(share: float, names: tuple[str, ...], timing: tuple[float, ...], sha
         ranked = sorted(zip(totals, names), reverse=True)[:3]
         return listing(name for total, name in ranked if total >= min(0.1, ranked[0][0]))
 
-    return (
-        f"The curves were aligned. Of their variance, {share:.0%} is when things happen, set most by "
-        f"{setters(timing)}; {1 - share:.0%} is what happens, set most by {setters(shape)}."
+    when, what = (
+        f"{part:.0%} is {words}, set most by {setters(totals)}" if part >= 0.01 else f"under 1% is {words}"
+        for part, words, totals in ((share, "when things happen", timing), (1 - share, "what happens", shape))
     )
+    return f"The curves were aligned. Of their variance, {when}; {what}."
 
 
 def _assumed_laws(kinds: tuple[tuple[str, tuple[str, ...]], ...]) -> str:
@@ -81,7 +87,7 @@ def _measured(name: str, source: str) -> str:
 
 def _unexplained(share: float, poor: bool, noisy: bool, runs: int, networks: bool, coarse: bool) -> str:
     cure = f"Add runs with new values of all the inputs (try {runs} or more), or narrow their ranges."
-    cure += " If peaks or fronts move from run to run, allow networks." * (not networks)
+    cure += " If waves or peaks move from run to run, allow networks." * (not networks)
     harm = "any total index may be that much too low, so trust the ranking only where the limits are apart"
     harm = "it is too poor to rank the inputs with confidence" if poor else harm
     cure = "Add runs, or check the simulator's noise." if noisy else cure
@@ -150,6 +156,7 @@ NOTES: dict[str, Sentence] = {
     "stopped_early": "If the runs that stop early in {name!r} are no failures, --ended (ended= in snc.read) "
     "keeps them, and the feature `end` shows what stops them.",
     "ended": _ended,
+    "features": "Its features are variables of their own: {names}.",
     "no_feature": "{name!r} gives no feature {feature!r}, as it {reason}.",
     "seconds_after": "The dates are given as seconds after {origin}.",
     "repeated_steps": "{name!r} repeats at {count:step}. Where the output jumps there, both values were "
@@ -182,11 +189,11 @@ NOTES: dict[str, Sentence] = {
     "families": "The {runs} runs hold only {families} distinct settings: they come in families that share "
     "most of their inputs. Each family was held out as a whole.",
     "timing": _timing,
-    "screened": "The neural field predicted better without {names}. That does not show that they are idle: "
+    "screened": "The neural field was fitted without {names}. That does not show that they are idle: "
     "their upper limits allow for all that the model leaves unexplained.",
     "capped": "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below "
     "1. If it can exceed 1, give it in a smaller unit.",
-    "no_torch": "torch is not installed, so no network was tried. Peaks and fronts that move need one.",
+    "no_torch": "torch is not installed, so no network was tried. Waves and moving maps need one.",
     "no_coefficient_network": "The field is too large or too rough for a coefficient network, so none is "
     "used.",
     "new_law": "The law of {name!r} was changed to: {law}.",

@@ -10,9 +10,10 @@ import pandas as pd
 
 from snc.arrays import Array
 from snc.errors import InputError
+from snc.field.between_steps import best_method
 from snc.field.endings import cut
 from snc.field.geometry import Coordinate, Field, as_numbers
-from snc.field.regridding import Curve, common_grid, in_order, onto, reaching, trial, variance_beyond
+from snc.field.regridding import Curve, common_grid, in_order, reaching, variance_beyond
 from snc.findings import Findings
 from snc.layouts.options import Ended
 from snc.layouts.repeats import note_written_over
@@ -91,14 +92,14 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
         others = filter(None, map(sample_of, shared.variables))
         shared.grids[which] = common_grid(list(steps.values()), low, high, width, others)
     grid = shared.grids[which]
-    cubic, error = trial(grid, sample[:: 1 + len(sample) // 32])
+    how, method, error = best_method(grid, sample, all(own.shape[1] == width for _, own in sample))
     steady = all(own[run][-1] == np.inf for run in steps)
     points = np.append(_as(like, grid), np.inf) if steady else _as(like, grid)
     shelf, fields, moved = Shelf(), dict[Any, Field](), {}
     for run, t in steps.items():
         field, dim = runs[run].field, runs[run].field.dims[k]
         coords = {key: c for key, c in field.coords.items() if dim not in c.dims}
-        values = onto(grid, t, values_of(run), cubic)
+        values = method(grid, t, values_of(run))
         if not isinstance(ended, str):
             values[grid > t[-1] + 1e-12 * (high - low)] = ended
         if steady:
@@ -120,7 +121,7 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
     if ends.max() - high > SLIVER * (high - low):
         findings.append(cut(name, last, latest, variance_beyond(sample, low, high, ends.max())))
     if not all(np.isin(grid[grid <= t[-1]], t).all() for t in steps.values()):
-        facts = {"name": name, "cubic": cubic, "points": len(grid), "first": first, "last": last}
+        facts = {"name": name, "how": how, "points": len(grid), "first": first, "last": last}
         findings.add("interpolated", error > COARSE, error=error, **facts)
     elif any(len(t) > len(grid) for t in steps.values()):
         findings.add("cut_to_shared", points=len(grid), name=name)

@@ -47,6 +47,8 @@ def with_features(outputs: Outputs, options: Reading, units: Mapping[Any, str]) 
         for feature, reason in reasons.items():
             lacking[feature].append(f"{name!r} {reason}")
             notes.add("no_feature", name=name, feature=feature, reason=reason)
+        if found:
+            notes.add("features", names=found)
         variables |= {name: replace(output, findings=notes), **found}
     for feature, why in lacking.items():
         if len(why) == len(outputs):

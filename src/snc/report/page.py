@@ -15,6 +15,7 @@ from snc.model.surrogate import Surrogate
 from snc.report.chances import exceedance_figure, exceedance_text
 from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.explorer import explorer_data, packed_library
+from snc.report.features import feature_advice
 from snc.report.overview import MAX_BARS, WHOLE, Overview
 from snc.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.report.settling import Settling, settling_figure
@@ -83,6 +84,8 @@ def report_page(
             for name, members, row in groups
         ],
         settling=settling,
+        timing=_timing(view),
+        advice=feature_advice(surrogate) if varies else None,
         **computed.result(),
         more_runs=more_runs_text(view) if varies else "",
         worst=worst_inputs(view, surrogate.record.examples) if surrogate.record.examples else "",
@@ -111,6 +114,16 @@ def _figures(view: Overview) -> dict[str, Figure | None]:
         figures["totals"] = view.labelled_totals_figure() if kind == "bars" else view.totals_figure()
         figures["output"] = output_figure(view)
     return figures
+
+
+def _timing(view: Overview) -> dict[str, Any] | None:
+    """Of aligned curves: the sentence, and the leading inputs' total indices for the timing and the shape."""
+    for found in view.surrogate.record.findings:
+        if found.code == "timing":
+            rows = zip(found.facts["names"], found.facts["timing"], found.facts["shape"])
+            notable = sorted((row for row in rows if max(row[1:]) >= 0.01), key=lambda row: -row[1])
+            return {"sentence": found.sentence, "rows": notable[:MAX_BARS]}
+    return None
 
 
 def _answer(view: Overview) -> str:

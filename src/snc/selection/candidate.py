@@ -30,8 +30,8 @@ class Candidate:
     """The estimator is tried if all its `gates` are open, it applies to the runs, and its audition passes.
 
     An audition passes if its error is `within` two factors: of the best expansion's, and of the best of all.
-    One that is tried `instead_of` a later estimator has a gate on the error at that one's audition, and must
-    beat it.
+    A variant is tried `instead_of` a later estimator if that one's audition passes, its error there calls for
+    the variant, and the variant's own is at most a given multiple of it.
 
     An error is multiplied by the `handicap` before it is compared with the best expansion's. Below 1, that
     lets a model that is a little worse alone join a mixture.
@@ -41,4 +41,4 @@ class Candidate:
     gates: Sequence[Callable[[Standing], bool]] = ()
     handicap: float = 1.0
     within: tuple[float, float] = (1, 1)
-    instead_of: tuple[Estimator, Callable[[Standing, float], bool]] | None = None
+    instead_of: tuple[Estimator, Callable[[float], bool], float] | None = None

@@ -74,7 +74,7 @@ class Comparison:
                 all(gate(standing) for gate in candidate.gates)
                 and candidate.estimator not in replaced
                 and candidate.estimator.applies(self.training[0])
-                and self._passes(candidate, standing, trials)
+                and self._passes(candidate, trials)
             ):
                 trials.append(self._trial(candidate))
                 standing = self._updated(standing, trials)
@@ -89,17 +89,19 @@ class Comparison:
         """As a share of the whole field's variance."""
         return float(self.shares @ self.unexplained(errors))
 
-    def _passes(self, candidate: Candidate, standing: Standing, trials: Sequence[Trial]) -> bool:
+    def _passes(self, candidate: Candidate, trials: Sequence[Trial]) -> bool:
         if candidate.estimator.audition is None or not trials:
             return True
-        rival = self.overall(self._audition(candidate.instead_of[0])) if candidate.instead_of else np.inf
-        if candidate.instead_of and not candidate.instead_of[1](standing, rival):
-            return False
-        errors = self._audition(candidate.estimator)
-        others = [self.overall(trial.errors[: len(errors)]) for trial in trials]
-        plain = min((error for error, t in zip(others, trials) if t.residuals is not None), default=1.0)
-        limits = np.multiply(candidate.within, [plain, min(others)])
-        return self.overall(errors) < min(*limits, plain + AUDITION_MARGIN, rival)
+        original, calls_for, tie = candidate.instead_of or (candidate.estimator, lambda error: True, 1)
+        errors = self._audition(original)
+        error, others = self.overall(errors), [self.overall(trial.errors[: len(errors)]) for trial in trials]
+        plain = min((other for other, t in zip(others, trials) if t.residuals is not None), default=1.0)
+        limit = min(*np.multiply(candidate.within, [plain, min(others)]), plain + AUDITION_MARGIN)
+        return (
+            error < limit
+            and calls_for(error)
+            and self.overall(self._audition(candidate.estimator)) <= tie * error
+        )
 
     def _audition(self, estimator: Estimator) -> Array:
         """The errors on the first few folds."""

@@ -1,4 +1,4 @@
-"""What the report shows of the contest: examples of held-out runs, and what fewer runs would have given."""
+"""For the report: examples of held-out runs, and what fewer runs would have given."""
 
 from collections.abc import Sequence
 

@@ -28,6 +28,11 @@ def _uneven(now: Standing) -> bool:
     return now.runs <= 2000 and now.overall > 10 ** float(np.interp(now.runs, [250, 1000], [-5, -2]))
 
 
+def _in_reach(now: Standing) -> bool:
+    """A Gaussian process is never thirty times better than the expansions, as a model of motion can be."""
+    return now.overall > now.expansions / 30
+
+
 def _moving(now: Standing) -> bool:
     """Features that move leave the expansions an error that is not noise, and need many modes."""
     smooth = now.expansions - now.noise
@@ -40,10 +45,9 @@ def _moving_apart(now: Standing) -> bool:
     return _moving(now) and now.overall - now.noise > 0.02 and now.later_modes > 0.05
 
 
-def _overfitted(now: Standing, audition: float) -> bool:
-    """A network that leaves under 5% at its audition is still learning, and may yet need its faint inputs.
-    One that is twice as bad as the best lacks something else."""
-    return 0.05 < audition < 2 * now.overall
+def _overfitted(audition: float) -> bool:
+    """A network that leaves under 5% at its audition is still learning, and may yet need its faint inputs."""
+    return audition > 0.05
 
 
 def _rough(now: Standing) -> bool:
@@ -60,6 +64,8 @@ def _inexact(now: Standing) -> bool:
 # one that was worse spoilt mixtures more often than it helped. Logarithms: the same five, as exp magnifies
 # rare errors that held-out runs seldom show. The factors `within` were set on the nine moving models and
 # four simulators. Where the neural field's audition was over 2.1 times the best error, it gained little.
+# An audition is too short to overfit, so it shows what screening loses and not what it gains. It also
+# scatters by a tenth or more. So fewer inputs are kept unless they are clearly worse.
 CANDIDATES = [
     Candidate(pair(POLYNOMIALS, SPARSE)),
     Candidate(pair(POLYNOMIALS, SHRINKAGE), [_noisy]),
@@ -68,13 +74,17 @@ CANDIDATES = [
     Candidate(ALIGNED, [_moving], handicap=0.8, within=(1, 1)),
     Candidate(MOVING_PARTS, [_moving_apart], handicap=0.8, within=(0.5, 0.5)),
     Candidate(
-        screened(NEURAL_FIELD), [_moving], handicap=0.8, within=(4, 3), instead_of=(NEURAL_FIELD, _overfitted)
+        screened(NEURAL_FIELD),
+        [_moving],
+        handicap=0.8,
+        within=(4, 3),
+        instead_of=(NEURAL_FIELD, _overfitted, 1.25),
     ),
     Candidate(NEURAL_FIELD, [_moving], handicap=0.8, within=(4, 3)),
     Candidate(pair(LEARNED, SPARSE), [_rough], handicap=1.1),
     Candidate(pair(LEARNED, SHRINKAGE), [_rough, _noisy], handicap=1.1),
-    Candidate(KRIGING, [_uneven], handicap=0.8),
+    Candidate(KRIGING, [_uneven, _in_reach], handicap=0.8),
     Candidate(linked(pair(POLYNOMIALS, SPARSE)), [_inexact], handicap=1.1),
     Candidate(linked(pair(POLYNOMIALS, SHRINKAGE)), [_inexact, _noisy], handicap=1.1),
-    Candidate(linked(KRIGING), [_inexact, _uneven], handicap=1.1),
+    Candidate(linked(KRIGING), [_inexact, _uneven, _in_reach], handicap=1.1),
 ]

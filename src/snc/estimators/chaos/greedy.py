@@ -73,7 +73,7 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
         energy = np.square(state.coefficients()).sum(axis=1)
         pool = propose(tables, terms, energy, max(4 * state.size, min(runs, 2000), 200))
         wanted = min(capacity - state.size, max(int(0.35 * state.size), min(d, 2 + runs // 32)))
-        added = _add_block(state, tables, rough, pool, wanted)
+        added = _add_block(state, tables, rough, pool, wanted) if len(pool) else pool
         if not len(added):
             break
         terms = np.vstack([terms, added])

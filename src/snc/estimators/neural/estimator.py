@@ -143,7 +143,7 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
         range(len(field.bases)),
         [len(network_inputs([b], design[:1, [i]]).T) for i, b in enumerate(field.bases)],
     )
-    masks = np.array([~np.isin(owners, runs.idle) for runs in own], np.float32)
+    masks = np.array([~np.isin(owners, runs.idle(runs) if runs.idle else ()) for runs in own], np.float32)
     samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances / chances.sum())
     batches, stopped = [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)], Event()
 
