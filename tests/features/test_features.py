@@ -117,7 +117,9 @@ def test_a_run_with_a_gap_has_no_feature():
     t = np.linspace(0, 1, 21)
     y = xr.DataArray([bell(k, t) for k in X.index], {"t": t}, ("run", "t"), "y")
     y[3, 10], y[:, 1] = -999, np.nan
-    assert np.flatnonzero(read(y, ["max"], missing=-999)["y.max"].isnull()).tolist() == [3]
+    with pytest.warns(snc.DataWarning, match="The runs have gaps"):
+        found = read(y, ["max"], missing=-999)
+    assert np.flatnonzero(found["y.max"].isnull()).tolist() == [3]
 
 
 def test_on_a_map():

@@ -139,11 +139,64 @@ def test_a_long_step_takes_its_shape_from_the_other_runs():
 
     steps = [np.sort(np.append([0, end], rng.uniform(0, end, 10))) for end in x["end"]]
     runs = [pd.Series(voltage(t, end), pd.Index(t, name="t"), name="v") for t, end in zip(steps, x["end"])]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", snc.DataWarning)
-        found = snc.read(x, runs, ended="hold")[1]["output"]
+    found = quietly(x, runs, ended="hold")["output"]
     t = found["t"].values
     truth = voltage(t, x[["end"]].to_numpy())
     alone = [PchipInterpolator(run.index, run)(np.minimum(t, run.index[-1])) for run in runs]
     assert np.std(found.values - truth) < np.std(alone - truth) / 10
     assert (np.diff(found) <= 1e-12).all()
+
+
+def quietly(*files, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", snc.DataWarning)
+        return snc.read(*files, **options)[1]
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_runs_that_go_down_end_at_the_bottom(long):
+    x = pd.DataFrame({"bottom": np.linspace(0.1, 0.5, 12)}).rename_axis("run")
+    runs = [pd.Series(3 - z, pd.Index(z, name="depth")) for z in np.linspace(1, x["bottom"], 9).T]
+    table = pd.concat(runs, keys=x.index).rename("output").reset_index().sample(frac=1, random_state=0)
+    found = quietly(x, table if long else runs, ended="hold", features="end,final,crossing:2.25")
+    np.testing.assert_allclose(found["output.end"], x["bottom"])
+    np.testing.assert_allclose(found["output.final"], 3 - x["bottom"])
+    np.testing.assert_allclose(found["output.crossing:2.25"], 0.75)
+    np.testing.assert_allclose(found["output"], 3 - np.maximum(found["depth"].values, x.to_numpy()))
+    assert found["depth"][0] == pytest.approx(0.1)
+
+
+def padded():
+    x, t = pd.DataFrame({"end": np.arange(20, 36) / 40}), np.arange(41) / 40
+    return x, xr.DataArray(np.where(t <= x.to_numpy(), 1 + t, np.nan), {"t": t}, ("run", "t"), "y")
+
+
+def test_time_goes_up_however_it_is_stored():
+    x, y = padded()
+    found = quietly(x, y[:, ::-1], ended="hold", features="end")
+    np.testing.assert_allclose(found["y.end"], x["end"])
+    np.testing.assert_allclose(found["y"].sel(t=1), 1 + x["end"])
+
+
+def test_a_mask_costs_no_run_but_a_feature_across_it_warns():
+    x, y = padded()
+    y[:, 3] = np.nan
+    with pytest.warns(snc.DataWarning, match="what lay in the gaps"):
+        found = snc.read(x, y, ended="hold", features="end,integral")[1]
+    np.testing.assert_allclose(found["y.end"], x["end"])
+
+
+def test_a_run_that_blows_up_has_not_ended():
+    x, y = padded()
+    y[5, 10:12], y[5, 12:] = np.inf, np.nan
+    found = quietly(x, y, ended="hold", features="max")
+    assert np.flatnonzero(found["y.max"].isnull()) == [5]
+    assert np.isinf(found["y"][5, -1])
+
+
+def test_dates_of_any_calendar_count_from_the_start():
+    days = xr.date_range("2020-02-20", periods=20, calendar="noleap")
+    y = xr.DataArray(-abs(np.arange(20.0) - np.arange(5, 15)[:, None]), {"time": days}, ("run", "time"), "y")
+    found = quietly(pd.DataFrame({"a": np.arange(10) / 7}), y, features="argmax")["y.argmax"]
+    np.testing.assert_allclose(found, 86400 * np.arange(5, 15))
+    assert found.attrs["units"] == "s"

@@ -25,6 +25,7 @@ def _dropped(runs: tuple[str, ...], reason: str) -> str:
 
 def _interpolated(name: str, how: str, points: int, first: str, last: str, error: float) -> str:
     size = "under 0.01%" if error < 1e-4 else f"up to about {100 * error:.2g}%" if error > 0 else "unknown"
+    size = "over half" if error > 0.5 else size  # the runs' spread is then mostly that error too
     ways = {
         "linear": "linearly",
         "cubic": "by monotone cubic splines",
@@ -153,10 +154,13 @@ NOTES: dict[str, Sentence] = {
     "cut_start": "The runs start at different values of {name!r}, so those from {first} to {last} were left "
     "out.",
     "cut_end": _cut_end,
+    "downwards": "The runs were taken to start at the top of {name!r}, and to go down.",
     "stopped_early": "If the runs that stop early in {name!r} are no failures, --ended (ended= in snc.read) "
     "keeps them, and the feature `end` shows what stops them.",
     "ended": _ended,
     "features": "Its features are variables of their own: {names}.",
+    "over_gaps": "The runs have gaps, so {feature!r} comes from their other values alone. It is wrong "
+    "if it depends on what lay in the gaps.",
     "no_feature": "{name!r} gives no feature {feature!r}, as it {reason}.",
     "seconds_after": "The dates are given as seconds after {origin}.",
     "repeated_steps": "{name!r} repeats at {count:step}. Where the output jumps there, both values were "

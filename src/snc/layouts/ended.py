@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from snc.field.endings import course, lengths
+from snc.field.endings import course, is_timed, lengths
 from snc.field.geometry import field_of
 from snc.findings import Findings
 from snc.layouts.options import Reading
@@ -18,10 +18,12 @@ def continued(values: xr.DataArray, options: Reading, findings: Findings) -> xr.
     """`values` (run, *field) with the same end in every run, unless they are to be cut."""
     if options.ended == "cut" or values.ndim == 1:
         return values
-    if (axis := course(field_of(values))) is None:
+    if (axis := course(field := field_of(values))) is None:
         findings.add("no_course")
         return values
     run, dim, name, t = values.dims[0], axis.dim, axis.names[0], axis.positions[:, 0]
+    if t[0] > t[-1] and is_timed(field, name):  # the newest first
+        return continued(values.isel({dim: slice(None, None, -1)}), options, findings)
     along = values.transpose(run, dim, ...).astype(np.result_type(values.dtype, np.float32))
     data = np.where(is_code(along.values, options.missing or ()), np.nan, along.values)
     steps = lengths(data)

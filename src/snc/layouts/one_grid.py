@@ -11,7 +11,7 @@ import pandas as pd
 from snc.arrays import Array
 from snc.errors import InputError
 from snc.field.between_steps import best_method
-from snc.field.endings import cut
+from snc.field.endings import SLIVER, cut, go_down, is_timed
 from snc.field.geometry import Coordinate, Field, as_numbers
 from snc.field.regridding import Curve, common_grid, in_order, reaching, variance_beyond
 from snc.findings import Findings
@@ -20,7 +20,6 @@ from snc.layouts.repeats import note_written_over
 from snc.lazy import Shelf, Shelved
 
 COARSE = 0.2  # an error of interpolation, as a share of the standard deviation, that deserves a warning
-SLIVER = 1e-3  # of the span: ends that differ by less differ by rounding
 
 
 @dataclass(frozen=True)
@@ -59,12 +58,18 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
     note_written_over(name, [(own[run], order[run]) for run in runs], findings)
     steps = {run: t[order[run]] for run, t in own.items() if len(np.unique(t[order[run]])) > 1}
     findings.drop([run for run in runs if run not in steps], f"fewer than two values of {name!r}")
+    way = (
+        -1
+        if steps and not is_timed(usual, name) and go_down([own[r][np.sort(order[r])] for r in steps])
+        else 1
+    )
+    if way < 0:  # they are mirrored while they are interpolated
+        steps, order = {r: -t[::-1] for r, t in steps.items()}, {r: own[::-1] for r, own in order.items()}
+        findings.add("downwards", name=name)
     steps, low, high = _span(steps, name, ended, findings)
     if ended == "stretch":
-        steps, like = (
-            {run: (t - t[0]) / np.ptp(t) for run, t in steps.items()},
-            Coordinate((), np.ones(1), {}),
-        )
+        steps = {run: (t - t[0]) / np.ptp(t) for run, t in steps.items()}
+        like, way = Coordinate((), np.ones(1), {}), 1
 
     def values_of(run: Hashable) -> Array:
         return np.moveaxis(runs[run].values.read(), k, 0)[order[run]]
@@ -93,8 +98,8 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
         shared.grids[which] = common_grid(list(steps.values()), low, high, width, others)
     grid = shared.grids[which]
     how, method, error = best_method(grid, sample, all(own.shape[1] == width for _, own in sample))
-    steady = all(own[run][-1] == np.inf for run in steps)
-    points = np.append(_as(like, grid), np.inf) if steady else _as(like, grid)
+    steady = way > 0 and all(own[run][-1] == np.inf for run in steps)
+    points = np.append(_as(like, grid), np.inf) if steady else _as(like, way * grid[::way])
     shelf, fields, moved = Shelf(), dict[Any, Field](), {}
     for run, t in steps.items():
         field, dim = runs[run].field, runs[run].field.dims[k]
@@ -104,7 +109,7 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
             values[grid > t[-1] + 1e-12 * (high - low)] = ended
         if steady:
             values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
-        values = np.moveaxis(values, 0, k).astype(runs[run].values.dtype)
+        values = np.moveaxis(values[::way], 0, k).astype(runs[run].values.dtype)
         dims = tuple(name if other == dim else other for other in field.dims)
         placed = coords | {name: Coordinate((name,), points, like.attrs)}
         field = replace(field, dims=dims, shape=values.shape, coords=placed)
@@ -113,7 +118,8 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
 
     starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
     worded = replace(
-        usual, coords={name: replace(like, values=_as(like, [starts.min(), low, high, ends.max()]))}
+        usual,
+        coords={name: replace(like, values=_as(like, way * np.array([starts.min(), low, high, ends.max()])))},
     )
     earliest, first, last, latest = (worded.text(name, place) for place in range(4))
     if low - starts.min() > SLIVER * (high - low):

@@ -1,7 +1,7 @@
 """The option `features`: further variables, of one number for each run."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,8 +13,9 @@ from snc.arrays import Array
 from snc.errors import InputError, listing
 from snc.features.catalogue import Feature
 from snc.features.run import Run
+from snc.field.calendars import SECONDS, decoded
 from snc.field.cells import point_weights
-from snc.field.endings import course, lengths
+from snc.field.endings import course, is_dated, lengths
 from snc.field.geometry import Field, as_numbers, field_from
 from snc.field.regridding import in_order, reaching
 from snc.findings import Findings
@@ -66,7 +67,7 @@ def _features_of(
     gaps, spans = np.full(count, np.nan), np.full((count, 2), np.nan)
     for place, run in _whole_runs(output, options) if output.values.ndim > 1 else ():
         field = field if field and field.size > 1 else run.field
-        gaps[place] = np.isnan(run.values).mean()
+        gaps[place] = _gaps(run)
         spans[place] = axis.positions[[0, -1], 0] if (axis := course(run.field)) else np.nan
         for feature in (feature for feature in options.features if feature.suits(run.field)):
             for coordinate, value in _measured(feature, run, ids[place]).items():
@@ -74,8 +75,11 @@ def _features_of(
     if field is None:
         return {}, {feature.name: "is no curve or map" for feature in options.features}
 
-    # Gaps that most runs have are a mask. A run with more has failed.
-    whole, shared = gaps <= np.nanmedian(gaps), Findings()
+    # As many gaps as most runs have are a mask. A run with more has failed.
+    usual, shared = np.nanmedian(gaps), Findings()
+    masked = np.sum(gaps == usual) > np.sum(gaps >= 0) / 2
+    whole = gaps <= (usual if masked else np.inf)
+    broken = not masked or bool(usual and course(field))
     shared += [f for f in output.findings if f.code not in (*OF_THE_GRID, "dropped")]
     timed = whole & np.isfinite(spans[:, 0])
     axis, reach = course(field), abs(np.diff(spans[timed]))[:, 0]
@@ -87,6 +91,8 @@ def _features_of(
         table = tables[feature.name]
         if not any(np.isfinite(values[whole]).any() for values in table.values()):
             reasons[feature.name] = "has it in no run" if table else f"lies along {listing(field.dims)}"
+            if not table and any(axis.kind == "labels" for axis in field.axes):
+                reasons[feature.name] += " (--columns separate makes a curve of each column)"
             continue
         for coordinate, values in table.items():
             title, findings = (
@@ -96,15 +102,28 @@ def _features_of(
             if len(absent := ids[whole & ~np.isfinite(values)]):
                 findings.add("lacks_feature", feature=feature.name, runs=absent, of=whole.sum())
                 findings.drop(absent, f"no {feature.name!r}", warns=False)
+            if broken and feature.name not in ("end", "final"):
+                findings.add("over_gaps", True, feature=feature.name)
             values = np.where(whole & np.isfinite(values), values, np.nan)
             along = coordinate or (axis.names[0] if axis else "")
-            if feature.unit == "coordinate" and field.values(along).dtype.kind == "M":
+            if feature.unit == "coordinate" and is_dated(field, along):
                 values -= (origin := np.nanmin(spans))
-                findings.add("seconds_after", origin=np.datetime64(round(origin), "s"))
+                findings.add(
+                    "seconds_after",
+                    origin=decoded(origin, {**field.coords[along].attrs, "units": SECONDS}).item(),
+                )
             unit = _unit(feature, replace(field, name=name), along, units)
             array = xr.DataArray(values, coords, [dim], title, {"units": unit} if unit else {})
             found[title] = replace(output, values=array, findings=findings, whole=None)
     return found, reasons
+
+
+def _gaps(run: Run) -> int:
+    """Without the places that are masked from a run's start to its end."""
+    absent, axis = np.isnan(run.values), course(run.field)
+    if axis:
+        absent &= ~absent.all(axis=run.field.dims.index(axis.dim), keepdims=True)
+    return int(absent.sum())
 
 
 def _measured(feature: Feature, run: Run, run_id: Any) -> dict[str, float]:
@@ -119,7 +138,7 @@ def _measured(feature: Feature, run: Run, run_id: Any) -> dict[str, float]:
 
 def _unit(feature: Feature, field: Field, along: str, units: Mapping[Any, str]) -> str:
     def of(name: str) -> str:
-        if name in field.coords and field.values(name).dtype.kind in "Mm":
+        if is_dated(field, name) or (name in field.coords and field.values(name).dtype.kind == "m"):
             return "s"
         attrs = (
             field.coords[name].attrs if name in field.coords else field.attrs if name == field.name else {}
@@ -136,6 +155,7 @@ def _whole_runs(output: Output, options: Reading) -> Iterator[tuple[int, Run]]:
     """Each run that has values, with its place."""
     array, own = own_runs(real(output.values))
     cells = _remembered(point_weights)
+    down = [found.facts["name"] for found in output.findings if found.code == "downwards"]
     for place in progress(range(len(array)), "features"):
         found = output.whole(place) if output.whole else own(place) if own else array[place]
         if found is None or isinstance(found, str):
@@ -143,14 +163,18 @@ def _whole_runs(output: Output, options: Reading) -> Iterator[tuple[int, Run]]:
         run = found["_values"].rename(array.name) if isinstance(found, xr.Dataset) else found
         run = run.drop_vars([name for name, c in run.coords.items() if not c.dims])
         values = np.asarray(run.values)
-        usable = np.isfinite(values) & ~is_code(values, options.missing or ())
-        if run.ndim and usable.any():
-            run = run.copy(data=np.where(usable, values, np.nan))
-            yield place, Run(_trimmed(_one_way(run, bool(output.whole or own))), cells)
+        present = ~is_code(values, options.missing or ())
+        if run.ndim and (present & np.isfinite(values)).any():
+            run = _one_way(run.copy(data=np.where(present, values, np.nan)), bool(output.whole or own), down)
+            run = _trimmed(run)
+            yield place, Run(run.copy(data=np.where(np.isinf(run.values), np.nan, run.values)), cells)
 
 
-def _one_way(run: xr.DataArray, own_steps: bool) -> xr.DataArray:
-    """Without the steps that a restart wrote over, or a steady state at infinity."""
+def _one_way(run: xr.DataArray, own_steps: bool, down: Sequence[str]) -> xr.DataArray:
+    """Without the steps that a restart wrote over, or a steady state at infinity.
+
+    Time goes up, and the coordinates `down` go down. Any other goes as it was written.
+    """
     for dim, index in run.indexes.items():
         if index.dtype.kind in "iufMm":
             t = as_numbers(index.values)
@@ -159,6 +183,8 @@ def _one_way(run: xr.DataArray, own_steps: bool) -> xr.DataArray:
                 order = order[np.argsort(t[order], kind="stable")]
                 with suppress(InputError):
                     order = in_order(t, str(dim)) if own_steps and (run.ndim == 1 or is_time(dim)) else order
+            if len(order) and (dim in down or is_time(dim) or index.dtype.kind in "Mm"):
+                order = order if (t[order[0]] > t[order[-1]]) == (dim in down) else order[::-1]
             run = run if np.array_equal(order, np.arange(len(t))) else run.isel({dim: order})
     if all(index.is_unique for index in run.indexes.values()):
         return run
