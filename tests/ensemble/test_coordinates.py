@@ -75,3 +75,8 @@ def test_a_window_needs_no_unit(x):
     np.testing.assert_allclose(found, [0, 1, 0], atol=1e-9)
     with pytest.raises(snc.InputError, match="time"):
         model.statistics(where={"tim": 1})
+
+
+def test_a_gap_in_the_coordinate_warns(x):
+    with pytest.warns(snc.DataWarning, match="A value of 't' is missing"):
+        snc.fit(x, curves(handover(x), np.where(T == 0.5, np.nan, T)), laws_for(x))

@@ -55,3 +55,18 @@ def test_a_windowed_report_names_its_window(tmp_path):
     page = (out / "C__mol_L_/report.html").read_text()
     assert "For Time from 0.5 to 1.0, the variance depends most on b (all)" in page
     assert "index for Time from 0.5 to 1.0" in (out / "index.html").read_text()
+
+
+def test_a_space_after_each_comma_beside_dates(tmp_path):
+    rows = [f"{run}, 2024-03-1{day}, {run + day}.125" for run in range(10) for day in range(5)]
+    (tmp_path / "long.csv").write_text("\n".join(["run, date, flow", *rows]))
+    flow = snc.read(pd.DataFrame({"a": np.arange(10) / 7}), tmp_path / "long.csv")[1]["flow"]
+    assert flow.sel(date="2024-03-12").values.tolist() == [run + 2.125 for run in range(10)]
+
+
+def test_a_word_in_the_first_time_does_not_make_that_row_the_header(tmp_path):
+    for run in range(10):
+        rows = [f"{t},{run + t},{run * t}" for t in range(1, 6)]
+        (tmp_path / f"{run}.csv").write_text("\n".join(["time,flow,level", f"start,{run},0", *rows]))
+    outputs = snc.read(pd.DataFrame({"a": np.arange(10) / 7}), str(tmp_path / "{run}.csv"))[1]
+    assert list(outputs) == ["flow", "level"]

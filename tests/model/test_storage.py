@@ -135,3 +135,14 @@ def test_truncated_foreign_and_newer_files(tmp_path):
     for path, message in cases.items():
         with pytest.raises(snc.InputError, match=message):
             snc.load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "told"), [("aligned", "The curves were aligned"), ("parts", "moving parts")]
+)
+def test_format_3_models_give_the_same_results(name, told):
+    folder = STORED.with_name("format3")
+    model, expected = snc.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}_results.nc")
+    found = model.statistics().assign(predicted=model.predict(pd.read_csv(folder / "new_inputs.csv")))
+    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-4)
+    assert told in str(model)

@@ -230,6 +230,8 @@ WARNINGS: dict[str, Sentence] = {
     ),
     "several_families": "The columns form several numbered families ({stems}), which were fitted as one "
     "field. If they are different quantities, fit one at a time: snc.read gives a variable for each.",
+    "unplaced": "A value of {name!r} is missing, so its points were taken as labels of equal weight. Fill it "
+    "in, or leave that point out.",
     "no_line": "{name!r} repeats, and runs no one way, so its points were taken as labels of equal weight. "
     "If another column holds the time or the position, name it with --coordinate.",
     # The ensemble

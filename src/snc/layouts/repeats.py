@@ -21,7 +21,11 @@ def without_repeats(values: xr.DataArray, findings: Findings) -> xr.DataArray:
     """`values` (run, *field), with distinct steps along each line."""
     for dim in values.dims[1:]:
         index, name = values.indexes.get(dim), str(dim)
-        if index is None or index.dtype.kind not in "iufMm" or index.is_unique or index.hasnans:
+        if index is None or index.dtype.kind not in "iufMm":
+            continue
+        if index.hasnans and len(index) > 1:
+            findings.add("unplaced", name=name)
+        if index.is_unique or index.hasnans:
             continue
         t, timed = as_numbers(index.values), is_time(dim) or index.dtype.kind in "Mm"
         if len(set(t)) < 2 or not (timed or index.is_monotonic_increasing or index.is_monotonic_decreasing):

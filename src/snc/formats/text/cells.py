@@ -112,7 +112,8 @@ def _plausibility(rows: list[list[str]], delimiter: str) -> tuple[float, int]:
         return 0, 0
     width = Counter(map(len, rows)).most_common(1)[0][0]
     cells = [cell for row in rows for cell in row[:200]]
-    numeric = sum(len(cell) + 1 for cell in cells if is_number(cell)) / sum(len(cell) + 1 for cell in cells)
+    numbers = (cell for cell in cells if is_number(cell) and not cell.endswith(","))  # as in `0, 1.5`
+    numeric = sum(len(cell) + 1 for cell in numbers) / sum(len(cell) + 1 for cell in cells)
     regular = sum(len(row) == width for row in rows) / len(rows)
     # Tabs and semicolons are hardly ever there for another reason, while commas may be decimal marks.
     favour = 0.3 if delimiter in "\t;|" and width > 1 and numeric > 0 else 0

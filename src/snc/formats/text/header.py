@@ -119,6 +119,7 @@ def _above_data(rows: Iterable[Row], shape: Shape, messages: bool) -> list[Row]:
                 return above
             stray = words <= max(1, 0.2 * len(shape.numeric))
             setting = messages and _words(row, shape.numeric[:1])  # such as `timestep 0.005`
+            setting = setting and len(_trimmed(row)) < max(3, shape.width)
             if stray and not setting and _header(above[-NEAR:], shape.width)[0] is not None:
                 return above
         above.append(row)
