@@ -101,7 +101,9 @@ FIT_SOURCES = sources(
     "model/*.py",
     "fitting.py",
 )
-READING_SOURCES = sources("formats/**/*.py", "layouts/*.py", "reading/*.py", "features/*.py", "field/*.py", "names.py")
+READING_SOURCES = sources(
+    "formats/**/*.py", "layouts/*.py", "reading/*.py", "features/*.py", "field/*.py", "names.py"
+)
 POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("paper/networks/*.py")
 STATISTICS_SOURCES = sources("statistics/*.py")
