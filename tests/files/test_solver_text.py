@@ -68,5 +68,6 @@ def test_a_word_in_the_first_time_does_not_make_that_row_the_header(tmp_path):
     for run in range(10):
         rows = [f"{t},{run + t},{run * t}" for t in range(1, 6)]
         (tmp_path / f"{run}.csv").write_text("\n".join(["time,flow,level", f"start,{run},0", *rows]))
-    outputs = snc.read(pd.DataFrame({"a": np.arange(10) / 7}), str(tmp_path / "{run}.csv"))[1]
+    with pytest.warns(snc.DataWarning, match="A value of 'time' is missing"):
+        outputs = snc.read(pd.DataFrame({"a": np.arange(10) / 7}), str(tmp_path / "{run}.csv"))[1]
     assert list(outputs) == ["flow", "level"]
