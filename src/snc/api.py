@@ -8,9 +8,12 @@ from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from snc.arrays import Array
+from snc.design.sampling import require_count
 from snc.errors import DataWarning
 from snc.estimators.under import under
 from snc.findings import Finding
@@ -22,12 +25,14 @@ from snc.model.surrogate import Surrogate
 from snc.reading.arrays import design_for, ensemble_of
 from snc.reading.ensembles import joined_runs
 from snc.reading.runs import read_runs
+from snc.sizes import MAX_UNPACKED_VALUES
 from snc.statistics.effects import effects
 from snc.statistics.indices import statistics
-from snc.statistics.likelihoods import exceedance, quantiles
+from snc.statistics.likelihoods import exceedance, probabilities, quantiles
 from snc.statistics.summary import summary
-from snc.statistics.tables import ranking, terms_table, validation
+from snc.statistics.tables import clear_of, ranking, terms_table, validation
 from snc.threads import serial_blas
+from snc.uncertainty.predictions import draws, predicted_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +51,7 @@ def fit(
     missing: float | Sequence[float] | None = None,
     run_id: str | None = None,
     correlation: Any = None,
+    bounds: tuple[float | None, float | None] | None = None,
     tau: float | None = None,
     degree: int | None = None,
     max_rank: int | None = None,
@@ -67,6 +73,8 @@ def fit(
         run_id: the column that names the runs, where its name does not make that plain.
         correlation: of dependent inputs' normal scores: a matrix or DataFrame, a list of
             (name, name, value), or "sample". Left out, the inputs are taken to be independent.
+        bounds: (low, high), which the output cannot cross. For one that is None, snc guesses from the runs
+            whether zero or one is a bound.
         tau, degree, max_rank, recipe: for "paper" only. They default to 0.01, 3, 3 and "fast".
 
     Raises:
@@ -76,7 +84,7 @@ def fit(
         DataWarning: something limits how far to trust the result. `model.validation` keeps these.
     """
     options = checked_options(
-        method, networks, seed, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
+        method, networks, seed, bounds, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
     )
     ensemble, torch = (
         ensemble_of(inputs, outputs, distributions, missing, run_id, correlation),
@@ -129,14 +137,46 @@ class Model:
     def __init__(self, surrogate: Surrogate) -> None:
         self._surrogate = surrogate
 
-    def predict(self, inputs: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
-        """The output (run, *field) for inputs in their own units, on the grid or `at` other coordinates."""
+    def predict(
+        self, inputs: Any, at: Mapping[str, Any] | None = None, quantiles: Any = None
+    ) -> xr.DataArray:
+        """The output (run, *field) for inputs in their own units, on the grid or `at` other coordinates.
+
+        With `quantiles`, such as [0.05, 0.95], it is those of what the simulator would give at each point,
+        as (quantile, run, *field).
+        """
         surrogate = self._surrogate.at(at)
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
-        predicted = surrogate.field.wrap(surrogate.predict(design), "run").assign_coords(run=runs)
-        return predicted.rename(surrogate.field.name).assign_attrs(
-            surrogate.field.attrs | self._interpolation(at)
+        if quantiles is None:
+            return self._labelled(surrogate, surrogate.predict(design), at, run=runs)
+        q = probabilities(quantiles, "quantiles")
+        with serial_blas():
+            return self._labelled(
+                surrogate, predicted_quantiles(surrogate, design, q), at, quantile=q, run=runs
+            )
+
+    def draws(
+        self, inputs: Any, n: int = 100, at: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """`n` whole outputs (draw, run, *field) that the simulator might give for each row of the inputs."""
+        surrogate = self._surrogate.at(at)
+        design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
+        require_count("seed", seed, 0)
+        with serial_blas():
+            return self._labelled(
+                surrogate, draws(surrogate, design, n, seed), at, draw=np.arange(n), run=runs
+            )
+
+    def _labelled(self, surrogate: Surrogate, values: Array, at: Any, **leading: Array) -> xr.DataArray:
+        field = surrogate.field
+        like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
+        coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
+        values, attrs = (
+            values.reshape(*values.shape[:-1], *field.shape),
+            field.attrs | self._interpolation(at),
         )
+        return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, attrs)
 
     def statistics(
         self,

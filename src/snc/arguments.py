@@ -59,6 +59,9 @@ def command_parser() -> argparse.ArgumentParser:
         type=float,
         help="also give the probability of exceeding this, at each point",
     )
+    fit.add_argument(
+        "--bounds", metavar="LOW:HIGH", help="that the output cannot cross; either may be left out, as in 0:"
+    )
     fit.add_argument("--method", choices=("adaptive", "paper"), default="adaptive", help="default: adaptive")
     fit.add_argument(
         "--networks", choices=("auto", "true", "false"), type=str.lower, default="auto", help="default: auto"
@@ -134,6 +137,11 @@ def command_parser() -> argparse.ArgumentParser:
     predict.add_argument("input_file", metavar="INPUTS")
     predict.add_argument(
         "--out", metavar="FILE", type=Path, required=True, help="ending in .nc, .csv, .tsv or .npy"
+    )
+    predict.add_argument(
+        "--quantiles",
+        metavar="Q,Q",
+        help="of what the simulator would give, such as 0.05,0.5,0.95 for a 90%% band",
     )
     _reading(predict)
 

@@ -16,7 +16,7 @@ from snc.design.laws import labels_of
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, listing
 from snc.findings import Findings
-from snc.fitting import checked_options, fit_surrogate
+from snc.fitting import checked_options, fit_surrogate, for_variable
 from snc.formats.atomic import folder_aside, replacing, write_text
 from snc.formats.correlation import chosen_correlation
 from snc.formats.distributions import read_distributions, read_groups
@@ -57,7 +57,7 @@ def _fit(given: Namespace) -> None:
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")
     paper = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
-    options = checked_options(given.method, networks, given.seed, **paper)
+    options = checked_options(given.method, networks, given.seed, given.bounds, **paper)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
     if given.threshold is not None and not np.isfinite(given.threshold):
@@ -94,7 +94,7 @@ def _fit(given: Namespace) -> None:
     summaries, verdicts = [], {}
     with folder_aside(given.out) as aside:  # so that a failure leaves earlier results as they were
         for name, folder in zip(with_time_left(list(ensembles)), folders):
-            surrogate = fit_surrogate(ensembles[name], options)
+            surrogate = fit_surrogate(ensembles[name], for_variable(options, ensembles[name]))
             provenance = {
                 **surrogate.record.provenance,
                 "files": listing((source.name for source in sources), 5),
@@ -153,7 +153,9 @@ def predict(given: Namespace) -> None:
     table = with_ids(inputs, replace(clues, findings=Findings()))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        predicted = api.Model(surrogate).predict(table)
+        predicted = api.Model(surrogate).predict(
+            table, quantiles=given.quantiles and given.quantiles.split(",")
+        )
     for message in (
         *(f"Note: {note}" for note in findings.notes),
         *(f"Warning: {w.message}" for w in caught),
@@ -167,8 +169,14 @@ def predict(given: Namespace) -> None:
     elif given.out.suffix == ".npy":
         with replacing(given.out) as temporary:
             np.save(temporary, predicted.values)
-    elif predicted.ndim > 2:
-        raise InputError(f"A field of shape {predicted.shape[1:]} does not fit a table: write .nc or .npy.")
+    elif len(shape := surrogate.field.shape) > 1:
+        raise InputError(f"A field of shape {shape} does not fit a table: write .nc or .npy.")
+    elif given.quantiles:  # a row for each run and quantile
+        rows = pd.MultiIndex.from_product([predicted.indexes[dim] for dim in predicted.dims[1::-1]])
+        columns = predicted[0].to_pandas().columns if shape else [predicted.name or 0]
+        write_csv(
+            pd.DataFrame(predicted.values.swapaxes(0, 1).reshape(len(rows), -1), rows, columns), given.out
+        )
     else:
         write_csv(pd.DataFrame(predicted.to_pandas()), given.out)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from math import isnan
+from math import inf, isnan
 from numbers import Real
 from typing import Any
 
@@ -10,12 +10,13 @@ from snc.design.sampling import require_count
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, unknown
 from snc.findings import Findings, finding
-from snc.model.surrogate import Surrogate
+from snc.model.surrogate import Stated, Surrogate
 from snc.paper.als import Settings
 from snc.paper.fitting import fit_paper
 from snc.paper.networks.recipe import RECIPES, Recipe
 from snc.selection.adaptive import fit_adaptive
 from snc.threads import serial_blas
+from snc.uncertainty.bounds import checked_bounds, with_stated
 
 METHODS = ("adaptive", "paper")
 
@@ -28,9 +29,10 @@ class Options:
     networks: bool | str = "auto"
     seed: int = 0
     recipe: Recipe = Recipe()
+    bounds: Stated = (None, None)
 
 
-def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Options:
+def checked_options(method: str, networks: Any, seed: int, bounds: Any = None, **paper: Any) -> Options:
     """`paper` holds tau, degree, max_rank and recipe, with None for one that was left out."""
     if method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -41,7 +43,7 @@ def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Opti
     if method != "paper":
         for name in given:
             raise InputError(f"{name} belongs to the paper method; the adaptive method has no settings.")
-        return Options(None, networks, int(seed))
+        return Options(None, networks, int(seed), bounds=checked_bounds(bounds))
     recipe = given.pop("recipe", "fast")
     if recipe not in RECIPES:
         raise unknown("recipe", recipe, RECIPES)
@@ -50,7 +52,7 @@ def checked_options(method: str, networks: Any, seed: int, **paper: Any) -> Opti
     require_count("max_rank", settings.max_rank, 1)
     if not isinstance(settings.tau, Real) or isnan(settings.tau) or settings.tau >= 1:
         raise InputError(f"tau must be a number below 1, not {settings.tau!r}.")
-    return Options(settings, networks, int(seed), Recipe(recipe))
+    return Options(settings, networks, int(seed), Recipe(recipe), checked_bounds(bounds))
 
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
@@ -58,7 +60,27 @@ def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
         findings = Findings([*ensemble.findings, finding("no_torch")])
         ensemble, options = replace(ensemble, findings=findings), replace(options, networks=False)
     with serial_blas():
+        _require_within(ensemble, options.bounds)
         if options.paper:
-            recipe = options.recipe if options.networks else None
-            return fit_paper(ensemble, options.paper, recipe, options.seed)
-        return fit_adaptive(ensemble, options.networks, options.seed)
+            fit = fit_paper(
+                ensemble, options.paper, options.recipe if options.networks else None, options.seed
+            )
+            return replace(fit, bounds=with_stated(fit.bounds, options.bounds), stated=options.bounds)
+        return fit_adaptive(ensemble, options.networks, options.seed, options.bounds)
+
+
+def for_variable(options: Options, ensemble: Ensemble) -> Options:
+    """Bounds that were given for all the variables do not hold for their features, such as a time."""
+    is_feature = any(found.code == "feature" for found in ensemble.findings)
+    return replace(options, bounds=(None, None)) if is_feature else options
+
+
+def _require_within(ensemble: Ensemble, bounds: Stated) -> None:
+    """Rounding, and a solver's tolerance, may take a run a millionth of its spread beyond a bound."""
+    (low, high), slack = with_stated((-inf, inf), bounds), 1e-6 * ensemble.std.max()
+    for _, values in ensemble.outputs.blocks("bounds") if bounds != (None, None) else ():
+        if (beyond := values[(values < low - slack) | (values > high + slack)]).size:
+            name = ensemble.field.name or "output"
+            raise InputError(
+                f"A run has {beyond[0]:.9g} for {name!r}, outside the bounds {low:g} to {high:g}."
+            )

@@ -66,7 +66,8 @@ def growth(x):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_product_is_fitted_in_logs_and_its_indices_are_the_outputs_own(sign):
     x, new = uniform_inputs("abcde", 60), uniform_inputs("abcde", 2000, seed=1)
-    model = snc.fit(x, curves(sign * growth(x)), laws_for(x), networks=False)
+    with pytest.warns(snc.DataWarning, match="heavy tail"):
+        model = snc.fit(x, curves(sign * growth(x)), laws_for(x), networks=False)
     weights = model.validation["estimator_weight"].to_series()
     assert weights[weights.index.str.contains("log")].sum() > 0.9
     assert (sign * model.predict(new) > 0).all()

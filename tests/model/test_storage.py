@@ -138,11 +138,14 @@ def test_truncated_foreign_and_newer_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "told"), [("aligned", "The curves were aligned"), ("parts", "moving parts")]
+    ("name", "told"), [("aligned", "The curves were aligned"), ("parts", "Replicates show")]
 )
 def test_format_3_models_give_the_same_results(name, told):
     folder = STORED.with_name("format3")
     model, expected = snc.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}_results.nc")
-    found = model.statistics().assign(predicted=model.predict(pd.read_csv(folder / "new_inputs.csv")))
+    new = pd.read_csv(folder / "new_inputs.csv")
+    found = model.statistics().assign(predicted=model.predict(new))
     xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-4)
+    low, high = model.predict(new, quantiles=[0.05, 0.95])
+    assert (low < high).all() and float((high - low).mean()) < 0.5
     assert told in str(model)

@@ -99,6 +99,7 @@ FIT_SOURCES = sources(
     "selection/*.py",
     "paper/*.py",
     "model/*.py",
+    "uncertainty/*.py",
     "fitting.py",
 )
 READING_SOURCES = sources(
@@ -106,7 +107,7 @@ READING_SOURCES = sources(
 )
 POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
 NETWORK_SOURCES = sources("paper/networks/*.py")
-STATISTICS_SOURCES = sources("statistics/*.py")
+STATISTICS_SOURCES = sources("statistics/*.py", "uncertainty/*.py")
 SCORE_SOURCES = STATISTICS_SOURCES + sources("paper/reference/scoring.py", "paper/reference/fields.py")
 PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*")
 

@@ -148,7 +148,7 @@ rule fit_adaptive:
     params:
         ensemble=ensemble_settings,
         contents=data_contents,
-        study=setting("networks"),
+        study=setting("networks", "bounds"),
         seed=SETTINGS.seed,
     script:
         "../scripts/fit_adaptive.py"
@@ -173,7 +173,7 @@ checkpoint fit_stage:
         runtime=120,
     params:
         store=run_store,
-        study=setting("networks"),
+        study=setting("networks", "bounds"),
         report=report_settings,
         seed=SETTINGS.seed,
     script:

@@ -19,4 +19,4 @@ else:
     from snc.study.models import fit_and_save
 
     ensemble = chosen_ensemble(**snakemake.params.ensemble)
-    fit_and_save(ensemble, snakemake.params.study["networks"], snakemake.params.seed, folder)
+    fit_and_save(ensemble, snakemake.params.study, snakemake.params.seed, folder)

@@ -22,7 +22,7 @@ else:
     write_netcdf(runs, folder / "train.nc")
     for variable in variable_folders(runs) or [""]:
         ensemble = chosen_ensemble(str(folder / "train.nc"), variable, missing=store.simulator.missing)
-        model = fit_and_save(ensemble, params.study["networks"], params.seed, folder / variable)
+        model = fit_and_save(ensemble, params.study, params.seed, folder / variable)
         options = report_options(model, params.report["options"], runs.variables)
         rows += aggregated_limits(model, store.runs, variable, options)
     (folder / "train.nc").unlink()

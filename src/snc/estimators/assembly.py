@@ -33,11 +33,13 @@ def assemble(
     uncorrelated from point to point. With `rng`, a network may serve between the points."""
     findings, runs, cells = Findings(ensemble.findings), len(ensemble.design), point_weights(ensemble.field)
     families = int(families_of(ensemble.design, ensemble.laws).max()) + 1
-    if families < 0.8 * (settings_of(ensemble.design).max() + 1):
+    distinct = int(settings_of(ensemble.design).max()) + 1
+    if families < 0.8 * distinct:
         findings.add("families", runs=runs, families=families)
     if cells @ ensemble.std > 0:
         coarse = max((f.facts["error"] for f in findings if f.code == "interpolated"), default=0.0)
-        findings += _doubts(cells @ error / (cells @ ensemble.std**2), noise, coarse, families, settings)
+        share = cells @ error / (cells @ ensemble.std**2)
+        findings += _doubts(share, noise, coarse, families, distinct < runs, settings)
     provenance = {"snc_version": __version__, **settings}
     record = Record(
         runs,
@@ -75,7 +77,7 @@ def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator
 
 
 def _doubts(
-    share: float, noise: float, coarse: float, settings: int, options: dict[str, Any]
+    share: float, noise: float, coarse: float, settings: int, replicated: bool, options: dict[str, Any]
 ) -> list[Finding]:
     """`coarse` is the error of interpolating onto one grid, as a share of the standard deviation."""
     if share > NO_SKILL:
@@ -87,6 +89,7 @@ def _doubts(
         "poor": share > POOR,
         "noisy": min(noise, share) > share / 2,
         "runs": 2 * settings,
+        "replicated": replicated,
         "coarse": coarse**2 > share / 2,
     }
     return [finding("unexplained", None, networks=options.get("networks") != "False", **facts)]

@@ -44,6 +44,7 @@ class Compressed:
     highest: Array
     extremes: tuple[float, float]
     rows: Array  # of the sample, which is shared by every subset of the runs
+    stated: tuple[float | None, float | None] = (None, None)
 
     @cached_property
     def values(self) -> Array:
@@ -51,7 +52,11 @@ class Compressed:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return natural_bounds(*self.extremes)
+        """Zero and one, where the runs suggest them and no `stated` bound lies beyond."""
+        (low, high), (lowest, highest) = natural_bounds(*self.extremes), self.stated
+        low = -np.inf if lowest is not None and lowest < 0 else low
+        opened = highest is not None and highest > (1 if self.extremes[0] >= 0 else 0)
+        return low, np.inf if opened or (np.isinf(low) and self.extremes[0] >= 0) else high
 
     def values_at(self, count: int) -> Array:
         """The `values` at the first `count` points."""

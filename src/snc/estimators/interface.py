@@ -84,7 +84,7 @@ class Estimator:
 
     `misplaces` is the share of a small held-out error that shows features a little out of place. The rest
     is variance that the model lacks. `sparing(fit)` stands in for a slow model where many samples are needed:
-    it is quicker, and the same on average.
+    it is quicker, and the same on average. The last fit errs by the share `gains` less than a fold's.
 
     A costly estimator may fit all the folds at once, with `fit_folds`. Its `audition` is a cheap version of
     that, which must come near the best error so far for the estimator to be tried.
@@ -95,6 +95,7 @@ class Estimator:
     applies: Callable[[Runs], bool] = lambda runs: True
     family: str = ""
     misplaces: float = 0.0
+    gains: float = 0.0
     sparing: Callable[[Any], Predictor] = lambda fit: fit
     fit_folds: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None
     audition: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None

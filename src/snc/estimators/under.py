@@ -24,7 +24,9 @@ from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
 from snc.names import meant
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
+from snc.predictors.bounded import Clipped
 from snc.predictors.recoded import Recoded
+from snc.uncertainty.bounds import given_way
 
 
 def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[Surrogate, list[Finding]]:
@@ -54,7 +56,9 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
         or (source.predictor and correlation is not None)
         or surrogate.expansion is not source.expansion
     ):
-        result = _projected(result, laws, codes)
+        model = source.predictor.inner if isinstance(source.predictor, Clipped) else source.expansion
+        result = _projected(given_way(result, Recoded(model, codes), laws), laws, codes)
+        record = result.record
     doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source)
     for i in changed:
         own = None if record.design is None else record.design[:, i]

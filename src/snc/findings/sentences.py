@@ -86,12 +86,42 @@ def _measured(name: str, source: str) -> str:
     return f"The aggregated indices weigh the points by {sizes.get(source, usual)}."
 
 
-def _unexplained(share: float, poor: bool, noisy: bool, runs: int, networks: bool, coarse: bool) -> str:
+REPLICATES = (
+    " If the simulator is stochastic, repeat some settings: replicates part its noise from that error."
+)
+
+
+def _noise(share: float, ours: float, cure: str) -> str:
+    cures = {
+        "settings": "More settings would lessen the model's error; more replicates would not.",
+        "replicates": "There are too few replicates to be sure of that split: repeat more of the settings.",
+        "neither": "Neither more settings nor more replicates would lessen that sum much.",
+    }
+    noise, error = (f"{part:.0%}" if part >= 0.01 else "under 1%" for part in (share, ours))
+    return (
+        f"Replicates show that {noise} of the variance is the simulator's own noise, which belongs to no "
+        f"input. The model's error adds {error}. {cures[cure]}"
+    )
+
+
+def _tail(share: float, one_sign: bool) -> str:
+    cure = "the logarithm of the output" if one_sign else "a transform of the output, such as arcsinh,"
+    return (
+        f"The output has a heavy tail: {share:.0%} of the variance or more lies at or beyond the farthest "
+        f"run, where nothing checks the model. The indices may be far outside their limits. Fit {cure} "
+        "instead, or narrow the inputs' laws."
+    )
+
+
+def _unexplained(
+    share: float, poor: bool, noisy: bool, runs: int, networks: bool, coarse: bool, replicated: bool
+) -> str:
     cure = f"Add runs with new values of all the inputs (try {runs} or more), or narrow their ranges."
     cure += " If waves or peaks move from run to run, allow networks." * (not networks)
+    cure += REPLICATES * (not replicated)
     harm = "any total index may be that much too low, so trust the ranking only where the limits are apart"
     harm = "it is too poor to rank the inputs with confidence" if poor else harm
-    cure = "Add runs, or check the simulator's noise." if noisy else cure
+    cure = "Add runs, or check the simulator's noise." + REPLICATES * (not replicated) if noisy else cure
     cure = "Much of that may come from interpolation: have the solver write more steps." if coarse else cure
     return f"The model leaves {share:.0%} of the variance of held-out runs unexplained: {harm}. {cure}"
 
@@ -196,7 +226,11 @@ NOTES: dict[str, Sentence] = {
     "screened": "The neural field was fitted without {names}. That does not show that they are idle: "
     "their upper limits allow for all that the model leaves unexplained.",
     "capped": "Every output is between 0 and 1, so it was taken for a fraction, and predictions stay below "
-    "1. If it can exceed 1, give it in a smaller unit.",
+    "1. If it can exceed 1, say so with --bounds 0:inf (bounds= in snc.fit).",
+    "gave_way": "No run crosses {bound}, but the model clearly does, so that was not taken for a bound. If "
+    "it is one, give --bounds (bounds= in snc.fit).",
+    "feature": "",
+    "noise": _noise,
     "no_torch": "torch is not installed, so no network was tried. Waves and moving maps need one.",
     "no_coefficient_network": "The field is too large or too rough for a coefficient network, so none is "
     "used.",
@@ -230,6 +264,7 @@ WARNINGS: dict[str, Sentence] = {
     ),
     "several_families": "The columns form several numbered families ({stems}), which were fitted as one "
     "field. If they are different quantities, fit one at a time: snc.read gives a variable for each.",
+    "tail": _tail,
     "unplaced": "A value of {name!r} is missing, so its points were taken as labels of equal weight. Fill it "
     "in, or leave that point out.",
     "no_line": "{name!r} repeats, and runs no one way, so its points were taken as labels of equal weight. "

@@ -63,7 +63,7 @@ def parse_document(text: str) -> Any:
         json.loads(text)
         text = json.dumps(json.loads(text, object_pairs_hook=_unique), ensure_ascii=False)
     except json.JSONDecodeError:
-        text = re.sub(r"(?m)^\s*//.*", "", text).expandtabs(4).translate(TYPOGRAPHY)
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text).expandtabs(4).translate(TYPOGRAPHY)
     try:
         given = _numbers(yaml.load(text, _Loader))
     except yaml.YAMLError as error:

@@ -16,7 +16,8 @@ ORIGINAL_NAME = "snc_name"  # the attribute of a netCDF variable whose own name 
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
-    safe = table.rename(index=_no_formula, columns=_no_formula).rename_axis(_no_formula(table.index.name))
+    safe = table.rename(index=_no_formula, columns=_no_formula)
+    safe = safe.rename_axis([_no_formula(name) for name in table.index.names])
     for k, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufMm":
             safe.isetitem(k, safe.iloc[:, k].map(_no_formula))

@@ -18,6 +18,8 @@ from snc.layouts.run_ids import NUMBERED_RUN, id_keys, names_runs
 from snc.layouts.wide import from_rows
 from snc.names import is_place
 
+LAST_NUMBER = r"(?<!\d)(\d+)$"  # tried once for each run of digits
+
 
 @dataclass(frozen=True)
 class Tall:
@@ -36,7 +38,7 @@ class Tall:
         place: int | None = others[0] if len(others) == 1 and is_place(words[others[0]]) else 0
         place = place if (place in others if ids.any() else len(words) == len(table) + 1) else None
         heads = frame.columns[np.arange(len(words)) != place]
-        numbers = heads.astype(str).str.extract(r"(\d+)$")[0].astype(float)
+        numbers = heads.astype(str).str.extract(LAST_NUMBER)[0].astype(float)
         numbered = all(map(NUMBERED_RUN.fullmatch, heads.astype(str)))
         if ids.any() and ids.sum() >= len(heads) - 1 - 0.1 * len(ids) and not _shifted(heads, table.index):
             tall = Tall(place, "ids", tuple(frame.columns))
@@ -72,7 +74,7 @@ class Tall:
             frame = frame.iloc[:, np.arange(frame.shape[1]) != self.place].set_axis(index)
         frame = (frame.rename_axis(None) if "nnamed" in str(frame.index.name) else frame).T.rename_axis("run")
         if self.headers == "numbers":
-            frame.index = pd.Index(frame.index.str.extract(r"(\d+)$")[0].astype(int), name="run")
+            frame.index = pd.Index(frame.index.str.extract(LAST_NUMBER)[0].astype(int), name="run")
         frame = frame.reset_index(drop=True) if self.headers == "order" else frame
         return {"output": Output(from_rows(frame, findings))}
 

@@ -18,6 +18,7 @@ from snc.field.geometry import Coordinate, Field
 from snc.findings import Finding
 from snc.findings.stored import from_sentences
 from snc.model.examples import Examples, Smaller
+from snc.model.held_out import HeldOut, Noise
 from snc.model.surrogate import Record, Surrogate, Uncertainty
 from snc.predictors.aligned import Aligned
 from snc.predictors.anchors import Anchors
@@ -99,6 +100,9 @@ FORMAT_3 = FORMAT_2 | {
     "Aligned": _entry(Aligned, "timing shape power places channels"),
     "MovingParts": _entry(MovingParts, "basis weights splines places offset scale"),
     "Remainder": _entry(Remainder, *FORMAT_2["Remainder"].keys, "effort"),
+    "HeldOut": _entry(HeldOut, "anchors design errors families final noise"),
+    "Noise": _entry(Noise, "variance error error_of_rest"),
+    "Surrogate": _entry(Surrogate, *FORMAT_2["Surrogate"].keys, "held_out stated"),
     "Finding": _entry(Finding, "code facts sentence warns told"),
     "Record": _entry(
         Record,

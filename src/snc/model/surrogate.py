@@ -15,8 +15,11 @@ from snc.field.cells import point_weights
 from snc.field.geometry import Field
 from snc.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
+from snc.model.held_out import HeldOut
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
+
+Stated = tuple[float | None, float | None]  # the bounds that the user gave
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Surrogate:
 
     Where runs lie on a bound, a prediction within `margin` times √unexplained of it stands for the bound
     itself. A model under other laws keeps the fit as its `source`, and names the inputs whose laws were
-    `changed`.
+    `changed`. Formats 1 and 2, and the paper's method, have no `held_out`.
     """
 
     method: str
@@ -116,6 +119,8 @@ class Surrogate:
     margin: float = 0.0
     source: "Surrogate | None" = None
     changed: tuple[str, ...] = ()
+    held_out: HeldOut | None = None
+    stated: Stated = (None, None)
 
     @cached_property
     def samples(self) -> dict[bytes, Any]:
@@ -134,6 +139,15 @@ class Surrogate:
     @property
     def laws(self) -> tuple[Law, ...]:
         return tuple(basis.law for basis in self.expansion.basis.inputs)
+
+    @cached_property
+    def noise(self) -> Array | None:
+        """The part of `unexplained` that replicates show to be the simulator's own scatter."""
+        held = self.held_out
+        if held is None or held.noise is None:
+            return None
+        on_grid = held.noise.variance[held.anchors.nearest] * self.record.observed
+        return np.clip(self.carried(on_grid[None])[0], 0, self.unexplained)
 
     def missing_share(self) -> float:
         """`unexplained` over the whole field, as a share of the variance of independent inputs."""

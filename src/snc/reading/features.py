@@ -102,6 +102,7 @@ def _features_of(
             if len(absent := ids[whole & ~np.isfinite(values)]):
                 findings.add("lacks_feature", feature=feature.name, runs=absent, of=whole.sum())
                 findings.drop(absent, f"no {feature.name!r}", warns=False)
+            findings.add("feature")
             if broken and feature.name not in ("end", "final"):
                 findings.add("over_gaps", True, feature=feature.name)
             values = np.where(whole & np.isfinite(values), values, np.nan)

@@ -56,7 +56,9 @@ def write_analysis(
         write_mesh(found, surrogate.field, folder / name)
     grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
     with meanwhile(lambda: write_netcdf(found, folder / "statistics.nc")):
-        page = report_page(surrogate, single, grouped, settling, chances, scope(weights, where))
+        page = report_page(
+            surrogate, single, grouped, settling, chances, scope(weights, where), where, weights
+        )
         write_text(folder / "report.html", page)
     return summary(surrogate, ranking(found))
 

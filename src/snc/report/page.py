@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from snc.design.dependence import pairs_of
 from snc.errors import listing
 from snc.model.surrogate import Surrogate
+from snc.report.bands import bands_text
 from snc.report.chances import exceedance_figure, exceedance_text
 from snc.report.details import effects_figure, interactions, output_figure
 from snc.report.explorer import explorer_data, packed_library
 from snc.report.features import feature_advice
+from snc.report.idle import idle_text
 from snc.report.overview import MAX_BARS, WHOLE, Overview
 from snc.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.report.settling import Settling, settling_figure
@@ -23,8 +25,7 @@ from snc.report.style import png, styled
 from snc.statistics.summary import headline, index_text, makeup, percent, verdict
 from snc.statistics.tables import networked_inputs
 from snc.threads import meanwhile
-
-BOUNDS = {(True, True): "between 0 and 1", (True, False): "at least 0", (False, True): "at most 0"}
+from snc.uncertainty.bounds import with_stated
 
 
 def render(template: str, **values: Any) -> str:
@@ -42,14 +43,25 @@ def report_page(
     settling: Settling | None = None,
     chances: xr.DataArray | None = None,
     scope: str = WHOLE,
+    where: Any = None,
+    weights: Any = None,
 ) -> str:
-    """Each of `groups` has a name, its inputs, and its row of the ranking. `scope` is what that covers."""
+    """Each of `groups` has a name, its inputs, and its row of the ranking.
+
+    `scope` says what that covers, given `where` and `weights`.
+    """
     view, varies = Overview(surrogate, statistics, scope), bool(surrogate.expansion.varies.any())
 
     def numbers() -> dict[str, Any]:
         explorer = explorer_data(view) if varies else None
         shares = interactions(view) if varies and not view.dependent else []
-        return {"explorer": explorer, "library": packed_library() if explorer else "", "interactions": shares}
+        idle = idle_text(view, where, weights) if varies else ""
+        return {
+            "idle": idle,
+            "explorer": explorer,
+            "library": packed_library() if explorer else "",
+            "interactions": shares,
+        }
 
     with styled(), meanwhile(numbers) as computed:
         figures = _figures(view) if varies else {}
@@ -85,6 +97,7 @@ def report_page(
         ],
         settling=settling,
         timing=_timing(view),
+        bands=bands_text(surrogate) if varies else "",
         advice=feature_advice(surrogate) if varies else None,
         **computed.result(),
         more_runs=more_runs_text(view) if varies else "",
@@ -97,7 +110,7 @@ def report_page(
         sampling_error=statistics.attrs.get("sampling_error"),
         chances="" if chances is None else exceedance_text(chances),
         makeup=makeup(surrogate),
-        bounds=BOUNDS.get(tuple(np.isfinite(surrogate.bounds))),
+        bounds=_bounds(surrogate),
         has_off_grid_error=np.isfinite(surrogate.off_grid.error),
     )
 
@@ -114,6 +127,15 @@ def _figures(view: Overview) -> dict[str, Figure | None]:
         figures["totals"] = view.labelled_totals_figure() if kind == "bars" else view.totals_figure()
         figures["output"] = output_figure(view)
     return figures
+
+
+def _bounds(surrogate: Surrogate) -> str:
+    """A guessed bound lies a hair inside zero or one."""
+    low, high = surrogate.bounds
+    guessed = -np.inf if np.isinf(low) else 0, np.inf if np.isinf(high) else int(high > 0.5)
+    low, high = with_stated(guessed, surrogate.stated)
+    sides = [f"at least {low:g}"] * bool(low > -np.inf) + [f"at most {high:g}"] * bool(high < np.inf)
+    return " and ".join(sides)
 
 
 def _timing(view: Overview) -> dict[str, Any] | None:

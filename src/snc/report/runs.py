@@ -1,5 +1,7 @@
 """The runs themselves, two of them beside their held-out predictions, and fits to fewer runs."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -8,6 +10,7 @@ from snc.arrays import Array
 from snc.design.laws import labels_of
 from snc.errors import listing
 from snc.model.examples import Examples
+from snc.report.bands import example_bands
 from snc.report.overview import Overview
 from snc.report.style import PALETTE, panels, plain_log, short, with_units
 from snc.statistics.summary import percent
@@ -30,6 +33,13 @@ def runs_figure(view: Overview, examples: Examples) -> Figure | None:
             ax.axline((simulated.mean(),) * 2, slope=1, color="#bbb")
             ax.plot(simulated, predicted, ".", color=PALETTE[5], markersize=3 if len(simulated) > 50 else 6)
             ax.set(xlabel="simulated", ylabel="predicted")
+    for ax, sides in zip(axes[-2:], () if (bands := example_bands(surrogate, examples)) is None else bands):
+        style: dict[str, Any] = {"color": PALETTE[5], "alpha": 0.3, "zorder": 2}
+        if is_curve:
+            (x, low), (_, high) = (_along(view, examples, side) for side in sides)
+            ax.fill_between(x, low, high, linewidth=0, **style)
+        else:
+            ax.vlines(ax.lines[-1].get_xdata(), *sides, linewidth=0.6, **style)
     if is_curve:
         _draw_band(axes[0], view, examples)
         units = surrogate.field.attrs.get("units")
@@ -109,10 +119,13 @@ def more_runs_text(view: Overview) -> str:
     record, missed = view.surrogate.record, _missed(view)
     if view.surrogate.source:
         return ""
+    for found in record.findings:
+        if found.code == "noise":
+            return found.sentence
     if missed < 1e-3:
         return "More runs would change next to nothing."
     if not record.smaller:
-        return ""
+        return "Probably, unless the simulator is stochastic. Replicates would show how much is its noise."
     half = record.smaller[-1]
     change = (
         f"Going from {half.runs} runs to {record.runs} took the unexplained share from "
@@ -120,7 +133,7 @@ def more_runs_text(view: Overview) -> str:
     )
     if missed < 0.75 * half.unexplained:
         return f"{change}, so more runs should help further."
-    return f"{change}, so more runs would help only slowly. The cause may be noise, or a missing input."
+    return f"{change}, so more runs would help only slowly. Replicates would show any noise."
 
 
 def _missed(view: Overview) -> float:

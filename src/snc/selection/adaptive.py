@@ -20,18 +20,21 @@ from snc.expansion.expansion import Expansion
 from snc.expansion.functions import candidate_bases, unplaced
 from snc.field.cells import point_weights
 from snc.findings import finding
-from snc.model.surrogate import Surrogate, Uncertainty
+from snc.model.surrogate import Stated, Surrogate, Uncertainty
 from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped, Link
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 from snc.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.selection.comparison import Comparison
-from snc.selection.evidence import examples, smaller_fits
+from snc.selection.evidence import examples, held_out, smaller_fits
 from snc.selection.families import Leader, best_expansion
 from snc.selection.folds import canonical_order
 from snc.selection.gates import CANDIDATES
 from snc.selection.mixing import Mixed, best_mixture
+from snc.uncertainty.bounds import given_way, with_stated
+from snc.uncertainty.noise import advice
+from snc.uncertainty.tails import tail_findings
 
 SPARSE_ANCHORS = 4  # points for each
 TELLING = 0.1  # the weight from which a member of a mixture has its say in the notes
@@ -48,9 +51,9 @@ class _Winner(NamedTuple):
     remainder: Remainder | None = None
 
 
-def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surrogate:
+def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: Stated) -> Surrogate:
     rng, settings = np.random.default_rng(seed), {"seed": seed, "networks": str(networks)}
-    runs = _runs(ensemble, compress(ensemble), networks, seed)
+    runs = _runs(ensemble, replace(compress(ensemble), stated=stated), networks, seed)
     outputs = runs.outputs
     if not runs.scores.size:  # a constant output
         none, expansion = np.zeros(0), constant(runs.bases).expansion(outputs)
@@ -66,6 +69,7 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
 
     errors = mixed.errors if mixed else comparison.errors_of(leader.residuals)
     bounds = credible_bounds(comparison, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
+    bounds, held = with_stated(bounds, stated), held_out(comparison, errors, mixed.final if mixed else 1.0)
     won = (
         _from_mixture(mixed, leader, comparison, bounds, ensemble.correlation)
         if mixed
@@ -80,25 +84,36 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int) -> Surroga
     )
     shown = examples(comparison, errors)
     smaller = () if mixed else smaller_fits(comparison, leader, trials, scale)
-    surrogate = assemble(
-        ensemble, won.expansion, won.error, len(comparison.values), settings, between, comparison.noise
+    noise = max(comparison.noise, float(held.noise.variance @ comparison.shares) if held.noise else 0)
+    surrogate = assemble(ensemble, won.expansion, won.error, len(comparison.values), settings, between, noise)
+    bounds = with_stated(firm_bounds(outputs, bounds, won.error), stated)
+    capped = (
+        stated[1] is None and bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
     )
-    bounds = firm_bounds(outputs, bounds, won.error)
-    capped = bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
     record = surrogate.record.adding([finding("capped")] * bool(capped))
     for trial in trials:
         if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
             record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
-    return replace(
+    if held.noise and held.noise.variance.any():
+        record = record.adding([advice(held.noise, comparison.shares, comparison.overall(errors))])
+    surrogate = replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
         record=replace(record, estimators=table, examples=shown, smaller=smaller),
         bounds=bounds,
-        margin=margin(comparison, errors, won.unexplained[anchors.points]),
+        margin=margin(
+            comparison, errors, won.unexplained[anchors.points], with_stated(outputs.bounds, stated)
+        ),
         predictor=won.predictor,
         remainder=won.remainder,
+        held_out=held,
+        stated=stated,
     )
+    if not mixed:  # a mixture's expansion is that of its clipped values
+        surrogate = given_way(surrogate, won.expansion, surrogate.laws)
+    tails = tail_findings(surrogate, outputs.values_at(len(anchors.points)), comparison.shares)
+    return replace(surrogate, record=surrogate.record.adding(tails))
 
 
 def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:

@@ -28,9 +28,9 @@ def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) 
     return -np.inf if lowest - low > clear else low, np.inf if high - highest > clear else high
 
 
-def margin(comparison: Comparison, errors: Array, unexplained: Array) -> float:
+def margin(comparison: Comparison, errors: Array, unexplained: Array, bounds: tuple[float, float]) -> float:
     """In √`unexplained` (anchors,): it puts as many held-out predictions on a bound as there are values."""
-    low, high = comparison.runs.outputs.bounds
+    low, high = bounds
     share = np.mean((comparison.values == low) | (comparison.values == high))
     if not share:
         return 0.0

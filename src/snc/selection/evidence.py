@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from snc.arrays import Array
-from snc.ensemble.replicates import families_of
+from snc.ensemble.replicates import families_of, settings_of
 from snc.estimators.estimate import Estimate
 from snc.expansion.functions import is_learned
 from snc.model.examples import Examples, Smaller
+from snc.model.held_out import KEPT, HeldOut
 from snc.selection.comparison import Comparison, Trial
 from snc.selection.families import Leader
+from snc.uncertainty.noise import replicated
 
 SHOWN = 6
 CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
@@ -26,6 +28,17 @@ def examples(comparison: Comparison, errors: Array) -> Examples:
     some = values[:: -(-len(values) // SHOWN)]
     predicted = np.clip(comparison.values[chosen] - errors[chosen], *comparison.runs.outputs.bounds)
     return Examples(points, band, some.copy(), comparison.values[chosen], predicted, design[chosen])
+
+
+def held_out(comparison: Comparison, errors: Array, final: float) -> HeldOut:
+    runs, some = comparison.runs, slice(None, None, 1 + (len(errors) - 1) // KEPT)
+    rows, errors = np.concatenate([held.rows for held in comparison.held_out]), errors / comparison.std
+    values = runs.outputs.values_at(len(comparison.std)) / comparison.std
+    noise = replicated(settings_of(runs.design), values, rows, errors, comparison.shares)
+    families = families_of(runs.design, runs.laws)[rows[some]]
+    return HeldOut(
+        comparison.anchors, runs.design[rows[some]], errors[some].astype(np.float32), families, final, noise
+    )
 
 
 def smaller_fits(

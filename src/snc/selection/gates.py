@@ -65,7 +65,7 @@ def _inexact(now: Standing) -> bool:
 # rare errors that held-out runs seldom show. The factors `within` were set on the nine moving models and
 # four simulators. Where the neural field's audition was over 2.1 times the best error, it gained little.
 # An audition is too short to overfit, so it shows what screening loses and not what it gains. It also
-# scatters by a tenth or more. So fewer inputs are kept unless they are clearly worse.
+# scatters by a tenth or more. So where the network leads, fewer inputs are kept unless clearly worse.
 CANDIDATES = [
     Candidate(pair(POLYNOMIALS, SPARSE)),
     Candidate(pair(POLYNOMIALS, SHRINKAGE), [_noisy]),
@@ -77,7 +77,7 @@ CANDIDATES = [
         screened(NEURAL_FIELD),
         [_moving],
         handicap=0.8,
-        within=(4, 3),
+        within=(1, 1),
         instead_of=(NEURAL_FIELD, _overfitted, 1.25),
     ),
     Candidate(NEURAL_FIELD, [_moving], handicap=0.8, within=(4, 3)),

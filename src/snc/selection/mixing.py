@@ -17,8 +17,12 @@ from snc.predictors.mixture import Mixture
 from snc.selection.comparison import Comparison, Trial
 from snc.selection.families import Leader
 from snc.selection.stacking import stack, steady_weights
+from snc.uncertainty.bounds import with_stated
 
 LEVELS = (0.2, 0.02, 0.002)  # between the classes, in the field's root-mean-square standard deviation
+# A mean of two sharp fronts is a blurred one, which lacks variance. So a model of moving features must be this
+# near the best of them. On a dam break, a worse one predicted no better, and spoilt the indices by a tenth.
+ALIKE = 1.15
 FAR_OFF = 0.5  # of a point's variance
 WORTHWHILE = 0.97  # of the expansion's error, whose statistics need no sampling
 
@@ -29,6 +33,7 @@ class Mixed:
 
     `missing` (anchors,) is the part of the mean squared error that is variance which the mixture lacks.
     `fits` are its members by name, but for the expansion. `sparing` is the mixture of their stand-ins.
+    The final fit is expected to err by the share `final` of what the folds' fits do.
     """
 
     mixture: Mixture
@@ -37,10 +42,11 @@ class Mixed:
     weights: dict[str, float]
     fits: dict[str, Any]
     sparing: Mixture
+    final: float
 
 
 def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]) -> Mixed | None:
-    runs, others = comparison.runs, [trial for trial in trials if trial.residuals is None]
+    runs, others = comparison.runs, _worth_mixing(comparison, trials)
     if not others:
         return None
     std, settled = runs.outputs.std, leader.settled
@@ -56,7 +62,9 @@ def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]
         scale = (1 / comparison.std if k else np.ones(len(at_anchors)))[at_anchors == k]
         weights[:, k], mixed = stack([member[own] * scale for member in members], choose)
         errors[own] = mixed / scale
-    errors = comparison.values - np.clip(comparison.values - errors, *runs.outputs.bounds)
+    errors = comparison.values - np.clip(
+        comparison.values - errors, *with_stated(runs.outputs.bounds, runs.outputs.stated)
+    )
 
     new, old = (comparison.unexplained(e[settled]) for e in (errors, members[0]))
     overall = comparison.shares @ new / max(comparison.shares @ old, 1e-300)
@@ -72,9 +80,17 @@ def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]
     shares = weights[:, at_anchors] @ comparison.shares
     by_name = {name: shares[0] * weight for name, weight in leader.weights.items()}
     by_name |= {trial.name: share for trial, share in zip(others, shares[1:])}
-    # A model that is far off, or sees noise, predicts a mean instead, and then lacks all that it misses.
-    misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors]
-    misplaced *= max(0, 1 - comparison.noise / max(comparison.shares @ new, 1e-300))
-    misplaced *= np.maximum(1 - new / FAR_OFF, 0)
-    missing = new * (1 - misplaced) * comparison.std**2
-    return Mixed(mixture, errors, missing, by_name, named, sparing)
+    # A model that is far off, or sees noise, predicts a mean instead. It then lacks all that it misses, and
+    # gains little from its last fit.
+    sharp = max(0, 1 - comparison.noise / max(comparison.shares @ new, 1e-300))
+    misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors] * sharp
+    missing = new * (1 - misplaced * np.maximum(1 - new / FAR_OFF, 0)) * comparison.std**2
+    gain = [trial.estimator.gains for trial in others] @ shares[1:] * sharp
+    final = float(1 - gain * max(1 - comparison.shares @ new / FAR_OFF, 0))
+    return Mixed(mixture, errors, missing, by_name, named, sparing, final)
+
+
+def _worth_mixing(comparison: Comparison, trials: Sequence[Trial]) -> list[Trial]:
+    moving = {trial.name: comparison.overall(trial.errors) for trial in trials if trial.estimator.misplaces}
+    limit = ALIKE * min(moving.values(), default=0)
+    return [trial for trial in trials if trial.residuals is None and moving.get(trial.name, 0) <= limit]

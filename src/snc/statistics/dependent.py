@@ -1,29 +1,18 @@
-"""The mean, the variance and the indices of dependent inputs, with their limits.
-
-With u the unexplained share, N runs, and e the standard error of sampling the surrogate:
-
-    Var S = 4 S (1 − S) u / N + (S u · error_scatter)² + (t e)² + 4 S (1 − S)² · correlation_error²
-    lower = S − DEVIATIONS √(Var S),    upper = S + DEVIATIONS √(Var S) + u
-
-e is itself estimated from a few replicates, so t is the ratio of Student's 97.5% point to the normal one. The
-last term of Var S is that of a squared correlation which is estimated from the runs. Whatever is unexplained
-may belong to any index, since one input can stand in for another.
-"""
+"""The mean, the variance and the indices of dependent inputs, with their limits."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri, stdtrit
 
 from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
 from snc.statistics.conditioning import REPLICATES, Sampled, sampled
-from snc.statistics.limits import DEVIATIONS
 from snc.statistics.sums import ratio
+from snc.uncertainty.doubts import of_samples
+from snc.uncertainty.limits import limits, share_of
 
 KINDS = ("first_order", "shapley", "total_order")
-STUDENT = stdtrit(REPLICATES - 1, 0.975) / ndtri(0.975)
 
 
 def dependent_fields(
@@ -55,26 +44,19 @@ def dependent_fields(
         "unexplained": field.wrap(ratio(surrogate.unexplained, explained + surrogate.unexplained)),
         "second_order": field.wrap(np.zeros((0, field.size)), "pair"),
     }
+
+    def with_limits(index: Array, sampling: Array, over: Array | None) -> dict[str, Array]:
+        if surrogate.uncertainty is None:
+            return {"": index}
+        share, doubts = (
+            share_of(surrogate, error, variance, over),
+            of_samples(surrogate, index, sampling, REPLICATES),
+        )
+        return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, doubts))))
+
     for kind, part, overall, pointwise in zip(KINDS, parts, found.overall_error, found.pointwise_error):
-        own = _with_limits(surrogate, ratio(part, variance), ratio(error, variance), pointwise[:, None])
-        fields |= {kind + side: field.wrap(values, "input") for side, values in own.items()}
-        own = _with_limits(surrogate, ratio(part @ cells, whole), ratio(cells @ error, whole), overall)
-        fields |= {
-            f"aggregated_{kind}{side}": xr.DataArray(values, dims="input") for side, values in own.items()
-        }
+        for side, values in with_limits(ratio(part, variance), pointwise[:, None], None).items():
+            fields[kind + side] = field.wrap(values, "input")
+        for side, values in with_limits(ratio(part @ cells, whole), overall, cells).items():
+            fields[f"aggregated_{kind}{side}"] = xr.DataArray(values, dims="input")
     return fields, {"sampling_error": float(found.overall_error.max())}
-
-
-def _with_limits(surrogate: Surrogate, index: Array, unexplained: Array, sampling: Array) -> dict[str, Array]:
-    doubt, record = surrogate.uncertainty, surrogate.record
-    if doubt is None:
-        return {"": index}
-    u = np.minimum(unexplained * doubt.misplacement, 1)
-    fit = (
-        4 * index * (1 - index) * u / (record.families or record.runs)
-        + (index * u * doubt.error_scatter) ** 2
-    )
-    estimation = 4 * index * (1 - index) ** 2 * surrogate.correlation_error**2
-    reach = DEVIATIONS * np.sqrt(fit + (STUDENT * sampling) ** 2 + estimation)
-    reach += doubt.jump_error * index * (1 - index)
-    return {"": index, "_lower": np.maximum(index - reach, 0), "_upper": np.minimum(index + reach + u, 1)}

@@ -8,9 +8,10 @@ import xarray as xr
 
 from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
-from snc.statistics.limits import limits
 from snc.statistics.sums import pointwise, ratio
 from snc.threads import in_parallel
+from snc.uncertainty.doubts import Share, of_terms
+from snc.uncertainty.limits import limits, share_of
 
 
 def independent_fields(
@@ -57,29 +58,43 @@ def independent_fields(
     shapley = own + portions @ energy + np.sum(rest_shapley * cells, axis=1)
     fields["aggregated_shapley"] = xr.DataArray(ratio(shapley, whole), dims="input")
 
-    if doubt:
-        error = np.minimum(error * doubt.misplacement, variance)
-        every = sums(doubt.variance[None])
     for name, index in indices.items():
         fields[name] = field.wrap(index, "input")
         fields[f"aggregated_{name}"] = xr.DataArray(ratio(overall[name], whole), dims="input")
-        if not doubt:
-            continue
-        bounded = partial(limits, surrogate, members[name], name == "total_order")
-        bounds = _by_blocks(
-            bounded, index, variance, error, rest, sums(members[name] * doubt.variance), every
-        )
-        by_term = doubt.variance * energy * (cells @ error)
-        if doubt.covariance is not None:
-            pulled = expansion.weights @ metric
-            by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
-        linear = members[name] @ by_term, by_term.sum()
-        overall_bounds = bounded(ratio(overall[name], whole), whole, cells @ error, cells @ rest, linear)
+    if not doubt:
+        return fields, pairs
+
+    share, overall_share = (share_of(surrogate, error, variance, own) for own in (None, cells))
+    every, by_term = sums(doubt.variance[None]), doubt.variance * energy
+    if doubt.covariance is not None:  # only the part of the error that resembles a term moves that term
+        pulled = expansion.weights @ metric
+        by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+        by_term = by_term / max(float(np.nan_to_num(overall_share.u * whole)), 1e-300)
+    for name, index in indices.items():
+        bounded = partial(_limits, surrogate, members[name], name == "total_order")
+        linear = np.vstack([sums(members[name] * doubt.variance), every])
+        bounds = _by_blocks(bounded, index, variance, rest, linear, *share)
+        linear = np.append(members[name] @ by_term, by_term.sum())
+        overall_bounds = bounded(ratio(overall[name], whole), whole, cells @ rest, linear, *overall_share)
         for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
             fields[f"{name}_{side}"] = field.wrap(bound, "input")
             fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
-
     return fields, pairs
+
+
+def _limits(
+    surrogate: Surrogate,
+    members: Array,
+    total: bool,
+    index: Array,
+    variance: Array,
+    rest: Array,
+    linear: Array,
+    *share: Array,
+) -> tuple[Array, Array]:
+    scale = np.where(variance > 0, variance, np.nan)
+    doubts = of_terms(surrogate, members, total, index, share[0], rest / scale, linear / scale)
+    return limits(surrogate, index, Share(*share), doubts)
 
 
 def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_point: Array) -> Array:
@@ -87,8 +102,7 @@ def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_po
     bounds = np.empty((2, *index.shape))
 
     def fill(block: slice) -> None:
-        variance, error, rest, own, every = (values[..., block] for values in by_point)
-        bounds[..., block] = bounded(index[:, block], variance, error, rest, (own * error, every * error))
+        bounds[..., block] = bounded(*(values[..., block] for values in (index, *by_point)))
 
     in_parallel(fill, blocks(index.shape[1], len(index), 2**16))
     return bounds

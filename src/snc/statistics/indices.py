@@ -33,6 +33,11 @@ def statistics(
         fields = {
             name: values * varies if "input" in values.dims else values for name, values in fields.items()
         }
+    if surrogate.noise is not None:
+        part = np.divide(
+            surrogate.noise, surrogate.unexplained, np.zeros(field.size), where=surrogate.unexplained > 0
+        )
+        fields["noise"] = fields["unexplained"] * field.wrap(part)
     fields["mean"] = fields["mean"].assign_attrs(field.attrs)
     fields["variance"] = fields["variance"].where(fields["mean"].notnull())
     if "units" in field.attrs:

@@ -1,12 +1,9 @@
 """Quantiles and probabilities of exceedance at every point, from samples of the surrogate and of its error.
 
 The surrogate alone is too narrow by the variance U that it leaves unexplained, so each sample gets an error
-of mean zero, and of variance U on average. It is normal. Where the output has a bound, it is instead
-log-normal in the distance s from the nearer bound, s (e^(σ ε − σ²/2) − 1) with σ² = log(1 + U / E s²), which
-keeps the bound and grows with the output. The mean and the variance of the samples are then those of
-`statistics`.
-
-Where a few runs hold most of the held-out error, U varies as much from sample to sample.
+of mean zero. The model of the error says which samples get much of it, and its variance is U on average.
+Where the output has a bound, the error is log-normal in the distance from that, which keeps the bound.
+The mean and the variance of the samples are then those of `statistics`.
 
 If runs lie on the bound itself, as a depth of zero does, samples within the model's `margin` are put on it.
 """
@@ -28,21 +25,28 @@ from snc.model.surrogate import Surrogate
 from snc.progress import progress
 from snc.statistics.tables import clear_of
 from snc.threads import in_parallel
+from snc.uncertainty.samples import sampled_errors
 
+ROUND_OFF = 1e-6  # of the standard deviation
 LEAST, MOST = 2048, 16384  # samples
 VALUES, COSTLY_VALUES = 2**25, 2**21  # in all, if that leaves enough: of an expansion, and of any other model
 
 
-def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[Finding]]:
-    """The result, and the warnings that go with it."""
+def probabilities(q: Any, name: str) -> Array:
     try:
         shares = np.atleast_1d(np.asarray(q, float))
     except (TypeError, ValueError):
         shares = np.array([np.nan])
     if shares.ndim != 1 or not len(shares) or not ((shares > 0) & (shares < 1)).all():
         raise InputError(
-            f"q must be probabilities strictly between 0 and 1, such as [0.05, 0.95], not {q!r}."
+            f"{name} must be probabilities strictly between 0 and 1, such as [0.05, 0.95], not {q!r}."
         )
+    return shares
+
+
+def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[Finding]]:
+    """The result, and the warnings that go with it."""
+    shares = probabilities(q, "q")
     field, least = surrogate.field, least_supported(surrogate)
     found = np.empty((len(shares), field.size))
     for points, values in _samples(surrogate):
@@ -70,7 +74,10 @@ def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list
     limit, present = on_field(field, threshold, "threshold").ravel(), ~np.isnan(surrogate.expansion.mean)
     if np.isnan(limit[present]).any():
         raise InputError("threshold must be a number, or a field with a number at every point.")
-    found = np.empty(field.size)
+    # A value that equals the threshold does not exceed it, whatever the model's last digits are.
+    found, std = np.empty(field.size), np.sqrt(surrogate.expansion.variance() + surrogate.unexplained)
+    error = np.sqrt(surrogate.unexplained)
+    limit = limit + ROUND_OFF * std + 10 * error * (error < 10 * ROUND_OFF * std)
     for points, values in _samples(surrogate):
         found[points] = np.mean(values > limit[points], axis=0)
     supported, varies = np.minimum(found, 1 - found) >= least, surrogate.expansion.varies
@@ -88,24 +95,12 @@ def least_supported(surrogate: Surrogate) -> float:
     return 1 / (surrogate.record.families or surrogate.record.runs)
 
 
-def _error_sizes(surrogate: Surrogate, normal: Array) -> Array:
-    """Log-normal factors of mean one on U, which give the errors the kurtosis of the held-out ones."""
-    doubt = surrogate.uncertainty
-    excess = max(doubt.error_scatter**2 * surrogate.record.held_out_runs - 2, 0) if doubt else 0
-    variance = np.log1p(excess / 3)
-    return np.exp(np.sqrt(variance) * normal - variance / 2)
-
-
 def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
     """Blocks of points, and their values (samples, points)."""
     expansion, size, (low, high) = surrogate.expansion, surrogate.field.size, surrogate.bounds
     budget = (COSTLY_VALUES if surrogate.predictor else VALUES) / size
     normal = normal_points(len(surrogate.names) + 2, 2 ** round(np.log2(np.clip(budget, LEAST, MOST))), 4)
-    design, noise = (
-        from_scores(surrogate.laws, correlated(normal[:, 2:], surrogate.correlation)),
-        normal[:, :1],
-    )
-    sizes = _error_sizes(surrogate, normal[:, 1:2])
+    design = from_scores(surrogate.laws, correlated(normal[:, 2:], surrogate.correlation))
     scores = None if surrogate.predictor else expansion.scores(design)
     for block in progress(list(blocks(size, len(design), 2**23)), "sampling"):
         points = np.arange(size)[block]
@@ -115,18 +110,5 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
             )
         else:
             values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)
-        unexplained = surrogate.unexplained[block]
-        if np.isinf([low, high]).all():
-            values += noise * np.sqrt(sizes * unexplained)
-        else:
-            distance = np.where(values - low < high - values, values - low, values - high)
-            sigma = np.sqrt(
-                np.log1p(
-                    sizes
-                    * unexplained
-                    / np.maximum(np.mean(distance**2, axis=0), 1e-6 * unexplained + 1e-300)
-                )
-            )
-            on_bound = abs(distance) < surrogate.margin * np.sqrt(unexplained)
-            values += distance * np.where(on_bound, -1, np.expm1(sigma * noise - sigma**2 / 2))
+        values += sampled_errors(surrogate, design, points, values, normal[:, :2])
         yield points, np.clip(values, low, high, out=values)

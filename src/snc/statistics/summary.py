@@ -32,6 +32,8 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
             now,
             f"{measured} Under the new laws, that error is {percent(now)} of the variance.",
         )
+    if any(found.code == "tail" for found in surrogate.record.findings):
+        return "fair" if missed <= 0.5 else "poor", f"{measured} But no run checks it in the output's tail."
     if missed < 0.05:
         return "good", f"{measured} The fit is good."
     if missed <= 0.5:

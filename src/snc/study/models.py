@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from snc.report.settling import Settling
 
 
-def fit_and_save(ensemble: Ensemble, networks: bool | str, seed: int, folder: Path) -> Surrogate:
-    from snc.fitting import Options, fit_surrogate
+def fit_and_save(ensemble: Ensemble, study: dict[str, Any], seed: int, folder: Path) -> Surrogate:
+    """`study` has its `networks` and `bounds`."""
+    from snc.fitting import checked_options, fit_surrogate, for_variable
 
     start = perf_counter()
-    model = fit_surrogate(ensemble, Options(None, networks, seed))
+    options = checked_options("adaptive", study["networks"], seed, study["bounds"])
+    model = fit_surrogate(ensemble, for_variable(options, ensemble))
     write_text(folder / "seconds.txt", f"{perf_counter() - start:.2f}\n")
     write_tree(model, folder / "model.nc")
     return model

@@ -51,9 +51,16 @@ class Report(Section):
     threshold: Annotated[float, Field(allow_inf_nan=False)] | None = None
 
 
+def _bounds(given: Any) -> Any:
+    from snc.uncertainty.bounds import checked_bounds
+
+    return list(checked_bounds(given))
+
+
 class Study(Section):
     methods: Methods = ["adaptive"]
     networks: Literal["auto"] | bool = "auto"
+    bounds: Annotated[Any, AfterValidator(_bounds)] = None
     paper: Paper = Paper()
     report: Report = Report()
 

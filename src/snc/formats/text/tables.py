@@ -20,6 +20,7 @@ from snc.names import meant
 from snc.sizes import MAX_UNPACKED_VALUES
 
 MAX_COLUMNS = 500_000
+MAX_WORDS = 5000  # in a lone line: ten times the limit on inputs. Columns of text are slow to make.
 NO_TABLE = "{} holds no table of numbers."
 
 
@@ -74,6 +75,8 @@ def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Tab
     labels = [source.categories.get(meant(str(name), source.categories)) or None for name in names]
     worded = {k for row in sample for k, cell in enumerate(row) if _needs_text(cell)}
     textual = [k for k in range(width) if labels[k] or k in worded]
+    if len(sample) == 1 and len(worded) > MAX_WORDS:
+        raise NoTable(NO_TABLE.format(source.path))
 
     block = _parsed(rows, shape, textual, sample, source)
     if _ends_in_total(block):

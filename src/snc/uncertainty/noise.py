@@ -1,0 +1,37 @@
+"""A stochastic simulator's own scatter, from runs that repeat a setting."""
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.findings import Finding, finding
+from snc.model.held_out import Noise
+
+VAGUE = 0.25  # a relative standard error of the noise, beyond which more replicates are worth their cost
+SLIGHT = 0.05  # of the variance: a model's own error that is as small as a good fit's
+
+
+def replicated(settings: Array, values: Array, held: Array, errors: Array, shares: Array) -> Noise | None:
+    """`settings` numbers the distinct inputs of the runs, whose `values` are (runs, anchors). The runs `held`
+    have the held-out `errors`. Both are in standard deviations; `shares` are the anchors' of the variance."""
+    counts = np.bincount(settings)
+    if counts.max() < 2:
+        return None
+    means = np.zeros((len(counts), values.shape[1]))
+    np.add.at(means, settings, values / counts[settings, None])
+    scatter, freedom = (values - means[settings]) ** 2, counts - 1
+    variance, squares = scatter.sum(axis=0) / freedom.sum(), errors**2 @ shares
+    # What each setting adds to the two estimates. They share their runs, so much of their luck cancels.
+    to_noise = (np.bincount(settings, scatter @ shares) - freedom * (variance @ shares)) / freedom.sum()
+    to_error = np.bincount(settings[held], squares - squares.mean(), len(counts)) / len(held)
+    # A few settings do not show their own scatter. That of normal noise at one point is then assumed.
+    blind = 2 * (variance @ shares) ** 2 / freedom.sum() / np.count_nonzero(freedom)
+    doubts = (float(np.sqrt(np.sum(parts**2) + blind)) for parts in (to_noise, to_error - to_noise))
+    return Noise(variance, *doubts)
+
+
+def advice(noise: Noise, shares: Array, unexplained: float) -> Finding:
+    share = min(float(noise.variance @ shares), unexplained)
+    ours = unexplained - share
+    vague = noise.error > VAGUE * share and noise.error_of_rest > SLIGHT / 2
+    cure = "settings" if ours > max(SLIGHT, 2 * noise.error_of_rest) else "replicates" if vague else "neither"
+    return finding("noise", share=share, ours=ours, cure=cure)

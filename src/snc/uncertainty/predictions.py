@@ -1,0 +1,97 @@
+"""What the simulator might give at new inputs: quantiles at each point, and whole draws."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from snc.arrays import Array, blocks
+from snc.design.laws import labels_of
+from snc.expansion.interpolation import unit_positions
+from snc.model.surrogate import Surrogate
+from snc.threads import in_parallel
+from snc.uncertainty.error import ErrorModel, error_model
+
+NEAREST = 4  # anchors, between which a draw's error is interpolated
+
+
+def predicted_quantiles(surrogate: Surrogate, design: Array, q: Array) -> Array:
+    """(quantiles, runs, points)"""
+    if not surrogate.record.observed.any():
+        return np.tile(surrogate.predict(design), (len(q), 1, 1))
+    factors, (predicted, scale) = error_model(surrogate).quantile(q), _with_scale(surrogate, design)
+    return np.clip(predicted + factors[:, None, None] * scale, *surrogate.bounds)
+
+
+def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
+    """(draws, runs, points). The errors of different runs are independent."""
+    if not surrogate.record.observed.any():
+        return np.tile(surrogate.predict(design), (count, 1, 1))
+    model, rng = error_model(surrogate), np.random.default_rng([seed, 9])
+    shapes = model.standard / np.sqrt(np.mean(model.standard**2, axis=1, keepdims=True) + 1e-300)
+    places, weights = _between_anchors(model, shapes)
+    predicted, scale = _with_scale(surrogate, design)
+    found = np.empty((count, *predicted.shape))
+    for draw in found:
+        for rows in blocks(len(design), NEAREST * max(places.shape[1], draw.shape[1])):
+            runs = len(draw[rows])
+            sizes = np.sqrt(model.freedom / rng.chisquare(model.freedom, (runs, 1)))
+            at_anchors = sizes * rng.standard_normal((runs, len(shapes))) @ shapes
+            draw[rows] = predicted[rows] + scale[rows] * surrogate.carried(
+                (at_anchors[:, places] * weights).sum(axis=1)
+            )
+    return np.clip(found, *surrogate.bounds, out=found)
+
+
+def scale_of(surrogate: Surrogate, design: Array, points: Array, values: Array) -> Array:
+    """σ (runs, points), where the surrogate predicts these `values`."""
+    model, fitted = error_model(surrogate), surrogate.fitted
+    if fitted is not surrogate:
+        return _off_grid(surrogate, design, points)
+    then = design.copy()
+    for i, (law, old) in enumerate(zip(surrogate.laws, model.surrogate.laws)):
+        if labels_of(law):  # other laws may number the categories otherwise
+            then[:, i] = np.array([labels_of(old).index(c) for c in labels_of(law)])[design[:, i].astype(int)]
+
+    def scale(rows: slice) -> Array:
+        def predict(at: Array) -> Array:
+            known, found = np.isin(at, points), np.empty((len(design[rows]), len(at)))
+            found[:, known] = values[rows][:, np.searchsorted(points, at[known])]
+            if not known.all():
+                found[:, ~known] = fitted.predict(design[rows], at[~known])
+            return found
+
+        return model.scale(then[rows], predict, points)
+
+    return np.vstack(in_parallel(scale, blocks(len(design), len(points), 2**19)))
+
+
+def _with_scale(surrogate: Surrogate, design: Array) -> tuple[Array, Array]:
+    predicted = surrogate.predict(design)
+    return predicted, scale_of(surrogate, design, np.arange(surrogate.field.size), predicted)
+
+
+def _off_grid(surrogate: Surrogate, design: Array, points: Array) -> Array:
+    """Between the points of the fit, the error of interpolation adds to that of the points around."""
+    fitted = surrogate.fitted
+    # Interpolated random signs keep their size on the fit's points, and lose half of it midway.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, fitted.field.size))
+    away = np.clip(2 - 2 * np.mean(surrogate.carried(signs) ** 2, axis=0), 0, 1)
+    between = (
+        away * np.nan_to_num(fitted.off_grid.error) ** 2 * surrogate.carried(fitted.record.observed[None])
+    )
+    parts = blocks(len(design), fitted.field.size, 2**22)
+    squares = [surrogate.carried(_with_scale(fitted, design[rows])[1] ** 2)[:, points] for rows in parts]
+    return np.sqrt(np.maximum(np.vstack(squares) + between[:, points], 0))
+
+
+def _between_anchors(model: ErrorModel, shapes: Array) -> tuple[Array, Array]:
+    """For each point, some anchors (anchors, points), and weights that give their sum a variance of one."""
+    fit, anchors = model.surrogate, model.held_out.anchors
+    if len(anchors.points) == np.count_nonzero(fit.record.observed):
+        places, weights = anchors.nearest[None], np.ones((1, fit.field.size))
+    else:
+        unit = unit_positions(fit.field.axes, [axis.positions for axis in fit.field.axes])
+        distances, places = (found.T for found in KDTree(unit[anchors.points]).query(unit, NEAREST))
+        weights = 1 / (distances + 1e-9) ** 2
+    gram = shapes.T @ shapes
+    variance = sum(weights[k] * (gram[places[k], places] * weights).sum(axis=0) for k in range(len(places)))
+    return places, weights / np.sqrt(variance + 1e-300)

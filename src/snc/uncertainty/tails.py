@@ -1,0 +1,40 @@
+"""Whether the variance lies beyond the runs, where no held-out run can have checked the model."""
+
+import numpy as np
+
+from snc.arrays import Array
+from snc.design.dependence import correlated
+from snc.design.sampling import from_scores, normal_points
+from snc.findings import Finding, finding
+from snc.model.surrogate import Surrogate
+
+# A run's squared distance from the mean, over the usual one. At a single point, 128 normal runs reach 8.
+OUTSTANDING = 12.0
+# Of the variance. A normal output keeps 5% beyond 128 runs, exp(a) a third, and exp(2a + b) nearly all.
+BEYOND = 0.25
+EXACT, SAMPLES, POINTS = 1e-10, 2**13, 64
+
+
+def tail_findings(fit: Surrogate, values: Array, shares: Array) -> list[Finding]:
+    """`values` (runs, anchors) are the runs', and `shares` the anchors' of the variance."""
+    assert fit.held_out is not None
+    points = fit.held_out.anchors.points
+    weights = shares / fit.record.observed[points]
+    if not fit.predictor and np.mean(fit.held_out.errors**2 @ shares) < EXACT:
+        return []  # an exact expansion has exact moments
+    if any(found.code == "missing_code" for found in fit.record.findings):
+        return []  # that is the likelier cause, and has its own warning
+    distances = (values - values.mean(axis=0)) ** 2 @ weights
+    if distances.max() < OUTSTANDING * distances.mean():
+        return []
+    some = np.argsort(-shares)[: 8 * POINTS : 1 + min(len(shares), 8 * POINTS) // (POINTS + 1)]
+    design = from_scores(fit.laws, correlated(normal_points(len(fit.laws), SAMPLES, 5), fit.correlation))
+    centre = values[:, some].mean(axis=0)
+    runs, sampled = (
+        (u - centre) ** 2 @ weights[some] for u in (values[:, some], fit.predict(design, points[some]))
+    )
+    # A model that stays within the runs shows nothing beyond them. The farthest run then speaks for the tail.
+    share = max(sampled[sampled > runs.max()].sum() / max(sampled.sum(), 1e-300), runs.max() / runs.sum())
+    if share < max(BEYOND, OUTSTANDING / len(runs)):
+        return []
+    return [finding("tail", share=share, one_sign=bool(values.min() > 0 or values.max() < 0))]
