@@ -1,6 +1,6 @@
-"""The pictures of docs/method.md, docs/questions.md and docs/features.md.
+"""The pictures in docs/.
 
-Usage: python benchmarks/pictures.py [moving] [questions] [features]
+Usage: python benchmarks/pictures.py [moving] [questions] [features] [error_bars]
 """
 
 import re
@@ -69,6 +69,19 @@ def features() -> Figure:
     return figure
 
 
+def error_bars() -> Figure:
+    page, figure = names_of("error-bars.md"), Figure((WIDTH, 3.1), layout="constrained")
+    (left, right), t, truth = figure.subplots(1, 2, sharey=True), page["t"], page["truth"]
+    for k, colour in enumerate(PALETTE[:3]):
+        left.fill_between(t, page["low"][k], page["high"][k], color=colour, alpha=0.4, linewidth=0)
+    left.plot(t, truth[:3].T, color="black", linewidth=0.8)
+    right.plot(t, page["curves"][:, 0].T, color=PALETTE[0], linewidth=0.6, alpha=0.6)
+    right.plot(t, truth[0], color="black", linewidth=1.2)
+    left.set(title="New runs (black) and their 90% bands", xlabel="t", ylabel="output")
+    right.set(title="Twenty draws for the first", xlabel="t")
+    return figure
+
+
 def questions() -> Figure:
     page = names_of("questions.md")
     figure, t = Figure((WIDTH, 6), layout="constrained"), page["t"]
@@ -101,7 +114,7 @@ def questions() -> Figure:
     return figure
 
 
-for picture in (moving, questions, features):
+for picture in (moving, questions, features, error_bars):
     if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
         with styled():
             save_png(picture(), DOCS / f"{picture.__name__}.png")

@@ -16,6 +16,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 import xarray as xr
+from bands import band_scores
 from measure import OUT, publish
 from unseen import UNSEEN
 
@@ -50,6 +51,7 @@ def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, netw
     row = {"seconds": perf_counter() - start, "claimed": 1 - float(model.validation["overall_q2"])}
     errors = model.predict(test["inputs"]).values - test["outputs"].values
     row["unexplained"] = float(np.mean(errors**2) / test["outputs"].var("run").mean())
+    row |= band_scores(model, test)
     weights = variance * point_weights(field_of(data["outputs"]))
     for order in ("first", "total"):
         truth = np.nan_to_num(reference[f"{order}_order"].values.reshape(len(problem.laws), -1))
@@ -87,7 +89,10 @@ if __name__ == "__main__":
         row = measured(problem, reference, runs, seed, not given.no_networks and "auto")
         rows.append({"runs": runs, "problem": name, **row})
         print(runs, name, *(f"{key} {value:.3g}" for key, value in row.items()), flush=True)
-    table, shown = pd.DataFrame(rows), ["unexplained", "claimed", "eps_first", "eps_total", "seconds"]
+    table, shown = (
+        pd.DataFrame(rows),
+        ["unexplained", "claimed", "eps_first", "eps_total", "covered", "interval_score", "seconds"],
+    )
     medians = table.groupby(["runs", "problem"], sort=False)[shown].median()
     means = np.exp(np.log(medians).groupby("runs").mean()).assign(problem="geometric mean")
     publish(

@@ -96,6 +96,11 @@ def test_the_features_of_the_cells(here, capsys):
     np.testing.assert_allclose(names["outputs"]["volts.end"], 60 * inputs["capacity"] / inputs["current"])
 
 
+def test_the_bands_of_the_front(capsys):
+    names = opening_example("docs/error-bars.md", capsys)
+    assert names["curves"].shape == (20, 1, 101) and abs(names["curves"]).max() <= 1
+
+
 def test_the_shares_of_the_method(capsys):
     found = opening_example("docs/method.md", capsys)["model"].statistics()
     for name, truth in {"first_order": [0.64, 0.16], "total_order": [0.8, 0.32]}.items():

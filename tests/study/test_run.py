@@ -103,10 +103,11 @@ def test_71_features_and_ends_in_a_study_repeat_no_run(tmp_path):
     assert "--ended hold" in snc_run(tmp_path, "study.yaml")
     assert pd.read_csv(tmp_path / "results/s/adaptive/indices.csv")["input"][0] == "b"
     read = {"columns": "together", "ended": -3, "features": "end"}
-    configure(tmp_path, **study, read=read, report={"where": {"t": "0.5:"}})
+    configure(tmp_path, **study, read=read, report={"where": {"t": "0.5:"}}, bounds=[-3, 0])
     snc_run(tmp_path, "study.yaml")
     for name in ("output", "output.end"):
         assert pd.read_csv(tmp_path / f"results/s/{name}/adaptive/indices.csv")["input"][0] == "a"
+    assert "at least -3 and at most 0" in (tmp_path / "results/s/output/adaptive/report.html").read_text()
     assert len((tmp_path / "model.py.calls").read_text()) == 16
 
 

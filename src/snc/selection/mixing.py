@@ -20,8 +20,8 @@ from snc.selection.stacking import stack, steady_weights
 from snc.uncertainty.bounds import with_stated
 
 LEVELS = (0.2, 0.02, 0.002)  # between the classes, in the field's root-mean-square standard deviation
-# A mean of two sharp fronts is a blurred one, which lacks variance. So a model of moving features must be this
-# near the best of them. On a dam break, a worse one predicted no better, and spoilt the indices by a tenth.
+# A mean of two sharp fronts is a blurred one, which lacks variance. So a model of moving features must be
+# this near the best of them. On a dam break, a worse one predicted no better, and spoilt the indices.
 ALIKE = 1.15
 FAR_OFF = 0.5  # of a point's variance
 WORTHWHILE = 0.97  # of the expansion's error, whose statistics need no sampling
