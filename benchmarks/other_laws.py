@@ -18,8 +18,8 @@ WHOLE, NORMAL, RHO = [stats.uniform(-np.pi, 2 * np.pi)] * 3, [stats.norm()] * 3,
 
 
 def narrowed(seed: int) -> tuple[xr.Dataset, dict[str, Array]]:
-    """Ishigami's function from 100 runs, with its third input then cut to (0, 2)."""
-    a, b, c = (x := snc.sample(WHOLE, 100, seed)).to_numpy().T
+    """Ishigami's function from 40 runs, with its third input then cut to (0, 2)."""
+    a, b, c = (x := snc.sample(WHOLE, 40, seed)).to_numpy().T
     model = snc.fit(x, np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, WHOLE, networks=False)
     first, both = np.array([(1 + 0.1 * 16 / 5) ** 2 / 2, 49 / 8, 0]), 0.01 * (256 / 9 - 256 / 25) / 2
     whole = first.sum() + both

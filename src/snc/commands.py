@@ -162,10 +162,8 @@ def predict(given: Namespace) -> None:
     ):
         print(message, file=sys.stderr)
     if given.out.suffix == ".nc":
-        write_netcdf(
-            predicted.to_dataset(name=predicted.name if predicted.name not in predicted.coords else "output"),
-            given.out,
-        )
+        name = next(n for n in (predicted.name, "output", "output_") if n and n not in predicted.coords)
+        write_netcdf(predicted.to_dataset(name=name), given.out)
     elif given.out.suffix == ".npy":
         with replacing(given.out) as temporary:
             np.save(temporary, predicted.values)

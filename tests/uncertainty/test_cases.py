@@ -126,3 +126,14 @@ def test_77_the_advice():
     x = pd.concat([settings[:40]] * 3, ignore_index=True)
     rough = stochastic(x) + np.sin(25 * x[["c"]].to_numpy() * x[["b"]].to_numpy()) / 2
     assert "More settings would lessen" in str(with_warnings(x, rough, LAWS)[0])
+
+
+def test_a_guess_that_stays_in_doubt_says_so():
+    a, b, c = (x := snc.sample([stats.uniform()] * 3, 32)).to_numpy().T
+    y = a + b + c - 0.45 + 0.05 * np.sin(30 * a * b)
+    assert y.min() > 0
+    assert "If the output can change sign" in str(snc.fit(x, y, [stats.uniform()] * 3, networks=False))
+    free = snc.fit(x, y, [stats.uniform()] * 3, networks=False, bounds=(-np.inf, np.inf))
+    assert "change sign" not in str(free) and free.predict([[0, 0, 0]]).item() == pytest.approx(
+        -0.45, abs=0.1
+    )

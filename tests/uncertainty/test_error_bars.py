@@ -130,3 +130,21 @@ def test_the_report_names_the_inputs_that_can_be_fixed(tmp_path, no_figures):
     x = uniform_inputs("abcd")
     snc.fit(x, x @ [1, 0.2, 0.08, 0.06], laws_for(x)).report(tmp_path / "report.html")
     assert "c, d can be fixed. Fixing them all would lose 0.95% of" in (tmp_path / "report.html").read_text()
+
+
+def test_off_a_coarse_grid_and_beside_a_mask(x):
+    t, exact = np.linspace(0, 1, 3), np.outer(2 + NEW["a"], np.exp([-0.5, -1.5]))
+    model = snc.fit(x, curves(np.outer(2 + x["a"], np.exp(-2 * t)), t), laws_for(x))
+    low, high = model.predict(NEW, {"t": [0.25, 0.75]}, [0.05, 0.95])
+    assert np.mean((low < exact) & (exact < high)) > 0.9
+    masked = snc.fit(x, curves(np.where(T == 1, np.nan, noisy(x, 0))), laws_for(x), networks=False)
+    at = {"t": [0.33]}
+    for found in (masked.predict(NEW[:2], at, 0.9), masked.draws(NEW[:2], 3, at), masked.quantiles(0.5, at)):
+        assert found.notnull().all()
+
+
+def test_labelled_columns_to_netcdf(x, here, command):
+    snc.fit(x, pd.DataFrame({"p": x["a"], "q": x["b"]}), laws_for(x)).save("model.nc")
+    NEW[:3].to_csv("new.csv", index=False)
+    assert command("predict", "model.nc", "new.csv", "--out", "found.nc")[0] == 0
+    np.testing.assert_allclose(xr.load_dataarray("found.nc"), NEW[["a", "b"]][:3], atol=1e-7)

@@ -229,6 +229,8 @@ NOTES: dict[str, Sentence] = {
     "1. If it can exceed 1, say so with --bounds 0:inf (bounds= in snc.fit).",
     "gave_way": "No run crosses {bound}, but the model clearly does, so that was not taken for a bound. If "
     "it is one, give --bounds (bounds= in snc.fit).",
+    "kept_sign": "No run crosses 0, so predictions are kept from crossing it, though for some inputs the "
+    "model would. If the output can change sign, say so with --bounds=-inf:inf (bounds= in snc.fit).",
     "feature": "",
     "noise": _noise,
     "no_torch": "torch is not installed, so no network was tried. Waves and moving maps need one.",

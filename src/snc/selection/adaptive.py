@@ -110,8 +110,8 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         held_out=held,
         stated=stated,
     )
-    if not mixed:  # a mixture's expansion is that of its clipped values
-        surrogate = given_way(surrogate, won.expansion, surrogate.laws)
+    # A mixture's expansion is that of its clipped values, so its bounds stay.
+    surrogate = given_way(surrogate, mixed.sparing if mixed else won.expansion, surrogate.laws, not mixed)
     tails = tail_findings(surrogate, outputs.values_at(len(anchors.points)), comparison.shares)
     return replace(surrogate, record=surrogate.record.adding(tails))
 

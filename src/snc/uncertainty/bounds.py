@@ -1,5 +1,6 @@
 """The output's bounds. One that the user states holds, and one that was guessed may give way."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from snc.design.dependence import correlated
+from snc.design.laws import Law
 from snc.design.sampling import from_scores, normal_points
 from snc.errors import InputError
 from snc.findings import finding
@@ -16,7 +18,8 @@ from snc.predictors.interface import Predictor
 
 # No error explains a prediction that is this many times the largest held-out one beyond a bound. It must
 # also be no freak of a far tail, where polynomials swing, and so happen for this share of the inputs.
-FAR, OFTEN, PROBES = 30, 0.005, 2048
+FAR, OFTEN = 30, 0.005
+PROBES, POINTS = 2048, 64
 
 
 def checked_bounds(given: Any) -> Stated:
@@ -39,29 +42,27 @@ def with_stated(guessed: tuple[float, float], stated: Stated) -> tuple[float, fl
     return guessed[0] if stated[0] is None else stated[0], guessed[1] if stated[1] is None else stated[1]
 
 
-def given_way(surrogate: Surrogate, model: Predictor, laws: Any) -> Surrogate:
-    """Without the guessed bounds that the unclipped `model` clearly crosses, under these `laws`."""
-    held, bounds = surrogate.held_out, list(surrogate.bounds)
+def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: bool = True) -> Surrogate:
+    """Without the guessed bounds that the unclipped `model` clearly crosses under these `laws`, if they `may`
+    go. A zero that stays, though the model crosses it by more than it ever erred, gets a note."""
+    held, bounds, record = surrogate.held_out, list(surrogate.bounds), surrogate.record
     guessed = [k for k in (0, 1) if surrogate.stated[k] is None and np.isfinite(bounds[k])]
     if held is None or not guessed:
         return surrogate
-    allowed = FAR * abs(held.errors).max(axis=0) + 1e-6
-    sure = allowed < 3  # standard deviations: elsewhere no prediction goes that far
-    points = held.anchors.points[sure]
-    if not len(points):
-        return surrogate
-    values = model(
-        from_scores(laws, correlated(normal_points(len(laws), PROBES, 6), surrogate.correlation)), points
-    )
-    slack, record = allowed[sure] * np.sqrt(surrogate.record.observed[points]), surrogate.record
+    points = held.anchors.points
+    design = from_scores(laws, correlated(normal_points(len(laws), PROBES, 6), surrogate.correlation))
+    some = np.arange(len(points))[:: 1 + len(points) // POINTS]
+    largest = (abs(held.errors[:, some]).max(axis=0) + 1e-8) * np.sqrt(record.observed[points[some]])
+    values = model(design, points[some])
     for k in guessed:
-        way = 2 * k - 1
-        if np.mean((way * (values - bounds[k]) > slack).any(axis=1)) > OFTEN:
-            kept = tuple(found for found in record.findings if not (k and found.code == "capped"))
-            record = replace(record, findings=kept).adding([finding("gave_way", bound=round(bounds[k]))])
+        way, at_one = 2 * k - 1, k == 1 and bounds[k] > 0.5
+        beyond = np.max(way * (values - bounds[k]) / largest, axis=1)
+        if may and np.mean(beyond > FAR) > OFTEN:
+            kept = (found for found in record.findings if found.code != ("capped" if at_one else "kept_sign"))
+            record = replace(record, findings=(*kept, finding("gave_way", bound=int(at_one))))
             bounds[k] = way * np.inf
-    predictor = surrogate.predictor
-    predictor = (
-        Clipped(predictor.inner, (bounds[0], bounds[1])) if isinstance(predictor, Clipped) else predictor
-    )
-    return replace(surrogate, bounds=(bounds[0], bounds[1]), record=record, predictor=predictor)
+        elif not at_one and np.sum(beyond > 1) > 1 and finding("kept_sign") not in record.findings:
+            record = record.adding([finding("kept_sign")])
+    predictor, (low, high) = surrogate.predictor, bounds
+    predictor = Clipped(predictor.inner, (low, high)) if isinstance(predictor, Clipped) else predictor
+    return replace(surrogate, bounds=(low, high), record=record, predictor=predictor)

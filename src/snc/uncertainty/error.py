@@ -24,7 +24,7 @@ from snc.uncertainty.sizes import Sizes, fit_sizes
 
 REACHES = (0.004, 0.015, 0.05)  # by which a feature may be misplaced, as shares of the span
 FREEDOMS = (2.5, 3, 4, 6, 10, 30)  # of T. Below 2 it would have no variance.
-LEVEL = 0.9  # the band that is made to hold exactly that share of the held-out values
+LEVEL = 0.9  # the band that is made to hold that share of the held-out values
 FITTED_VALUES = 2**15
 Predict = Callable[[Array], Array]  # from points to the values (runs, points) there
 
@@ -53,7 +53,7 @@ class ErrorModel:
         square = np.tile(self.weights[0] * error + self.weights[1], (len(design), 1))
         for k, sign in _signs(self.surrogate, predict, points, plain + scaled > 0).items():
             square += factors[k] * sign
-        return np.sqrt(square * observed * self.sizes(design)[:, None])
+        return np.sqrt(np.nan_to_num(square) * observed * self.sizes(design)[:, None])
 
     def quantile(self, q: Array) -> Array:
         """Of T."""
@@ -110,7 +110,8 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
     standard /= np.sqrt(own_sizes)[:, None]
 
     mass = np.broadcast_to(by_variance, errors.shape)
-    edge = max(float(np.quantile(abs(standard), LEVEL, weights=mass, method="inverted_cdf")), 1e-150)
+    level = min(1.0, LEVEL * (1 + 1 / len(np.unique(held.families))))  # as in conformal prediction
+    edge = max(float(np.quantile(abs(standard), level, weights=mass, method="inverted_cdf")), 1e-150)
     scales = {freedom: edge / stdtrit(freedom, (1 + LEVEL) / 2) for freedom in FREEDOMS}
     freedom = min(
         scales,

@@ -75,9 +75,11 @@ def _off_grid(surrogate: Surrogate, design: Array, points: Array) -> Array:
     # Interpolated random signs keep their size on the fit's points, and lose half of it midway.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, fitted.field.size))
     away = np.clip(2 - 2 * np.mean(surrogate.carried(signs) ** 2, axis=0), 0, 1)
-    between = (
-        away * np.nan_to_num(fitted.off_grid.error) ** 2 * surrogate.carried(fitted.record.observed[None])
-    )
+    between = away * fitted.off_grid.error**2 * surrogate.carried(fitted.record.observed[None])
+    if np.isnan(fitted.off_grid.error):  # too few points to measure it: an eighth of the step between two
+        mean = np.nan_to_num(fitted.expansion.mean - np.nanmean(fitted.expansion.mean))[None]
+        steps = surrogate.carried(mean**2) - surrogate.carried(mean) ** 2
+        between = (steps + away * surrogate.carried(fitted.record.observed[None])) / 16
     parts = blocks(len(design), fitted.field.size, 2**22)
     squares = [surrogate.carried(_with_scale(fitted, design[rows])[1] ** 2)[:, points] for rows in parts]
     return np.sqrt(np.maximum(np.vstack(squares) + between[:, points], 0))
