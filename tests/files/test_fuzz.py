@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import snc
 from snc.formats.distributions import read_distributions, read_groups
@@ -126,6 +127,15 @@ def test_damaged_text_gives_a_result_or_a_message(tmp_path):
         (tmp_path / "table").write_bytes(damaged(rng.choice(texts), rng))
         results += read_in_every_role(tmp_path / "table", x)
     assert 0 < results < 5 * 40
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["%  \t  ", "Date/Time,T [C](Hourly),E [J](Daily)\n 01/01  00:00:00,0.0,0\n 01", "1;" + "word;" * 6000],
+)
+def test_what_longer_fuzzing_found(text, tmp_path):
+    (tmp_path / "file").write_text(text)
+    assert read_in_every_role(tmp_path / "file", samples()[0]) == 0
 
 
 if __name__ == "__main__":

@@ -77,11 +77,10 @@ class Keys:
                     dim,
                     along.astype(float) if len(axis) > 1 and along.dtype.kind in "iu" else along,
                 )
+        grids = {name: np.full(shape, np.nan) for name in values}
         for name, column in values.items():
-            grid = np.full(shape, np.nan)
-            grid[tuple(codes)] = column
-            dataset[name] = (dims, grid)
-        return dataset
+            grids[name][tuple(codes)] = column
+        return dataset.assign({name: (dims, grid) for name, grid in grids.items()})
 
     def __str__(self) -> str:
         return " and ".join(repr(_title(name, 2, "")) for name in self.names) or "point"

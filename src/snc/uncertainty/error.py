@@ -53,7 +53,11 @@ class ErrorModel:
         square = np.tile(self.weights[0] * error + self.weights[1], (len(design), 1))
         for k, sign in _signs(self.surrogate, predict, points, plain + scaled > 0).items():
             square += factors[k] * sign
-        return np.sqrt(np.nan_to_num(square) * observed * self.sizes(design)[:, None])
+        # A scaled sign can be huge where few runs showed it. No 90% band goes far beyond the worst error.
+        held = self.held_out
+        worst = np.max(abs(held.errors).max(axis=0) * np.sqrt(record.observed[held.anchors.points]))
+        scale = np.sqrt(np.nan_to_num(square) * observed * self.sizes(design)[:, None])
+        return np.minimum(scale, worst / 1.5) * self.sizes.growth(design)[:, None]
 
     def quantile(self, q: Array) -> Array:
         """Of T."""

@@ -28,11 +28,14 @@ class Sizes:
 
     def __call__(self, design: Array) -> Array:
         """Factors on σ², for each run."""
+        return np.exp((_terms(self.laws, self.runs, design) - self.centre) @ self.slopes)
+
+    def growth(self, design: Array) -> Array:
+        """Factors on σ, outside the range of the runs."""
         low, high = self.runs[[0, -1]]
         numeric = np.array([not labels_of(law) for law in self.laws]) & (high > low)
         outside = np.maximum(np.maximum(low - design, design - high), 0)[:, numeric] / (high - low)[numeric]
-        growth = (1 + np.linalg.norm(outside, axis=1) / DOUBLING) ** 2
-        return np.exp((_terms(self.laws, self.runs, design) - self.centre) @ self.slopes) * growth
+        return 1 + np.linalg.norm(outside, axis=1) / DOUBLING
 
 
 def fit_sizes(fit: Surrogate, held: HeldOut, squares: Array) -> tuple[Sizes, Array]:

@@ -108,7 +108,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _plausibility(rows: list[list[str]], delimiter: str) -> tuple[float, int]:
     """The share of characters that end up in numbers, in rows of the usual width."""
-    if not rows:
+    if not any(rows):
         return 0, 0
     width = Counter(map(len, rows)).most_common(1)[0][0]
     cells = [cell for row in rows for cell in row[:200]]

@@ -8,6 +8,7 @@ import numpy as np
 from snc.formats.contents import Source, Table
 from snc.formats.text.cells import split_lines
 from snc.formats.text.lines import text_table
+from snc.formats.text.tables import NO_TABLE, NoTable
 
 STAMP = re.compile(r"(\d\d)/(\d\d)(?: +(\d\d):(\d\d)(?::(\d\d))?)?")
 COMMON_YEAR, LEAP_YEAR = 2001, 2000
@@ -22,6 +23,8 @@ def read(text: str, source: Source) -> Table:
     table = text_table(rows, source, split_lines([header.rstrip(", ")], ",")[0])
     stamps = [STAMP.fullmatch(str(cell)) for cell in table.columns["Date/Time"]]
     dated = np.array([stamp is not None for stamp in stamps])
+    if not dated.any():
+        raise NoTable(NO_TABLE.format(source.path))
     month, day, hour, minute, second = np.array([stamp.groups(0) for stamp in stamps if stamp], int).T
     back = np.cumsum(np.diff(month * 32 + day, prepend=0) < 0)
     leap = back[(month == 2) & (day == 29)]
