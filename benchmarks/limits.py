@@ -49,17 +49,16 @@ for kind, (name, runs, design, noise, networks) in KINDS.items():
             (order, pointwise),
             (f"aggregated_{order}", (pointwise * weights).sum(variance.dims) / weights.sum()),
         ):
-            value, lower, upper = (
+            lower, upper = (
                 np.array([f[index + side] for f in found])[:, truth.notnull()]
-                for side in ("", "_lower", "_upper")
+                for side in ("_lower", "_upper")
             )
             known = truth.values[truth.notnull()]
-            ratio = np.median(upper - lower) / np.sqrt(np.mean((value - known) ** 2))
             rows.append(
                 {
                     "problem": f"{kind}: {name}, {runs} runs",
                     "index": index,
-                    "cell": f"{np.mean((lower <= known) & (known <= upper)):.0%}, {ratio:.1f}",
+                    "cell": f"{np.mean((lower <= known) & (known <= upper)):.0%}, {np.median(upper - lower):.2g}",
                 }
             )
 publish(

@@ -14,13 +14,15 @@ def monotone_cubic(t: Array, values: Array) -> Any:
     front the spline rings, so each slope is held between the secants on its two sides, and then within the
     region where a cubic is monotone (Hyman, 1983).
     """
-    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+    from scipy.interpolate import CubicSpline
 
-    secants = np.diff(values, axis=0) / np.diff(t).reshape(-1, *[1] * (values.ndim - 1))
+    steps, curve = np.diff(t).reshape(-1, *[1] * (values.ndim - 1)), CubicSpline(t, values)
+    secants = np.diff(values, axis=0) / steps
     before, after = np.concatenate([secants[:1], secants]), np.concatenate([secants, secants[-1:]])
-    slopes = CubicSpline(t, values)(t, 1)
+    slopes = np.concatenate([curve.c[2], curve(t[-1:], 1)])
     slopes[1:-1] = np.clip(slopes, np.minimum(before, after), np.maximum(before, after))[1:-1]
     way = np.sign(after) * (np.sign(before) == np.sign(after))
-    return CubicHermiteSpline(
-        t, values, way * np.clip(way * slopes, 0, 3 * np.minimum(abs(before), abs(after)))
-    )
+    slopes = way * np.clip(way * slopes, 0, 3 * np.minimum(abs(before), abs(after)))
+    twist = (slopes[:-1] + slopes[1:] - 2 * secants) / steps  # Hermite's cubic, without scipy's slow checks
+    curve.c[:3] = twist / steps, (secants - slopes[:-1]) / steps - twist, slopes[:-1]
+    return curve

@@ -1,6 +1,7 @@
 """Words that are numbers or dates, and a table's header as a coordinate."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ MONTH_NAME = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)  # the same sample of cells is judged several times
 def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell) or ACCOUNTING.fullmatch(cell))
 

@@ -65,17 +65,20 @@ def common_grid(
     """
     inside = [t[(t >= low) & (t <= high)] for t in steps]
     usual = int(np.median([len(t) for t in inside]))
-    pooled = np.concatenate([[low, high], *inside])
+    pooled = np.sort(np.concatenate([[low, high], *inside]))
     count = max(2 * usual, FEWEST_POINTS) if usual * width < 10_000 else usual
-    distinct, times = np.unique(pooled, return_counts=True)
-    going = len(steps) - np.searchsorted(np.sort([t[-1] for t in steps]), distinct)
-    shared = distinct[times > going / 2]
+    firsts = np.flatnonzero(np.append(True, pooled[1:] > pooled[:-1]))
+    distinct, times = pooled[firsts], np.diff(firsts, append=len(pooled))
     if np.sum(times > len(steps) / 2) >= 0.9 * max(usual, 3):  # most runs have one grid already
-        return np.union1d(shared, [low, high])
+        going = len(steps) - np.searchsorted(np.sort([t[-1] for t in steps]), distinct)
+        return np.union1d(distinct[times > going / 2], [low, high])
     if len(distinct) <= count:
         return distinct
-    pooled = np.append(pooled[(pooled > low) & (pooled < high)], [low, high])
-    grid = reduce(_refined, variables, np.unique(np.quantile(pooled, np.linspace(0, 1, count))))
+    pooled = np.concatenate([[low], pooled[(pooled > low) & (pooled < high)], [high]])
+    places = np.linspace(0, len(pooled) - 1, count)
+    below = np.minimum(places.astype(int), len(pooled) - 2)
+    quantiles = np.append((pooled[below] + (places - below) * np.diff(pooled)[below])[:-1], high)
+    grid = reduce(_refined, variables, np.unique(quantiles))
     apart = np.diff(grid) > 1e-9 * abs(grid[1:])
     return grid[np.append(apart, True)]
 

@@ -56,7 +56,7 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
     like, own = usual.coords[name], {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
     order = {run: in_order(t, name) for run, t in own.items()}
     note_written_over(name, [(own[run], order[run]) for run in runs], findings)
-    steps = {run: t[order[run]] for run, t in own.items() if len(np.unique(t[order[run]])) > 1}
+    steps = {run: t[order[run]] for run, t in own.items() if len(order[run]) and np.ptp(t[order[run]])}
     findings.drop([run for run in runs if run not in steps], f"fewer than two values of {name!r}")
     way = (
         -1

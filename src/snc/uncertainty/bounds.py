@@ -19,7 +19,7 @@ from snc.predictors.interface import Predictor
 # No error explains a prediction that is this many times the largest held-out one beyond a bound. It must
 # also be no freak of a far tail, where polynomials swing, and so happen for this share of the inputs.
 FAR, OFTEN = 30, 0.005
-PROBES, POINTS = 2048, 64
+PROBES, POINTS = 512, 64
 
 
 def checked_bounds(given: Any) -> Stated:

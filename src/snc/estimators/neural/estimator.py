@@ -174,7 +174,7 @@ NEURAL_FIELD = Estimator(
     _applies,
     sparing=lambda field: field.in_turn,
     misplaces=0.8,  # the rest, added to the variance, gave the best indices on the six problems
-    gains=0.38,  # from the mean of several networks, and the polish: 0.25 to 0.55 on six moving models
+    gains=0.32,  # from the mean of networks, and the polish: 0.2 to 0.55 on the benchmarks
     fit_folds=_fit_folds,
     audition=partial(_fit_folds, brief=True),
 )

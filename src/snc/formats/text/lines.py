@@ -19,6 +19,7 @@ from snc.formats.text.tables import Rows, table_of
 BLOCK_CHARACTERS = 2**21
 SAMPLED_LINES, FEW_LINES = 24, 100
 FILLED = re.compile(r'[^\s,;|"]')
+MAYBE_BLANK = re.compile(r'\n[\s,;|"]')
 QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a header's cell may hold a line break
 
 
@@ -101,6 +102,9 @@ class _Lines(Rows):
 
 
 def _filled(text: str) -> list[str]:
+    body = text.strip("\n")
+    if FILLED.match(body) and not MAYBE_BLANK.search(body):
+        return body.split("\n")
     return list(filter(FILLED.search, text.split("\n")))
 
 
