@@ -54,11 +54,12 @@ for kind, (name, runs, design, noise, networks) in KINDS.items():
                 for side in ("_lower", "_upper")
             )
             known = truth.values[truth.notnull()]
+            covered = np.mean((lower <= known) & (known <= upper))
             rows.append(
                 {
                     "problem": f"{kind}: {name}, {runs} runs",
                     "index": index,
-                    "cell": f"{np.mean((lower <= known) & (known <= upper)):.0%}, {np.median(upper - lower):.2g}",
+                    "cell": f"{covered:.0%}, {np.median(upper - lower):.2g}",
                 }
             )
 publish(
