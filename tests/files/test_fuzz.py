@@ -131,7 +131,12 @@ def test_damaged_text_gives_a_result_or_a_message(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["%  \t  ", "Date/Time,T [C](Hourly),E [J](Daily)\n 01/01  00:00:00,0.0,0\n 01", "1;" + "word;" * 6000],
+    [
+        "%  \t  ",
+        "Date/Time,T [C](Hourly),E [J](Daily)\n 01/01  00:00:00,0.0,0\n 01",
+        "1;" + "word;" * 6000,
+        "[" + "9" * 5000 + "]",
+    ],
 )
 def test_what_longer_fuzzing_found(text, tmp_path):
     (tmp_path / "file").write_text(text)

@@ -59,6 +59,8 @@ def parse_document(text: str) -> Any:
     lines = [line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(COMMENT)]
     if not any(re.search(r"""^\s*[-\[{]|["']:|:\s|:$""", line) for line in lines[1:] or lines):
         return _salib_problem(text)
+    if re.search(r"(?<!\d)\d{400}", text):  # Python refuses to parse far longer ones
+        raise InputError("it holds a number with more digits than any float.")
     try:
         json.loads(text)
         text = json.dumps(json.loads(text, object_pairs_hook=_unique), ensure_ascii=False)
