@@ -142,4 +142,7 @@ def _coordinate(column: Array) -> Any:
     if column.dtype.kind in "Mm":
         return column
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    longest = max((len(str(label)) for label in distinct), default=0)
+    if longest > 1000 and longest * len(column) > 10**7:  # numpy gives every label the longest one's room
+        raise InputError(f"A coordinate has a label of {longest:,} characters. Is the file damaged?")
     return header_values(pd.Index(distinct))[0][codes]
