@@ -7,7 +7,7 @@ from snakemake.utils import available_cpu_count, min_version
 from snc.errors import InputError
 from snc.study.settings import home_of, load_settings
 
-min_version("9.0")
+min_version("9.27")
 
 # All cores by default. In profiles/default, this would overrule the profile of a cluster.
 if workflow.resource_settings.cores is None and workflow.resource_settings.nodes is None:
@@ -28,7 +28,7 @@ if HOME != Path.cwd():
 
 
 SETTINGS = checked(load_settings)
-for warning in SETTINGS.warnings:
+for warning in SETTINGS.warnings + SETTINGS.unlisted_edits() if workflow.is_main_process else ():
     logger.warning(warning)
 DATA, RESULTS, STUDIES = SETTINGS.data, SETTINGS.results, SETTINGS.studies
 
@@ -37,6 +37,7 @@ report: "workflow/report.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/receipts.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/reference.smk"
 include: "workflow/rules/fit.smk"
@@ -54,7 +55,8 @@ rule all:
 rule examples:
     """Every study once, with its reports and figures, and the tables; no experiments."""
     input:
-        rules.summarise_studies.output,
+        rules.summarise_studies.output.summary,
+        [path for paths in TABLES.values() for path in paths],
         reports,
         FIGURES,
 

@@ -93,7 +93,7 @@ sed -i 's/runs: 64/runs: 72\n    tolerance: 1e-9/' study.yaml
 each_once 72
 grep "The cap of 72 runs ended the study" third.log
 
-sed -i 's/runs: 72/runs: 80/; /tolerance/d' study.yaml
+sed -i 's/runs: 72/runs: 80/; /tolerance/d; s/timeout: 60/timeout: .inf/' study.yaml
 "$snc" run study.yaml --profile generic --cluster-generic-cancel-cmd scancel \
     --cluster-generic-submit-cmd 'sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}' \
     >fourth.log 2>&1 || { cat fourth.log; exit 1; }

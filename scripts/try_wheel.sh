@@ -4,7 +4,7 @@
 #
 # Usage: scripts/try_wheel.sh [PYTHON [TORCH]]
 # PYTHON defaults to python3.11. TORCH is a requirement or a wheel to install first, such as a CPU build.
-# Needs ngspice.
+# Needs ngspice. If KEEP names a folder, it gets the results of the examples with PyBaMM and Cantera.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 python=${1:-python3.11}
@@ -25,7 +25,7 @@ lacks() { env/bin/python -c "import importlib.util, sys; sys.exit(bool(importlib
 study() {
     env/bin/snc run --example "$1" "$1"
     env/bin/snc run "$1/study.yaml"
-    test -s "$1"/results/*/adaptive/report.html
+    test -s "$1"/results/index.html
 }
 
 "$python" -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist "$root"
@@ -42,6 +42,14 @@ env/bin/snc run --example function early
 install "${wheel}[run]"
 lacks dolfinx
 study function
+env/bin/snc run --example battery without | grep -F 'pip install pybamm'
+install pybamm cantera
+for name in battery ignition; do
+    SECONDS=0
+    study $name
+    echo "$name: $SECONDS s"
+    [ -z "${KEEP:-}" ] || cp -r $name/results "$KEEP/$name"
+done
 
 enter git
 install "$torch" "snc[run] @ git+file://localhost$root"

@@ -15,4 +15,5 @@ groups:
   assemble_model: finish
   analyse_model: finish
   summarise_studies: summarise
+  compare_with_paper: summarise
   write_index: summarise

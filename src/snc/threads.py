@@ -13,7 +13,14 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 U = TypeVar("U")
-THREADS = 2
+THREADS = 2  # the lanes into which work is split
+_granted = THREADS  # how many of them run at once
+
+
+def grant(threads: int) -> None:
+    """For a job that a scheduler has given this many cores."""
+    global _granted
+    _granted = min(threads, THREADS)
 
 
 @contextmanager
@@ -47,6 +54,8 @@ def meanwhile(work: Callable[[], T]) -> Iterator[Future[T]]:
     """Does `work` on a second thread during the block, which then waits for it and raises its error."""
     with serial_blas(), no_collection(), ThreadPoolExecutor(1) as pool:
         done = pool.submit(work)
+        if _granted == 1:
+            done.result()
         yield done
         done.result()
 
@@ -54,7 +63,7 @@ def meanwhile(work: Callable[[], T]) -> Iterator[Future[T]]:
 def in_parallel(work: Callable[[T], U], items: Iterable[T], stop: Event | None = None) -> list[U]:
     """After an error or Ctrl-C, `stop` is set, for long work to notice. No thread outlives the call."""
     items = list(items)
-    with serial_blas(), ThreadPoolExecutor(THREADS) as pool:
+    with serial_blas(), ThreadPoolExecutor(_granted) as pool:
         try:
             return list((pool.map if len(items) > 1 else map)(work, items))
         finally:

@@ -1,4 +1,7 @@
+import json
+import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +9,8 @@ import xarray as xr
 from conftest import SYMMETRIC
 
 import snc
+from snc.simulate.plan import REPEAT, repeats_of
+from snc.simulate.record import RECORD, forgive_false_starts, read_records
 from snc.simulate.simulator import Simulator
 from snc.simulate.store import RunStore
 
@@ -230,3 +235,145 @@ def test_a_table_stored_in_format_1_joins_the_variables_of_new_runs(tmp_path):
     a = collected["inputs"].values[1, 0]
     np.testing.assert_array_equal(collected["u"], [[1, 7], [1, a]])
     np.testing.assert_array_equal(collected["v"], [[8, 4], [a, 4]])
+
+
+def as_format_2(folder, **changes):
+    stored = json.loads((folder / RECORD).read_text())
+    kept = {key: stored[key] for key in ("inputs", "attempts", "running", "finished", "failure")}
+    (folder / RECORD).write_text(json.dumps(kept | changes | {"snc_run_format": 2}))
+
+
+def test_78_a_function_may_edit_its_argument(tmp_path):
+    (tmp_path / "model.py").write_text("def f(p):\n    p['a'] /= 2\n    p['more'] = f\n    return p['a']\n")
+    runs = store(tmp_path, runs=4, function="model.py:f")
+    runs.complete(range(4))
+    design = snc.sample(runs.simulator.inputs, 4)
+    np.testing.assert_array_equal(runs.collect()["inputs"], design)
+
+    for run in range(4):
+        as_format_2(runs.folder(run), inputs={"a": design["a"][run] / 2})
+    (runs.folder(0) / "parameters.json").unlink()
+    (tmp_path / "model.py").write_text("raise RuntimeError")
+    runs.complete(range(4))
+    np.testing.assert_array_equal(runs.collect()["inputs"], design)
+    np.testing.assert_array_equal(runs.collect()["outputs"], design["a"] / 2)
+
+
+def test_80_an_output_that_came_with_a_copy_does_not_count(tmp_path):
+    (tmp_path / "case").mkdir()
+    (tmp_path / "case/out.csv").write_text("99\n")
+    keys = {"copy": ("case",), "output": "case/out.csv"}
+    runs = store(tmp_path, "[ {run} = 2 ] || echo {run} >> {output}", 4, **keys)
+    runs.complete(range(4))
+    np.testing.assert_array_equal(runs.collect()["outputs"], [0, 1, np.nan, 3])
+
+    # As an earlier release left it.
+    (runs.folder(3) / "case/out.csv").write_text("99\n")
+    os.utime(runs.folder(3) / "case/out.csv", (1e9, 1e9))
+    as_format_2(runs.folder(3))
+    assert "came with `copy`" in runs.collect()["failure"].values[3]
+
+
+def test_81_a_run_that_may_have_seen_an_edit_is_done_again(tmp_path):
+    (tmp_path / "deck").write_text("1\n")
+    once = "[ {run} = 2 ] && mkdir {home}/once"
+    edit = "cp -p {home}/deck old; echo 7 > {home}/deck; cp {home}/deck kept; cp -p old {home}/deck"
+    command = f"{COUNTED} if {once}; then {edit}; fi; cp -n {{home}}/deck kept; cp kept {{output}}"
+    runs = store(tmp_path, command, 4, sources=("deck",))
+    runs.complete(range(4))
+    np.testing.assert_array_equal(runs.collect()["outputs"], 1)
+    assert calls(tmp_path) == [0, 1, 2, 2, 3]
+
+
+def test_a_simulator_that_links_its_source_repeats_only_its_first_run(tmp_path):
+    (tmp_path / "mesh").write_text("1\n")
+    for batch in (range(2), range(2, 4)):
+        store(tmp_path, COUNTED + "ln {home}/mesh .; " + WRITE, 4, sources=("mesh",)).complete(batch)
+    assert calls(tmp_path) == [0, 0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_84_a_full_disk_costs_no_attempt(tmp_path, status):
+    full = f"[ {{run}} -lt 2 ] || [ -e {{home}}/freed ] || {{ seq 9 > /dev/full; exit {status}; }}; "
+    runs = store(tmp_path, COUNTED + full + WRITE, 4, max_failed=0)
+    with pytest.raises(snc.InputError, match="disk was full"):
+        runs.complete(range(4))
+    assert read_records(runs.root)[2].attempts == 0
+    (tmp_path / "freed").touch()
+    runs.complete(range(4))
+    assert calls(tmp_path) == [0, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"variable": "lfit"}, {"output": "other.csv"}, {"read": {"coordinate": ["z"]}}]
+)
+def test_86_a_fault_in_reading_starts_no_run(tmp_path, wrong):
+    command = COUNTED + "printf 'drag,lift\\n1,{run}\\n' > output.csv"
+    with pytest.raises(snc.InputError):
+        store(tmp_path, command, retries=2, **wrong).complete(range(10))
+    mended = store(tmp_path, command, retries=2, variable="lift")
+    forgive_false_starts(mended.root)
+    mended.complete(range(10))
+    with pytest.raises(snc.InputError, match="cannot be read that way"):
+        store(tmp_path, command, 12, retries=2, **wrong).complete(range(10, 12))
+    assert calls(tmp_path) == list(range(10))
+
+
+def test_a_first_run_without_output_is_retried_once_another_has_worked(tmp_path):
+    runs = store(tmp_path, COUNTED + "mkdir {home}/once || " + WRITE, 3, retries=1)
+    runs.complete(range(3))
+    assert calls(tmp_path) == [0, 1, 2, 0]
+
+
+def test_a_run_that_ends_early_is_not_repeated_for_another_reading(tmp_path):
+    command = COUNTED + "echo t y > {output}; seq 0 $(({run} == 3 ? 3 : 9)) | sed 's/.*/& 1&/' >> {output}"
+    for read, failed in (({}, 1), ({}, 1), ({"ended": "hold"}, 0)):
+        runs = store(tmp_path, command, retries=1, read=read)
+        runs.complete(range(10))
+        assert np.count_nonzero(runs.collect()["failure"]) == failed
+    assert calls(tmp_path) == list(range(10))
+
+
+def test_an_output_that_is_corrected_is_read_again(tmp_path):
+    runs = store(tmp_path, "echo 1 > {output}", 2)
+    runs.complete(range(2))
+    (runs.folder(1) / "output.csv").write_text("5\n")
+    np.testing.assert_array_equal(runs.collect()["outputs"], [1, 5])
+
+
+def test_a_function_that_ends_its_process_has_failed(tmp_path):
+    (tmp_path / "model.py").write_text("import os\ndef f(p):\n    os._exit(0)\n")
+    with pytest.raises(snc.InputError, match="ended before it returned"):
+        store(tmp_path, function="model.py:f").complete(range(10))
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        {"command": "echo {seed} > {output}"},
+        {"command": "cp deck {output}", "templates": {"deck": "deck"}},
+        {"function": "model.py:given"},
+        {"function": "model.py:unseeded"},
+    ],
+)
+def test_replicates_repeat_settings_with_other_seeds(tmp_path, simulator):
+    (tmp_path / "deck").write_text("{{ seed }}\n")
+    (tmp_path / "model.py").write_text(
+        "import numpy\ngiven = lambda p, *, seed: seed\nunseeded = lambda p: numpy.random.random()\n"
+    )
+    runs = replace(store(tmp_path, runs=3, **simulator), repeats=repeats_of(3, 4))
+    runs.complete(runs.ids)
+    collected = runs.collect()
+    assert list(collected["run"]) == [0, 1, 2, REPEAT, REPEAT + 1, REPEAT + 2, 2 * REPEAT]
+    np.testing.assert_array_equal(collected["inputs"], collected["inputs"][[0, 1, 2, 0, 1, 2, 0]])
+    assert len(set(collected["outputs"].values)) == 7
+
+
+def test_an_input_called_seed_keeps_its_meaning(tmp_path):
+    (tmp_path / "deck").write_text("{{ seed }}\n")
+    simulator = Simulator(
+        {"seed": SYMMETRIC}, 0, str(tmp_path), "cp deck {output}", templates={"deck": "deck"}
+    )
+    runs = RunStore(simulator, tmp_path / simulator.fingerprint(), 2)
+    runs.complete(range(2))
+    np.testing.assert_array_equal(runs.collect()["outputs"], runs.collect()["inputs"][:, 0])

@@ -1,8 +1,6 @@
 """`snc run`, as a user calls it."""
 
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -11,18 +9,7 @@ import xarray as xr
 import yaml
 from conftest import SYMMETRIC
 from scipy import stats
-
-
-def snc_run(folder, *arguments, status=0):
-    done = subprocess.run(
-        [sys.executable, "-m", "snc", "run", *arguments], cwd=folder, capture_output=True, text=True
-    )
-    assert done.returncode == status, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
-def configure(folder, **study):
-    (folder / "study.yaml").write_text(yaml.safe_dump({"studies": {"s": {"networks": False} | study}}))
+from studies import configure, snc_run
 
 
 def circuit_totals():

@@ -1,14 +1,17 @@
 """What a study's config means, and what is refused before any run starts."""
 
 import os
+import tomllib
 from pathlib import Path
 
 import pytest
+from conftest import ROOT
+from packaging.requirements import Requirement
 
 import snc
 from snc.simulate.simulator import Simulator
 from snc.study.settings import load_settings
-from snc.study.stages import Limits, is_settled, stage_sizes
+from snc.study.stages import Goal, Limits, is_settled, stage_sizes
 
 A = "{a: {distribution: uniform, low: 0, high: 1}}"
 
@@ -122,3 +125,25 @@ def test_a_stage_is_settled_by_its_farthest_limit():
     assert is_settled(lopsided, 0.07)
     assert not is_settled(lopsided, 0.05)
     assert not is_settled([], 0.5)
+
+
+def test_more_runs_are_not_spent_on_the_doubt_about_the_noise():
+    stage = [Limits(64, "", "total_order", "a", 0.5, 0.46, 0.62, noise_doubt=0.08)]
+    assert "Raise `replicates`" in Goal(0.05, 1024, 16).ending(stage, 64)
+    assert Goal(0.05, 1024, 16).is_ended_by(stage)
+    assert not Goal(0.1, 1024, 16).is_ended_by(stage)  # 0.01 + 0.08 at the cap
+    assert not Goal(0.05, 1024, 1024).is_ended_by(stage)  # later stages bring more replicates
+    assert not Goal(0.03, 1024, 16).is_ended_by(stage)  # more runs still help
+
+
+def test_replicates_without_a_seed_are_pointed_out(load):
+    assert "{seed}" in load("replicates: 4").warnings[0]
+
+
+def test_89_every_requirement_has_a_lowest_version():
+    """scripts/try_lowest.sh runs the tests on those versions."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [names for key, names in project["optional-dependencies"].items() if key not in ("dev", "peers")]
+    requirements = [Requirement(line) for names in (project["dependencies"], *extras) for line in names]
+    assert not [found.name for found in requirements if found.specifier.contains("0")]
+    assert not any(found.specifier.contains("5.3.0") for found in requirements if found.name == "meshio")

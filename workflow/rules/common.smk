@@ -1,12 +1,9 @@
-import fcntl
 import re
-from functools import cache
-from hashlib import sha256
 
 from snc.problems.catalogue import MODULES
-from snc.simulate.simulator import digest
 from snc.study.location import PACKAGE
 from snc.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
+from snc.threads import THREADS
 
 LOGS = f"{RESULTS}/logs"
 PROBLEMS = [name for name, study in STUDIES.items() if isinstance(study, ProblemStudy)]
@@ -14,7 +11,6 @@ SIMULATORS = [name for name, study in STUDIES.items() if isinstance(study, Simul
 SPLIT = SIMULATORS + [
     name for name, study in STUDIES.items() if isinstance(study, FilesStudy) and study.splits
 ]
-LOCKS = []
 
 
 def one_of(names):
@@ -26,27 +22,10 @@ def study_of(wildcards):
     return wildcards.study.split("/")[0]
 
 
-def outcome(checkpoint, **wildcards):
-    """The output of a checkpoint, once it has run.
-
-    Left alone, Snakemake skips a checkpoint that has never run if the final targets exist, and so never learns
-    that they are out of date.
-    """
-    output = checkpoint.rule.expand_output(wildcards)[0]
-    workflow.dag.forcefiles.update(path for path in output if not Path(path).exists())
-    return checkpoint.get(**wildcards).output
-
-
 def sources(*patterns):
     """Library files, as inputs of a rule: Snakemake does not notice a change to an imported module."""
     found = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
     return [str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in found]
-
-
-@cache
-def contents(*paths):
-    """For `params`: Snakemake goes by dates, and so misses a file that was replaced by an older one."""
-    return sha256(str([(path, digest(Path(path))) for path in paths]).encode()).hexdigest()[:16]
 
 
 def solver_sources(wildcards):
@@ -69,9 +48,12 @@ def setting(*keys):
 
 
 def report_settings(wildcards):
-    chosen = STUDIES[study_of(wildcards)].report
-    files = [chosen.weights.split("::")[0]] if chosen.weights not in (None, "equal") else []
-    return {"options": chosen.model_dump(), "contents": contents(*files)}
+    return STUDIES[study_of(wildcards)].report.model_dump()
+
+
+def report_files(wildcards):
+    weights = STUDIES[study_of(wildcards)].report.weights
+    return [] if weights in (None, "equal") else [weights.split("::")[0]]
 
 
 def algorithm_settings(wildcards):
@@ -118,13 +100,3 @@ wildcard_constraints:
     first=r"\d+",
     stop=r"\d+",
     repeat=r"\d+",
-
-
-onstart:
-    # Snakemake's own lock would outlive `kill -9`. This one ends with the process.
-    Path(RESULTS).mkdir(parents=True, exist_ok=True)
-    LOCKS.append(open(f"{RESULTS}/.lock", "w"))
-    try:
-        fcntl.flock(LOCKS[0], fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise WorkflowError(f"Another run is already writing to {RESULTS}/.") from None

@@ -1,5 +1,5 @@
-def data_contents(wildcards):
-    return contents(*SETTINGS.files.get(study_of(wildcards), ()))
+def data_files(wildcards):
+    return SETTINGS.files.get(study_of(wildcards), [])
 
 
 def ensemble_files(wildcards):
@@ -31,12 +31,36 @@ def training_minutes(wildcards):
     return 20 if STUDIES[study_of(wildcards)].paper.recipe == "fast" else 12 * 60
 
 
+RUNS = {"ensemble": ensemble_settings, "reads": data_files}
+ADAPTIVE = {"study": setting("networks", "bounds"), "seed": SETTINGS.seed}
+TRAINING = {"recipe": recipe_settings, "seed": SETTINGS.seed}
+PAPERS = f"{RESULTS}/{{study}}/paper"
+LISTING = Tracked(f"{DATA}/{{study}}", "columns", **RUNS)
+DECOMPOSING = Tracked(
+    PAPERS, "decompose", **RUNS, algorithm=algorithm_settings, study=setting("bounds"), seed=SETTINGS.seed
+)
+BASES = Tracked(f"{PAPERS}/networks", "bases-{first}-{stop}", **TRAINING)
+COEFFICIENTS = Tracked(f"{PAPERS}/networks", "coefficients", **TRAINING)
+ASSEMBLING = Tracked(PAPERS, "assemble", recipe=recipe_settings)
+FITTING = Tracked(f"{RESULTS}/{{study}}/adaptive", "fit", **RUNS, **ADAPTIVE)
+STAGING = Tracked(
+    f"{RESULTS}/{{study}}/stages",
+    "{size}",
+    store=run_store,
+    report=report_settings,
+    reads=report_files,
+    **ADAPTIVE,
+)
+
+
 checkpoint list_variables:
     """A checkpoint, because only the files tell which variables there are."""
     input:
         ensemble_files,
+        due=LISTING.due,
     output:
         variables=f"{DATA}/{{study}}/columns.txt",
+        receipt=LISTING.receipt,
     log:
         f"{LOGS}/list_variables/{{study}}.log",
     threads: 1
@@ -44,8 +68,7 @@ checkpoint list_variables:
         mem_mb=2000,
         runtime=10,
     params:
-        ensemble=ensemble_settings,
-        contents=data_contents,
+        **LISTING.params,
     script:
         "../scripts/list_variables.py"
 
@@ -54,9 +77,11 @@ checkpoint decompose_runs:
     input:
         ensemble_files,
         FIT_SOURCES,
+        due=DECOMPOSING.due,
     output:
         decomposition=f"{RESULTS}/{{study}}/paper/decomposition.nc",
         bases=f"{RESULTS}/{{study}}/paper/bases.txt",
+        receipt=DECOMPOSING.receipt,
     log:
         f"{LOGS}/decompose_runs/{{study}}.log",
     threads: 1
@@ -64,10 +89,7 @@ checkpoint decompose_runs:
         mem_mb=2000,
         runtime=20,
     params:
-        ensemble=ensemble_settings,
-        contents=data_contents,
-        algorithm=algorithm_settings,
-        seed=SETTINGS.seed,
+        **DECOMPOSING.params,
     script:
         "../scripts/decompose_runs.py"
 
@@ -76,8 +98,10 @@ rule train_bases:
     input:
         f"{RESULTS}/{{study}}/paper/decomposition.nc",
         NETWORK_SOURCES,
+        due=BASES.due,
     output:
         f"{RESULTS}/{{study}}/paper/networks/bases-{{first}}-{{stop}}.nc",
+        receipt=BASES.receipt,
     log:
         f"{LOGS}/train_bases/{{study}}/{{first}}-{{stop}}.log",
     threads: 1
@@ -85,8 +109,7 @@ rule train_bases:
         mem_mb=1500,
         runtime=training_minutes,
     params:
-        recipe=recipe_settings,
-        seed=SETTINGS.seed,
+        **BASES.params,
     script:
         "../scripts/train_bases.py"
 
@@ -95,8 +118,10 @@ rule train_coefficients:
     input:
         f"{RESULTS}/{{study}}/paper/decomposition.nc",
         NETWORK_SOURCES,
+        due=COEFFICIENTS.due,
     output:
         f"{RESULTS}/{{study}}/paper/networks/coefficients.nc",
+        receipt=COEFFICIENTS.receipt,
     log:
         f"{LOGS}/train_coefficients/{{study}}.log",
     threads: 1
@@ -104,8 +129,7 @@ rule train_coefficients:
         mem_mb=2500,
         runtime=training_minutes,
     params:
-        recipe=recipe_settings,
-        seed=SETTINGS.seed,
+        **COEFFICIENTS.params,
     script:
         "../scripts/train_coefficients.py"
 
@@ -115,9 +139,11 @@ rule assemble_model:
         decomposition=f"{RESULTS}/{{study}}/paper/decomposition.nc",
         bases=basis_networks,
         coefficients=rules.train_coefficients.output[0],
+        due=ASSEMBLING.due,
     output:
         model=f"{RESULTS}/{{study}}/paper/model.nc",
         seconds=f"{RESULTS}/{{study}}/paper/seconds.txt",
+        receipt=ASSEMBLING.receipt,
     log:
         f"{LOGS}/assemble_model/{{study}}.log",
     threads: 1
@@ -125,7 +151,7 @@ rule assemble_model:
         mem_mb=1000,
         runtime=10,
     params:
-        recipe=recipe_settings,
+        **ASSEMBLING.params,
     script:
         "../scripts/assemble_model.py"
 
@@ -136,20 +162,19 @@ rule fit_adaptive:
         ensemble_files,
         FIT_SOURCES,
         stages=stage_tables,
+        due=FITTING.due,
     output:
         model=f"{RESULTS}/{{study}}/adaptive/model.nc",
         seconds=f"{RESULTS}/{{study}}/adaptive/seconds.txt",
+        receipt=FITTING.receipt,
     log:
         f"{LOGS}/fit_adaptive/{{study}}.log",
-    threads: 1
+    threads: THREADS
     resources:
         mem_mb=3000,
         runtime=30,
     params:
-        ensemble=ensemble_settings,
-        contents=data_contents,
-        study=setting("networks", "bounds"),
-        seed=SETTINGS.seed,
+        **FITTING.params,
     script:
         "../scripts/fit_adaptive.py"
 
@@ -159,22 +184,21 @@ checkpoint fit_stage:
     input:
         stage_batches,
         STORE_SOURCES + FIT_SOURCES + NETWORK_SOURCES + STATISTICS_SOURCES,
+        due=STAGING.due,
     output:
         table=f"{RESULTS}/{{study}}/stages/{{size}}.csv",
         models=directory(f"{RESULTS}/{{study}}/stages/{{size}}"),
+        receipt=STAGING.receipt,
     log:
         f"{LOGS}/fit_stage/{{study}}/{{size}}.log",
     wildcard_constraints:
         study=one_of(SIMULATORS),
         size=r"\d+",
-    threads: 1
+    threads: THREADS
     resources:
         mem_mb=4000,
         runtime=120,
     params:
-        store=run_store,
-        study=setting("networks", "bounds"),
-        report=report_settings,
-        seed=SETTINGS.seed,
+        **STAGING.params,
     script:
         "../scripts/fit_stage.py"

@@ -10,9 +10,9 @@ def models():
         variables = []
         if name in SIMULATORS:
             judged_stages(name)  # first, because the runs are not collected until the stages are over
-            variables = Path(outcome(checkpoints.collect_runs, study=name).variables).read_text().split()
+            variables = Path(checkpoints.collect_runs.get(study=name).output.variables).read_text().split()
         elif name in SPLIT:
-            variables = Path(outcome(checkpoints.list_variables, study=name).variables).read_text().split()
+            variables = Path(checkpoints.list_variables.get(study=name).output.variables).read_text().split()
         parts = [f"{name}/{variable}" for variable in variables] or [name]
         found += [(part, method) for part in parts for method in study.methods]
     return found
@@ -35,8 +35,20 @@ def shared_runs(wildcards):
     )
 
 
-def tolerance(wildcards):
-    return getattr(STUDIES[study_of(wildcards)], "tolerance", None)
+def goal(wildcards):
+    found = getattr(STUDIES[study_of(wildcards)], "goal", None)
+    return found and asdict(found)
+
+
+ANALYSING = Tracked(
+    f"{RESULTS}/{{study}}/{{method}}", "analyse", report=report_settings, reads=report_files, goal=goal
+)
+SUMMING = Tracked(
+    RESULTS,
+    "summary",
+    references={study: references(study) for study in PROBLEMS},
+    methods={name: study.methods for name, study in STUDIES.items()},
+)
 
 
 rule analyse_model:
@@ -45,11 +57,13 @@ rule analyse_model:
         STATISTICS_SOURCES + PLOT_SOURCES,
         stages=stage_tables,
         runs=shared_runs,
+        due=ANALYSING.due,
     output:
         statistics=f"{RESULTS}/{{study}}/{{method}}/statistics.nc",
         indices=f"{RESULTS}/{{study}}/{{method}}/indices.csv",
         summary=f"{RESULTS}/{{study}}/{{method}}/summary.txt",
         page=report(f"{RESULTS}/{{study}}/{{method}}/report.html", category="{study}", subcategory="{method}"),
+        receipt=ANALYSING.receipt,
     log:
         f"{LOGS}/analyse_model/{{study}}/{{method}}.log",
     threads: 1
@@ -57,8 +71,7 @@ rule analyse_model:
         mem_mb=2000,
         runtime=10,
     params:
-        report=report_settings,
-        tolerance=tolerance,
+        **ANALYSING.params,
     script:
         "../scripts/analyse_model.py"
 
@@ -96,12 +109,12 @@ for study in PROBLEMS:
 rule summarise_studies:
     input:
         [path for study in STUDIES for path in references(study).values()],
-        SCORE_SOURCES + sources("paper/reference/published.py"),
+        SCORE_SOURCES,
         models=model_files,
+        due=SUMMING.due,
     output:
         summary=report(f"{RESULTS}/summary.csv", category="Tables"),
-        table1=report(f"{RESULTS}/table1.csv", category="Tables"),
-        table2=report(f"{RESULTS}/table2.csv", category="Tables"),
+        receipt=SUMMING.receipt,
     log:
         f"{LOGS}/summarise_studies.log",
     threads: 1
@@ -109,22 +122,41 @@ rule summarise_studies:
         mem_mb=2000,
         runtime=10,
     params:
-        references={study: references(study) for study in PROBLEMS},
+        **SUMMING.params,
     script:
         "../scripts/summarise_studies.py"
 
 
-TABLES = {
-    "Table 1: the surrogates": [f"{RESULTS}/table1.csv"],
-    "Table 2: their statistics": [f"{RESULTS}/table2.csv"],
-}
+rule compare_with_paper:
+    input:
+        rules.summarise_studies.output.summary,
+        sources("paper/reference/published.py"),
+    output:
+        table1=report(f"{RESULTS}/table1.csv", category="Tables"),
+        table2=report(f"{RESULTS}/table2.csv", category="Tables"),
+    log:
+        f"{LOGS}/compare_with_paper.log",
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../scripts/compare_with_paper.py"
+
+
+TABLES = {}
+if any(MODULES[STUDIES[name].problem][0].startswith("paper.") for name in PROBLEMS):
+    TABLES = {
+        "Table 1: the surrogates": [f"{RESULTS}/table1.csv"],
+        "Table 2: their statistics": [f"{RESULTS}/table2.csv"],
+    }
 
 
 rule write_index:
     input:
         reports,
-        [path for paths in SECTIONS.values() for path in paths],
-        tables=rules.summarise_studies.output,
+        [path for paths in (TABLES | SECTIONS).values() for path in paths],
+        summary=rules.summarise_studies.output.summary,
         figures=FIGURES,
         code=PLOT_SOURCES,
     output:

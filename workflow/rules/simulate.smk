@@ -1,12 +1,15 @@
+import fcntl
 import math
-import shutil
 from dataclasses import asdict
+from functools import cache
 
-from snc.simulate.record import forgive_false_start
-from snc.study.stages import is_settled, read_stage
+from snc.simulate.plan import planned
+from snc.simulate.record import Record, forgive_false_starts, is_proven, read_records
+from snc.study.stages import read_stage
 
 RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
 STORE_SOURCES = sources("simulate/*.py") + READING_SOURCES
+LOCKS = []
 
 
 def run_store(wildcards):
@@ -18,6 +21,7 @@ def run_store(wildcards):
         "root": f"{DATA}/{name}/runs/{fingerprint}",
         "retries": SETTINGS.retries,
         "runs": int(wildcards.get("size") or STUDIES[name].runs),
+        "repeats": STUDIES[name].repeats,
         "max_failed": STUDIES[name].max_failed,
     }
 
@@ -27,10 +31,31 @@ def batch_folder(name):
 
 
 def batches(name, runs):
-    """The jobs that do the first `runs` runs. None reaches across the end of a stage."""
-    study = STUDIES[name]
-    edges = sorted({*range(0, runs, study.batch), *(size for size in study.stages if size <= runs), runs})
-    return [f"{batch_folder(name)}/{first}-{stop}" for first, stop in zip(edges, edges[1:])]
+    """The jobs that do the first `runs` runs and their replicates. None reaches across the end of a stage."""
+    study, found = STUDIES[name], []
+    for block in planned(runs, study.repeats):
+        ends = [block.start + size for size in study.stages if size < len(block)]
+        edges = sorted({*block[:: study.batch], *ends, block.stop})
+        found += [f"{batch_folder(name)}/{first}-{stop}" for first, stop in zip(edges, edges[1:])]
+    return found
+
+
+@cache
+def records_at_start(name):
+    records = read_records(Path(RUN_FOLDERS[name]))
+    return records, is_proven(records)
+
+
+def has_work(wildcards):
+    """By the runs' own records. If a user has removed them all to save room, the batch's file stands for them."""
+    name, runs = wildcards.study, range(int(wildcards.first), int(wildcards.stop))
+    (records, proven), reading = records_at_start(name), SETTINGS.simulators[name].reading
+    if not Path(f"{batch_folder(name)}/{runs.start}-{runs.stop}").exists():
+        return True
+    return bool(records) and any(
+        record.is_due(SETTINGS.retries, reading, proven) or record.is_false_start(proven)
+        for record in (records.get(run, Record()) for run in runs)
+    )
 
 
 def stage_batches(wildcards):
@@ -41,8 +66,8 @@ def judged_stages(name):
     """The table of each stage by its size, up to the one that ends the study. Each is known only after the last."""
     study, tables = STUDIES[name], {}
     for size in study.stages if name in SIMULATORS and study.tolerance else ():
-        tables[size] = outcome(checkpoints.fit_stage, study=name, size=str(size)).table
-        if is_settled(read_stage(tables[size]), study.tolerance):
+        tables[size] = checkpoints.fit_stage.get(study=name, size=str(size)).output.table
+        if study.goal.is_ended_by(read_stage(tables[size])):
             break
     return tables
 
@@ -65,17 +90,26 @@ def simulator_memory(wildcards):
 
 
 def batch_minutes(wildcards):
+    """0 leaves the time to the queue."""
     attempts = (int(wildcards.stop) - int(wildcards.first)) * (1 + SETTINGS.retries)
     seconds = attempts * STUDIES[wildcards.study].timeout
-    return 5 + int(seconds / 60) if math.isfinite(seconds) else None
+    return 5 + int(seconds / 60) if math.isfinite(seconds) else 0
+
+
+SOLVING = Tracked(
+    f"{DATA}/{{study}}", "solve", study=setting("problem", "options", "runs", "test_runs"), seed=SETTINGS.seed
+)
+COLLECTING = Tracked(f"{DATA}/{{study}}", "collect", store=run_store)
 
 
 rule solve_problem:
     input:
         solver_sources,
+        SOLVING.due,
     output:
         train=f"{DATA}/{{study}}/train.nc",
         test=f"{DATA}/{{study}}/test.nc",
+        receipt=SOLVING.receipt,
     log:
         f"{LOGS}/solve_problem/{{study}}.log",
     wildcard_constraints:
@@ -85,13 +119,14 @@ rule solve_problem:
         mem_mb=1000,
         runtime=10,
     params:
-        study=setting("problem", "options", "runs", "test_runs"),
-        seed=SETTINGS.seed,
+        **SOLVING.params,
     script:
         "../scripts/solve_problem.py"
 
 
 rule run_batch:
+    input:
+        run_if(has_work),
     output:
         touch(f"{DATA}/{{study}}/batches/{{fingerprint}}/{{first}}-{{stop}}"),
     log:
@@ -114,9 +149,11 @@ checkpoint collect_runs:
         batches=final_batches,
         stages=stage_tables,
         code=STORE_SOURCES,
+        due=COLLECTING.due,
     output:
         ensemble=f"{DATA}/{{study}}/train.nc",
         variables=f"{DATA}/{{study}}/variables.txt",
+        receipt=COLLECTING.receipt,
     log:
         f"{LOGS}/collect_runs/{{study}}.log",
     wildcard_constraints:
@@ -126,12 +163,18 @@ checkpoint collect_runs:
         mem_mb=4000,
         runtime=30,
     params:
-        store=run_store,
+        **COLLECTING.params,
     script:
         "../scripts/collect_runs.py"
 
 
-onerror:
+onstart:
+    # Snakemake's own lock would outlive `kill -9`. This one ends with the process.
+    Path(RESULTS).mkdir(parents=True, exist_ok=True)
+    LOCKS.append(open(f"{RESULTS}/.lock", "w"))
+    try:
+        fcntl.flock(LOCKS[0], fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise WorkflowError(f"Another run is already writing to {RESULTS}/.") from None
     for name in SIMULATORS:
-        if forgive_false_start(Path(RUN_FOLDERS[name])):
-            shutil.rmtree(batch_folder(name), ignore_errors=True)
+        forgive_false_starts(Path(RUN_FOLDERS[name]))

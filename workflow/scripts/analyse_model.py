@@ -9,13 +9,14 @@ from snc.formats.atomic import write_text
 from snc.model.storage import read_surrogate
 from snc.report.analysis import write_analysis
 from snc.study.models import report_options, settling
+from snc.study.stages import Goal
 
 start_job(snakemake)
 model, params = read_surrogate(snakemake.input[0]), snakemake.params
 variable = snakemake.wildcards.study.partition("/")[2]
-stages = settling(snakemake.input.stages, variable, params.tolerance) if params.tolerance else None
+stages = settling(snakemake.input.stages, variable, Goal(**params.goal)) if params.goal else None
 others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if snakemake.input.runs else []
-options = report_options(model, params.report["options"], others)
-options["threshold"] = params.report["options"].get("threshold")
+options = report_options(model, params.report, others)
+options["threshold"] = params.report.get("threshold")
 summary = write_analysis(model, Path(snakemake.output.statistics).parent, **options, settling=stages)
 write_text(snakemake.output.summary, f"{summary}\n{stages.ending}\n" if stages else f"{summary}\n")

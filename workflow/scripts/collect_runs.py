@@ -9,11 +9,12 @@ from snc.formats.results import write_netcdf
 from snc.simulate.store import open_store
 from snc.study.ensembles import variable_folders
 
-start_job(snakemake)
-store, stages = snakemake.params.store, snakemake.input.stages
-ensemble = open_store(**store | {"runs": int(Path(stages[-1]).stem) if stages else store["runs"]}).collect()
+keys, stages = snakemake.params.store, snakemake.input.stages
+store = open_store(**keys | {"runs": int(Path(stages[-1]).stem) if stages else keys["runs"]})
+start_job(snakemake, store.files())
+ensemble = store.collect()
 write_netcdf(ensemble, snakemake.output.ensemble)
 write_text(snakemake.output.variables, "\n".join(variable_folders(ensemble)))
-for run, reason in enumerate(ensemble["failure"].values):
+for run, reason in zip(store.ids, ensemble["failure"].values):
     if reason:
         print(f"Run {run} of {snakemake.wildcards.study} failed, and is left out: {reason}")

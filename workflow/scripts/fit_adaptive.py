@@ -11,7 +11,7 @@ start_job(snakemake)
 folder, variable = Path(snakemake.output.model).parent, snakemake.params.ensemble.get("variable", "")
 stages = [Path(table).with_suffix("") / variable for table in snakemake.input.stages]
 if stages and (stages[-1] / "model.nc").exists():
-    for output in snakemake.output:
+    for output in (snakemake.output.model, snakemake.output.seconds):
         with replacing(output) as temporary:
             shutil.copyfile(stages[-1] / Path(output).name, temporary)
 else:

@@ -10,9 +10,9 @@ from snc.study.ensembles import chosen_ensemble, variable_folders
 from snc.study.models import aggregated_limits, fit_and_save, report_options
 from snc.study.stages import write_stage
 
-start_job(snakemake)
 params, folder, rows = snakemake.params, Path(snakemake.output.models), []
 store = open_store(**params.store)
+start_job(snakemake, store.files())
 folder.mkdir(parents=True, exist_ok=True)
 try:
     runs = store.collect()
@@ -23,7 +23,7 @@ else:
     for variable in variable_folders(runs) or [""]:
         ensemble = chosen_ensemble(str(folder / "train.nc"), variable, missing=store.simulator.missing)
         model = fit_and_save(ensemble, params.study, params.seed, folder / variable)
-        options = report_options(model, params.report["options"], runs.variables)
+        options = report_options(model, params.report, runs.variables)
         rows += aggregated_limits(model, store.runs, variable, options)
     (folder / "train.nc").unlink()
 write_stage(snakemake.output.table, rows)

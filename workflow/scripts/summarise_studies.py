@@ -8,7 +8,6 @@ from job import start_job
 from snc.formats.results import write_csv
 from snc.model.storage import read_surrogate
 from snc.paper.reference.fields import ERRORS, load_references
-from snc.paper.reference.published import TABLE_1, TABLE_2, beside_published
 from snc.paper.reference.scoring import score
 
 start_job(snakemake)
@@ -23,5 +22,3 @@ leading = ["study", "method", "terms", "eps_u", *ERRORS.values(), "seconds"]
 summary = pd.DataFrame(rows)
 summary = summary.reindex(columns=[*leading, *summary.columns.difference(leading)])
 write_csv(summary, snakemake.output.summary, index=False)
-write_csv(beside_published(summary, TABLE_1), snakemake.output.table1, index=False)
-write_csv(beside_published(summary, TABLE_2), snakemake.output.table2, index=False)

@@ -10,30 +10,22 @@ import xarray as xr
 
 from snc.errors import InputError
 from snc.formats.atomic import PathLike, replacing
+from snc.formats.formulas import no_formula
 from snc.version import __version__
 
 ORIGINAL_NAME = "snc_name"  # the attribute of a netCDF variable whose own name is not legal there
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
-    safe = table.rename(index=_no_formula, columns=_no_formula)
-    safe = safe.rename_axis([_no_formula(name) for name in table.index.names])
+    safe = table.rename(index=no_formula, columns=no_formula)
+    safe = safe.rename_axis([no_formula(name) for name in table.index.names])
+    safe = safe.rename_axis([no_formula(name) for name in table.columns.names], axis=1)
     for k, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufMm":
-            safe.isetitem(k, safe.iloc[:, k].map(_no_formula))
+            safe.isetitem(k, safe.iloc[:, k].map(no_formula))
     with replacing(path) as temporary:
         separator = "\t" if temporary.suffix == ".tsv" else ","
         safe.to_csv(temporary, index=index, sep=separator, lineterminator="\n")
-
-
-def _no_formula(cell: Any) -> Any:
-    """A spreadsheet runs text that starts with one of these; an apostrophe keeps it text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def restored(cell: Any) -> Any:
-    """Undoes the apostrophe, so that snc reads back the names and labels that it wrote."""
-    return cell[1:] if isinstance(cell, str) and re.match(r"'[=+\-@]", cell) else cell
 
 
 def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:

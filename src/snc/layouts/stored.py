@@ -20,7 +20,7 @@ FORMAT = 1
 
 
 def ensemble_dataset(
-    specs: dict[str, Any], inputs: Any, outputs: xr.DataArray, correlation: Any = None
+    specs: dict[str, Any], inputs: Any, outputs: xr.DataArray, correlation: Any = None, ids: Any = None
 ) -> xr.Dataset:
     """A category is stored as its place among the input's labels, in alphabetical order."""
     table = pd.DataFrame(inputs, columns=list(specs))
@@ -29,7 +29,7 @@ def ensemble_dataset(
             table[name] = [labels_of(law).index(label(value)) for value in table[name]]
     return xr.Dataset(
         {"inputs": (("run", "input"), table.to_numpy(float)), "outputs": outputs},
-        {"run": np.arange(len(table)), "input": list(specs)},
+        {"run": np.arange(len(table)) if ids is None else ids, "input": list(specs)},
         {"snc_ensemble_format": FORMAT, "distributions": json.dumps(specs)}
         | ({"correlation": json.dumps(correlation)} if correlation else {}),
     )

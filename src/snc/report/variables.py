@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from snc.formats.results import restored
+from snc.formats.formulas import restored
 from snc.report.page import render
 
 MAX_ROWS = 30

@@ -7,13 +7,18 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined, TemplateSyntaxError, meta, nodes
 
+from snc.digests import digest
 from snc.errors import InputError, unknown
+from snc.simulate.plan import named_seed
 from snc.simulate.simulator import Simulator
 
 
 def prepare(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> None:
+    """Afterwards there is no output in the folder, whether from a copy or from an earlier attempt."""
     for source in (Path(simulator.home, name) for name in simulator.copy):
         _copy(source, folder / source.name)
+    if simulator.command:
+        remove(folder / simulator.output)
     text = "".join(f"{name} {value}\n" for name, value in values.items())
     if simulator.parameters.endswith(".json"):
         text = json.dumps(values, indent=2, ensure_ascii=False) + "\n"
@@ -21,15 +26,32 @@ def prepare(simulator: Simulator, run: int, values: dict[str, Any], folder: Path
     for name, template in simulator.templates.items():
         source, target = Path(simulator.home, template), folder / name
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(filled(source, run, values))
+        target.write_bytes(filled(source, run, values, simulator.seed))
         target.chmod(source.stat().st_mode | 0o200)
 
 
-def filled(template: Path, run: int, values: dict[str, Any]) -> bytes:
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    path.unlink(missing_ok=True)
+
+
+def is_left_from_copy(simulator: Simulator, folder: Path) -> bool:
+    """Whether the output came with `copy`, and was not written after the parameters."""
+    output, parameters = folder / simulator.output, folder / simulator.parameters
+    top, *rest = Path(simulator.output).parts
+    sources = [Path(simulator.home, name, *rest) for name in simulator.copy if Path(name).name == top]
+    if not (sources and all(path.exists() for path in (sources[0], output, parameters))):
+        return False
+    return output.stat().st_mtime <= parameters.stat().st_mtime and digest(output) == digest(sources[0])
+
+
+def filled(template: Path, run: int, values: dict[str, Any], seed: int) -> bytes:
     """A float gets the digits that give it back exactly. Bytes that are not UTF-8 pass through."""
     environment, text = _source(template)
     try:
-        deck = environment.from_string(text).render({"run": run, "inputs": values} | values)
+        known = {"run": run, "seed": named_seed(seed, run, values), "inputs": values}
+        deck = environment.from_string(text).render(known | values)
     except Exception as error:  # a template is a program, and may raise anything
         raise InputError(f"The template {template} cannot be filled in for run {run}: {error}") from None
     return deck.encode("utf-8", "surrogateescape")
@@ -43,7 +65,7 @@ def inputs_used(template: Path, names: list[str]) -> set[str]:
         free = meta.find_undeclared_variables(tree)
     except TemplateSyntaxError as error:
         raise InputError(f"The template {template}, line {error.lineno}: {error.message}") from None
-    used = free - ({"run", "inputs"} - set(names))
+    used = free - ({"run", "seed", "inputs"} - set(names))
     if "inputs" in free - used:
         keys = [
             node.arg.value

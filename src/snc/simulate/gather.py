@@ -13,8 +13,7 @@ from snc.layouts.ended import continued
 from snc.layouts.options import Reading
 from snc.layouts.side_by_side import MAY_PLACE, side_by_side
 from snc.reading.features import with_features
-
-MISFIT = "its grid differs from the other runs'"
+from snc.simulate.record import MISFIT
 
 
 def gather(

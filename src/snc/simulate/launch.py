@@ -1,76 +1,112 @@
-"""One attempt at one run, in a session of its own, with a log and a time limit."""
+"""One attempt at one run, and the record of how it ended."""
 
-import multiprocessing
+import mmap
 import os
 import re
 import shlex
-import signal
 import subprocess
 import sys
-import threading
-import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from snc.simulate.decks import prepare
+from snc.errors import InputError
+from snc.simulate.decks import prepare, remove
+from snc.simulate.functions import call
+from snc.simulate.machine import MachineFault, disk_fault
+from snc.simulate.plan import named_seed
 from snc.simulate.record import RESULT, read_record
 from snc.simulate.results import keep_value
+from snc.simulate.sessions import supervised
 from snc.simulate.simulator import Simulator
+from snc.simulate.sources import Watch
 
 LOG = "run.log"
-GRACE = 2.0  # seconds
+NOT_STARTED = (126, 127)  # the shell's statuses for a program that it cannot run, or cannot find
+EDITED, NO_ROOM = 0, 1  # flags that the attempt's process shares with its parent
 
 
-def launch(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> None:
-    """Run the simulator in `folder`, and record how it ended."""
-    record = read_record(folder).save(folder, inputs=values, running=True, finished=False, failure="")
-    for stale in (RESULT, simulator.output):
-        (folder / stale).unlink(missing_ok=True)
+def launch(
+    simulator: Simulator, run: int, values: dict[str, Any], folder: Path, excused: Collection[str]
+) -> list[str]:
+    """Returns the sources that were touched meanwhile, if that spoilt the attempt. It then does not count."""
+    watch, flags = Watch(simulator, excused), mmap.mmap(-1, 2)
+    _require_unchanged(simulator, folder)
+    blank = {"running": True, "finished": False, "failure": "", "cause": "", "output": simulator.output}
+    record = read_record(folder).save(folder, inputs=values, **blank)
+    remove(folder / RESULT)
     prepare(simulator, run, values, folder)
-    end = partial(record.save, folder, running=False, attempts=record.attempts + 1)
-    if failure := _supervise(partial(_attempt, simulator, run, values, folder, end), simulator.timeout):
-        end(failure=": ".join([failure, *log_tail(folder, 1)])[:200])
+    logged = (folder / LOG).stat().st_size if (folder / LOG).exists() else 0
+
+    def end(**facts: Any) -> None:
+        record.save(folder, running=False, attempts=record.attempts + 1, touched=watch.touched(), **facts)
+
+    def look() -> None:
+        flags[EDITED] |= watch.is_edited()
+
+    def attempt() -> int:
+        status = _simulate(simulator, run, values, folder)
+        flags[NO_ROOM] = bool(disk_fault(folder))  # few simulators check that their writing worked
+        if not (status or any(flags[:]) or watch.is_spoilt()):
+            end(finished=True, unlisted=watch.unlisted())  # here, so that the run is safe at once
+        return status
+
+    touched = watch.touched([*simulator.templates.values(), *simulator.copy])
+    if not set(touched) - set(excused):
+        status = supervised(attempt, simulator.timeout, look)
+        if read_record(folder).finished:
+            return []
+        if not (flags[EDITED] or watch.is_spoilt()):
+            if fault := disk_fault(folder, "\n".join(log_tail(folder, 50, logged))) or (
+                flags[NO_ROOM] and f"The disk was full for the run in {folder}"
+            ):
+                _discard(folder)
+                raise MachineFault(fault)
+            failure = ": ".join([_ending(status, simulator.timeout), *log_tail(folder, 1, logged)])[:200]
+            end(failure=failure, cause="not started" if status in NOT_STARTED else "simulator")
+            return []
+    _discard(folder)
+    _require_unchanged(simulator, folder)
+    return watch.touched() + touched
 
 
-def _supervise(attempt: Callable[[tuple[int, int]], None], timeout: float) -> str | None:
-    """Returns why the attempt failed, or None."""
-    lifeline = os.pipe()
-    child = multiprocessing.get_context("fork").Process(target=attempt, args=(lifeline,))
-    child.start()
-    assert child.pid is not None
-    try:
-        deadline = time.monotonic() + timeout
-        while child.is_alive() and time.monotonic() < deadline:
-            child.join(min(0.5, timeout))
-        status = child.exitcode
-    finally:
-        _kill_session(child.pid)
-        child.kill()
-        child.join()
-        for end in lifeline:
-            os.close(end)
+def _require_unchanged(simulator: Simulator, folder: Path) -> None:
+    with suppress(FileNotFoundError):
+        if simulator.fingerprint() == folder.parent.name:
+            return
+    raise InputError("The simulator has changed since the workflow began. Start again.")
+
+
+def _discard(folder: Path) -> None:
+    """What a spoilt attempt wrote must not reach the next, which might restart from it."""
+    for path in (*folder.iterdir(), folder / RESULT):
+        if path.name == LOG:
+            path.replace(folder / ".snc/spoilt.log")
+        elif path.name != ".snc":
+            remove(path)
+    with suppress(OSError):  # on a full disk it stays `running`, which is as good
+        read_record(folder).save(folder, running=False)
+
+
+def _ending(status: int | None, timeout: float) -> str:
     if status is None:
         return f"no result within {timeout:g} s"
-    if status < 0 or status > 128:
-        # A scheduler that cancels the job may reach the simulator first. Wait for our turn, or the
-        # cancellation would be recorded as the run's own failure.
-        time.sleep(GRACE)
-    return f"exit status {status}" if status else None
+    if status in (-9, 137):
+        return f"exit status {status} (killed, perhaps for lack of memory)"
+    return f"exit status {status}" if status else "it ended before it returned"
 
 
-def log_tail(folder: Path, lines: int) -> list[str]:
-    with suppress(FileNotFoundError), open(folder / LOG, errors="replace") as log:
-        return list(deque((line.rstrip() for line in log if line.strip()), lines))
+def log_tail(folder: Path, lines: int, start: int = 0) -> list[str]:
+    with suppress(FileNotFoundError), open(folder / LOG, "rb") as log:
+        log.seek(start)
+        return [line.decode(errors="replace").rstrip() for line in deque(filter(bytes.strip, log), lines)]
     return []
 
 
-def command_line(simulator: Simulator, run: int, folder: Path) -> str:
+def command_line(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> str:
     """The command with its placeholders filled in, each quoted for the shell. Other braces stay."""
     known = {
         "parameters": folder / simulator.parameters,
@@ -78,61 +114,26 @@ def command_line(simulator: Simulator, run: int, folder: Path) -> str:
         "home": simulator.home,
         "python": sys.executable,
         "run": run,
+        "seed": named_seed(simulator.seed, run, values),
     }
     pattern = r"(?<!\$)\{(" + "|".join(known) + r")\}"
     return re.sub(pattern, lambda match: shlex.quote(str(known[match[1]])), simulator.command or "")
 
 
-def _attempt(
-    simulator: Simulator, run: int, values: dict[str, Any], folder: Path, end: Any, lifeline: tuple[int, int]
-) -> None:
-    os.setsid()
-    os.close(lifeline[1])
-    threading.Thread(target=_die_with_parent, args=(lifeline[0],), daemon=True).start()
+def _simulate(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> int:
+    """In the attempt's own process. Returns the exit status."""
     os.chdir(folder)
-    with open(LOG, "a", buffering=1, encoding="utf-8") as log:
-        os.dup2(log.fileno(), 1)
-        os.dup2(log.fileno(), 2)
-        sys.stdout = sys.stderr = log
-        try:
-            if simulator.function:
-                file, name = simulator.function.rsplit(":", 1)
-                keep_value(getattr(_import_file(Path(simulator.home, file)), name)(values), folder)
-                status = 0
-            else:
-                line = command_line(simulator, run, folder)
-                status = subprocess.call(line, shell=True, stdin=subprocess.DEVNULL)
-            if status == 0:
-                end(finished=True)  # here, so that the run is safe at the earliest moment
-        except BaseException:
+    log = open(LOG, "a", buffering=1, encoding="utf-8")  # noqa: SIM115 (open until the process ends)
+    os.dup2(log.fileno(), 1)
+    os.dup2(log.fileno(), 2)
+    sys.stdout = sys.stderr = log
+    try:
+        if simulator.function:
+            keep_value(call(simulator, run, values), folder)
+            return 0
+        line = command_line(simulator, run, values, folder)
+        return subprocess.call(line, shell=True, stdin=subprocess.DEVNULL)
+    except BaseException:
+        with suppress(OSError):
             traceback.print_exc()
-            status = 1
-    os._exit(status if status >= 0 else 128 - status)
-
-
-def _import_file(path: Path) -> ModuleType:
-    """As a module under its own name, so that it can import its neighbours and use multiprocessing."""
-    sys.path.insert(0, str(path.parent))
-    module = sys.modules[path.stem] = ModuleType(path.stem)
-    module.__file__ = str(path)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return module
-
-
-def _die_with_parent(lifeline: int) -> None:
-    """The pipe closes when the parent dies, even by `kill -9`.
-
-    No orphan then writes into a successor's folder.
-    """
-    os.read(lifeline, 1)
-    _kill_session(os.getpid())
-
-
-def _kill_session(leader: int) -> None:
-    """Launchers such as `timeout` and `mpirun` start process groups of their own, but stay in the session."""
-    for pid in (int(path.name) for path in Path("/proc").glob("[0-9]*")):
-        with suppress(ProcessLookupError, PermissionError):
-            if pid != leader and os.getsid(pid) == leader:
-                os.kill(pid, signal.SIGKILL)
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(leader, signal.SIGKILL)
+        return 1

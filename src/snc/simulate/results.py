@@ -1,16 +1,20 @@
 """What one run returned, as labelled variables, and the file that keeps it."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from snc.digests import is_unchanged, mark
 from snc.errors import InputError
 from snc.findings import Findings
 from snc.findings.stored import dumps
 from snc.formats.results import write_netcdf
+from snc.formats.side_files import with_side_files
+from snc.formats.text.tables import NoTable
 from snc.layouts.clues import Clues
 from snc.layouts.coordinates import Coordinates
 from snc.layouts.one_run import run_from_value
@@ -19,20 +23,34 @@ from snc.layouts.picking import choose
 from snc.layouts.side_by_side import MAY_PLACE
 from snc.names import folded, usual_spellings
 from snc.reading.files import read_run
+from snc.simulate.decks import is_left_from_copy
 from snc.simulate.record import FORMAT, RESULT
 from snc.simulate.simulator import Simulator
 
-READER = 2  # to be raised whenever the same file would give other names
+READER = 3  # to be raised whenever the same file would give other names
 ACROSS_RUNS = ("columns", "ended", "features")  # options that leave the reading of one run as it is
+
+
+class NoOutput(InputError):
+    """The run left nothing to read, however one might try."""
+
+
+class Inherited(NoOutput):
+    """The output is not the run's own."""
 
 
 def keep_value(value: Any, folder: Path) -> None:
     """All that a function returned, so that another choice of variables repeats no run."""
-    _save(run_from_value(value, Reading()), folder, "", Findings())
+    _save(run_from_value(value, Reading()), folder, Findings(), source="")
 
 
-def keep_output(simulator: Simulator, folder: Path) -> bool:
-    """Read a command's output, unless it was last read in the same way. Says whether it did."""
+def keep_output(simulator: Simulator, folder: Path, cleared: str | None) -> bool:
+    """Read a command's output, unless that content was last read in the same way. Says whether it did.
+
+    `cleared` is the file that was known not to exist when the attempt began.
+    """
+    if cleared != simulator.output and is_left_from_copy(simulator, folder):
+        raise Inherited(f"{simulator.output} came with `copy`, and the run did not write it")
     options = {key: value for key, value in simulator.read.items() if key not in ACROSS_RUNS}
     options |= {"outputs_named": [simulator.variable]} if simulator.variable else {}
     source, path = json.dumps([simulator.output, options], sort_keys=True), folder / simulator.output
@@ -43,11 +61,18 @@ def keep_output(simulator: Simulator, folder: Path) -> bool:
         same.append(json.dumps([simulator.output, simulator.variable]))
     if (folder / RESULT).exists():
         with xr.open_dataset(folder / RESULT, engine="netcdf4", decode_cf=False) as stored:
-            # Where the file is still there, all runs are read by one reader, so that their names agree.
-            if stored.attrs["source"] in same and (stored.attrs.get("reader") == READER or not path.exists()):
-                return False
-    notes = Findings()
-    _save(read_run(path, checked_reading(**options), notes), folder, source, notes)
+            attrs = stored.attrs
+        marks = json.loads(attrs.get("marks", "{}"))
+        unchanged = all(is_unchanged(folder / name, then) for name, then in marks.items())
+        # Where the file is still there, all runs are read by one reader, so that their names agree.
+        if attrs["source"] in same and unchanged and (attrs.get("reader") == READER or not path.exists()):
+            return False
+    notes, marks = Findings(), {os.path.relpath(file, folder): mark(file) for file in with_side_files(path)}
+    try:
+        result = read_run(path, checked_reading(**options), notes)
+    except InputError as error:
+        raise NoOutput(str(error)) if isinstance(error, NoTable) or not path.exists() else error  # noqa: B904
+    _save(result, folder, notes, source=source, marks=json.dumps(marks))
     return True
 
 
@@ -71,10 +96,10 @@ def _respelled(result: xr.Dataset, usual: list[Any]) -> xr.Dataset:
     )
 
 
-def _save(result: xr.Dataset, folder: Path, source: str, notes: Findings) -> None:
+def _save(result: xr.Dataset, folder: Path, notes: Findings, **read: str) -> None:
     if not any(np.isfinite(result[name].values).any() for name in _outputs(result)):
-        raise InputError("the output holds no finite value")
-    attrs = {"snc_run_format": FORMAT, "reader": READER, "source": source, "notes": dumps(notes)}
+        raise NoOutput("the output holds no finite value")
+    attrs = {"snc_run_format": FORMAT, "reader": READER, "notes": dumps(notes), **read}
     write_netcdf(result.drop_encoding(), folder / RESULT, **attrs)
 
 

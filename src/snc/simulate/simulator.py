@@ -1,10 +1,10 @@
 """A user's simulator: a shell command or a Python function. Light to import, for the Snakefile's sake."""
 
-import hashlib
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from snc.digests import digest, digest_of
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,12 @@ class Simulator:
             identity += [{name: digest(Path(self.home, source)) for name, source in f.items()} for f in files]
         if self.correlation:
             identity.append(self.correlation)
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
+        return digest_of(identity)[:12]
 
-
-def digest(path: Path) -> str:
-    """Of a file's content, or of the names and contents in a folder. Dates play no part."""
-    if path.is_dir():
-        entries = [[entry.name, digest(entry)] for entry in sorted(path.iterdir())]
-        return hashlib.sha256(json.dumps(entries).encode()).hexdigest()
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    @property
+    def reading(self) -> str:
+        """Names the way in which the outputs are read."""
+        return digest_of([self.output, self.variable, self.read, self.missing])[:12]
 
 
 def _canonical(spec: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,14 @@ from pathlib import Path
 from snc.errors import InputError, unknown
 from snc.study.location import ROOT
 
-EXAMPLES = ("function", "command", "ngspice")
+# With what each needs, as a program or a module, and the line that installs that.
+EXAMPLES = {
+    "function": None,
+    "command": None,
+    "ngspice": ("ngspice", "On Debian or Ubuntu: sudo apt install ngspice"),
+    "battery": ("pybamm", "To install it: pip install pybamm"),
+    "ignition": ("cantera", "To install it: pip install cantera"),
+}
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -43,8 +50,8 @@ def write_example(name: str, folder: Path) -> None:
     for file in files:
         shutil.copyfile(file, folder / file.name)
     print(f"Wrote {', '.join(file.name for file in files)} to {folder}.")
-    if name == "ngspice" and not shutil.which("ngspice"):
-        print("It needs ngspice, which is not installed. On Debian or Ubuntu: sudo apt install ngspice")
+    if (needs := EXAMPLES[name]) and not (shutil.which(needs[0]) or find_spec(needs[0])):
+        print(f"It needs {needs[0]}, which is not installed. {needs[1]}")
     print(f"Next: snc run {shlex.quote(str(folder / 'study.yaml'))}")
 
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
-from snc.simulate.record import read_record
+from snc.simulate.plan import planned, setting_of
+from snc.simulate.record import read_record, run_folders
 from snc.study.stages import read_stage, widest
 
 REFRESH = {True: 0.5, False: 10.0}  # seconds between looks, on a terminal and in a log
@@ -24,17 +25,19 @@ class Watch:
     root: Path
     sizes: list[int]
     stages: Path
+    repeats: Sequence[int] = ()
     since: float = field(default_factory=time.time)
     done: set[int] = field(default_factory=set)
     told: set[int] = field(default_factory=set)
 
     def counts(self) -> str:
-        begun = {run: path for path in self.root.glob("[0-9]*") if (run := int(path.name)) < self.sizes[-1]}
+        blocks = planned(self.sizes[-1], self.repeats)
+        begun = {run: path for run, path in run_folders(self.root).items() if any(run in b for b in blocks)}
         states = {run: "done" if run in self.done else read_record(path).state for run, path in begun.items()}
         self.done = {run for run, state in states.items() if state == "done"}
-        size = next(size for size in self.sizes if size > max(begun, default=0))
+        size = next(size for size in self.sizes if size > max(map(setting_of, begun), default=0))
         count = Counter(states.values())
-        count["waiting"] += size - len(states)
+        count["waiting"] += sum(map(len, planned(size, self.repeats))) - len(states)
         shown = ", ".join(f"{count[state]} {state}" for state in ("done", "failed", "running", "waiting"))
         return f"{self.name}: {shown}" + (
             f" (at most {self.sizes[-1]} runs)" if size < self.sizes[-1] else ""

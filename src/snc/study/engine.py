@@ -12,13 +12,14 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, redirect_stderr, suppress
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryFile, gettempdir
 from typing import IO, TextIO
 
 from snakemake import cli
 from snakemake.exceptions import CliException
 
 from snc.errors import InputError
+from snc.simulate.machine import MachineFault, disk_fault
 from snc.study.config_files import read_config
 from snc.study.display import Watch, showing
 from snc.study.location import ROOT
@@ -47,20 +48,21 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
     home = home_of(files, overrides)
     with chdir(home):
         settings = load_settings(files, overrides)
-        watches = list(_watches(settings))
+        watches, edits = list(_watches(settings)), settings.unlisted_edits()
     if verbose or any(value for name, value in vars(given).items() if QUERIES.fullmatch(name)):
         return _snakemake(arguments)
 
-    for warning in settings.warnings:
+    for warning in settings.warnings + edits:
         print(f"Warning: {warning}", file=sys.stderr)
     with TemporaryFile("a+", errors="replace") as log:
         with _diverted(log) as screen, showing(watches, screen):
             status = _snakemake(arguments)
         log.seek(0)
         if status:
-            print(_failure(log.read(), home), file=sys.stderr)
+            folders = [home / settings.data, home / settings.results, home, Path(gettempdir())]
+            print(_failure(log.read(), home, folders), file=sys.stderr)
         elif not given.targets and not given.until and not given.omit_from:
-            print(_results(home / settings.results))
+            print(_results(home / settings.results), *(f"\nWarning: {edit}" for edit in edits), sep="\n")
     return status
 
 
@@ -104,7 +106,7 @@ def _watches(settings: Checked) -> Iterator[Watch]:
     for name, study in settings.studies.items():
         if isinstance(study, SimulatorStudy):
             stages = Path(settings.results, name, "stages").resolve()
-            yield Watch(name, Path(settings.runs_folder(name)).resolve(), study.stages, stages)
+            yield Watch(name, Path(settings.runs_folder(name)).resolve(), study.stages, stages, study.repeats)
 
 
 @contextmanager
@@ -124,9 +126,11 @@ def _diverted(log: IO[str]) -> Iterator[TextIO]:
             os.close(descriptor)
 
 
-def _failure(log: str, home: Path) -> str:
+def _failure(log: str, home: Path, folders: Sequence[Path]) -> str:
     """What the first job to fail wrote to its own log; failing that, the end of Snakemake's."""
     hint = "The same command carries on from here. With --verbose it shows Snakemake's own log."
+    if fault := next(filter(None, map(disk_fault, folders)), ""):  # then the logs could not be written either
+        return f"snc: error: {MachineFault(fault)}\n\n{hint}"
     for paths in re.findall(r"(?m)^\s*log: (.+) \(check log file", log):
         with suppress(OSError):
             if said := (home / paths.split(", ")[0]).read_text(errors="replace").strip():

@@ -1,7 +1,7 @@
 """A study's adaptive models: fitting them, and reading off them what its config asks for."""
 
 from collections.abc import Container, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from snc.model.storage import write_tree
 from snc.model.surrogate import Surrogate
 from snc.reading.aggregation import aggregation
 from snc.statistics.indices import statistics
-from snc.study.stages import COLUMNS, Limits, ending, is_settled, read_stage, widest
+from snc.study.stages import COLUMNS, Goal, Limits, is_settled, read_stage, widest
 
 if TYPE_CHECKING:
     from snc.report.settling import Settling
@@ -50,6 +50,18 @@ def report_options(model: Surrogate, report: dict[str, Any], others: Container[A
 
 def aggregated_limits(model: Surrogate, runs: int, variable: str, options: dict[str, Any]) -> list[Limits]:
     """Every aggregated index that has limits, of inputs and of groups. A constant output has none."""
+    rows, held = _limits(model, runs, variable, options), model.held_out
+    if held is None or held.noise is None:
+        return rows
+    sure = replace(model, held_out=replace(held, noise=replace(held.noise, error_of_rest=0.0)))
+    most = 2 * held.noise.error  # the rest of that doubt is about the held-out error, which runs do remove
+    return [
+        replace(row, noise_doubt=min(row.upper - other.upper, most))
+        for row, other in zip(rows, _limits(sure, runs, variable, options))
+    ]
+
+
+def _limits(model: Surrogate, runs: int, variable: str, options: dict[str, Any]) -> list[Limits]:
     rows = {}
     for groups in [None, options["groups"]] if options.get("groups") else [None]:
         found = statistics(model, **options | {"groups": groups})
@@ -61,7 +73,7 @@ def aggregated_limits(model: Surrogate, runs: int, variable: str, options: dict[
     return [limits for limits in rows.values() if np.isfinite(limits.value)]
 
 
-def settling(tables: Sequence[str], variable: str, tolerance: float) -> "Settling":
+def settling(tables: Sequence[str], variable: str, goal: Goal) -> "Settling":
     """For the report of one variable, from the table of each stage."""
     from snc.report.settling import Settling
 
@@ -70,7 +82,7 @@ def settling(tables: Sequence[str], variable: str, tolerance: float) -> "Settlin
     return Settling(
         pd.DataFrame(map(asdict, own), columns=COLUMNS),
         {stage[0].runs: widest(stage).reach for stage in stages if stage},
-        tolerance,
-        is_settled(stages[-1], tolerance),
-        ending(stages[-1], int(Path(tables[-1]).stem), tolerance),
+        goal.tolerance,
+        is_settled(stages[-1], goal.tolerance),
+        goal.ending(stages[-1], int(Path(tables[-1]).stem)),
     )

@@ -14,7 +14,8 @@ from pydantic import (
 )
 
 from snc.paper.networks.recipe import Recipe
-from snc.study.stages import stage_sizes
+from snc.simulate.plan import repeats_of
+from snc.study.stages import Goal, stage_sizes
 
 Runs = Annotated[int, Field(ge=8, le=1_000_000)]
 Tau = Annotated[float, Field(lt=1)]
@@ -112,6 +113,7 @@ class SimulatorStudy(Study):
     runs: Runs
     correlation: list[Any] | None = None
     sources: list[str] | None = None
+    replicates: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     batch: PositiveInt = 16
     timeout: PositiveFloat = 3600
     max_failed: Annotated[float, Field(ge=0, le=1)] = 0.1
@@ -130,6 +132,14 @@ class SimulatorStudy(Study):
     @property
     def stages(self) -> list[int]:
         return stage_sizes(self.runs) if self.tolerance else [self.runs]
+
+    @property
+    def repeats(self) -> list[int]:
+        return repeats_of(self.runs, self.replicates)
+
+    @property
+    def goal(self) -> Goal | None:
+        return Goal(self.tolerance, self.runs, self.replicates) if self.tolerance else None
 
 
 class FunctionStudy(SimulatorStudy):

@@ -14,7 +14,9 @@ from snakemake.utils import update_config
 
 from snc.errors import InputError, listing, unknown
 from snc.problems.catalogue import MODULES
+from snc.simulate.record import read_records
 from snc.simulate.simulator import Simulator
+from snc.simulate.sources import edits_since
 from snc.study.config_files import read_as_yaml_1_1, read_config
 from snc.study.location import PACKAGE, ROOT
 from snc.study.schema import (
@@ -49,12 +51,30 @@ class Checked(Settings):
     def runs_folder(self, name: str, simulator: Simulator | None = None) -> str:
         return f"{self.data}/{name}/runs/{(simulator or self.simulators[name]).fingerprint()}"
 
+    def unlisted_edits(self) -> list[str]:
+        """Warnings, which take a look at every run."""
+        return [
+            warning
+            for name, simulator in self.simulators.items()
+            for warning in edits_since(simulator, read_records(Path(self.runs_folder(name))).values(), name)
+        ]
+
 
 def home_of(files: Sequence[Any], overrides: Mapping[str, Any]) -> Path:
-    """Where the workflow works: beside a config that stands alone, so its record of jobs stays there."""
+    """Where the workflow works: beside the first config that defines a study, whatever amends it."""
     own = [Path(file).resolve() for file in files if Path(file).resolve() != PAPER]
-    alone = own and QUICK not in own and stands_alone(read_config(files, overrides))
-    return own[-1].parent if alone else Path.cwd()
+    if not own or QUICK in own or not stands_alone(given := read_config(files, overrides)):
+        return Path.cwd()
+    first = next((file for file in own if stands_alone(read_config([file], {}))), own[-1])
+
+    def has_runs(file: Path) -> bool:
+        return any(
+            (file.parent / str(given.get("data", "data")) / str(s) / "runs").is_dir()
+            for s in given["studies"]
+        )
+
+    # Earlier releases worked beside the last file, and runs that were made there stay in use.
+    return own[-1].parent if has_runs(own[-1]) and not has_runs(first) else first.parent
 
 
 def stands_alone(given: dict[str, Any]) -> bool:
@@ -162,8 +182,7 @@ def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
             named = output_files([given], files) if key == "outputs" else [given]
             for path in (file_of(name)[0] for name in (named.values() if isinstance(named, dict) else named)):
                 _require_file(path, where + key)
-                heavy = path.with_suffix(".h5")  # where an XDMF file keeps its arrays
-                files += [path, heavy] if path.suffix in (".xdmf", ".xmf") and heavy.exists() else [path]
+                files.append(path)
     if isinstance(study.correlation, str) and study.correlation != "sample":
         study.correlation = _located(settings, study.correlation)
         _require_file(study.correlation, where + "correlation")

@@ -55,7 +55,8 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
         **study.model_dump(include=KEYS),
     )
     _check_names(simulator, where)
-    return simulator, _check_templates(simulator, where) if simulator.templates else []
+    warnings = _check_templates(simulator, where) if simulator.templates else []
+    return simulator, warnings + (_check_seed(simulator, where) if study.replicates else [])
 
 
 def reading_differences(then: Simulator, now: Simulator) -> list[str]:
@@ -68,6 +69,18 @@ def reading_differences(then: Simulator, now: Simulator) -> list[str]:
         for (name, before), (other, after) in zip(old, new)
         if name != other or not before.equals(after)
     ]
+
+
+def _check_seed(simulator: Simulator, where: str) -> list[str]:
+    """Replicates that all have one seed would show no noise, however much there is."""
+    decks = [Path(simulator.home, name).read_bytes() for name in simulator.templates.values()]
+    if "seed" in simulator.inputs:
+        why = "`seed` is an input here, so a replicate has the seed of the run that it repeats"
+    elif simulator.command and "{seed}" not in simulator.command and not any(b"seed" in d for d in decks):
+        why = "neither the command has {seed}, nor a template {{ seed }}"
+    else:
+        return []
+    return [f"{where}replicates: {why}. They show the noise only if the simulator seeds itself."]
 
 
 def _check_names(simulator: Simulator, where: str) -> None:
@@ -95,7 +108,7 @@ def _check_templates(simulator: Simulator, where: str) -> list[str]:
     for template in (Path(simulator.home, name) for name in simulator.templates.values()):
         used |= inputs_used(template, names)
         for run, values in enumerate(rows):
-            filled(template, run, values)
+            filled(template, run, values, simulator.seed)
     idle = [name for name in names if name not in used]
     if (
         not idle

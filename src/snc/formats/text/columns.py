@@ -11,7 +11,7 @@ import pandas as pd
 from snc.arrays import Array
 from snc.errors import InputError
 from snc.field.labels import ACCOUNTING, GROUPED, is_number
-from snc.formats.results import restored
+from snc.formats.formulas import restored
 from snc.formats.text.cells import GAPS_OR_LABELS, is_absent
 from snc.formats.text.header import Row
 

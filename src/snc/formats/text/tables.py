@@ -11,7 +11,7 @@ import numpy as np
 from snc.errors import InputError
 from snc.field.labels import is_number
 from snc.formats.contents import Source, Table, from_columns
-from snc.formats.results import restored
+from snc.formats.formulas import restored
 from snc.formats.text.cells import is_absent
 from snc.formats.text.columns import CODE, LABELS_IF_USUAL, Block, column_of, decimal_mark, joined, parse_rows
 from snc.formats.text.header import Row, Shape, body_of, find_shape, is_closing, is_comment, name_in, of_width
