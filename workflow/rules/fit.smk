@@ -47,7 +47,7 @@ STAGING = Tracked(
     f"{RESULTS}/{{study}}/stages",
     "{size}",
     store=run_store,
-    report=report_settings,
+    options=report_settings,
     reads=report_files,
     **ADAPTIVE,
 )

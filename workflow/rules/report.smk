@@ -41,7 +41,7 @@ def goal(wildcards):
 
 
 ANALYSING = Tracked(
-    f"{RESULTS}/{{study}}/{{method}}", "analyse", report=report_settings, reads=report_files, goal=goal
+    f"{RESULTS}/{{study}}/{{method}}", "analyse", options=report_settings, reads=report_files, goal=goal
 )
 SUMMING = Tracked(
     RESULTS,

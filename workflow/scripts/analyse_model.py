@@ -16,7 +16,7 @@ model, params = read_surrogate(snakemake.input[0]), snakemake.params
 variable = snakemake.wildcards.study.partition("/")[2]
 stages = settling(snakemake.input.stages, variable, Goal(**params.goal)) if params.goal else None
 others = list(xr.open_dataset(snakemake.input.runs[0]).variables) if snakemake.input.runs else []
-options = report_options(model, params.report, others)
-options["threshold"] = params.report.get("threshold")
+options = report_options(model, params.options, others)
+options["threshold"] = params.options.get("threshold")
 summary = write_analysis(model, Path(snakemake.output.statistics).parent, **options, settling=stages)
 write_text(snakemake.output.summary, f"{summary}\n{stages.ending}\n" if stages else f"{summary}\n")

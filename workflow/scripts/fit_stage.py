@@ -23,7 +23,7 @@ else:
     for variable in variable_folders(runs) or [""]:
         ensemble = chosen_ensemble(str(folder / "train.nc"), variable, missing=store.simulator.missing)
         model = fit_and_save(ensemble, params.study, params.seed, folder / variable)
-        options = report_options(model, params.report, runs.variables)
+        options = report_options(model, params.options, runs.variables)
         rows += aggregated_limits(model, store.runs, variable, options)
     (folder / "train.nc").unlink()
 write_stage(snakemake.output.table, rows)
