@@ -12,11 +12,18 @@ from snc.version import __version__ as __version__
 if TYPE_CHECKING:
     from snc.api import fit, load, read
     from snc.design.sampling import sample
+    from snc.posterior import calibrate
 
-__all__ = ["DataWarning", "InputError", "fit", "load", "read", "sample"]
+__all__ = ["DataWarning", "InputError", "calibrate", "fit", "load", "read", "sample"]
 
 # Loaded on first use, so that `snc --help` and the Snakefile do not wait for scipy and xarray.
-_HOMES = {"fit": "snc.api", "load": "snc.api", "read": "snc.api", "sample": "snc.design.sampling"}
+_HOMES = {
+    "calibrate": "snc.posterior",
+    "fit": "snc.api",
+    "load": "snc.api",
+    "read": "snc.api",
+    "sample": "snc.design.sampling",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.arrays import Array
+from snc.calibration.best_points import points_table
 from snc.design.sampling import require_count
 from snc.errors import DataWarning
 from snc.estimators.under import under
@@ -92,10 +93,10 @@ def fit(
     )
     with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
         surrogate = fit_surrogate(ensemble, options)
-    return Model(_warned(surrogate, surrogate.record.findings))
+    return Model(warned(surrogate, surrogate.record.findings))
 
 
-def _warned(result: T, findings: Iterable[Finding]) -> T:
+def warned(result: T, findings: Iterable[Finding]) -> T:
     for message in dict.fromkeys(found.sentence for found in findings if found.warns and not found.told):
         warnings.warn(message, DataWarning, stacklevel=3)
     return result
@@ -121,7 +122,7 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     """
     reading = checked_reading(**options)
     runs = read_runs(inputs, outputs, reading)
-    return _warned(
+    return warned(
         joined_runs(runs, reading), (f for found in runs.variables.values() for f in found.findings)
     )
 
@@ -129,6 +130,15 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
 def load(path: PathLike) -> "Model":
     """Open a model that `model.save` or `snc fit` wrote, in this release or an earlier one."""
     return Model(read_surrogate(path))
+
+
+def labelled(surrogate: Surrogate, values: Array, **leading: Array) -> xr.DataArray:
+    """`values` (*leading, points), with the field's axes and coordinates."""
+    field = surrogate.field
+    like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
+    coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
+    values = values.reshape((*values.shape[:-1], *field.shape))
+    return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, dict(field.attrs))
 
 
 class Model:
@@ -169,14 +179,7 @@ class Model:
             )
 
     def _labelled(self, surrogate: Surrogate, values: Array, at: Any, **leading: Array) -> xr.DataArray:
-        field = surrogate.field
-        like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
-        coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
-        values, attrs = (
-            values.reshape(*values.shape[:-1], *field.shape),
-            field.attrs | self._interpolation(at),
-        )
-        return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, attrs)
+        return labelled(surrogate, values, **leading).assign_attrs(self._interpolation(at))
 
     def statistics(
         self,
@@ -203,14 +206,14 @@ class Model:
 
     def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
         """The quantiles (quantile, *field) at the probabilities `q`, the model's own error included."""
-        return _warned(*quantiles(self._surrogate.at(at), q)).assign_attrs(self._interpolation(at))
+        return warned(*quantiles(self._surrogate.at(at), q)).assign_attrs(self._interpolation(at))
 
     def exceedance(self, threshold: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
         """The probability that the output is above `threshold`, a number or a field, at each point.
 
         The coordinate `supported` is False where it is closer to 0 or 1 than the runs can tell.
         """
-        return _warned(*exceedance(self._surrogate.at(at), threshold)).assign_attrs(self._interpolation(at))
+        return warned(*exceedance(self._surrogate.at(at), threshold)).assign_attrs(self._interpolation(at))
 
     def under(self, distributions: Any = None, correlation: Any = None) -> "Model":
         """The same surrogate under other laws, with no new run.
@@ -223,7 +226,16 @@ class Model:
             DataWarning: the new laws reach where no run has been.
         """
         with serial_blas():
-            return Model(_warned(*under(self._surrogate, distributions, correlation)))
+            return Model(warned(*under(self._surrogate, distributions, correlation)))
+
+    def best_points(self, n: int, noise: Any, inputs: Any = None) -> pd.DataFrame:
+        """Where to measure, in order, to learn most about some `inputs`, or about all.
+
+        `noise` is the measurement's standard deviation: a number, or a field with NaN where you cannot
+        measure. Each row has a point's coordinates, and the `information` in bits that it is expected to add.
+        """
+        with serial_blas():
+            return points_table(self._surrogate, n, noise, inputs)
 
     @property
     def terms(self) -> pd.DataFrame:

@@ -145,6 +145,34 @@ def command_parser() -> argparse.ArgumentParser:
     )
     _reading(predict)
 
+    calibrate = commands.add_parser(
+        "calibrate",
+        help="find the inputs that explain a measurement",
+        description="Print what the measurements say of each input, and write posterior.nc, draws.csv and "
+        "report.html.",
+        allow_abbrev=False,
+    )
+    calibrate.add_argument("model", metavar="MODEL", type=Path, help="a model.nc, or the folder of a fit")
+    calibrate.add_argument(
+        "observed", metavar="OBSERVED", help="a file with the model's coordinates and some of its variables"
+    )
+    calibrate.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
+    )
+    calibrate.add_argument(
+        "--noise",
+        metavar="VALUE|COLUMN|FILE",
+        help="the standard deviation; a file may hold a covariance matrix (default: inferred)",
+    )
+    calibrate.add_argument(
+        "--discrepancy",
+        choices=("true", "false"),
+        type=str.lower,
+        default="true",
+        help="whether to allow for a smooth fault of the simulator (default: true)",
+    )
+    calibrate.add_argument("--seed", type=int, default=0)
+
     sample = commands.add_parser("sample", help="make a Sobol' design", allow_abbrev=False)
     sample.add_argument("distributions", metavar="DISTRIBUTIONS", type=Path)
     sample.add_argument(

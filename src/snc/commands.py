@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from snc import api
+from snc.calibrating import calibrate as calibrate
 from snc.design import sampling
 from snc.design.laws import labels_of
 from snc.ensemble.checked import Ensemble

@@ -151,7 +151,7 @@ class Field:
         at = {meant(name, (*known, *self.coords.keys() - set(known))): values for name, values in at.items()}
         for name in at.keys() - set(known):
             # A flat mesh's constant z may be given too.
-            if name not in self.coords or len({*self.values(name).flat, *self._like(name, at[name])}) > 1:
+            if name not in self.coords or len({*self.values(name).flat, *self.like(name, at[name])}) > 1:
                 raise unknown("coordinate in at:", name, known)
         coords, shape = dict(self.coords), list(self.shape)
         for k, axis in enumerate(self.axes):
@@ -161,7 +161,7 @@ class Field:
                 raise InputError(f"{axis.dim!r} is an axis of labels: nothing lies between them. Use .sel().")
             if not at.keys() >= set(axis.names):
                 raise InputError(f"The points along {axis.dim!r} are scattered: give all of {axis.names}.")
-            new = {name: self._like(name, at[name]) for name in axis.names}
+            new = {name: self.like(name, at[name]) for name in axis.names}
             if len({len(values) for values in new.values()}) > 1:
                 raise InputError(f"{axis.names} place the points along {axis.dim!r}, and need equal lengths.")
             coords = {name: c for name, c in coords.items() if axis.dim not in c.dims}
@@ -171,7 +171,7 @@ class Field:
         meshed = any(c.attrs.get(MEASURE) == "mesh" for c in coords.values())
         return replace(self, shape=tuple(shape), coords=coords, mesh=self.mesh if meshed else None)
 
-    def _like(self, name: str, given: Any) -> Array:
+    def like(self, name: str, given: Any) -> Array:
         """`given` as a list of values of the same kind as the coordinate `name`."""
         kind = self.values(name).dtype.kind
         attrs = getattr(self.coords.get(name), "attrs", {})

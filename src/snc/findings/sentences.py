@@ -9,6 +9,7 @@ from string import Formatter
 from typing import Any
 
 from snc.errors import listing
+from snc.findings.of_calibration import CALIBRATION_NOTES, CALIBRATION_WARNINGS
 
 Sentence = str | Callable[..., str]
 FAILURES = "If these are failures, name the code as missing (missing=, --missing) or remove the runs."
@@ -127,6 +128,7 @@ def _unexplained(
 
 
 NOTES: dict[str, Sentence] = {
+    **CALIBRATION_NOTES,
     # Formats
     "windows_1252": "{file} was read as Windows-1252. If names look wrong, give --encoding.",
     "header_of_numbers": "The first row of {file} was taken as its header (--header overrides this).",
@@ -247,6 +249,7 @@ NOTES: dict[str, Sentence] = {
 }
 
 WARNINGS: dict[str, Sentence] = {
+    **CALIBRATION_WARNINGS,
     # Layouts
     "dropped": _dropped,
     "offset_ids": "The run ids start at 0 on one side and at 1 on the other. They were joined as they stand: "

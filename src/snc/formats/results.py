@@ -28,7 +28,7 @@ def write_csv(table: pd.DataFrame, path: PathLike, index: bool = True) -> None:
         safe.to_csv(temporary, index=index, sep=separator, lineterminator="\n")
 
 
-def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
+def with_legal_names(data: xr.Dataset) -> xr.Dataset:
     legal = {n: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(n)) or "_" for n in (*data.dims, *data.variables)}
     changed = {old: new for old, new in legal.items() if old != new}
     for old, new in changed.items():
@@ -36,7 +36,11 @@ def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
             new = changed[old] = f"{new}_"
         if old in data.data_vars:
             data = data.assign({old: data[old].assign_attrs({ORIGINAL_NAME: str(old)})})
-    data = data.rename(changed)
+    return data.rename(changed)
+
+
+def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
+    data = with_legal_names(data)
     with replacing(path) as temporary:
         data.assign_attrs(snc_version=__version__, **provenance).to_netcdf(temporary, engine="netcdf4")
 

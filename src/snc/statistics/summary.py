@@ -1,5 +1,7 @@
 """The result in plain words, for the terminal, the notebook and the report."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -55,16 +57,20 @@ def index_text(row: pd.Series, name: str) -> str:
     return f"{row[name]:.3f}{limits}"
 
 
+def aligned_rows(rows: Sequence[Sequence[str]]) -> list[str]:
+    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def summary(surrogate: Surrogate, ranking: pd.DataFrame, most: int = 20) -> str:
     suffix = " [95% limits]" if surrogate.uncertainty else ""
     kinds = {"first_order": "first order", "total_order": "total"}
     kinds = ({"shapley": "Shapley"} if "shapley" in ranking else {}) | kinds
     rows = [("input", *(title + suffix for title in kinds.values()))]
     for name, row in ranking.head(most).iterrows():
-        shown = "".join(c if c.isprintable() else "?" for c in str(name))
-        rows.append((shown, *(index_text(row, kind) for kind in kinds)))
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    lines = [headline(surrogate), "", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+        rows.append((str(name), *(index_text(row, kind) for kind in kinds)))
+    lines = [headline(surrogate), "", *aligned_rows(rows)]
     if len(ranking) > most:
         largest = ranking["total_order"].iloc[most:].max()
         lines.append(f"... and {len(ranking) - most} more, with totals of at most {largest:.3f}")

@@ -1,16 +1,15 @@
 """What the simulator might give at new inputs: quantiles at each point, and whole draws."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.spatial import KDTree
 
 from snc.arrays import Array, blocks
 from snc.design.laws import labels_of
-from snc.expansion.interpolation import unit_positions
 from snc.model.surrogate import Surrogate
 from snc.threads import in_parallel
-from snc.uncertainty.error import ErrorModel, error_model
-
-NEAREST = 4  # anchors, between which a draw's error is interpolated
+from snc.uncertainty.correlation import NEAREST, between_anchors, error_shapes
+from snc.uncertainty.error import error_model
 
 
 def predicted_quantiles(surrogate: Surrogate, design: Array, q: Array) -> Array:
@@ -26,8 +25,8 @@ def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
     if not surrogate.record.observed.any():
         return np.tile(surrogate.predict(design), (count, 1, 1))
     model, rng = error_model(surrogate), np.random.default_rng([seed, 9])
-    shapes = model.standard / np.sqrt(np.mean(model.standard**2, axis=1, keepdims=True) + 1e-300)
-    places, weights = _between_anchors(model, shapes)
+    shapes = error_shapes(model)
+    places, weights = between_anchors(model, shapes)
     predicted, scale = _with_scale(surrogate, design)
     found = np.empty((count, *predicted.shape))
     for draw in found:
@@ -75,25 +74,17 @@ def _off_grid(surrogate: Surrogate, design: Array, points: Array) -> Array:
     # Interpolated random signs keep their size on the fit's points, and lose half of it midway.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, fitted.field.size))
     away = np.clip(2 - 2 * np.mean(surrogate.carried(signs) ** 2, axis=0), 0, 1)
-    between = away * fitted.off_grid.error**2 * surrogate.carried(fitted.record.observed[None])
-    if np.isnan(fitted.off_grid.error):  # too few points to measure it: an eighth of the step between two
-        mean = np.nan_to_num(fitted.expansion.mean - np.nanmean(fitted.expansion.mean))[None]
-        steps = surrogate.carried(mean**2) - surrogate.carried(mean) ** 2
-        between = (steps + away * surrogate.carried(fitted.record.observed[None])) / 16
+    between = interpolation_variance(fitted, surrogate.carried, away)
     parts = blocks(len(design), fitted.field.size, 2**22)
     squares = [surrogate.carried(_with_scale(fitted, design[rows])[1] ** 2)[:, points] for rows in parts]
     return np.sqrt(np.maximum(np.vstack(squares) + between[:, points], 0))
 
 
-def _between_anchors(model: ErrorModel, shapes: Array) -> tuple[Array, Array]:
-    """For each point, some anchors (anchors, points), and weights that give their sum a variance of one."""
-    fit, anchors = model.surrogate, model.held_out.anchors
-    if len(anchors.points) == np.count_nonzero(fit.record.observed):
-        places, weights = anchors.nearest[None], np.ones((1, fit.field.size))
-    else:
-        unit = unit_positions(fit.field.axes, [axis.positions for axis in fit.field.axes])
-        distances, places = (found.T for found in KDTree(unit[anchors.points]).query(unit, NEAREST))
-        weights = 1 / (distances + 1e-9) ** 2
-    gram = shapes.T @ shapes
-    variance = sum(weights[k] * (gram[places[k], places] * weights).sum(axis=0) for k in range(len(places)))
-    return places, weights / np.sqrt(variance + 1e-300)
+def interpolation_variance(fitted: Surrogate, carried: Callable[[Array], Array], away: Array) -> Array:
+    """(1, places). `carried` takes fields there linearly, and `away` goes from 0 on a point to 1 midway."""
+    observed = away * carried(fitted.record.observed[None])
+    if not np.isnan(fitted.off_grid.error):
+        return fitted.off_grid.error**2 * observed
+    # There are too few points to measure it: an eighth of the step between two.
+    mean = np.nan_to_num(fitted.expansion.mean - np.nanmean(fitted.expansion.mean))[None]
+    return (carried(mean**2) - carried(mean) ** 2 + observed) / 16

@@ -1,0 +1,153 @@
+"""The public interface of calibration: `calibrate`, and the posterior."""
+
+import html
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.api import Model, labelled, warned
+from snc.calibration.inference import infer
+from snc.calibration.result import Result, judged
+from snc.design.sampling import require_count
+from snc.errors import InputError, listing, unknown
+from snc.findings import Findings
+from snc.formats.atomic import PathLike, write_text
+from snc.model.surrogate import Surrogate
+from snc.names import meant
+from snc.statistics.likelihoods import probabilities
+from snc.threads import serial_blas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def calibrate(
+    model: Any, observed: Any, noise: Any = None, *, discrepancy: bool = True, seed: int = 0
+) -> "Posterior":
+    """The inputs that explain a measurement. The prior is the model's laws.
+
+    Args:
+        model: from `snc.fit` or `snc.load`.
+        observed: a Series or DataArray, on any coordinates inside the model's domain. NaN marks a gap.
+        noise: a standard deviation, one for each value, or their covariance matrix. Left out, it is inferred.
+        discrepancy: whether to allow for a smooth fault of the simulator.
+        seed: the same seed gives the same draws.
+
+    For several variables, `model`, `observed` and `noise` are dicts with the same keys.
+
+    Raises:
+        InputError: the observations or their noise cannot be used.
+
+    Warns:
+        DataWarning: something limits how far to trust the result. `posterior.validation` keeps these.
+    """
+    several = isinstance(model, Mapping)
+    for given in model.values() if several else [model]:
+        if not isinstance(given, Model):
+            raise InputError(
+                f"model must come from snc.fit or snc.load, and not be a {type(given).__name__}."
+            )
+    if not several:
+        name = model._surrogate.field.name
+        model, observed, noise = {name: model}, {name: observed}, {name: noise}
+    surrogates = {str(name): own._surrogate for name, own in model.items()}
+    result = calibrated(surrogates, observed, noise, discrepancy, seed, Findings())
+    return warned(Posterior(result, several), result.findings)
+
+
+def calibrated(
+    surrogates: dict[str, Surrogate],
+    observed: Any,
+    noise: Any,
+    discrepancy: Any,
+    seed: int,
+    findings: Findings,
+) -> Result:
+    require_count("seed", seed, 0)
+    if not isinstance(discrepancy, bool | np.bool_):
+        raise InputError(f"discrepancy must be True or False, not {discrepancy!r}.")
+    if not isinstance(observed, Mapping | pd.DataFrame) or not list(observed):
+        raise InputError(
+            f"For a dict of models, observed must be a dict with the keys {listing(surrogates)}."
+        )
+    observed = _by_variable(observed, surrogates, "observed")
+    if isinstance(noise, Mapping | pd.DataFrame):
+        noise = _by_variable(noise, surrogates, "noise")
+        for name in (name for name in observed if name not in noise):
+            raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
+    else:
+        noise = dict.fromkeys(observed, noise)
+    if unobserved := [name for name in surrogates if name not in observed]:
+        findings.add("unobserved", names=unobserved)
+    with serial_blas():
+        used = {name: model for name, model in surrogates.items() if name in observed}
+        return judged(infer(used, observed, noise, bool(discrepancy), int(seed)), findings)
+
+
+def _by_variable(given: Any, surrogates: dict[str, Surrogate], what: str) -> dict[str, Any]:
+    found = {meant(str(name), surrogates): values for name, values in given.items()}
+    for name in (name for name in found if name not in surrogates):
+        raise unknown(f"variable in {what}:", name, surrogates)
+    return found
+
+
+class Posterior:
+    """What the observations say of the inputs. Get one from `snc.calibrate`."""
+
+    def __init__(self, result: Result, several: bool) -> None:
+        self._result, self._several = result, several
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """Equally weighted draws, with a column for each input. `model.predict` takes them as they are."""
+        return self._result.inputs
+
+    def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> Any:
+        """Of the true output (quantile, *field), given the observations: with the discrepancy and the model's
+        error, and without the noise. For several variables, a dict."""
+        q, found = probabilities(q, "q"), {}
+        models = {name: own.variable.forward.surrogate for name, own in self._result.sample.variables.items()}
+        axes = {name: {*model.field.dims, *model.field.coords} for name, model in models.items()}
+        for name, model in models.items():
+            own = at
+            if isinstance(at, Mapping):  # a coordinate is for the variables that have it
+                having = {key: [n for n in axes if meant(key, axes[n]) in axes[n]] for key in at}
+                own = {key: at[key] for key in at if name in having[key] or not having[key]} or None
+            moved = model.at(own)
+            with serial_blas():
+                found[name] = labelled(
+                    moved, np.quantile(self._result.outputs(name, moved), q, axis=0), quantile=q
+                )
+        return found if self._several else found[name]
+
+    @property
+    def validation(self) -> xr.Dataset:
+        """The misfit, the noise and the discrepancy that were found, the convergence, notes and warnings."""
+        return self._result.validation(self._several)
+
+    def plot(self) -> "Figure":
+        """Each input's prior beside its posterior."""
+        from snc.report.calibration import marginals_figure
+        from snc.report.style import styled
+
+        with styled():
+            return marginals_figure(self._result)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from snc.report.calibration import calibration_page
+
+        write_text(path, calibration_page(self._result))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `arviz.from_netcdf` opens."""
+        self._result.save(path, self._several)
+
+    def __repr__(self) -> str:
+        return self._result.summary()
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
