@@ -1,8 +1,10 @@
+import os
 from threading import Event
 from time import sleep
 
 import pytest
 
+from snc.processes import side_by_side
 from snc.threads import in_parallel
 
 
@@ -22,3 +24,13 @@ def test_no_thread_outlives_an_error():
     with pytest.raises(OSError, match="damaged"):
         in_parallel(work, [0, 1], stop)
     assert ended == [1]
+
+
+def test_a_second_process_gives_what_one_would_and_leaves_nothing_behind():
+    parent = os.getpid()
+    assert side_by_side(lambda k: k * k, range(5)) == [0, 1, 4, 9, 16]
+    assert side_by_side(lambda k: k if os.getpid() == parent else os._exit(1), [1, 2]) == [1, 2]
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda k: 1 / k, [1, 0])
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda k: sleep(k) or 1 / k, [0, 1000])

@@ -29,6 +29,7 @@ from snc.layouts.inputs import Inputs, by_runs, with_ids
 from snc.layouts.options import Reading, checked_reading
 from snc.model.storage import read_surrogate, write_tree
 from snc.names import meant
+from snc.processes import side_by_side
 from snc.progress import with_time_left
 from snc.reading.aggregation import aggregation, assignments
 from snc.reading.description import description
@@ -92,26 +93,31 @@ def _fit(given: Namespace) -> None:
             flush=True,
         )
 
-    summaries, verdicts = [], {}
+    folder_of, summaries, verdicts = dict(zip(ensembles, folders)), list[str](), {}
+
+    def analysed(name: str) -> tuple[str, tuple[str, str]]:
+        surrogate, folder = (
+            fit_surrogate(ensembles[name], for_variable(options, ensembles[name])),
+            folder_of[name],
+        )
+        provenance = {**surrogate.record.provenance, "files": listing((source.name for source in sources), 5)}
+        surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
+        write_tree(surrogate, Path(aside, folder, "model.nc"))
+        summary = write_analysis(
+            surrogate, Path(aside, folder), threshold=given.threshold, **aggregations[name]
+        )
+        return (f"== {name} ==\n" if folder else "") + summary, verdict(surrogate)
+
     with folder_aside(given.out) as aside:  # so that a failure leaves earlier results as they were
-        for name, folder in zip(with_time_left(list(ensembles)), folders):
-            surrogate = fit_surrogate(ensembles[name], for_variable(options, ensembles[name]))
-            provenance = {
-                **surrogate.record.provenance,
-                "files": listing((source.name for source in sources), 5),
-            }
-            surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
-            write_tree(surrogate, Path(aside, folder, "model.nc"))
-            verdicts[name] = verdict(surrogate)
-            summaries.append(
-                (f"== {name} ==\n" if folder else "")
-                + write_analysis(
-                    surrogate, Path(aside, folder), threshold=given.threshold, **aggregations[name]
-                )
-            )
+        # Two processes cannot read one open file, and would need twice the memory for a large field.
+        together = 2 if all(ensemble.outputs.is_in_memory for ensemble in ensembles.values()) else 1
+        for names in with_time_left(list(ensembles), together):
+            for name, (summary, grade) in zip(names, side_by_side(analysed, names)):
+                summaries.append(summary)
+                verdicts[name] = grade
         if len(ensembles) > 1:
             scopes = {name: scope(own["weights"], own["where"]) for name, own in aggregations.items()}
-            page = front_page(Path(aside), dict(zip(ensembles, folders)), verdicts, scopes)
+            page = front_page(Path(aside), folder_of, verdicts, scopes)
             write_text(Path(aside, "index.html"), page)
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)

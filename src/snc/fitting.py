@@ -57,8 +57,8 @@ def checked_options(method: str, networks: Any, seed: int, bounds: Any = None, *
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
     if options.networks and find_spec("torch") is None:
-        findings = Findings([*ensemble.findings, finding("no_torch")])
-        ensemble, options = replace(ensemble, findings=findings), replace(options, networks=False)
+        ensemble = replace(ensemble, findings=Findings([*ensemble.findings, finding("no_torch")]))
+        options = replace(options, networks=not options.paper and "auto")  # the neural field needs none
     with serial_blas():
         _require_within(ensemble, options.bounds)
         if options.paper:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from time import monotonic
 from typing import TypeVar
 
@@ -14,12 +15,12 @@ def progress(items: Iterable[T], label: str) -> Iterable[T]:
     return tqdm(items, desc=label, disable=None, delay=2.0, leave=False)
 
 
-def with_time_left(names: Sequence[str]) -> Iterator[str]:
-    """For several long jobs: a line as each begins, in a log too."""
-    start = monotonic()
-    for done, name in enumerate(names):
-        left = (monotonic() - start) / max(done, 1) * (len(names) - done)
+def with_time_left(names: Sequence[str], together: int) -> Iterator[Sequence[str]]:
+    """Long jobs, some `together`: a line as each begins, in a log too. The first goes alone, to be timed."""
+    start, edges = monotonic(), [0, *range(1, len(names), together), len(names)]
+    for done, (first, stop) in enumerate(pairwise(edges)):
+        left = (monotonic() - start) / max(done, 1) * (len(edges) - 1 - done)
         estimate = f", about {left / 60:.0f} min left" if left > 90 else f", about {left:.0f} s left"
-        if len(names) > 1:
-            print(f"Fitting {done + 1} of {len(names)}: {name!r}{estimate * bool(done)}", file=sys.stderr)
-        yield name
+        for k in range(first, stop) if len(names) > 1 else ():
+            print(f"Fitting {k + 1} of {len(names)}: {names[k]!r}{estimate * bool(done)}", file=sys.stderr)
+        yield names[first:stop]

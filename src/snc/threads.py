@@ -1,6 +1,7 @@
 """Two threads for work that spends its time in numpy or torch. Results never depend on the cores."""
 
 import gc
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,6 +22,11 @@ def grant(threads: int) -> None:
     """For a job that a scheduler has given this many cores."""
     global _granted
     _granted = min(threads, THREADS)
+
+
+def granted() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else THREADS
+    return min(_granted, cores)
 
 
 @contextmanager

@@ -18,8 +18,10 @@ from snc.design.laws import uniform
 from snc.design.specs import discrete
 from snc.ensemble.replicates import families_of
 from snc.estimators import kriging
+from snc.estimators.neural.gradients import Networks
 from snc.estimators.neural.soap import Soap
 from snc.predictors.kriging import matern
+from snc.predictors.neural_field import forward, layer_sizes
 from snc.selection import adaptive
 from snc.selection.candidate import Candidate
 
@@ -47,16 +49,52 @@ def test_a_gaussian_process_gives_ishigamis_indices(monkeypatch):
 
 
 def test_soap_solves_an_ill_conditioned_least_squares():
-    import torch
-
     rng = np.random.default_rng(0)
     turn = np.linalg.qr(rng.standard_normal((6, 6)))[0]
-    curvature = torch.tensor(turn * np.geomspace(1e-4, 1, 6) @ turn.T, dtype=torch.float32)
-    weights, wanted = torch.zeros(1, 6, 4), torch.tensor(rng.standard_normal((1, 6, 4)), dtype=torch.float32)
+    curvature = turn * np.geomspace(1e-4, 1, 6) @ turn.T
+    weights, wanted = np.zeros((1, 6, 4)), rng.standard_normal((1, 6, 4))
     optimiser = Soap(weights)
     for step in range(600):
         optimiser.step(curvature @ (weights - wanted), 0.05 * (1 - step / 600))
     np.testing.assert_allclose(weights, wanted, atol=0.02)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_the_neural_fields_gradient_is_torchs(dimensions):
+    import torch
+
+    def random(*shape):
+        return rng.normal(0, 0.3, shape).astype(np.float32)
+
+    def layer(name, x):
+        return x @ leaves[name][:, None, 1:] + leaves[name][:, None, :1]
+
+    def features(x):
+        return (x @ torch.tensor(waves[1:]) + torch.tensor(waves[0])).sin() * torch.tensor(opened)
+
+    rng = np.random.default_rng(0)
+    layers = {name: random(2, 1 + a, b) for name, (a, b) in layer_sizes(3, dimensions, 32).items()}
+    waves = np.vstack([np.tile(np.float32([0, np.pi / 2]), 16), np.repeat(9 * random(dimensions, 16), 2, 1)])
+    inputs, positions, opened, pulls = (
+        random(2, 4, 3),
+        random(2, 4, 5, dimensions),
+        random(32),
+        random(2, 4, 5),
+    )
+    leaves = {name: torch.tensor(values, requires_grad=True) for name, values in layers.items()}
+    silu = torch.nn.functional.silu
+    values = forward(layer, silu, features, torch.tensor(inputs)[:, :, None], torch.tensor(positions))
+    values.backward(torch.tensor(pulls))
+
+    networks, padded = (
+        Networks(layers, waves, 4, 5),
+        np.pad(inputs.mT, ((0, 0), (1, 0), (0, 0)), constant_values=1),
+    )
+    found = networks(padded, positions.transpose(0, 3, 2, 1).reshape(2, dimensions, -1), opened[:, None])
+    np.testing.assert_allclose(found, values.detach().mT.reshape(2, -1), atol=1e-5)
+    networks.back(pulls.mT.reshape(2, -1))
+    for name, leaf in leaves.items():
+        np.testing.assert_allclose(networks.by[name], leaf.grad, atol=1e-5)
 
 
 def growth(x):

@@ -36,6 +36,11 @@ class Outputs:
         return int(np.prod(self.data.shape[1:]))
 
     @property
+    def is_in_memory(self) -> bool:
+        """And small enough to be read in one go."""
+        return bool(self.data._in_memory) and self.data.size <= READ_VALUES
+
+    @property
     def precision(self) -> np.dtype:
         single = self.data.dtype == np.float32 and self.data.size >= SINGLE_VALUES
         return np.dtype(np.float32 if single else float)

@@ -21,18 +21,18 @@ from snc.estimators.interface import Estimator, Runs
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.kriging import Kriging, matern
 
-MAX_TUNING_RUNS = 400
+MAX_TUNING_RUNS, BRIEF_RUNS = 400, 96  # tuning costs runs³; the second is for a screening trial
 EDGES = (0, 1, 2, 3, 5, 8, 16)  # of the groups of modes
 FAINT = 1e-6  # of the variance: later modes share the last group's lengths
 SPREAD = 1.5  # of the log lengths, before any data
 
 
-def _fit(runs: Runs, earlier: Sequence[Kriging]) -> Kriging:
+def _fit(runs: Runs, earlier: Sequence[Kriging], brief: bool = False) -> Kriging:
     x, centre = network_inputs(runs.even_bases, runs.design), runs.scores.mean(axis=0)
     y = runs.scores - centre
     tail = np.cumsum(y.var(axis=0)[::-1])[::-1]
     edges = [edge for edge in EDGES if edge < len(tail) and tail[edge] >= FAINT * tail[0]]
-    some = np.unique(np.linspace(0, len(y) - 1, MAX_TUNING_RUNS).astype(int))
+    some = np.unique(np.linspace(0, len(y) - 1, BRIEF_RUNS if brief else MAX_TUNING_RUNS).astype(int))
     prior = found = np.append(np.full(x.shape[1], np.log(3 * np.sqrt(x.shape[1]))), np.log(1e-3))
     lengths, weights = [], []
     for start, stop in zip(edges, [*edges[1:], len(tail)]):
@@ -76,4 +76,4 @@ def objective(parameters: Array, x: Array, y: Array, prior: Array) -> tuple[floa
     return value / y.size, gradient / y.size
 
 
-KRIGING = Estimator("Gaussian process", _fit)
+KRIGING = Estimator("Gaussian process", _fit, audition=lambda folds: [_fit(runs, (), True) for runs in folds])

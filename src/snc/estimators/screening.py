@@ -31,7 +31,7 @@ def screened(estimator: Estimator) -> Estimator:
         fit=lambda runs, earlier: estimator.fit(_screened(runs), earlier),
         applies=lambda runs: estimator.applies(runs) and bool(idle_inputs(runs)),
         fit_folds=on_folds(estimator.fit_folds),
-        audition=on_folds(estimator.audition),
+        audition=None,
         explains=_left_out,
     )
 

@@ -41,7 +41,7 @@ def layer_sizes(inputs: int, dimensions: int, features: int) -> dict[str, tuple[
 def forward(layer: Callable[[str, Any], Any], silu: Any, features: Any, inputs: Any, positions: Any) -> Any:
     """(networks, runs, points), from `inputs` (networks, runs, 1, d) and `positions` (..., points, D).
 
-    It is written once for numpy and torch: each brings its own `layer`, `silu` and `features`.
+    The caller brings the `layer`, `silu` and `features`, so that torch can check the training's gradient.
     """
     z = layer("code", silu(layer("encode_more", silu(layer("encode", inputs))))) + layer(
         "code_directly", inputs

@@ -53,7 +53,7 @@ class _Winner(NamedTuple):
 
 def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: Stated) -> Surrogate:
     rng, settings = np.random.default_rng(seed), {"seed": seed, "networks": str(networks)}
-    runs = _runs(ensemble, replace(compress(ensemble), stated=stated), networks, seed)
+    runs = runs_of(ensemble, replace(compress(ensemble), stated=stated), networks, seed)
     outputs = runs.outputs
     if not runs.scores.size:  # a constant output
         none, expansion = np.zeros(0), constant(runs.bases).expansion(outputs)
@@ -116,7 +116,7 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     return replace(surrogate, record=surrogate.record.adding(tails))
 
 
-def _runs(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:
+def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:
     order = canonical_order(ensemble.design, compressed.scores)
     design, outputs = ensemble.design[order], compressed.take(order)
 

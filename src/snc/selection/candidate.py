@@ -13,7 +13,7 @@ class Standing:
     The best candidates so far leave the share `overall` of the field unexplained, and the share `pointwise`
     of an average point. `expansions` is the `overall` of the best expansion, and `noise` the part of that
     which differs from point to point. `later_modes` is what the first five modes leave. Networks are `forced`
-    by `networks=True`.
+    by `networks=True`. `leader` names the best candidate.
     """
 
     runs: int
@@ -23,6 +23,7 @@ class Standing:
     overall: float = 1.0
     expansions: float = 1.0
     noise: float = 0.0
+    leader: str = ""
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Candidate:
     """The estimator is tried if all its `gates` are open, it applies to the runs, and its audition passes.
 
     An audition passes if its error is `within` two factors: of the best expansion's, and of the best of all.
-    A variant is tried `instead_of` a later estimator if that one's audition passes, its error there calls for
-    the variant, and the variant's own is at most a given multiple of it.
+    It is held only where the candidate is to be `auditioned`.
 
     An error is multiplied by the `handicap` before it is compared with the best expansion's. Below 1, that
     lets a model that is a little worse alone join a mixture.
@@ -41,4 +41,4 @@ class Candidate:
     gates: Sequence[Callable[[Standing], bool]] = ()
     handicap: float = 1.0
     within: tuple[float, float] = (1, 1)
-    instead_of: tuple[Estimator, Callable[[float], bool], float] | None = None
+    auditioned: Callable[[Standing], bool] = lambda now: True

@@ -61,24 +61,20 @@ class Comparison:
         shares = np.bincount(anchors.nearest, cells * runs.outputs.std**2, len(self.std))
         self.shares = shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
         self.noise = 0.0
-        self._auditions: dict[str, Array] = {}
 
     def try_all(self, candidates: Sequence[Candidate]) -> list[Trial]:
         trials: list[Trial] = []
-        replaced: list[Estimator] = []
         energy = self.training[0].scores.var(axis=0)
         later = float(energy[5:].sum() / max(energy.sum(), 1e-300))
         standing = Standing(len(self.runs.design), later, self.runs.networks is True)
         for candidate in candidates:
             if (
                 all(gate(standing) for gate in candidate.gates)
-                and candidate.estimator not in replaced
                 and candidate.estimator.applies(self.training[0])
-                and self._passes(candidate, trials)
+                and (not candidate.auditioned(standing) or self._passes(candidate, trials))
             ):
                 trials.append(self._trial(candidate))
                 standing = self._updated(standing, trials)
-                replaced += (candidate.instead_of or ())[:1]
         return trials
 
     def unexplained(self, errors: Array) -> Array:
@@ -92,24 +88,19 @@ class Comparison:
     def _passes(self, candidate: Candidate, trials: Sequence[Trial]) -> bool:
         if candidate.estimator.audition is None or not trials:
             return True
-        original, calls_for, tie = candidate.instead_of or (candidate.estimator, lambda error: True, 1)
-        errors = self._audition(original)
+        errors = self._audition(candidate.estimator)
         error, others = self.overall(errors), [self.overall(trial.errors[: len(errors)]) for trial in trials]
         plain = min((other for other, t in zip(others, trials) if t.residuals is not None), default=1.0)
         limit = min(*np.multiply(candidate.within, [plain, min(others)]), plain + AUDITION_MARGIN)
-        return (
-            error < limit
-            and calls_for(error)
-            and self.overall(self._audition(candidate.estimator)) <= tie * error
-        )
+        return bool(error < limit)
 
     def _audition(self, estimator: Estimator) -> Array:
         """The errors on the first few folds."""
-        if estimator.name not in self._auditions and estimator.audition:
-            sizes = np.cumsum([len(held.design) for held in self.held_out])
-            folds = self.training[: 2 + int(np.searchsorted(sizes[1:], AUDITION_RUNS))]
-            self._auditions[estimator.name] = self._errors(estimator.audition(folds))
-        return self._auditions[estimator.name]
+        assert estimator.audition
+        sizes = np.cumsum([len(held.design) for held in self.held_out])
+        return self._errors(
+            estimator.audition(self.training[: 2 + int(np.searchsorted(sizes[1:], AUDITION_RUNS))])
+        )
 
     def _trial(self, candidate: Candidate) -> Trial:
         estimator = candidate.estimator
@@ -145,4 +136,5 @@ class Comparison:
             self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
         pointwise = float(each.mean(axis=1).min())
-        return replace(standing, pointwise=pointwise, overall=overall, expansions=plain, noise=self.noise)
+        found = {"pointwise": pointwise, "overall": overall, "expansions": plain, "noise": self.noise}
+        return replace(standing, **found, leader=trials[int((each @ self.shares).argmin())].name)

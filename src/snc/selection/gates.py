@@ -45,14 +45,19 @@ def _moving_apart(now: Standing) -> bool:
     return _moving(now) and now.overall - now.noise > 0.02 and now.later_modes > 0.05
 
 
-def _overfitted(audition: float) -> bool:
-    """A network that leaves under 5% at its audition is still learning, and may yet need its faint inputs."""
-    return audition > 0.05
+def _overfitted(now: Standing) -> bool:
+    """The neural field leads, but leaves much. Faint inputs may then do more harm than good."""
+    return now.leader == NEURAL_FIELD.name and now.overall > 0.03
 
 
 def _rough(now: Standing) -> bool:
     """Unless another kind of model has found what the expansions lacked."""
     return now.forced or now.overall >= 0.3 * now.expansions
+
+
+def _accurate(now: Standing) -> bool:
+    """A mixture's statistics take seconds of sampling. Here only a clearly better model would repay that."""
+    return now.overall < 1e-3 and now.pointwise < 1e-2
 
 
 def _inexact(now: Standing) -> bool:
@@ -73,17 +78,11 @@ CANDIDATES = [
     Candidate(pair(RANKS, SHRINKAGE), [_noisy], handicap=0.8),
     Candidate(ALIGNED, [_moving], handicap=0.8, within=(1, 1)),
     Candidate(MOVING_PARTS, [_moving_apart], handicap=0.8, within=(0.5, 0.5)),
-    Candidate(
-        screened(NEURAL_FIELD),
-        [_moving],
-        handicap=0.8,
-        within=(1, 1),
-        instead_of=(NEURAL_FIELD, _overfitted, 1.25),
-    ),
     Candidate(NEURAL_FIELD, [_moving], handicap=0.8, within=(4, 3)),
+    Candidate(screened(NEURAL_FIELD), [_overfitted], handicap=0.8),
     Candidate(pair(LEARNED, SPARSE), [_rough], handicap=1.1),
     Candidate(pair(LEARNED, SHRINKAGE), [_rough, _noisy], handicap=1.1),
-    Candidate(KRIGING, [_uneven, _in_reach], handicap=0.8),
+    Candidate(KRIGING, [_uneven, _in_reach], handicap=0.8, auditioned=_accurate),
     Candidate(linked(pair(POLYNOMIALS, SPARSE)), [_inexact], handicap=1.1),
     Candidate(linked(pair(POLYNOMIALS, SHRINKAGE)), [_inexact, _noisy], handicap=1.1),
     Candidate(linked(KRIGING), [_inexact, _uneven, _in_reach], handicap=1.1),

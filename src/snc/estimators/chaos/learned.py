@@ -9,6 +9,7 @@ the next input follows. Products of such functions are still an exact ANOVA basi
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def _continuous(runs: Runs) -> list[int]:
 
 def _looks_rough(runs: Runs) -> bool:
     """A quick look, without torch, at whether any input could gain from a network."""
-    if runs.networks != "auto":
-        return bool(runs.networks)
+    if runs.networks != "auto" or find_spec("torch") is None:
+        return runs.networks is True
     estimate, (design, y) = pilot(runs), _thinned(runs)
     # A fit that nearly interpolates leaves residuals that say nothing.
     if len(runs.design) < 40 + 2 * len(estimate.terms) or estimate.error < SMOOTH * runs.scores.var(0).sum():

@@ -1,1 +1,1 @@
-"""The neural field, and its training in torch."""
+"""The neural field, and its training."""

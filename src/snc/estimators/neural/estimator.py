@@ -4,21 +4,22 @@ Every (run, point) pair is a sample, so 64 runs are already thousands. The sizes
 problems of `problems/shapes.py`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from threading import Event
 
 import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.compression import Compressed
 from snc.estimators.interface import Estimator, Runs
+from snc.estimators.neural.training import Samples, train
 from snc.expansion.interpolation import unit_positions
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.neural_field import NeuralField, layer_sizes
+from snc.processes import side_by_side
 from snc.progress import progress
-from snc.threads import THREADS, in_parallel
+from snc.threads import THREADS
 
 STEPS, AUDITION_STEPS = 3000, 500
 POLISH = 0.25  # of the steps
@@ -128,10 +129,7 @@ def _targets(field: NeuralField, values: Array) -> Array:
 
 
 def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -> NeuralField:
-    """Network k learns from `own[k]`. They train in fixed batches, one for each thread."""
-    from snc.estimators.neural.training import Samples, train
-    from snc.training import one_thread
-
+    """Network k learns from `own[k]`. They train in fixed batches, one for each core."""
     known, first = np.unique(np.concatenate([runs.rows for runs in own]), return_index=True)
     design = np.vstack([runs.design for runs in own])[first]
     targets = _targets(field, np.vstack([runs.outputs.values for runs in own])[first])
@@ -145,26 +143,20 @@ def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -
     )
     masks = np.array([~np.isin(owners, runs.idle(runs) if runs.idle else ()) for runs in own], np.float32)
     samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances / chances.sum())
-    batches, stopped = [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)], Event()
-
-    def counted(shown: bool) -> Iterator[int]:
-        for step in progress(range(steps), "neural field") if shown else range(steps):
-            if stopped.is_set():
-                return
-            yield step
 
     def work(batch: Array) -> dict[str, Array]:
         rows = [np.searchsorted(known, own[k].rows) for k in batch]
         rng = np.random.default_rng([own[0].seed, 6, batch[0], fresh])
         rate = RATE if fresh else POLISH_RATE
+        counter = range(steps) if batch[0] else progress(range(steps), "neural field")
         layers, seen = dict(field.some(batch).layers), masks[batch]
-        layers = train(layers, samples, rows, seen, steps, rate, fresh, rng, counted(batch[0] == 0))
+        with np.errstate(all="ignore"):  # a network that diverges loses the comparison
+            layers = train(layers, samples, rows, seen, steps, rate, fresh, rng, counter)
         for name in ("encode", "code_directly"):
             layers[name][:, 1:] *= seen[:, :, None]
         return layers
 
-    with one_thread():
-        parts = in_parallel(work, batches, stopped)
+    parts = side_by_side(work, [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)])
     return replace(field, layers={name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 

@@ -8,33 +8,49 @@ On networks this small it costs little more than Adam, and needs several times f
 """
 
 import numpy as np
-import torch
+
+from snc.arrays import Array
 
 MOMENTUM, SQUARES, COVARIANCES = 0.95, 0.99, 0.97  # how slowly each running mean forgets
 
 
 class Soap:
-    """`weights` is (matrices, rows, columns), and is changed in place."""
+    """`weights` is (matrices, rows, columns), and is changed in place. The means are kept in the
+    eigenbasis."""
 
-    def __init__(self, weights: torch.Tensor) -> None:
+    def __init__(self, weights: Array) -> None:
         count, rows, columns = weights.shape
         self.weights, self.steps = weights, 0
-        self.mean, self.squares = torch.zeros_like(weights), torch.zeros_like(weights)
-        self.left, self.right = torch.zeros(count, rows, rows), torch.zeros(count, columns, columns)
+        self.mean, self.squares = np.zeros_like(weights), np.zeros_like(weights)
+        self.left, self.right = (np.zeros((count, n, n), weights.dtype) for n in (rows, columns))
+        self.u, self.v, self.back = self.left, self.right, self.right
 
-    def step(self, gradient: torch.Tensor, rate: float) -> None:
-        self.left.baddbmm_(gradient, gradient.mT, beta=COVARIANCES)
-        self.right.baddbmm_(gradient.mT, gradient, beta=COVARIANCES)
+    def step(self, gradient: Array, rate: float) -> None:
+        # At every step: a gradient that they miss would make a huge step when the eigenvectors next change.
+        across = np.ascontiguousarray(gradient.mT)
+        self.left = COVARIANCES * self.left + gradient @ across
+        self.right = COVARIANCES * self.right + across @ gradient
         if self.steps % (20 if self.steps < 200 else 50) == 0:
+            mean = self.u @ self.mean @ self.back
             self.u, self.v = _eigenvectors(self.left), _eigenvectors(self.right)
+            self.mean, self.back = self.u.mT @ mean @ self.v, np.ascontiguousarray(self.v.mT)
         self.steps += 1
-        self.mean.lerp_(gradient, 1 - MOMENTUM)
-        self.squares.lerp_((self.u.mT @ gradient @ self.v).square_(), 1 - SQUARES)
-        turned = (self.u.mT @ self.mean @ self.v).div_(self.squares.sqrt().add_(1e-9))
-        rate *= (1 - SQUARES**self.steps) ** 0.5 / (1 - MOMENTUM**self.steps)
-        self.weights.baddbmm_(self.u @ turned, self.v.mT, alpha=-rate)
+        turned = self.u.mT @ gradient @ self.v
+        self.mean *= MOMENTUM
+        self.mean += turned
+        self.squares *= SQUARES
+        self.squares += np.square(turned, out=turned)
+        self.squares += 1e-18  # also keeps the padding clear of denormal numbers, which are slow
+        np.divide(self.mean, np.sqrt(self.squares, out=turned), out=turned)
+        turned *= (
+            rate
+            * (1 - MOMENTUM)
+            / (1 - MOMENTUM**self.steps)
+            * ((1 - SQUARES**self.steps) / (1 - SQUARES)) ** 0.5
+        )
+        self.weights -= self.u @ turned @ self.back
 
 
-def _eigenvectors(matrices: torch.Tensor) -> torch.Tensor:
-    """By numpy: torch's own round differently from call to call, and a seed must give one model."""
-    return torch.tensor(np.linalg.eigh(np.nan_to_num(matrices.numpy().astype(float)))[1], dtype=torch.float32)
+def _eigenvectors(matrices: Array) -> Array:
+    vectors = np.linalg.eigh(np.nan_to_num(matrices.astype(float)))[1]
+    return np.where(abs(vectors) > 1e-9, vectors, 0).astype(matrices.dtype)

@@ -1,0 +1,202 @@
+"""Each gate, handicap and candidate of the model selection, switched off in turn.
+
+Usage: python benchmarks/ablation.py [STUDY.nc | ENSEMBLE_FOLDER ...]
+
+Every candidate is fitted once for each problem, and each variant then selects among those fits. So a
+variant's time is the sum of the fits that it asks for. Scores are on new runs: the unexplained share of the
+whole field, that of an average point, and the error of the variance. The table gives the worst ratio to the
+full selection.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from ensembles import load_ensemble
+from measure import OUT, PAPER_RUNS, publish
+from scipy.special import expit
+
+from snc.arrays import Array
+from snc.design.laws import normal, uniform
+from snc.design.sampling import random_design, sobol_design
+from snc.estimators.compression import compress
+from snc.estimators.estimate import Estimate
+from snc.field.cells import point_weights
+from snc.formats.results import write_csv
+from snc.predictors.anchors import MAX_ANCHORS, anchors_at
+from snc.problems.catalogue import MANY_INPUTS, SHAPES, build
+from snc.problems.problem import Problem
+from snc.reading.arrays import ensemble_of
+from snc.selection import adaptive, comparison, mixing, stacking
+from snc.selection.candidate import Candidate
+from snc.selection.families import best_expansion
+from snc.selection.gates import CANDIDATES
+from snc.threads import serial_blas
+
+T = np.linspace(0, 1, 12)
+PLATEAU = Problem(
+    (normal(),) * 3, {"t": T}, lambda x: expit(6 * x[:, :1] - 3) * (1 + T) + 0.2 * x[:, 1:2] * x[:, 2:] * T
+)
+SIZES = [(name, 128) for name in (*SHAPES, *MANY_INPUTS)] + [("dam_break", 64), ("runoff", 512)]
+SIZES += [(name, runs // 16) for name, runs in PAPER_RUNS.items()] + [
+    ("kinks", 256),
+    ("thresholds", 256),
+    ("plateau", 256),
+]
+NEGLIGIBLE = 1e-7  # of the variance: differences below it count for nothing
+
+
+def problems() -> Iterator[tuple[str, Any, Array, xr.DataArray | Array, Array, Array]]:
+    """The name, the laws, the runs to fit, and the new ones."""
+    for name, runs in SIZES:
+        problem = PLATEAU if name == "plateau" else build(name)
+        known, new = (
+            problem.ensemble(x)
+            for x in (sobol_design(problem.laws, runs, 0), random_design(problem.laws, 500, 0))
+        )
+        yield (
+            f"{name} {runs}",
+            problem.laws,
+            known["inputs"].values,
+            known["outputs"],
+            new["inputs"].values,
+            new["outputs"].values,
+        )
+    for path in map(Path, sys.argv[1:]):
+        if path.is_dir():
+            x, y = load_ensemble(path)
+            new = np.arange(len(x)) % 4 == 0
+        else:
+            runs = xr.load_dataset(path)
+            x, y, new = runs["inputs"].values, runs["outputs"], np.arange(runs.sizes["run"]) >= 128
+        yield path.stem, [uniform(0, 1)] * x.shape[1], x[~new], y[~new], x[new], np.asarray(y[new])
+
+
+def variants() -> Iterator[tuple[str, list[Candidate], list[tuple[Any, str, Any]]]]:
+    """The name, the candidates, and what else to patch."""
+
+    def changed(which: Callable[[Candidate], bool], **changes: Any) -> list[Candidate]:
+        return [replace(c, **changes) if which(c) else c for c in CANDIDATES]
+
+    yield "nothing", CANDIDATES, []
+    for candidate in CANDIDATES[1:]:
+        name = candidate.estimator.name
+        yield f"candidate: {name}", [c for c in CANDIDATES if c is not candidate], []
+        if candidate.handicap != 1:
+            yield f"handicap: {name}", changed(candidate.__eq__, handicap=1), []
+        if candidate.estimator.audition:
+            yield f"short trial: {name}", changed(candidate.__eq__, auditioned=lambda now: False), []
+    for gate in dict.fromkeys(gate for candidate in CANDIDATES for gate in candidate.gates):
+        yield (
+            f"gate: {gate.__name__[1:]}",
+            [replace(c, gates=[g for g in c.gates if g is not gate]) for c in CANDIDATES],
+            [],
+        )
+    for owner, name, off in [
+        (comparison, "AUDITION_MARGIN", np.inf),
+        (mixing, "ALIKE", np.inf),
+        (mixing, "WORTHWHILE", 1.0),
+        (mixing, "LEVELS", (0.0,)),
+        (stacking, "WORTHWHILE", 1.0),
+        (stacking, "NEGLIGIBLE", 0.0),
+        (Estimate, "swing", lambda *_: 0.0),
+    ]:
+        yield f"rule: {owner.__name__.rpartition('.')[2]}.{name}", CANDIDATES, [(owner, name, off)]
+
+
+class Remembering(comparison.Comparison):
+    """Does each piece of work once, and adds its time to `spent` whenever a variant asks for it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.done: dict[Any, tuple[Any, float]] = {}
+        self.spent: dict[Any, float] = {}
+
+    def once(self, key: Any, work: Callable[[], Any]) -> Any:
+        if key not in self.done:
+            start = perf_counter()
+            self.done[key] = work(), perf_counter() - start
+        found, self.spent[key] = self.done[key]
+        return found
+
+    def _audition(self, estimator: Any) -> Array:
+        return self.once(("brief", estimator.name), lambda: super(Remembering, self)._audition(estimator))
+
+    def _trial(self, candidate: Candidate) -> comparison.Trial:
+        own = candidate.estimator
+        trial = self.once(("folds", own.name), lambda: super(Remembering, self)._trial(candidate))
+        last = replace(own, fit=lambda runs, earlier: self.once(own.name, lambda: own.fit(runs, earlier)))
+        return replace(trial, candidate=replace(candidate, estimator=last))
+
+
+def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> Iterator[dict[str, Any]]:
+    ensemble = ensemble_of(x, y, list(laws))
+    runs = adaptive.runs_of(ensemble, compress(ensemble), "auto", 0)
+    outputs = runs.outputs
+    anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
+    compared, truth = (
+        Remembering(runs, anchors, point_weights(ensemble.field)),
+        truth.reshape(len(new), -1)[:, anchors.points],
+    )
+    variance, known = truth.var(axis=0) + 1e-300, {}
+    for variant, candidates, patches in variants():
+        compared.spent, compared.noise = {}, 0.0
+        with ExitStack() as stack:
+            for arguments in patches:
+                stack.enter_context(patch.object(*arguments))
+            trials = compared.try_all(candidates)
+            leader = best_expansion(runs, trials)
+            mixed = mixing.best_mixture(compared, leader, trials)
+        key = tuple(leader.weights.items()), mixed and (tuple(mixed.fits), mixed.mixture.weights.tobytes())
+        if key not in known:
+            model = mixed.mixture if mixed else runs.predictor(leader.estimate)
+            known[key] = np.clip(model(new, anchors.points), *outputs.bounds)
+        errors = np.mean((known[key] - truth) ** 2, axis=0)
+        yield {
+            "problem": name,
+            "off": variant,
+            "overall": errors.sum() / variance.sum() + NEGLIGIBLE,
+            "pointwise": np.minimum(errors / variance, 1).mean() + NEGLIGIBLE,
+            "variance": np.linalg.norm(known[key].var(axis=0) - variance) / np.linalg.norm(variance) + 1e-2,
+            "seconds": sum(compared.spent.values()),
+            "mixed": bool(mixed),
+        }
+
+
+def summary(rows: pd.DataFrame) -> pd.DataFrame:
+    table = rows.set_index(["off", "problem"]).astype(float)
+    ratios, found = table.div(table.loc["nothing"], level="problem"), []
+    for variant, own in ratios.groupby("off", sort=False):
+        errors = own.loc[variant, ["overall", "pointwise", "variance"]]
+        worst, times = errors.max(axis=1), own.loc[variant, "seconds"]
+        found.append(
+            {
+                "switched off": variant,
+                "mean error": float(np.exp(np.log(errors).mean(axis=None))),
+                "worst": worst.max(),
+                "on": worst.idxmax() if worst.max() > 1.005 else "",
+                "best": errors.min(axis=None),
+                "mean time": float(np.exp(np.log(times).mean())),
+                "longest": times.max(),
+                "more mixtures": int((table.loc[variant, "mixed"] - table.loc["nothing", "mixed"]).sum()),
+            }
+        )
+    return pd.DataFrame(found[1:])
+
+
+if __name__ == "__main__":
+    found = []
+    with serial_blas():
+        for problem in problems():
+            found += scores(*problem)
+            write_csv(pd.DataFrame(found), OUT / "ablation_by_problem.csv", index=False)
+            print(problem[0], flush=True)
+    publish("ablation", summary(pd.DataFrame(found)))
