@@ -1,6 +1,6 @@
 """The pictures in docs/.
 
-Usage: python benchmarks/pictures.py [moving] [questions] [features] [error_bars]
+Usage: python benchmarks/pictures.py [moving] [questions] [features] [error_bars] [calibration]
 """
 
 import re
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 from matplotlib.figure import Figure
 
 import snc
@@ -82,6 +83,26 @@ def error_bars() -> Figure:
     return figure
 
 
+def calibration() -> Figure:
+    files = DOCS.parent / "data/example"
+    inputs, outputs = snc.read(files / "inputs.csv", files / "outputs.csv")
+    model = snc.fit(inputs, outputs, yaml.safe_load((files / "distributions.yaml").read_text()))
+    observed = pd.read_csv(files / "measured.csv", index_col=0).squeeze()
+    posterior, figure = snc.calibrate(model, observed, 0.02), Figure((WIDTH, 2.9), layout="constrained")
+    (curves, *pairs), t = figure.subplots(1, 3), outputs["time (s)"]
+    for colour, label, source in zip(("#ccc", PALETTE[0]), ("prior", "posterior"), (model, posterior)):
+        curves.fill_between(t, *source.quantiles([0.05, 0.95]), color=colour, linewidth=0, label=label)
+    curves.plot(observed, "k.", markersize=4, label="measured")
+    curves.set(xlabel="time [s]", ylabel="displacement [m]")
+    curves.legend()
+    before = snc.sample(yaml.safe_load((files / "distributions.yaml").read_text()), 1000)
+    for ax, (x, y) in zip(pairs, [("damping", "release"), ("mass", "stiffness")]):
+        for colour, draws in zip(("#ccc", PALETTE[0]), (before, posterior.inputs[::4])):
+            ax.plot(draws[x], draws[y], ".", color=colour, markersize=2)
+        ax.set(xlabel=x, ylabel=y)
+    return figure
+
+
 def questions() -> Figure:
     page = names_of("questions.md")
     figure, t = Figure((WIDTH, 6), layout="constrained"), page["t"]
@@ -114,7 +135,7 @@ def questions() -> Figure:
     return figure
 
 
-for picture in (moving, questions, features, error_bars):
+for picture in (moving, questions, features, error_bars, calibration):
     if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
         with styled():
             save_png(picture(), DOCS / f"{picture.__name__}.png")

@@ -1,10 +1,10 @@
 """Studies with real simulators: the error on new runs and the time, with the default settings.
 
-Usage: python benchmarks/simulators.py [STUDY ...] [--beside CHECKOUT] [--no-networks]
+Usage: python benchmarks/simulators.py [STUDY ...] [--beside CHECKOUT] [--peers PYTHON] [--no-networks]
 
 A study is a name in `studies.py`, or a netCDF file with `inputs` (run, input) on the unit cube and `outputs`
 (run, *field). The first 128 runs are fitted, and the rest score the fit. `--beside` fits each with the source
-of another checkout too.
+of another checkout too. `--peers` names a Python that has autoemulate, surmise, xarray and netCDF4.
 """
 
 import argparse
@@ -15,10 +15,8 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from measure import OUT, publish
-from studies import STUDIES, ensemble
-
-from snc.formats.results import write_netcdf
+from measure import publish
+from studies import EXAMPLES, STUDIES, runs_file
 
 
 def measured(path: Path, checkout: Path, networks: str) -> dict:
@@ -29,16 +27,20 @@ def measured(path: Path, checkout: Path, networks: str) -> dict:
 
 
 parser = argparse.ArgumentParser()
-parser.add_argument("studies", nargs="*", default=list(STUDIES))
+parser.add_argument("studies", nargs="*", default=[*EXAMPLES, *STUDIES])
 parser.add_argument("--beside", type=Path)
+parser.add_argument("--peers")
 parser.add_argument("--no-networks", action="store_true")
 given, rows = parser.parse_args(), []
-checkouts = {"this": Path(__file__).resolve().parents[1]} | ({"other": given.beside} if given.beside else {})
+checkouts = {"snc": Path(__file__).resolve().parents[1]} | ({"other": given.beside} if given.beside else {})
 for study in given.studies:
-    path = OUT / f"studies/{study}.nc" if study in STUDIES else Path(study)
-    if study in STUDIES and not path.exists():
-        write_netcdf(ensemble(study), path)
+    path = runs_file(study)
     for name, checkout in checkouts.items():
         row = measured(path, checkout, "false" if given.no_networks else "auto")
-        rows.append({"study": path.stem, "checkout": name} | row)
+        rows.append({"study": path.stem, "tool": name} | row)
+        print(rows[-1], flush=True)
+    for tool in ("AutoEmulate", "surmise") if given.peers else ():
+        printed = subprocess.check_output([given.peers, Path(__file__).with_name("emulators.py"), path, tool])
+        rows.append({"study": path.stem, "tool": tool} | json.loads(printed.splitlines()[-1]))
+        print(rows[-1], flush=True)
 publish("simulators", pd.DataFrame(rows))

@@ -1,16 +1,24 @@
-"""Three studies with public simulators, on which nothing was tuned: `pip install pvlib rocketpy tmm`.
+"""Five studies with public simulators: `pip install pvlib rocketpy tmm pybamm cantera`.
 
-Each has the ranges of its uniform inputs, its coordinate, and a function for one run.
+Three have the ranges of their uniform inputs, their coordinate, and a function for one run. Two are the
+examples of `snc run`. Run as a script, this writes the runs of those that are named.
 """
 
+import runpy
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+import yaml
+from measure import OUT
 
 from snc.arrays import Array
-from snc.design.sampling import sobol_points
+from snc.design.sampling import as_table, from_unit_cube, sobol_points
+from snc.design.specs import parse_distributions
+from snc.formats.results import write_netcdf
 
 HOURS, SECONDS, WAVELENGTHS = np.linspace(4, 20, 193), np.linspace(0, 150, 301), np.linspace(450, 750, 241)
 
@@ -83,11 +91,40 @@ STUDIES: dict[str, Any] = {
 }
 
 
-def ensemble(name: str) -> xr.Dataset:
+# The example's name, and an even grid. After a run's end, its last value holds.
+EXAMPLES = {"methane": ("ignition", np.linspace(0, 2.5, 401)), "cell": ("battery", np.linspace(0, 66, 331))}
+
+
+def _unit_design(inputs: int) -> Array:
     """128 runs of a Sobol' design, and then 128 random ones."""
-    ranges, coords, simulate = STUDIES[name]
-    unit = np.vstack([sobol_points(len(ranges), 128, 0), np.random.default_rng(1).random((128, len(ranges)))])
-    low, high = np.transpose(list(ranges.values()))
-    outputs = [simulate(dict(zip(ranges, map(float, row)))) for row in low + unit * (high - low)]
+    return np.vstack([sobol_points(inputs, 128, 0), np.random.default_rng(1).random((128, inputs))])
+
+
+def ensemble(name: str) -> xr.Dataset:
+    if name in EXAMPLES:
+        example, t = EXAMPLES[name]
+        folder, coords = Path(__file__).parents[1] / "config/examples" / example, {"time": t}
+        study = yaml.safe_load((folder / "study.yaml").read_text())["studies"][example]
+        file, function = study["function"].split(":")
+        laws, simulate = parse_distributions(study["inputs"]), runpy.run_path(folder / file)[function]
+        design = as_table(laws, from_unit_cube(list(laws.values()), unit := _unit_design(len(laws))))
+        names, outputs = list(laws), [np.interp(t, y.index, y) for y in map(simulate, design.to_dict("records"))]
+    else:
+        ranges, coords, simulate = STUDIES[name]
+        names, unit, (low, high) = list(ranges), _unit_design(len(ranges)), np.transpose(list(ranges.values()))
+        outputs = [simulate(dict(zip(ranges, map(float, row)))) for row in low + unit * (high - low)]
     variables = {"inputs": (("run", "input"), unit), "outputs": (("run", *coords), np.array(outputs))}
-    return xr.Dataset(variables, {"input": list(ranges), **coords})
+    return xr.Dataset(variables, {"input": names, **coords})
+
+
+def runs_file(study: str) -> Path:
+    """That of a study here, which is made if need be; or else a path."""
+    if study not in (*STUDIES, *EXAMPLES):
+        return Path(study)
+    if not (path := OUT / f"studies/{study}.nc").exists():
+        write_netcdf(ensemble(study), path)
+    return path
+
+
+if __name__ == "__main__":
+    print(*map(runs_file, sys.argv[1:]))

@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import ROOT, handover
+from conftest import ROOT, handover, laws_for
 
 import snc
+from snc.formats.contents import Source
+from snc.selection import adaptive
+from snc.selection.candidate import Candidate
 from snc.study.settings import load_settings
 
 DECIMAL = re.compile(r"(\d+\.\d+)")
@@ -125,7 +128,7 @@ def test_the_config_and_its_mistyped_key(here, command):
     assert (study.report.where, study.report.threshold) == ({"minutes": "0:10"}, 60)
     Path("study.yaml").write_text(config.replace("tolerance", "tolerence"))
     status, printed = command("run", "study.yaml")
-    assert status == 2 and printed.startswith(blocks("docs/config.md", "text")[1].strip())
+    assert status == 2 and printed.startswith(blocks("docs/config.md", "text")[0].strip())
 
 
 def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
@@ -144,7 +147,7 @@ def test_a_study_with_dependent_inputs_and_a_threshold(tmp_path):
 
 def test_from_two_files_to_a_report(clone, monkeypatch):
     printed = shell("".join(blocks("docs/your-runs.md", "sh")), clone)
-    inputs, outputs, summary, _ = blocks("docs/your-runs.md", "text")
+    inputs, outputs, summary = blocks("docs/your-runs.md", "text")
     assert (clone / "data/example/inputs.csv").read_text().startswith(inputs)
     assert (clone / "data/example/outputs.csv").read_text().startswith(outputs)
     assert_shown(printed, summary)
@@ -155,6 +158,36 @@ def test_from_two_files_to_a_report(clone, monkeypatch):
     monkeypatch.chdir(clone)
     exec(blocks("docs/your-runs.md", "python")[-1], names := {})
     assert names["band"].shape == (2, 1) and names["early"].idxmax() == "release"
+
+
+def test_from_a_measurement_to_the_inputs(clone, here):
+    printed = shell("".join(blocks("docs/calibration.md", "sh")), clone)
+    measured, shown = blocks("docs/calibration.md", "text")
+    assert Path("data/example/measured.csv").read_text().startswith(measured)
+    ours, theirs = (re.findall(r"(?m)^\w+ +(\S+) \[(\S+), (\S+)\]", text)[-4:] for text in (printed, shown))
+    np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), rtol=0.02)
+    exec(blocks("docs/calibration.md", "python")[0], names := {})
+    assert names["curves"].shape == (4000, 41) and names["band"].shape == (2, 41) and len(names["plan"]) == 3
+
+
+def test_the_estimator_and_the_dialect_of_the_guide(x, tmp_path, monkeypatch):
+    _, estimator, dialect = blocks("docs/extending.md", "python")
+    exec(estimator, names := {})
+    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(names["CUBIC"])])
+    assert snc.fit(x, x["a"] ** 3, laws_for(x)).validation["overall_q2"] > 1 - 1e-9
+    exec(dialect, names := {})
+    text = '\nVARIABLES = "x [m]", "shear"\nZONE I=2\n0.0 1.2\n0.5 0.9\n'
+    assert names["recognises"](text)
+    assert list(names["read"](text, Source(tmp_path / "plate.dat")).columns["shear"]) == [1.2, 0.9]
+
+
+def test_the_parts_of_studies_in_the_guide(here):
+    shutil.copytree(ROOT / "config/examples/ngspice", here, dirs_exist_ok=True)
+    Path("oscillator.py").touch()
+    study, deck, tolerance = blocks("docs/your-simulator.md", "yaml")
+    Path("own.yaml").write_text(study.replace("    runs: 64\n", tolerance))
+    assert load_settings(["own.yaml"], {}).studies["spring"].stages[-2:] == [512, 1024]
+    assert deck in Path("study.yaml").read_text()
 
 
 def test_from_a_simulator_to_a_report(clone):

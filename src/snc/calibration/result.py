@@ -120,7 +120,8 @@ class Result:
         for axis in field.axes:
             for key in axis.names:
                 own = observations.places[key]
-                coords[start + key] = dim, field.values(key)[own] if axis.kind == "labels" else own
+                # netCDF lists a variable's coordinates with spaces between them.
+                coords["_".join((start + key).split())] = dim, field.values(key)[own] if axis.kind == "labels" else own
         return xr.Dataset({name + "_" * (name in coords): (dim, observations.values)}, coords)
 
 

@@ -136,5 +136,5 @@ class Comparison:
             self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
         pointwise = float(each.mean(axis=1).min())
-        found = {"pointwise": pointwise, "overall": overall, "expansions": plain, "noise": self.noise}
+        found: dict[str, Any] = {"pointwise": pointwise, "overall": overall, "expansions": plain, "noise": self.noise}
         return replace(standing, **found, leader=trials[int((each @ self.shares).argmin())].name)

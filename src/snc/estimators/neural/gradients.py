@@ -71,7 +71,7 @@ class Networks:
         # Waves come in pairs of a sine and a cosine, so that each one's slope is its neighbour, but for a
         # sign.
         self.partners = np.arange(waves.shape[1]) ^ 1
-        self.slopes = REACH * waves[1:] * np.resize(np.float32([-1, 1]), waves.shape[1])
+        self.slopes = REACH * waves[1:] * np.resize(np.array([-1, 1], np.float32), waves.shape[1])
 
     def __call__(self, inputs: Array, positions: Array, opened: Array) -> Array:
         """(networks, pairs), from `inputs` (networks, 1 + d, runs) and `positions` (networks, D, pairs).
