@@ -1,11 +1,11 @@
-"""Each gate, handicap and candidate of the model selection, switched off in turn.
+"""Each gate, penalty and candidate of the model selection, switched off in turn.
 
 Usage: python benchmarks/ablation.py [STUDY.nc | ENSEMBLE_FOLDER ...]
 
 Every candidate is fitted once for each problem, and each variant then selects among those fits. So a
 variant's time is the sum of the fits that it asks for. Scores are on new runs: the unexplained share of the
-whole field, that of an average point, and the error of the variance. The table gives the worst ratio to the
-full selection.
+whole field, that of an average point, the error of the variance, and any excess of it in the tails. The table
+gives the worst ratio to the full selection.
 """
 
 import sys
@@ -35,29 +35,29 @@ from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.problems.catalogue import MANY_INPUTS, SHAPES, build
 from snc.problems.problem import Problem
 from snc.reading.arrays import ensemble_of
-from snc.selection import adaptive, comparison, mixing, stacking
+from snc.selection import adaptive, cross_validation, mixing, stacking
 from snc.selection.candidate import Candidate
-from snc.selection.families import best_expansion
+from snc.selection.expansions import best_expansion
 from snc.selection.gates import CANDIDATES
 from snc.threads import serial_blas
 
 T = np.linspace(0, 1, 12)
-PLATEAU = Problem(
-    (normal(),) * 3, {"t": T}, lambda x: expit(6 * x[:, :1] - 3) * (1 + T) + 0.2 * x[:, 1:2] * x[:, 2:] * T
-)
+# In normal inputs. They are fitted without networks, which would learn these shapes.
+THIN_TAILED = {
+    "step": Problem((normal(),) * 3, {"t": T}, lambda x: (x[:, :1] > 0.5) * (1 + T) + 0.3 * x[:, 1:2] * T),
+    "plateau": Problem((normal(),) * 3, {"t": T}, lambda x: expit(3 * x[:, :1] - 1) * (1 + T * x[:, 1:2])),
+}
 SIZES = [(name, 128) for name in (*SHAPES, *MANY_INPUTS)] + [("dam_break", 64), ("runoff", 512)]
-SIZES += [(name, runs // 16) for name, runs in PAPER_RUNS.items()] + [
-    ("kinks", 256),
-    ("thresholds", 256),
-    ("plateau", 256),
-]
+SIZES += [(name, runs // 16) for name, runs in PAPER_RUNS.items()]
+SIZES += [(name, runs) for name in ("kinks", "thresholds") for runs in (256, 1024)]
+SIZES += [(name, runs) for name in THIN_TAILED for runs in (128, 1024)]
 NEGLIGIBLE = 1e-7  # of the variance: differences below it count for nothing
 
 
 def problems() -> Iterator[tuple[str, Any, Array, xr.DataArray | Array, Array, Array]]:
     """The name, the laws, the runs to fit, and the new ones."""
     for name, runs in SIZES:
-        problem = PLATEAU if name == "plateau" else build(name)
+        problem = THIN_TAILED.get(name) or build(name)
         known, new = (
             problem.ensemble(x)
             for x in (sobol_design(problem.laws, runs, 0), random_design(problem.laws, 500, 0))
@@ -76,7 +76,11 @@ def problems() -> Iterator[tuple[str, Any, Array, xr.DataArray | Array, Array, A
             new = np.arange(len(x)) % 4 == 0
         else:
             runs = xr.load_dataset(path)
-            x, y, new = runs["inputs"].values, runs["outputs"], np.arange(runs.sizes["run"]) >= 128
+            x, y, new = (
+                runs["inputs"].values,
+                runs["outputs"],
+                np.arange(runs.sizes["run"]) >= runs.attrs.get("fitted", 128),
+            )
         yield path.stem, [uniform(0, 1)] * x.shape[1], x[~new], y[~new], x[new], np.asarray(y[new])
 
 
@@ -90,10 +94,10 @@ def variants() -> Iterator[tuple[str, list[Candidate], list[tuple[Any, str, Any]
     for candidate in CANDIDATES[1:]:
         name = candidate.estimator.name
         yield f"candidate: {name}", [c for c in CANDIDATES if c is not candidate], []
-        if candidate.handicap != 1:
-            yield f"handicap: {name}", changed(candidate.__eq__, handicap=1), []
-        if candidate.estimator.audition:
-            yield f"short trial: {name}", changed(candidate.__eq__, auditioned=lambda now: False), []
+        if candidate.penalty != 1:
+            yield f"penalty: {name}", changed(candidate.__eq__, penalty=1), []
+        if candidate.estimator.low_fidelity:
+            yield f"short trial: {name}", changed(candidate.__eq__, raced=lambda now: False), []
     for gate in dict.fromkeys(gate for candidate in CANDIDATES for gate in candidate.gates):
         yield (
             f"gate: {gate.__name__[1:]}",
@@ -101,8 +105,8 @@ def variants() -> Iterator[tuple[str, list[Candidate], list[tuple[Any, str, Any]
             [],
         )
     for owner, name, off in [
-        (comparison, "AUDITION_MARGIN", np.inf),
-        (mixing, "ALIKE", np.inf),
+        (cross_validation, "RACE_MARGIN", np.inf),
+        (mixing, "ALIKE", 1e9),
         (mixing, "WORTHWHILE", 1.0),
         (mixing, "LEVELS", (0.0,)),
         (stacking, "WORTHWHILE", 1.0),
@@ -112,7 +116,7 @@ def variants() -> Iterator[tuple[str, list[Candidate], list[tuple[Any, str, Any]
         yield f"rule: {owner.__name__.rpartition('.')[2]}.{name}", CANDIDATES, [(owner, name, off)]
 
 
-class Remembering(comparison.Comparison):
+class Remembering(cross_validation.CrossValidation):
     """Does each piece of work once, and adds its time to `spent` whenever a variant asks for it."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -127,10 +131,10 @@ class Remembering(comparison.Comparison):
         found, self.spent[key] = self.done[key]
         return found
 
-    def _audition(self, estimator: Any) -> Array:
-        return self.once(("brief", estimator.name), lambda: super(Remembering, self)._audition(estimator))
+    def _low_fidelity(self, estimator: Any) -> Array:
+        return self.once(("brief", estimator.name), lambda: super(Remembering, self)._low_fidelity(estimator))
 
-    def _trial(self, candidate: Candidate) -> comparison.Trial:
+    def _trial(self, candidate: Candidate) -> cross_validation.Trial:
         own = candidate.estimator
         trial = self.once(("folds", own.name), lambda: super(Remembering, self)._trial(candidate))
         last = replace(own, fit=lambda runs, earlier: self.once(own.name, lambda: own.fit(runs, earlier)))
@@ -139,14 +143,14 @@ class Remembering(comparison.Comparison):
 
 def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> Iterator[dict[str, Any]]:
     ensemble = ensemble_of(x, y, list(laws))
-    runs = adaptive.runs_of(ensemble, compress(ensemble), "auto", 0)
+    runs = adaptive.runs_of(ensemble, compress(ensemble), name.split()[0] not in THIN_TAILED and "auto", 0)
     outputs = runs.outputs
     anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
     compared, truth = (
         Remembering(runs, anchors, point_weights(ensemble.field)),
         truth.reshape(len(new), -1)[:, anchors.points],
     )
-    variance, known = truth.var(axis=0) + 1e-300, {}
+    variance, known = truth.var(axis=0, dtype=float) + 1e-300, {}
     for variant, candidates, patches in variants():
         compared.spent, compared.noise = {}, 0.0
         with ExitStack() as stack:
@@ -159,6 +163,12 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
         if key not in known:
             model = mixed.mixture if mixed else runs.predictor(leader.estimate)
             known[key] = np.clip(model(new, anchors.points), *outputs.bounds)
+        # An expansion's variance is read off its coefficients, tails and all.
+        tails = (
+            1.0
+            if mixed
+            else leader.estimate.expansion(outputs).variance()[anchors.points].sum() / variance.sum()
+        )
         errors = np.mean((known[key] - truth) ** 2, axis=0)
         yield {
             "problem": name,
@@ -166,6 +176,7 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
             "overall": errors.sum() / variance.sum() + NEGLIGIBLE,
             "pointwise": np.minimum(errors / variance, 1).mean() + NEGLIGIBLE,
             "variance": np.linalg.norm(known[key].var(axis=0) - variance) / np.linalg.norm(variance) + 1e-2,
+            "tails": max(tails, 1.3),  # 500 runs give the variance no better
             "seconds": sum(compared.spent.values()),
             "mixed": bool(mixed),
         }
@@ -175,7 +186,7 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     table = rows.set_index(["off", "problem"]).astype(float)
     ratios, found = table.div(table.loc["nothing"], level="problem"), []
     for variant, own in ratios.groupby("off", sort=False):
-        errors = own.loc[variant, ["overall", "pointwise", "variance"]]
+        errors = own.loc[variant, ["overall", "pointwise", "variance", "tails"]]
         worst, times = errors.max(axis=1), own.loc[variant, "seconds"]
         found.append(
             {

@@ -47,8 +47,8 @@ def autoemulate(x: np.ndarray, y: np.ndarray, new: np.ndarray) -> tuple[np.ndarr
 
 
 def surmise(x: np.ndarray, y: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, str]:
-    """PCGPwM, with the cut-off for its components and the scaling of the points that best predict a quarter of
-    the runs from the rest."""
+    """PCGPwM, with the cut-off for its components and the scaling of the points that best predict a quarter
+    of the runs from the rest."""
     import surmise
     from surmise.emulation import emulator
 
@@ -67,7 +67,10 @@ def surmise(x: np.ndarray, y: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, 
         return found
 
     held = np.arange(len(x)) % 4 == 0
-    best = min(product((10, 1), (True, False)), key=lambda own: np.sum((predicted(~held, x[held], *own) - y[held]) ** 2))
+    best = min(
+        product((10, 1), (True, False)),
+        key=lambda own: np.sum((predicted(~held, x[held], *own) - y[held]) ** 2),
+    )
     return predicted(slice(None), new, *best), f"PCGPwM {best}"
 
 

@@ -108,10 +108,17 @@ def ensemble(name: str) -> xr.Dataset:
         file, function = study["function"].split(":")
         laws, simulate = parse_distributions(study["inputs"]), runpy.run_path(folder / file)[function]
         design = as_table(laws, from_unit_cube(list(laws.values()), unit := _unit_design(len(laws))))
-        names, outputs = list(laws), [np.interp(t, y.index, y) for y in map(simulate, design.to_dict("records"))]
+        names, outputs = (
+            list(laws),
+            [np.interp(t, y.index, y) for y in map(simulate, design.to_dict("records"))],
+        )
     else:
         ranges, coords, simulate = STUDIES[name]
-        names, unit, (low, high) = list(ranges), _unit_design(len(ranges)), np.transpose(list(ranges.values()))
+        names, unit, (low, high) = (
+            list(ranges),
+            _unit_design(len(ranges)),
+            np.transpose(list(ranges.values())),
+        )
         outputs = [simulate(dict(zip(ranges, map(float, row)))) for row in low + unit * (high - low)]
     variables = {"inputs": (("run", "input"), unit), "outputs": (("run", *coords), np.array(outputs))}
     return xr.Dataset(variables, {"input": names, **coords})

@@ -27,9 +27,9 @@ from snc.reading.arrays import design_for, ensemble_of
 from snc.reading.ensembles import joined_runs
 from snc.reading.runs import read_runs
 from snc.sizes import MAX_UNPACKED_VALUES
+from snc.statistics.distribution import exceedance, probabilities, quantiles
 from snc.statistics.effects import effects
 from snc.statistics.indices import statistics
-from snc.statistics.likelihoods import exceedance, probabilities, quantiles
 from snc.statistics.summary import summary
 from snc.statistics.tables import clear_of, ranking, terms_table, validation
 from snc.threads import serial_blas

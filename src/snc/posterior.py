@@ -17,7 +17,7 @@ from snc.findings import Findings
 from snc.formats.atomic import PathLike, write_text
 from snc.model.surrogate import Surrogate
 from snc.names import meant
-from snc.statistics.likelihoods import probabilities
+from snc.statistics.distribution import probabilities
 from snc.threads import serial_blas
 
 if TYPE_CHECKING:

@@ -38,6 +38,8 @@ def series(values=TRUE, times=TIMES, name="level", index="time"):
     ("observed", "noise", "message"),
     [
         (series(times=TIMES + 0.5), 0.1, "outside the domain"),
+        (series(times=[*TIMES[:8], np.inf]), 0.1, "outside the domain"),
+        (series(times=[*TIMES[:8], np.nan]), 0.1, "Observation 9 of 'level' has no 'time'"),
         (series(name="level [cm]"), 0.1, "in m, but the observations have it in cm"),
         (series(index="time (min)"), 0.1, "in s, but the observations have it in min"),
         (series(index="depth"), 0.1, "lack the model's coordinate 'time'"),

@@ -44,7 +44,7 @@ def fitted(steps, **constants):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(estimator, "STEPS", steps)
         patch.setattr(
-            adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, audition=None))]
+            adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, low_fidelity=None))]
         )
         for name, value in constants.items():
             patch.setattr(adaptive, name, value)
@@ -136,7 +136,7 @@ def test_the_same_seed_gives_the_same_model():
 def test_a_mesh_in_any_order_gets_the_neural_field(monkeypatch):
     monkeypatch.setattr(estimator, "STEPS", 300)
     monkeypatch.setattr(
-        adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, audition=None))]
+        adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], Candidate(replace(FIELD, low_fidelity=None))]
     )
     x, (east, north) = snc.sample(LAWS, 64), np.random.default_rng(0).uniform(-1, 1, (2, 700))
     y = xr.DataArray(
@@ -209,7 +209,9 @@ def test_an_input_that_is_screened_out_is_not_called_idle(monkeypatch):
     """The screen is made to drop c, which matters: the model ignores it, and its limits hold all the same."""
     seen = []
     monkeypatch.setattr(screening, "idle_inputs", lambda runs: seen.append(len(runs.design)) or (2, 3))
-    model = fitted(400, CANDIDATES=[GENERAL[0], Candidate(screening.screened(replace(FIELD, audition=None)))])
+    model = fitted(
+        400, CANDIDATES=[GENERAL[0], Candidate(screening.screened(replace(FIELD, low_fidelity=None)))]
+    )
     assert model.validation["estimator_weight"].sel(estimator="neural field on fewer inputs") > 0.9
     assert "without c, d" in str(model)
     assert max(seen[:7]) < 64  # the folds' networks screen on their own runs

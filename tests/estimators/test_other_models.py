@@ -16,7 +16,7 @@ from scipy.special import expit, roots_hermitenorm, roots_laguerre, roots_legend
 import snc
 from snc.design.laws import uniform
 from snc.design.specs import discrete
-from snc.ensemble.replicates import families_of
+from snc.ensemble.replicates import clusters_of
 from snc.estimators import kriging
 from snc.estimators.neural.gradients import Networks
 from snc.estimators.neural.soap import Soap
@@ -39,7 +39,7 @@ def test_a_gaussian_process_gives_ishigamis_indices(monkeypatch):
     """Its only rival is an expansion that has seen eight runs."""
     sparse = adaptive.CANDIDATES[0].estimator
     rival = replace(sparse, fit=lambda runs, earlier: sparse.fit(runs.take(np.arange(8)), ()))
-    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(rival), Candidate(kriging.KRIGING, handicap=0.8)])
+    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(rival), Candidate(kriging.KRIGING, penalty=0.8)])
     laws = [stats.uniform(-np.pi, 2 * np.pi)] * 3
     a, b, c = snc.sample(laws, 512).to_numpy().T
     model = snc.fit(np.column_stack([a, b, c]), np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, laws)
@@ -191,7 +191,7 @@ def test_saltellis_rows_are_held_out_together():
 )
 def test_families_are_found_in_any_order(design, levels, most):
     laws = [discrete(np.unique(x)) if levels else uniform(0, 1) for x in design.T]
-    assert most / 2 <= families_of(np.random.default_rng(0).permutation(design), laws).max() + 1 <= most
+    assert most / 2 <= clusters_of(np.random.default_rng(0).permutation(design), laws).max() + 1 <= most
 
 
 @pytest.mark.parametrize(
@@ -204,7 +204,7 @@ def test_families_are_found_in_any_order(design, levels, most):
 )
 def test_rounding_chance_and_grids_make_no_families(design, levels):
     laws = [discrete(np.unique(x)) if levels else uniform(0, 1) for x in design.T]
-    assert families_of(design, laws).max() + 1 >= 0.95 * len(np.unique(design, axis=0))
+    assert clusters_of(design, laws).max() + 1 >= 0.95 * len(np.unique(design, axis=0))
 
 
 def sparse_grid(level):

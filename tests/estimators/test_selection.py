@@ -31,7 +31,7 @@ def test_the_estimator_in_the_docs(cubic, x, monkeypatch):
         return cubic.fit(runs, earlier)
 
     monkeypatch.setattr(
-        adaptive, "CANDIDATES", [Candidate(replace(cubic, fit=fit), handicap=0), *adaptive.CANDIDATES]
+        adaptive, "CANDIDATES", [Candidate(replace(cubic, fit=fit), penalty=0), *adaptive.CANDIDATES]
     )
     found = snc.fit(x, x["a"] + x["a"] * x["b"], laws_for(x)).statistics()
     assert sizes == [160] * 5 + [200]

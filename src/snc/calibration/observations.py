@@ -58,7 +58,11 @@ def placed(field: Field, observed: Any) -> Observations:
     name, attrs = getattr(observed, "name", ""), getattr(observed, "attrs", {})
     require_unit(field.name, field.attrs.get("units"), name, attrs.get("units"))
     given = _coordinates(field, observed, values.shape)
-    return Observations(field, located(field, given, values.size), values.ravel())
+    values = values.ravel()
+    if (present := np.flatnonzero(~np.isnan(values))).size:  # a gap may lie anywhere, or have no place at all
+        rows = np.where(np.isnan(values), present[0], np.arange(len(values)))
+        given = {key: (own[rows], unit) for key, (own, unit) in given.items()}
+    return Observations(field, located(field, given, len(values)), values)
 
 
 def require_unit(name: str, unit: str | None, theirs: Any, their_unit: str | None) -> None:
@@ -131,7 +135,11 @@ def located(field: Field, given: Given, count: int) -> dict[str, Array]:
                 attrs = getattr(field.coords.get(name), "attrs", {})
                 if " since " not in attrs.get("units", ""):
                     require_unit(name, attrs.get("units"), keys[name], unit)
+                if (absent := pd.isna(values)).any():
+                    raise InputError(f"Observation {absent.argmax() + 1} of {field.name!r} has no {name!r}.")
                 places[name] = field.like(name, values)
+                if not np.isin(places[name][np.isinf(places[name])], field.values(name)).all():
+                    raise InputError(f"An infinite {name!r} is outside the domain of the runs.")
             continue
         if axis.dim in keys:
             index = _among(field, axis, given[keys[axis.dim]][0])

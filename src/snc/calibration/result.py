@@ -121,7 +121,10 @@ class Result:
             for key in axis.names:
                 own = observations.places[key]
                 # netCDF lists a variable's coordinates with spaces between them.
-                coords["_".join((start + key).split())] = dim, field.values(key)[own] if axis.kind == "labels" else own
+                coords["_".join((start + key).split())] = (
+                    dim,
+                    field.values(key)[own] if axis.kind == "labels" else own,
+                )
         return xr.Dataset({name + "_" * (name in coords): (dim, observations.values)}, coords)
 
 

@@ -16,7 +16,7 @@ def positions(axis: Axis, places: dict[str, Array]) -> Array:
     if axis.kind == "labels":
         return own
     low, high = axis.positions.min(axis=0), axis.positions.max(axis=0)
-    own = np.where(np.isinf(own), np.clip(own, low, high), own)
+    own = np.where(np.isinf(own), np.clip(own, low, high), own)  # a steady state
     return (own - low) / np.where(high > low, high - low, 1)
 
 

@@ -13,7 +13,7 @@ from snc.design.dependence import blocks_of, correlated, pairs_of, parse_correla
 from snc.design.laws import Discrete, Law, labels_of
 from snc.ensemble.design_checks import check_independence, dependent_pairs
 from snc.ensemble.reach import beyond_the_ties
-from snc.ensemble.replicates import families_of
+from snc.ensemble.replicates import clusters_of
 from snc.findings import Finding, Findings, finding
 
 CHANCE = 0.05  # that a sample of independent inputs is given any correlation at all
@@ -55,7 +55,7 @@ def sample_correlation(design: Array, laws: Sequence[Law]) -> Array | None:
     scores, d = _scores(design), design.shape[1]
     ordered = np.array([not labels_of(law) for law in laws])
     matrix = scores.T @ scores / len(scores) * np.outer(ordered, ordered)
-    draws = families_of(design, laws).max() + 1
+    draws = clusters_of(design, laws).max() + 1
     linked = abs(matrix) > np.tanh(-ndtri(CHANCE / max(d * (d - 1), 1)) / np.sqrt(max(draws - 3, 1)))
     found = np.eye(d)
     # Ties weaken a correlation, by as much as the scores' correlation with what lies behind them.

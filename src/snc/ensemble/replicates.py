@@ -12,7 +12,7 @@ from snc.arrays import Array, blocks
 from snc.design.laws import Discrete, Law
 
 LIKENESSES = (0.45, 0.6, 0.75, 0.85)  # shares of the inputs that may make two runs kin, the loosest first
-MIN_FAMILIES = 4
+MIN_CLUSTERS = 4
 
 
 def settings_of(design: Array) -> Array:
@@ -28,14 +28,14 @@ def repeats_by_chance(design: Array, laws: Sequence[Law]) -> bool:
     ) <= 2 * len(design)
 
 
-def families_of(design: Array, laws: Sequence[Law]) -> Array:
-    """For each run, the number of its family, in order of appearance.
+def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
+    """For each run, the number of its cluster, in order of appearance.
 
-    Scenarios under several policies, Saltelli's rows and Morris's trajectories come in families. Two runs are
-    kin if they share much of the inputs, each weighted by its entropy; a family is a connected set of kin.
+    Scenarios under several policies, Saltelli's rows and Morris's trajectories come in clusters. Two runs are
+    kin if they share much of the inputs, each weighted by its entropy; a cluster is a connected set of kin.
     A new run would repeat no continuous input, so those are tried alone first. Discrete or rounded inputs
     agree by chance, so there must be far more kin than in shuffled columns. A full grid is one large
-    family, and counts as none.
+    cluster, and counts as none.
     """
     if repeats_by_chance(design, laws):
         return np.arange(len(design))
@@ -52,7 +52,7 @@ def families_of(design: Array, laws: Sequence[Law]) -> Array:
             if kin.shape[1] > 3 * np.sum(chance > least) + len(first) / 20:
                 graph = coo_array((np.ones(kin.shape[1]), tuple(kin)), shape=(len(first),) * 2)
                 count, labels = connected_components(graph, directed=False)
-                if count >= MIN_FAMILIES and np.bincount(labels).max() <= len(labels) / 3:
+                if count >= MIN_CLUSTERS and np.bincount(labels).max() <= len(labels) / 3:
                     return pd.factorize(labels[settings])[0]
     return settings
 

@@ -20,7 +20,7 @@ from snc.estimators.chaos.shrinkage import plain_fit
 from snc.estimators.compression import compress_values
 from snc.estimators.curves import Curves, curves_of, has_curves
 from snc.estimators.estimate import Estimate, bare, constant
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.expansion.expansion import Expansion
 from snc.field.cells import point_weights
 from snc.findings import Finding, finding
@@ -29,7 +29,7 @@ from snc.threads import in_parallel
 
 # With these, the description itself misses under 0.01% of the variance of a flame, a battery and a dam break.
 EVEN, KNOTS = 0.1, 128
-MAX_CHANNELS = 32
+MAX_CHANNELS = 32  # a cap for time: each adds KNOTS points to the shape
 POWERS = (1.0, 0.0, -0.5)  # for times that add up, that multiply, and that are one over a rate
 SLIGHT = 1e-3  # of the error, in terms that are not worth their time
 
@@ -44,7 +44,7 @@ def by_arc_length(curves: Curves) -> tuple[Array, Array]:
     return times, np.array(shapes).mT
 
 
-def _problems(runs: Runs) -> tuple[Curves, float, Runs, Runs]:
+def _problems(runs: TrainingSet) -> tuple[Curves, float, TrainingSet, TrainingSet]:
     """The power that suits the times, and the runs' timing and shape as outputs of their own.
 
     Each knot is weighted by what an error there does to the curve.
@@ -55,7 +55,7 @@ def _problems(runs: Runs) -> tuple[Curves, float, Runs, Runs]:
     steepness = np.mean(np.sum(np.gradient(shapes, axis=1) ** 2, axis=2) / np.maximum(spans, 1e-3), axis=0)
     usual = np.exp(np.log(times + ORIGIN).mean(axis=0))  # makes errors comparable between the powers
 
-    def inner(values: Array, weights: Array) -> Runs:
+    def inner(values: Array, weights: Array) -> TrainingSet:
         return replace(runs, outputs=compress_values(values, weights), core=None)
 
     timings = {p: inner(transformed(times, p), np.sqrt(steepness) * usual ** (1 - p)) for p in POWERS}
@@ -64,10 +64,10 @@ def _problems(runs: Runs) -> tuple[Curves, float, Runs, Runs]:
     return curves, power, timings[power], shape
 
 
-def _fit(runs: Runs, solve: Callable[[Runs], Estimate] = plain_fit) -> Aligned:
+def _fit(runs: TrainingSet, solve: Callable[[TrainingSet], Estimate] = plain_fit) -> Aligned:
     curves, power, *both = runs.once(_problems, lambda: _problems(runs))
 
-    def expansion(own: Runs) -> Expansion:
+    def expansion(own: TrainingSet) -> Expansion:
         if not own.scores.size:
             return constant(own.bases).expansion(own.outputs)
         found = solve(own)
@@ -80,7 +80,7 @@ def _fit(runs: Runs, solve: Callable[[Runs], Estimate] = plain_fit) -> Aligned:
     return Aligned(timing, shape, power, curves.places, curves.channels)
 
 
-def _when_and_what(runs: Runs, model: Aligned) -> list[Finding]:
+def _when_and_what(runs: TrainingSet, model: Aligned) -> list[Finding]:
     """The variance that the timing gives to the mean shape, beside what the shape gives at the mean timing.
 
     The inputs' total indices are those of the two expansions, with each knot weighted as in the fit.
@@ -103,7 +103,7 @@ def _when_and_what(runs: Runs, model: Aligned) -> list[Finding]:
     return [finding("timing", share=when / max(when + what, 1e-300), **facts)]
 
 
-def _audition(folds: Sequence[Runs]) -> list[Aligned]:
+def _low_fidelity(folds: Sequence[TrainingSet]) -> list[Aligned]:
     return [_fit(runs, pilot) for runs in folds]
 
 
@@ -112,6 +112,6 @@ ALIGNED = Estimator(
     lambda runs, earlier: _fit(runs),
     lambda runs: has_curves(runs, MAX_CHANNELS),
     misplaces=0.8,  # as for the neural field
-    audition=_audition,
+    low_fidelity=_low_fidelity,
     explains=_when_and_what,
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from snc.arrays import Array, blocks
 from snc.ensemble.checked import Ensemble
-from snc.ensemble.replicates import families_of, settings_of
+from snc.ensemble.replicates import clusters_of, settings_of
 from snc.estimators.compression import Compressed
 from snc.expansion.expansion import Expansion
 from snc.expansion.interpolation import OffGrid, choose_off_grid, fill_masked
@@ -32,14 +32,14 @@ def assemble(
     """`error` (points,) is the held-out mean squared error, of which `noise`, as a share of the variance, is
     uncorrelated from point to point. With `rng`, a network may serve between the points."""
     findings, runs, cells = Findings(ensemble.findings), len(ensemble.design), point_weights(ensemble.field)
-    families = int(families_of(ensemble.design, ensemble.laws).max()) + 1
+    clusters = int(clusters_of(ensemble.design, ensemble.laws).max()) + 1
     distinct = int(settings_of(ensemble.design).max()) + 1
-    if families < 0.8 * distinct:
-        findings.add("families", runs=runs, families=families)
+    if clusters < 0.8 * distinct:
+        findings.add("families", runs=runs, families=clusters)
     if cells @ ensemble.std > 0:
         coarse = max((f.facts["error"] for f in findings if f.code == "interpolated"), default=0.0)
         share = cells @ error / (cells @ ensemble.std**2)
-        findings += _doubts(share, noise, coarse, families, distinct < runs, settings)
+        findings += _warnings(share, noise, coarse, clusters, distinct < runs, settings)
     provenance = {"snc_version": __version__, **settings}
     record = Record(
         runs,
@@ -49,7 +49,7 @@ def assemble(
         ensemble.assumed,
         tuple(findings),
         provenance,
-        families,
+        clusters,
         design=ensemble.design[:: 1 + runs // KEPT_RUNS],
     )
     dependence: Any = {"correlation": ensemble.correlation, "correlation_error": ensemble.correlation_error}
@@ -76,7 +76,7 @@ def _off_grid(expansion: Expansion, ensemble: Ensemble, rng: np.random.Generator
     return choose_off_grid(leading, lambda: expansion.fields(field), expansion.varies, field, rng)
 
 
-def _doubts(
+def _warnings(
     share: float, noise: float, coarse: float, settings: int, replicated: bool, options: dict[str, Any]
 ) -> list[Finding]:
     """`coarse` is the error of interpolating onto one grid, as a share of the standard deviation."""

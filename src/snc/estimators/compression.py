@@ -21,8 +21,8 @@ from snc.predictors.bounded import Link, natural_bounds
 NEGLIGIBLE, NEGLIGIBLE_STORED, NEGLIGIBLE_SUMMED = 1e-15, 1e-13, 1e-10
 SLOW_DECAY = 1e-9  # the share in the last modes that calls for a power iteration
 PROBES, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
-FEW_MODES, MAX_MODES = 24, 256
-MAX_MODE_VALUES = 3 * 10**7
+FEW_MODES, MAX_MODES = 24, 256  # the first try, and a cap for time
+MAX_MODE_VALUES = 3 * 10**7  # 240 MB
 
 
 @dataclass(frozen=True)

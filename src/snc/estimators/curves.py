@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from snc.arrays import Array
-from snc.estimators.interface import Runs
+from snc.estimators.interface import TrainingSet
 from snc.field.endings import course
 
-MIN_STEPS = 16
+MIN_STEPS = 16  # with fewer, a feature cannot be followed from step to step
 
 
 class Curves(NamedTuple):
@@ -24,7 +24,7 @@ class Curves(NamedTuple):
     channels: Array
 
 
-def has_curves(runs: Runs, channels: int) -> bool:
+def has_curves(runs: TrainingSet, channels: int) -> bool:
     """Whether the runs are at hand at every point that varies, in at most so many `channels`."""
     axis, outputs = course(runs.geometry), runs.outputs
     return (
@@ -35,7 +35,7 @@ def has_curves(runs: Runs, channels: int) -> bool:
     )
 
 
-def curves_of(runs: Runs) -> Curves:
+def curves_of(runs: TrainingSet) -> Curves:
     """Without the steps that are masked in every channel."""
     field, outputs, axis = runs.geometry, runs.outputs, course(runs.geometry)
     assert axis is not None

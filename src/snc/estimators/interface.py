@@ -15,12 +15,12 @@ from snc.predictors.bounded import Link
 from snc.predictors.interface import Predictor
 
 T = TypeVar("T")
-MAX_DEGREE = 24
+MAX_DEGREE = 24  # a cap: the leave-one-out error decides below it
 Fit = Estimate | Predictor
 
 
 @dataclass(frozen=True)
-class Runs:
+class TrainingSet:
     """Training runs: the `rows` of the ensemble, with their `design` (runs, inputs) and `outputs`.
 
     `bases` has, for each input, the orthonormal polynomials that suit its law, the plainest first.
@@ -41,8 +41,8 @@ class Runs:
     rows: Array
     recompress: Callable[[], tuple[Link, Compressed]]
     names: tuple[str, ...]
-    core: "Runs | None" = None
-    idle: "Callable[[Runs], tuple[int, ...]] | None" = None
+    core: "TrainingSet | None" = None
+    idle: "Callable[[TrainingSet], tuple[int, ...]] | None" = None
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -58,7 +58,7 @@ class Runs:
         """Those in which each input is spread most evenly: its logarithm or rank, if it is skewed."""
         return tuple(options[-1] for options in self.bases)
 
-    def take(self, rows: Array, core: "Runs | None" = None) -> "Runs":
+    def take(self, rows: Array, core: "TrainingSet | None" = None) -> "TrainingSet":
         outputs = self.outputs.take(rows)
         return replace(self, design=self.design[rows], outputs=outputs, rows=self.rows[rows], core=core)
 
@@ -86,17 +86,17 @@ class Estimator:
     is variance that the model lacks. `sparing(fit)` stands in for a slow model where many samples are needed:
     it is quicker, and the same on average. The last fit errs by the share `gains` less than a fold's.
 
-    A costly estimator may fit all the folds at once, with `fit_folds`. Its `audition` is a cheap version of
-    that, which must come near the best error so far for the estimator to be tried.
+    A costly estimator may fit all the folds at once, with `fit_folds`. Its `low_fidelity` is a cheap version
+    of that, which must come near the best error so far for the estimator to be tried.
     """
 
     name: str
-    fit: Callable[[Runs, Sequence[Any]], Fit]
-    applies: Callable[[Runs], bool] = lambda runs: True
+    fit: Callable[[TrainingSet, Sequence[Any]], Fit]
+    applies: Callable[[TrainingSet], bool] = lambda runs: True
     family: str = ""
     misplaces: float = 0.0
     gains: float = 0.0
     sparing: Callable[[Any], Predictor] = lambda fit: fit
-    fit_folds: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None
-    audition: Callable[[Sequence[Runs]], Sequence[Fit]] | None = None
-    explains: Callable[[Runs, Any], Sequence[Finding]] = lambda runs, fit: ()
+    fit_folds: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None = None
+    low_fidelity: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None = None
+    explains: Callable[[TrainingSet, Any], Sequence[Finding]] = lambda runs, fit: ()

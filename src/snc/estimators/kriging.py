@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 
 from snc.arrays import Array
 from snc.estimators.covariance import inverted, with_jitter
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.expansion.network_basis import network_inputs
 from snc.predictors.kriging import Kriging, matern
 
@@ -27,7 +27,7 @@ FAINT = 1e-6  # of the variance: later modes share the last group's lengths
 SPREAD = 1.5  # of the log lengths, before any data
 
 
-def _fit(runs: Runs, earlier: Sequence[Kriging], brief: bool = False) -> Kriging:
+def _fit(runs: TrainingSet, earlier: Sequence[Kriging], brief: bool = False) -> Kriging:
     x, centre = network_inputs(runs.even_bases, runs.design), runs.scores.mean(axis=0)
     y = runs.scores - centre
     tail = np.cumsum(y.var(axis=0)[::-1])[::-1]
@@ -76,4 +76,6 @@ def objective(parameters: Array, x: Array, y: Array, prior: Array) -> tuple[floa
     return value / y.size, gradient / y.size
 
 
-KRIGING = Estimator("Gaussian process", _fit, audition=lambda folds: [_fit(runs, (), True) for runs in folds])
+KRIGING = Estimator(
+    "Gaussian process", _fit, low_fidelity=lambda folds: [_fit(runs, (), True) for runs in folds]
+)

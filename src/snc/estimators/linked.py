@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from snc.estimators.compression import Compressed
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.predictors.bounded import Link, Linked
 
 SHIFT = 0.01  # of a point's mean distance from the bound, so that a value on the bound has a logarithm
@@ -18,11 +18,11 @@ NEAR = 5.0  # standard deviations from the bound, beyond which the logarithm is 
 
 
 def linked(estimator: Estimator) -> Estimator:
-    def fit(runs: Runs, earlier: Sequence[Linked]) -> Linked:
+    def fit(runs: TrainingSet, earlier: Sequence[Linked]) -> Linked:
         link, inner = _through_link(runs)
         return Linked(inner.predictor(estimator.fit(inner, ())), link, inner.outputs.highest + HEADROOM)
 
-    def applies(runs: Runs) -> bool:
+    def applies(runs: TrainingSet) -> bool:
         outputs, (low, high) = runs.outputs, runs.outputs.bounds
         near = np.minimum(outputs.mean - low, high - outputs.mean) < NEAR * outputs.std
         return bool(near[outputs.points].mean() > 0.05) and estimator.applies(runs)
@@ -39,7 +39,7 @@ def link_for(outputs: Compressed) -> Link:
     )
 
 
-def _through_link(runs: Runs) -> tuple[Link, Runs]:
+def _through_link(runs: TrainingSet) -> tuple[Link, TrainingSet]:
     link, outputs = runs.recompress()
     core = runs.core and _through_link(runs.core)[1]
     return link, runs.once(link_for, lambda: replace(runs, outputs=outputs.take(runs.rows), core=core))

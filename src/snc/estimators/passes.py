@@ -13,7 +13,7 @@ from snc.ensemble.sketch import divided
 from snc.predictors.bounded import Link
 
 T = TypeVar("T")
-MAX_SAMPLED_POINTS, MAX_SAMPLED_VALUES = 8192, 10**7
+MAX_SAMPLED_POINTS, MAX_SAMPLED_VALUES = 8192, 10**7  # 80 MB of raw values, for the estimators
 
 
 class Reader:

@@ -22,7 +22,7 @@ from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder, projected_count, sampled_parts
 from snc.threads import in_parallel
 
-MAX_TERMS, MAX_MODES = 500, 128
+MAX_TERMS, MAX_MODES = 500, 128  # caps for time: what they miss joins the remainder
 SINGLE_TERMS = 200  # of one input each, which are always included
 MODEST = 0.01  # a remainder's share of the variance
 # Times the samples. With the exact `ignition` as the model, this takes the error of the total indices from

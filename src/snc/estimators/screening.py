@@ -11,7 +11,7 @@ import numpy as np
 
 from snc.estimators.chaos.pairing import pilot
 from snc.estimators.chaos.shrinkage import plain_fit
-from snc.estimators.interface import Estimator, Fit, Runs
+from snc.estimators.interface import Estimator, Fit, TrainingSet
 from snc.findings import Finding, finding
 
 # Of the error of the plainest fit, for all the idle inputs together. Three that cannot matter got up to 0.03
@@ -20,9 +20,9 @@ FAINT = 0.05
 
 
 def screened(estimator: Estimator) -> Estimator:
-    """The `estimator` must heed `Runs.idle`."""
+    """The `estimator` must heed `TrainingSet.idle`."""
 
-    def on_folds(work: Callable[[Sequence[Runs]], Sequence[Fit]] | None) -> Any:
+    def on_folds(work: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None) -> Any:
         return work and (lambda folds: work([_screened(runs) for runs in folds]))
 
     return replace(
@@ -31,12 +31,12 @@ def screened(estimator: Estimator) -> Estimator:
         fit=lambda runs, earlier: estimator.fit(_screened(runs), earlier),
         applies=lambda runs: estimator.applies(runs) and bool(idle_inputs(runs)),
         fit_folds=on_folds(estimator.fit_folds),
-        audition=None,
+        low_fidelity=None,
         explains=_left_out,
     )
 
 
-def idle_inputs(runs: Runs) -> tuple[int, ...]:
+def idle_inputs(runs: TrainingSet) -> tuple[int, ...]:
     """None, if the expansion sees no input at all."""
     estimate = plain_fit(runs)
     totals = np.sum(estimate.coefficients**2, axis=1) @ (estimate.terms > 0)
@@ -45,10 +45,10 @@ def idle_inputs(runs: Runs) -> tuple[int, ...]:
     return () if len(faint) == len(totals) else tuple(sorted(faint.tolist()))
 
 
-def _screened(runs: Runs) -> Runs:
+def _screened(runs: TrainingSet) -> TrainingSet:
     return replace(runs, idle=idle_inputs)
 
 
-def _left_out(runs: Runs, fit: Fit) -> list[Finding]:
+def _left_out(runs: TrainingSet, fit: Fit) -> list[Finding]:
     names = [runs.names[i] for i in idle_inputs(runs)]
     return [finding("screened", names=names)] * bool(names)

@@ -46,7 +46,7 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     if is_sampled(correlation):
         if record.design is None:
             raise InputError("This model's file does not hold its runs: state the correlation, or fit again.")
-        matrix, error = seen, 1 / float(np.sqrt(record.families or record.runs))
+        matrix, error = seen, 1 / float(np.sqrt(record.clusters or record.runs))
     elif correlation is not None:
         matrix, error = parse_correlation(correlation, dict(zip(names, laws))), 0.0
 
@@ -143,6 +143,6 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
         remainder=replace(remainder, anchors=replace(anchors, scale=anchors.scale * varies)),
         unexplained=surrogate.unexplained * varies,
         uncertainty=doubt
-        and doubt.sampled(len(expansion.weights), record.families or record.runs, len(laws)),
+        and doubt.sampled(len(expansion.weights), record.clusters or record.runs, len(laws)),
         off_grid=OffGrid("cubic") if between.network else between,
     )

@@ -9,7 +9,7 @@ import xarray as xr
 from snc.errors import InputError, listing
 from snc.findings import Findings
 from snc.layouts.clues import Outputs
-from snc.layouts.families import families, is_position
+from snc.layouts.numbered import families, is_position
 
 AXIS = "column"
 

@@ -15,7 +15,7 @@ from snc.findings import Findings
 from snc.formats.contents import Contents, Table, from_frame, is_unnamed, names_in
 from snc.layouts.account import decided
 from snc.layouts.clues import Clues
-from snc.layouts.families import field_columns, is_position
+from snc.layouts.numbered import field_columns, is_position
 from snc.layouts.picking import choose, named_columns, owners
 from snc.layouts.run_ids import LIKELY_ID, could_be_ids, id_column, indexed_by, only_counts
 from snc.layouts.turning import NAMES, Turn, is_turned

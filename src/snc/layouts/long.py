@@ -12,7 +12,7 @@ from snc.arrays import Array
 from snc.errors import InputError, listing
 from snc.formats.contents import Columns, Contents, Table, from_columns
 from snc.layouts.clues import Clues
-from snc.layouts.families import is_position
+from snc.layouts.numbered import is_position
 from snc.layouts.picking import choose
 from snc.layouts.run_ids import COUNTER, LIKELY_ID, is_whole
 from snc.names import BOOKKEEPING, NUMBERING, RUN_ID, STEP, is_place, is_time, meant

@@ -29,11 +29,11 @@ class Run:
     checksum: int
 
 
-Runs = dict[Hashable, Run]
+RunsById = dict[Hashable, Run]
 Steps = dict[Hashable, Array]
 
 
-def usual_field(runs: Runs) -> Field:
+def usual_field(runs: RunsById) -> Field:
     """The most common field among those with the most common axes."""
     fields = {id(found.field): found.field for found in runs.values()}
     counts = Counter(id(found.field) for found in runs.values())
@@ -45,12 +45,12 @@ def usual_field(runs: Runs) -> Field:
 class Regridding:
     """What the `variables` of one set of runs share. Those on the same steps get the same one of `grids`."""
 
-    variables: Sequence[Runs]
+    variables: Sequence[RunsById]
     ended: Ended
     grids: dict[Hashable, Array]
 
 
-def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Findings) -> Runs:
+def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings: Findings) -> RunsById:
     """Along axis `k`, whose coordinate is `name`."""
     usual, ended = usual_field(runs), shared.ended
     like, own = usual.coords[name], {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
@@ -74,7 +74,7 @@ def interpolated(runs: Runs, k: int, name: str, shared: Regridding, findings: Fi
     def values_of(run: Hashable) -> Array:
         return np.moveaxis(runs[run].values.read(), k, 0)[order[run]]
 
-    def sample_of(variable: Runs) -> list[Curve]:
+    def sample_of(variable: RunsById) -> list[Curve]:
         """Some runs and columns, if the variable lies on the same steps."""
         curves = []
         for run in list(steps)[:: 1 + len(steps) // min(max(32, 2**20 // usual.size), 256)]:

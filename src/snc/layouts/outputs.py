@@ -14,9 +14,9 @@ from snc.formats.conventions import follow_conventions
 from snc.layouts.account import decided
 from snc.layouts.arrays import Arrays
 from snc.layouts.clues import Clues, Output, Outputs
-from snc.layouts.families import families
 from snc.layouts.long import grouped_rows
 from snc.layouts.long_outputs import Long
+from snc.layouts.numbered import families
 from snc.layouts.orientation import RunAxis
 from snc.layouts.own_steps import from_list
 from snc.layouts.per_run import outputs_by_group, run_groups

@@ -14,7 +14,7 @@ from snc.errors import InputError, listing
 from snc.field.geometry import Coordinate, Field, field_from
 from snc.findings import Findings
 from snc.layouts.clues import Output, Outputs
-from snc.layouts.one_grid import Regridding, Run, Runs, interpolated, usual_field
+from snc.layouts.one_grid import Regridding, Run, RunsById, interpolated, usual_field
 from snc.layouts.options import Reading
 from snc.lazy import Shelf, is_code, stacked
 from snc.names import NUMBERING, is_time
@@ -73,10 +73,10 @@ def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
 
 def _shelve(
     runs: Iterable[tuple[Hashable, xr.Dataset | str]], missing: Sequence[float]
-) -> tuple[list[Hashable], dict[str, Runs], dict[str, list[Hashable]], dict[str, str]]:
+) -> tuple[list[Hashable], dict[str, RunsById], dict[str, list[Hashable]], dict[str, str]]:
     """The ids; the runs of each variable; the failed runs by reason; the variables marked MAY_PLACE."""
     shelf, ids, undecided, fields = Shelf(), [], {}, dict[Hashable, Field]()
-    variables: dict[str, Runs] = defaultdict(dict)
+    variables: dict[str, RunsById] = defaultdict(dict)
     failures: dict[str, list[Hashable]] = defaultdict(list)
     for run, dataset in runs:
         ids.append(run)
@@ -108,7 +108,7 @@ def _without_blanks(variable: xr.Variable, coords: dict[Any, xr.Variable]) -> tu
     return variable, coords
 
 
-def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings) -> None:
+def _settle(name: str, role: str, variables: dict[str, RunsById], findings: Findings) -> None:
     """Make `name` the others' coordinate if it runs one way in every run, and they agree on its ends."""
     steps = {run: found.values.read() for run, found in variables[name].items() if found.field.size > 1}
     steps = {run: t for run, t in steps.items() if t.ndim == 1 and np.isfinite(t).all()}
@@ -134,7 +134,7 @@ def _settle(name: str, role: str, variables: dict[str, Runs], findings: Findings
                 found[run] = replace(found[run], field=fields.setdefault(t.tobytes(), field))
 
 
-def _stack(name: str, runs: Runs, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
+def _stack(name: str, runs: RunsById, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
     own = dict(runs)
 
     def whole(place: int) -> xr.DataArray | None:
@@ -159,7 +159,7 @@ def _stack(name: str, runs: Runs, ids: pd.Index, regridding: Regridding, finding
     return Output(array, findings, unordered=True, whole=whole)
 
 
-def _keep(runs: Runs, fits: Mapping[Hashable, bool], findings: Findings) -> Runs:
+def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> RunsById:
     """Leave out the few runs whose points cannot be matched with the others'."""
     odd = [run for run in runs if not fits[run]]
     if len(odd) >= len(runs) / 2:
@@ -192,7 +192,7 @@ def _close(usual: Array, other: Coordinate | None) -> bool:
     return bool(np.isclose(usual, other.values, 0, slack, equal_nan=True).all())
 
 
-def _align(runs: Runs, k: int, regridding: Regridding, findings: Findings) -> Runs:
+def _align(runs: RunsById, k: int, regridding: Regridding, findings: Findings) -> RunsById:
     """Give every run the same points along axis `k`."""
     field = usual_field(runs)
     axis = field.axes[k]

@@ -12,7 +12,7 @@ from snc.arrays import Array
 from snc.findings import Findings
 from snc.formats.contents import has_ids
 from snc.layouts.clues import Clues, Output, Outputs
-from snc.layouts.families import is_position
+from snc.layouts.numbered import is_position
 from snc.layouts.orientation import by_evidence
 from snc.layouts.run_ids import NUMBERED_RUN, id_keys, names_runs
 from snc.layouts.wide import from_rows

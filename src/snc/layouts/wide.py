@@ -15,7 +15,7 @@ from snc.field.labels import has_time_zone, header_values
 from snc.findings import Findings
 from snc.formats.contents import has_ids
 from snc.layouts.clues import Clues, Output, Outputs
-from snc.layouts.families import families, is_position
+from snc.layouts.numbered import families, is_position
 from snc.layouts.run_ids import could_be_ids, indexed_by
 from snc.names import BOOKKEEPING, RUN_ID
 

@@ -25,13 +25,13 @@ class Noise:
 class HeldOut:
     """The `errors` (runs, anchors), in the output's standard deviations, at the inputs `design`.
 
-    Runs of one of the `families` are kin, and do not err independently. The model itself, fitted to all the
+    Runs of one of the `clusters` are kin, and do not err independently. The model itself, fitted to all the
     runs, is expected to err by the share `final` of these.
     """
 
     anchors: Anchors
     design: Array
     errors: Array
-    families: Array
+    clusters: Array
     final: float = 1.0
     noise: Noise | None = None

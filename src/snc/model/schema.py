@@ -88,7 +88,7 @@ FORMAT_2 = FORMAT_1 | {
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
     "Record": _entry(
-        _with_sentences, *FORMAT_1["Record"].keys, "families estimators design examples smaller"
+        _with_sentences, *FORMAT_1["Record"].keys, "families:clusters estimators design examples smaller"
     ),
     "Surrogate": _entry(
         Surrogate,
@@ -100,14 +100,14 @@ FORMAT_3 = FORMAT_2 | {
     "Aligned": _entry(Aligned, "timing shape power places channels"),
     "MovingParts": _entry(MovingParts, "basis weights splines places offset scale"),
     "Remainder": _entry(Remainder, *FORMAT_2["Remainder"].keys, "effort"),
-    "HeldOut": _entry(HeldOut, "anchors design errors families final noise"),
+    "HeldOut": _entry(HeldOut, "anchors design errors families:clusters final noise"),
     "Noise": _entry(Noise, "variance error error_of_rest"),
     "Surrogate": _entry(Surrogate, *FORMAT_2["Surrogate"].keys, "held_out stated"),
     "Finding": _entry(Finding, "code facts sentence warns told"),
     "Record": _entry(
         Record,
         "runs held_out_runs error observed assumed findings provenance",
-        "families estimators design examples smaller",
+        "families:clusters estimators design examples smaller",
     ),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}

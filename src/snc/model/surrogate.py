@@ -64,7 +64,7 @@ class Record:
     """What went into the fit, and what the user was told.
 
     At each fitted point, `error` is the held-out mean squared error and `observed` the runs' variance.
-    `families` counts the independent settings among the runs; 0 if that is not known. `estimators` has the
+    `clusters` counts the independent settings among the runs; 0 if that is not known. `estimators` has the
     name, the weight and the held-out share of the variance of each that was tried. `design` holds the inputs
     of the runs, or of some thousands.
     """
@@ -76,7 +76,7 @@ class Record:
     assumed: bool
     findings: tuple[Finding, ...]
     provenance: dict[str, Any]
-    families: int = 0
+    clusters: int = 0
     estimators: tuple[tuple[str, float, float], ...] = ()
     design: Array | None = None
     examples: Examples | None = None

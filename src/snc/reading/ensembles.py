@@ -22,10 +22,10 @@ from snc.layouts.options import Reading, checked_reading, missing_codes
 from snc.layouts.side_by_side import together
 from snc.lazy import is_code, with_gaps
 from snc.names import meant
-from snc.reading.runs import Runs, read_runs
+from snc.reading.runs import LabelledRuns, read_runs
 
 
-def joined_runs(runs: Runs, options: Reading) -> tuple[pd.DataFrame, xr.Dataset]:
+def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[pd.DataFrame, xr.Dataset]:
     """The inputs, and every output variable, with the same runs in the same order.
 
     Each variable takes its findings along, marked as told, for a later fit to keep.
@@ -57,7 +57,7 @@ def checked(runs: Labelled, distributions: Any, options: Reading, correlation: A
     return check_ensemble(inputs, runs.outputs, runs.rows, stated, codes, correlation, findings)
 
 
-def checked_runs(runs: Runs, options: Reading, correlation: Any = None) -> dict[str, Ensemble]:
+def checked_runs(runs: LabelledRuns, options: Reading, correlation: Any = None) -> dict[str, Ensemble]:
     """An ensemble for each output variable."""
     ensembles, correlation = {}, runs.correlation if correlation is None else correlation
     for name, found in runs.variables.items():
@@ -70,7 +70,7 @@ def checked_runs(runs: Runs, options: Reading, correlation: Any = None) -> dict[
 
 def study_runs(
     inputs: str, outputs: Any = None, distributions: Any = None, correlation: Any = None, **reading: Any
-) -> Runs:
+) -> LabelledRuns:
     """The files of a workflow study. `reading` has the keys of its `read` section."""
     correlation = chosen_correlation(correlation, distributions, reading.get("encoding"))
     if isinstance(distributions, str):

@@ -40,7 +40,7 @@ from snc.reading.run_files import output_files, runs_of
 
 
 @dataclass
-class Runs:
+class LabelledRuns:
     """Each output variable, with what else the files held and how they were laid out."""
 
     laws: Any
@@ -50,7 +50,7 @@ class Runs:
     layout: str = ""
 
 
-def read_runs(inputs: Any, outputs: Any, options: Reading, laws: Any = None) -> Runs:
+def read_runs(inputs: Any, outputs: Any, options: Reading, laws: Any = None) -> LabelledRuns:
     """`inputs` is a file or an object. So is `outputs`; or several files, or None if `inputs` holds both."""
     outputs = [outputs] if isinstance(outputs, str | PathLike) else outputs
     if _are_names(outputs) and _are_names([inputs]) and [str(name) for name in outputs] == [str(inputs)]:
@@ -68,13 +68,13 @@ class _Reader:
     def __init__(self, options: Reading, laws: Any) -> None:
         listed = len(laws) if isinstance(laws, list | tuple) else 0
         named = parse_distributions(laws) if laws and not listed else {}
-        self.clues, self.runs = Clues(options, known=tuple(named), listed=listed), Runs(laws)
+        self.clues, self.runs = Clues(options, known=tuple(named), listed=listed), LabelledRuns(laws)
         self.categories = {name: labels_of(law) for name, law in named.items()}
         self.names: list[Any] = []  # every column, variable and axis in the files
         self.units: dict[Any, str] = {}
         self.spare: list[str] = []  # columns of the inputs that are there only as they may be ids
 
-    def read(self, given: Any, outputs: Any) -> Runs:
+    def read(self, given: Any, outputs: Any) -> LabelledRuns:
         contents = self._open(given)
         if outputs is None:
             inputs, variables = self._from_one(contents)

@@ -16,8 +16,8 @@ from snc.model.surrogate import Surrogate
 from snc.report.overview import WHOLE
 from snc.report.page import report_page
 from snc.report.settling import Settling
+from snc.statistics.distribution import exceedance
 from snc.statistics.indices import statistics
-from snc.statistics.likelihoods import exceedance
 from snc.statistics.summary import summary
 from snc.statistics.tables import ranking
 from snc.threads import meanwhile

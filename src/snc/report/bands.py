@@ -27,7 +27,7 @@ def bands_text(surrogate: Surrogate) -> str:
         return ""
     held, sizes = surrogate.held_out, abs(error_model(surrogate).standard)
     shares = np.bincount(held.anchors.nearest, point_weights(surrogate.field) * surrogate.record.observed)
-    odd, inside = np.unique(held.families, return_inverse=True)[1] % 2 == 1, np.empty(len(sizes))
+    odd, inside = np.unique(held.clusters, return_inverse=True)[1] % 2 == 1, np.empty(len(sizes))
     if not (odd.any() and shares.any() and sizes.any()):
         return ""
     for own in (odd, ~odd):

@@ -9,11 +9,11 @@ import numpy as np
 from snc.arrays import Array
 from snc.design.laws import Continuous
 from snc.ensemble.checked import Ensemble
-from snc.ensemble.replicates import families_of
+from snc.ensemble.replicates import clusters_of
 from snc.estimators.assembly import assemble, pointwise_error
 from snc.estimators.compression import Compressed, compress
 from snc.estimators.estimate import constant
-from snc.estimators.interface import MAX_DEGREE, Runs
+from snc.estimators.interface import MAX_DEGREE, TrainingSet
 from snc.estimators.linked import link_for
 from snc.estimators.projection import Span, project
 from snc.expansion.expansion import Expansion
@@ -26,9 +26,9 @@ from snc.predictors.bounded import Clipped, Link
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
 from snc.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
-from snc.selection.comparison import Comparison
-from snc.selection.evidence import examples, held_out, smaller_fits
-from snc.selection.families import Leader, best_expansion
+from snc.selection.cross_validation import CrossValidation
+from snc.selection.diagnostics import examples, held_out, smaller_fits
+from snc.selection.expansions import BestExpansion, best_expansion
 from snc.selection.folds import canonical_order
 from snc.selection.gates import CANDIDATES
 from snc.selection.mixing import Mixed, best_mixture
@@ -62,30 +62,28 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
 
     anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
     cells = point_weights(ensemble.field)
-    comparison = Comparison(runs, anchors, cells)
-    trials = comparison.try_all(CANDIDATES)
+    cv = CrossValidation(runs, anchors, cells)
+    trials = cv.try_all(CANDIDATES)
     leader = best_expansion(runs, trials)
-    mixed = best_mixture(comparison, leader, trials)
+    mixed = best_mixture(cv, leader, trials)
 
-    errors = mixed.errors if mixed else comparison.errors_of(leader.residuals)
-    bounds = credible_bounds(comparison, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
-    bounds, held = with_stated(bounds, stated), held_out(comparison, errors, mixed.final if mixed else 1.0)
+    errors = mixed.errors if mixed else cv.errors_of(leader.residuals)
+    bounds = credible_bounds(cv, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
+    bounds, held = with_stated(bounds, stated), held_out(cv, errors, mixed.final if mixed else 1.0)
     won = (
-        _from_mixture(mixed, leader, comparison, bounds, ensemble.correlation)
+        _from_mixture(mixed, leader, cv, bounds, ensemble.correlation)
         if mixed
         else _from_expansion(leader, runs)
     )
     weights, between = (mixed or leader).weights, rng if networks else None
     # The comparison saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
-    scale = float(cells @ won.error / max(cells @ outputs.std**2 * comparison.overall(errors), 1e-300))
+    scale = float(cells @ won.error / max(cells @ outputs.std**2 * cv.overall(errors), 1e-300))
     scale = scale if len(anchors.points) < np.count_nonzero(outputs.std) else 1.0
-    table = tuple(
-        (t.name, float(weights.get(t.name, 0)), scale * comparison.overall(t.errors)) for t in trials
-    )
-    shown = examples(comparison, errors)
-    smaller = () if mixed else smaller_fits(comparison, leader, trials, scale)
-    noise = max(comparison.noise, float(held.noise.variance @ comparison.shares) if held.noise else 0)
-    surrogate = assemble(ensemble, won.expansion, won.error, len(comparison.values), settings, between, noise)
+    table = tuple((t.name, float(weights.get(t.name, 0)), scale * cv.overall(t.errors)) for t in trials)
+    shown = examples(cv, errors)
+    smaller = () if mixed else smaller_fits(cv, leader, trials, scale)
+    noise = max(cv.noise, float(held.noise.variance @ cv.shares) if held.noise else 0)
+    surrogate = assemble(ensemble, won.expansion, won.error, len(cv.values), settings, between, noise)
     bounds = with_stated(firm_bounds(outputs, bounds, won.error), stated)
     capped = (
         stated[1] is None and bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
@@ -95,16 +93,14 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
             record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
     if held.noise and held.noise.variance.any():
-        record = record.adding([advice(held.noise, comparison.shares, comparison.overall(errors))])
+        record = record.adding([advice(held.noise, cv.shares, cv.overall(errors))])
     surrogate = replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
         record=replace(record, estimators=table, examples=shown, smaller=smaller),
         bounds=bounds,
-        margin=margin(
-            comparison, errors, won.unexplained[anchors.points], with_stated(outputs.bounds, stated)
-        ),
+        margin=margin(cv, errors, won.unexplained[anchors.points], with_stated(outputs.bounds, stated)),
         predictor=won.predictor,
         remainder=won.remainder,
         held_out=held,
@@ -112,11 +108,11 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     )
     # A mixture's expansion is that of its clipped values, so its bounds stay.
     surrogate = given_way(surrogate, mixed.sparing if mixed else won.expansion, surrogate.laws, not mixed)
-    tails = tail_findings(surrogate, outputs.values_at(len(anchors.points)), comparison.shares)
+    tails = tail_findings(surrogate, outputs.values_at(len(anchors.points)), cv.shares)
     return replace(surrogate, record=surrogate.record.adding(tails))
 
 
-def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> Runs:
+def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> TrainingSet:
     order = canonical_order(ensemble.design, compressed.scores)
     design, outputs = ensemble.design[order], compressed.take(order)
 
@@ -129,7 +125,7 @@ def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, se
     bases = [
         (built if isinstance(law, Continuous) else candidate_bases)(law, MAX_DEGREE) for law in ensemble.laws
     ]
-    return Runs(
+    return TrainingSet(
         bases,
         design,
         outputs,
@@ -142,7 +138,7 @@ def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, se
     )
 
 
-def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
+def _from_expansion(leader: BestExpansion, runs: TrainingSet) -> _Winner:
     error = pointwise_error(leader.residuals, runs.outputs)
     missing = (
         error if leader.settled.all() else pointwise_error(leader.residuals[leader.settled], runs.outputs)
@@ -152,23 +148,23 @@ def _from_expansion(leader: Leader, runs: Runs) -> _Winner:
 
 def _from_mixture(
     mixed: Mixed,
-    leader: Leader,
-    comparison: Comparison,
+    leader: BestExpansion,
+    cv: CrossValidation,
     bounds: tuple[float, float],
     correlation: Array | None,
 ) -> _Winner:
-    runs, anchors, bases = comparison.runs, comparison.anchors, leader.estimate.bases
+    runs, anchors, bases = cv.runs, cv.anchors, leader.estimate.bases
     outputs = runs.outputs
     predictor, sparing = Clipped(mixed.mixture, bounds), Clipped(mixed.sparing, bounds)
     # An order of the inputs that does not depend on how they were listed or scaled.
     order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
     span = Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0))
-    share = comparison.overall(mixed.errors)
+    share = cv.overall(mixed.errors)
     expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share, sparing)
 
-    settled, families = mixed.errors[leader.settled], int(families_of(runs.design, runs.laws).max()) + 1
+    settled, clusters = mixed.errors[leader.settled], int(clusters_of(runs.design, runs.laws).max()) + 1
     misplacement = max(1.0, float(np.mean(settled**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
-    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), families, len(bases))
+    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), clusters, len(bases))
     uncertainty = replace(uncertainty, error_scatter=_scatter(settled), misplacement=misplacement)
     error, missing = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
     if np.count_nonzero(outputs.std) > SPARSE_ANCHORS * len(anchors.points):
@@ -179,7 +175,7 @@ def _from_mixture(
     return _Winner(expansion, error, missing, uncertainty, predictor, remainder)
 
 
-def _uncertainty(leader: Leader, runs: Runs) -> Uncertainty:
+def _uncertainty(leader: BestExpansion, runs: TrainingSet) -> Uncertainty:
     estimate, residuals = leader.estimate, leader.residuals[leader.settled]
     used = residuals[:, estimate.coefficients[1:].any(axis=0)]
     by_term = (estimate.variance[1:], estimate.truncation[1:], estimate.optimism[1:])

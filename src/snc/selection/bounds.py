@@ -6,18 +6,18 @@ from snc.arrays import Array
 from snc.design.sampling import random_design
 from snc.estimators.compression import Compressed
 from snc.predictors.interface import Predictor
-from snc.selection.comparison import Comparison
+from snc.selection.cross_validation import CrossValidation
 
 NEAR_ONE, PROBES, BEYOND = 0.5, 2048, 2.0
 
 
-def credible_bounds(comparison: Comparison, model: Predictor, errors: Array) -> tuple[float, float]:
+def credible_bounds(cv: CrossValidation, model: Predictor, errors: Array) -> tuple[float, float]:
     """Outputs may be below 1 by chance, as a concentration in mol/L can be. That is taken to be so if the
     `model` goes beyond 1 by far more than any of its held-out `errors`, and not just in a far tail."""
-    (low, high), runs = comparison.runs.outputs.bounds, comparison.runs
+    (low, high), runs = cv.runs.outputs.bounds, cv.runs
     if low < 0 or np.isinf(high) or not NEAR_ONE < runs.outputs.extremes[1] < 1:
         return low, high
-    highest = model(random_design(runs.laws, PROBES, 0), comparison.anchors.points).max(axis=1)
+    highest = model(random_design(runs.laws, PROBES, 0), cv.anchors.points).max(axis=1)
     return low, np.inf if np.sum(highest > 1 + BEYOND * abs(errors).max()) > 1 else high
 
 
@@ -28,12 +28,12 @@ def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) 
     return -np.inf if lowest - low > clear else low, np.inf if high - highest > clear else high
 
 
-def margin(comparison: Comparison, errors: Array, unexplained: Array, bounds: tuple[float, float]) -> float:
+def margin(cv: CrossValidation, errors: Array, unexplained: Array, bounds: tuple[float, float]) -> float:
     """In √`unexplained` (anchors,): it puts as many held-out predictions on a bound as there are values."""
     low, high = bounds
-    share = np.mean((comparison.values == low) | (comparison.values == high))
+    share = np.mean((cv.values == low) | (cv.values == high))
     if not share:
         return 0.0
-    predicted = comparison.values - errors
+    predicted = cv.values - errors
     distances = np.minimum(predicted - low, high - predicted) / np.sqrt(unexplained + 1e-300)
     return float(np.clip(np.quantile(distances, share), 0, 3))

@@ -7,18 +7,17 @@ from snc.estimators.interface import Estimator
 
 
 @dataclass(frozen=True)
-class Standing:
+class Leaderboard:
     """How the comparison stands, on this many `runs`. All shares are of the variance.
 
     The best candidates so far leave the share `overall` of the field unexplained, and the share `pointwise`
     of an average point. `expansions` is the `overall` of the best expansion, and `noise` the part of that
-    which differs from point to point. `later_modes` is what the first five modes leave. Networks are `forced`
-    by `networks=True`. `leader` names the best candidate.
+    which differs from point to point. `later_modes` is what the first five modes leave.
+    `leader` names the best candidate.
     """
 
     runs: int
     later_modes: float
-    forced: bool
     pointwise: float = 1.0
     overall: float = 1.0
     expansions: float = 1.0
@@ -28,17 +27,17 @@ class Standing:
 
 @dataclass(frozen=True)
 class Candidate:
-    """The estimator is tried if all its `gates` are open, it applies to the runs, and its audition passes.
+    """The estimator is tried if all its `gates` are open, and it applies to the runs.
 
-    An audition passes if its error is `within` two factors: of the best expansion's, and of the best of all.
-    It is held only where the candidate is to be `auditioned`.
+    Where it is `raced` (Maron and Moore, 1994), its low-fidelity error on a few folds must first come
+    `within` two factors: of the best expansion's, and of the best of all.
 
-    An error is multiplied by the `handicap` before it is compared with the best expansion's. Below 1, that
+    Its error is multiplied by the `penalty` before it is compared with the best expansion's. Below 1, that
     lets a model that is a little worse alone join a mixture.
     """
 
     estimator: Estimator
-    gates: Sequence[Callable[[Standing], bool]] = ()
-    handicap: float = 1.0
+    gates: Sequence[Callable[[Leaderboard], bool]] = ()
+    penalty: float = 1.0
     within: tuple[float, float] = (1, 1)
-    auditioned: Callable[[Standing], bool] = lambda now: True
+    raced: Callable[[Leaderboard], bool] = lambda now: True

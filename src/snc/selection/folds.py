@@ -6,7 +6,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.design.laws import Law
-from snc.ensemble.replicates import families_of
+from snc.ensemble.replicates import clusters_of
 
 Splits = list[tuple[Array, Array]]
 ENOUGH = 200  # held-out runs
@@ -28,9 +28,9 @@ def folds(design: Array, laws: Sequence[Law]) -> Splits:
     """(training, held-out) runs, until enough are held out.
 
     In canonical order the runs go from the centre outwards, so every fold takes its share of each.
-    A family of runs stays together, or a held-out run would be predicted from its own kin.
+    A cluster of runs stays together, or a held-out run would be predicted from its own kin.
     """
-    place = families_of(design, laws)
+    place = clusters_of(design, laws)
     runs = int(place.max()) + 1
     count = 10 if runs <= 64 else max(5, min(runs // ENOUGH, 16))
     fold = (place + count // 2) % count

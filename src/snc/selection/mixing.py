@@ -14,8 +14,8 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.predictors.mixture import Mixture
-from snc.selection.comparison import Comparison, Trial
-from snc.selection.families import Leader
+from snc.selection.cross_validation import CrossValidation, Trial
+from snc.selection.expansions import BestExpansion
 from snc.selection.stacking import stack, steady_weights
 from snc.uncertainty.bounds import with_stated
 
@@ -45,29 +45,27 @@ class Mixed:
     final: float
 
 
-def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]) -> Mixed | None:
-    runs, others = comparison.runs, _worth_mixing(comparison, trials)
+def best_mixture(cv: CrossValidation, leader: BestExpansion, trials: Sequence[Trial]) -> Mixed | None:
+    runs, others = cv.runs, _worth_mixing(cv, trials)
     if not others:
         return None
     std, settled = runs.outputs.std, leader.settled
     classes = np.digitize(std / np.sqrt(np.mean(std[std > 0] ** 2)), LEVELS, right=True).astype(np.uint8)
-    members = [comparison.errors_of(leader.residuals), *(trial.errors for trial in others)]
+    members = [cv.errors_of(leader.residuals), *(trial.errors for trial in others)]
     weights, errors = np.zeros((len(members), len(LEVELS) + 1)), members[0].copy()
     weights[0] = 1
-    choose = partial(steady_weights, handicaps=np.array([1, *(t.candidate.handicap for t in others)]))
-    at_anchors = classes[comparison.anchors.points]
+    choose = partial(steady_weights, penalties=np.array([1, *(t.candidate.penalty for t in others)]))
+    at_anchors = classes[cv.anchors.points]
     for k in np.unique(at_anchors):
         # The strongest class counts as the aggregated indices do, and in the others every point alike.
         own = np.ix_(settled, at_anchors == k)
-        scale = (1 / comparison.std if k else np.ones(len(at_anchors)))[at_anchors == k]
+        scale = (1 / cv.std if k else np.ones(len(at_anchors)))[at_anchors == k]
         weights[:, k], mixed = stack([member[own] * scale for member in members], choose)
         errors[own] = mixed / scale
-    errors = comparison.values - np.clip(
-        comparison.values - errors, *with_stated(runs.outputs.bounds, runs.outputs.stated)
-    )
+    errors = cv.values - np.clip(cv.values - errors, *with_stated(runs.outputs.bounds, runs.outputs.stated))
 
-    new, old = (comparison.unexplained(e[settled]) for e in (errors, members[0]))
-    overall = comparison.shares @ new / max(comparison.shares @ old, 1e-300)
+    new, old = (cv.unexplained(e[settled]) for e in (errors, members[0]))
+    overall = cv.shares @ new / max(cv.shares @ old, 1e-300)
     pointwise = np.minimum(new, 1).sum() / max(np.minimum(old, 1).sum(), 1e-300)
     if overall * pointwise >= WORTHWHILE**2 or not weights[1:].any():
         return None
@@ -77,20 +75,20 @@ def best_mixture(comparison: Comparison, leader: Leader, trials: Sequence[Trial]
     first = [runs.predictor(leader.estimate)] * int(used[0])
     mixture = Mixture((*first, *named.values()), weights[used], classes)
     sparing = replace(mixture, members=(*first, *(t.estimator.sparing(named[t.name]) for t in chosen)))
-    shares = weights[:, at_anchors] @ comparison.shares
+    shares = weights[:, at_anchors] @ cv.shares
     by_name = {name: shares[0] * weight for name, weight in leader.weights.items()}
     by_name |= {trial.name: share for trial, share in zip(others, shares[1:])}
     # A model that is far off, or sees noise, predicts a mean instead. It then lacks all that it misses, and
     # gains little from its last fit.
-    sharp = max(0, 1 - comparison.noise / max(comparison.shares @ new, 1e-300))
+    sharp = max(0, 1 - cv.noise / max(cv.shares @ new, 1e-300))
     misplaced = [trial.estimator.misplaces for trial in others] @ weights[1:, at_anchors] * sharp
-    missing = new * (1 - misplaced * np.maximum(1 - new / FAR_OFF, 0)) * comparison.std**2
+    missing = new * (1 - misplaced * np.maximum(1 - new / FAR_OFF, 0)) * cv.std**2
     gain = [trial.estimator.gains for trial in others] @ shares[1:] * sharp
-    final = float(1 - gain * max(1 - comparison.shares @ new / FAR_OFF, 0))
+    final = float(1 - gain * max(1 - cv.shares @ new / FAR_OFF, 0))
     return Mixed(mixture, errors, missing, by_name, named, sparing, final)
 
 
-def _worth_mixing(comparison: Comparison, trials: Sequence[Trial]) -> list[Trial]:
-    moving = {trial.name: comparison.overall(trial.errors) for trial in trials if trial.estimator.misplaces}
+def _worth_mixing(cv: CrossValidation, trials: Sequence[Trial]) -> list[Trial]:
+    moving = {trial.name: cv.overall(trial.errors) for trial in trials if trial.estimator.misplaces}
     limit = ALIKE * min(moving.values(), default=0)
     return [trial for trial in trials if trial.residuals is None and moving.get(trial.name, 0) <= limit]

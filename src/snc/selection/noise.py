@@ -4,14 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from snc.arrays import Array
-from snc.estimators.interface import Runs
+from snc.estimators.interface import TrainingSet
 from snc.field.geometry import Axis
 
 SMOOTH = 0.8  # the correlation, at neighbouring points, of errors that hold no noise
 PROBES = 1024
 
 
-def noise_share(residuals: Array, runs: Runs) -> float:
+def noise_share(residuals: Array, runs: TrainingSet) -> float:
     """From `residuals` (runs, modes), along the axis where they are smoothest. With one point, a half."""
     field, modes, points = runs.geometry, runs.outputs.modes, runs.outputs.points[:PROBES]
     factor, found = np.linalg.qr(residuals, mode="r"), []

@@ -42,14 +42,14 @@ def sparse_weights(members: Array) -> Array:
     return weights
 
 
-def steady_weights(members: Array, handicaps: Array) -> Array:
+def steady_weights(members: Array, penalties: Array) -> Array:
     """For models of different kinds, whose errors are heavy-tailed, so that a few runs would decide.
 
-    A member enters only if its error, times its handicap, is below the first one's. Each run is scaled by the
+    A member enters only if its error, times its penalty, is below the first one's. Each run is scaled by the
     size of its errors, and the weights are averaged over a Bayesian bootstrap of the runs (Yao et al., 2018).
     """
     squares = np.sum(members**2, axis=2)
-    kept = squares.sum(axis=1) * handicaps < squares[0].sum()
+    kept = squares.sum(axis=1) * penalties < squares[0].sum()
     weights, kept[0] = np.eye(len(members))[0], True
     if kept.sum() > 1:
         sizes = squares[kept].mean(axis=0)

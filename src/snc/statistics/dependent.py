@@ -9,7 +9,7 @@ from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
 from snc.statistics.conditioning import REPLICATES, Sampled, sampled
 from snc.statistics.sums import ratio
-from snc.uncertainty.doubts import of_samples
+from snc.uncertainty.budget import of_samples
 from snc.uncertainty.limits import limits, share_of
 
 KINDS = ("first_order", "shapley", "total_order")
@@ -48,11 +48,11 @@ def dependent_fields(
     def with_limits(index: Array, sampling: Array, over: Array | None) -> dict[str, Array]:
         if surrogate.uncertainty is None:
             return {"": index}
-        share, doubts = (
+        share, budget = (
             share_of(surrogate, error, variance, over),
             of_samples(surrogate, index, sampling, REPLICATES),
         )
-        return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, doubts))))
+        return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, budget))))
 
     for kind, part, overall, pointwise in zip(KINDS, parts, found.overall_error, found.pointwise_error):
         for side, values in with_limits(ratio(part, variance), pointwise[:, None], None).items():

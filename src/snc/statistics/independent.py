@@ -10,7 +10,7 @@ from snc.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
 from snc.statistics.sums import pointwise, ratio
 from snc.threads import in_parallel
-from snc.uncertainty.doubts import Share, of_terms
+from snc.uncertainty.budget import Share, of_terms
 from snc.uncertainty.limits import limits, share_of
 
 
@@ -18,7 +18,7 @@ def independent_fields(
     surrogate: Surrogate, players: Array, cells: Array
 ) -> tuple[dict[str, xr.DataArray], Array]:
     """The statistics by name, and the players (pairs, 2) of each `second_order`."""
-    expansion, field, doubt = surrogate.expansion, surrogate.field, surrogate.uncertainty
+    expansion, field, uncertainty = surrogate.expansion, surrogate.field, surrogate.uncertainty
     support = players @ expansion.basis.support.T
     rest, rest_alone, rest_shapley, rest_total = surrogate.beyond(players)
     order = support.sum(axis=0)
@@ -31,7 +31,7 @@ def independent_fields(
         return pointwise(shares, expansion.weights, expansion.modes)
 
     # The paper's formulas leave the unexplained part out of the variance.
-    error = surrogate.unexplained if doubt else np.zeros(field.size)
+    error = surrogate.unexplained if uncertainty else np.zeros(field.size)
     explained = sums(np.ones((1, len(order))))[0] + rest
     variance, whole = explained + error, np.asarray(energy.sum() + cells @ (rest + error))
     fields = {
@@ -61,18 +61,18 @@ def independent_fields(
     for name, index in indices.items():
         fields[name] = field.wrap(index, "input")
         fields[f"aggregated_{name}"] = xr.DataArray(ratio(overall[name], whole), dims="input")
-    if not doubt:
+    if not uncertainty:
         return fields, pairs
 
     share, overall_share = (share_of(surrogate, error, variance, own) for own in (None, cells))
-    every, by_term = sums(doubt.variance[None]), doubt.variance * energy
-    if doubt.covariance is not None:  # only the part of the error that resembles a term moves that term
+    every, by_term = sums(uncertainty.variance[None]), uncertainty.variance * energy
+    if uncertainty.covariance is not None:  # only the part of the error that resembles a term moves that term
         pulled = expansion.weights @ metric
-        by_term = doubt.variance * np.sum(pulled @ doubt.covariance * pulled, axis=1)
+        by_term = uncertainty.variance * np.sum(pulled @ uncertainty.covariance * pulled, axis=1)
         by_term = by_term / max(float(np.nan_to_num(overall_share.u * whole)), 1e-300)
     for name, index in indices.items():
         bounded = partial(_limits, surrogate, members[name], name == "total_order")
-        linear = np.vstack([sums(members[name] * doubt.variance), every])
+        linear = np.vstack([sums(members[name] * uncertainty.variance), every])
         bounds = _by_blocks(bounded, index, variance, rest, linear, *share)
         linear = np.append(members[name] @ by_term, by_term.sum())
         overall_bounds = bounded(ratio(overall[name], whole), whole, cells @ rest, linear, *overall_share)
@@ -93,8 +93,8 @@ def _limits(
     *share: Array,
 ) -> tuple[Array, Array]:
     scale = np.where(variance > 0, variance, np.nan)
-    doubts = of_terms(surrogate, members, total, index, share[0], rest / scale, linear / scale)
-    return limits(surrogate, index, Share(*share), doubts)
+    budget = of_terms(surrogate, members, total, index, share[0], rest / scale, linear / scale)
+    return limits(surrogate, index, Share(*share), budget)
 
 
 def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_point: Array) -> Array:

@@ -17,7 +17,7 @@ from snc.paper.networks.recipe import Recipe
 from snc.simulate.plan import repeats_of
 from snc.study.stages import Goal, stage_sizes
 
-Runs = Annotated[int, Field(ge=8, le=1_000_000)]
+RunCount = Annotated[int, Field(ge=8, le=1_000_000)]
 Tau = Annotated[float, Field(lt=1)]
 Activation = Literal["gelu", "silu", "tanh"]
 Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
@@ -68,7 +68,7 @@ class Study(Section):
 
 class ProblemStudy(Study):
     problem: str
-    runs: Runs
+    runs: RunCount
     test_runs: PositiveInt = 5000
     monte_carlo: NonNegativeInt = 0
     regression_runs: Annotated[int, Field(ge=8192)] = 2**18
@@ -110,7 +110,7 @@ class FilesStudy(Study):
 
 class SimulatorStudy(Study):
     inputs: dict[str, dict[str, Any]]
-    runs: Runs
+    runs: RunCount
     correlation: list[Any] | None = None
     sources: list[str] | None = None
     replicates: Annotated[int, Field(ge=0, le=1_000_000)] = 0
@@ -170,7 +170,7 @@ class FunctionalPce(Section):
 
 class Ablation(Section):
     study: str
-    runs: Annotated[list[Runs], Field(min_length=1)]
+    runs: Annotated[list[RunCount], Field(min_length=1)]
     count: PositiveInt
 
 

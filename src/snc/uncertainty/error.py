@@ -100,7 +100,7 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
     signs = np.array(list(found.values()))
     typical = signs.mean(axis=1) + 1e-12
     # A run's own error, and its kin's, must not count towards the e(x) that it is held against.
-    kin = held.families[:, None] == held.families
+    kin = held.clusters[:, None] == held.clusters
     others = ~kin @ errors**2 / np.maximum((~kin).sum(axis=1, keepdims=True), 1)
     others *= fit.record.error[points] / std[points] ** 2 / np.maximum(np.mean(errors**2, axis=0), 1e-300)
     features = np.array([others, np.ones_like(others), *signs, *(others * signs / typical[:, None])])
@@ -114,7 +114,7 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
     standard /= np.sqrt(own_sizes)[:, None]
 
     mass = np.broadcast_to(by_variance, errors.shape)
-    level = min(1.0, LEVEL * (1 + 1 / len(np.unique(held.families))))  # as in conformal prediction
+    level = min(1.0, LEVEL * (1 + 1 / len(np.unique(held.clusters))))  # as in conformal prediction
     edge = max(float(np.quantile(abs(standard), level, weights=mass, method="inverted_cdf")), 1e-150)
     scales = {freedom: edge / stdtrit(freedom, (1 + LEVEL) / 2) for freedom in FREEDOMS}
     freedom = min(

@@ -18,7 +18,7 @@ from scipy.special import stdtrit
 from snc.arrays import Array
 from snc.model.surrogate import Surrogate
 from snc.uncertainty import released
-from snc.uncertainty.doubts import Doubts, Share
+from snc.uncertainty.budget import Budget, Share
 
 UNDETECTED = 6.0  # the size of a term that the runs cannot tell from nothing, in unexplained variance per run
 # A tail that the fit lacks is mostly interaction: it lowers totals, and raises first-order indices. The
@@ -29,9 +29,9 @@ ROUND_OFF = 1e-9
 
 def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array | None = None) -> Share:
     """At each point, or with `cells` over the field. `error` and `variance` are (points,)."""
-    held, doubt = surrogate.held_out, surrogate.uncertainty
-    assert doubt is not None
-    error = np.minimum(error * doubt.misplacement, variance)
+    held, uncertainty = surrogate.held_out, surrogate.uncertainty
+    assert uncertainty is not None
+    error = np.minimum(error * uncertainty.misplacement, variance)
     noise = 0 * error if surrogate.noise is None else surrogate.noise
     if cells is not None:
         error, variance, noise = (np.asarray(cells @ part) for part in (error, variance, noise))
@@ -40,11 +40,11 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     # Noise belongs to no input, as far as it is sure to be noise.
     noise = np.maximum(noise / scale - 2 * held.noise.error_of_rest, 0) if held and held.noise else 0 * u
     if held is None or cells is not None:
-        return Share(u, u, 0 * u + doubt.error_scatter**2 * surrogate.record.held_out_runs, noise)
+        return Share(u, u, 0 * u + uncertainty.error_scatter**2 * surrogate.record.held_out_runs, noise)
     # One more held-out run might have erred here as badly as the field does on average. That is no reason to
     # doubt a typical point much more, though.
     squares, observed = held.errors.astype(float) ** 2, surrogate.record.observed
-    own = surrogate.fitted.unexplained * doubt.misplacement
+    own = surrogate.fitted.unexplained * uncertainty.misplacement
     typical = np.median(own[observed > 0] / observed[observed > 0])
     unseen = min(own.sum() / observed.sum() / len(squares), typical)
     concentration = (squares.var(axis=0) / np.maximum(squares.mean(axis=0) ** 2, 1e-300))[
@@ -53,22 +53,22 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     return Share(u, u + unseen, surrogate.carried(concentration[None])[0], noise)
 
 
-def limits(surrogate: Surrogate, index: Array, share: Share, doubts: Doubts) -> tuple[Array, Array]:
+def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> tuple[Array, Array]:
     """`index` is (indices,) or (indices, points)."""
-    doubt, record, u = surrogate.uncertainty, surrogate.record, share.u
-    assert doubt is not None
+    uncertainty, record, u = surrogate.uncertainty, surrogate.record, share.u
+    assert uncertainty is not None
     if surrogate.held_out is None:
-        return released.limits(surrogate, index, share, doubts)
-    runs, spread = record.families or record.runs, index * (1 - index)
-    t = stdtrit(np.clip(2 / max(doubt.error_scatter, 1e-3) ** 2, 3, max(runs - 1, 3)), 0.975)
-    scatter = max(doubt.error_scatter, np.sqrt(2 / record.held_out_runs) * (index.ndim > 1))
+        return released.limits(surrogate, index, share, budget)
+    runs, spread = record.clusters or record.runs, index * (1 - index)
+    t = stdtrit(np.clip(2 / max(uncertainty.error_scatter, 1e-3) ** 2, 3, max(runs - 1, 3)), 0.975)
+    scatter = max(uncertainty.error_scatter, np.sqrt(2 / record.held_out_runs) * (index.ndim > 1))
     # Beyond the runs of an unbounded input, errors do not average out: as little as those that were seen do.
     unbounded = not all(np.isfinite(law.support).all() for law in surrogate.laws)
     tails = unbounded * np.maximum(share.concentration - 2, 0) * share.reach * np.maximum(spread, 0) / runs
-    variance = doubts.fit * share.reach + (index * u * scatter) ** 2 + tails + doubts.sampling
-    reach = t * np.sqrt(np.maximum(variance, 0)) + doubt.jump_error * spread + ROUND_OFF
-    centre = index + LEAN * t * np.sqrt(tails) * {"first": -1, "total": 1, "dependent": 0}[doubts.kind]
+    variance = budget.fit * share.reach + (index * u * scatter) ** 2 + tails + budget.sampling
+    reach = t * np.sqrt(np.maximum(variance, 0)) + uncertainty.jump_error * spread + ROUND_OFF
+    centre = index + LEAN * t * np.sqrt(tails) * {"first": -1, "total": 1, "dependent": 0}[budget.kind]
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
-    missed = u * (doubts.truncation + index * min(1.0, doubt.variance.sum()) + UNDETECTED / runs)
-    missed = np.maximum(missed, (u - share.noise) * (doubts.kind != "first"))
-    return np.clip(centre - reach - u * doubts.optimism, 0, 1), np.clip(centre + reach + missed, 0, 1)
+    missed = u * (budget.truncation + index * min(1.0, uncertainty.variance.sum()) + UNDETECTED / runs)
+    missed = np.maximum(missed, (u - share.noise) * (budget.kind != "first"))
+    return np.clip(centre - reach - u * budget.optimism, 0, 1), np.clip(centre + reach + missed, 0, 1)

@@ -45,7 +45,7 @@ def fit_sizes(fit: Surrogate, held: HeldOut, squares: Array) -> tuple[Sizes, Arr
     terms, logs = _terms(fit.laws, runs, held.design), np.log(squares + 0.01 * squares.mean() + 1e-300)
     centre, logs = terms.mean(axis=0), logs - logs.mean()
     left, strengths, right = np.linalg.svd(terms - centre, full_matrices=False)
-    kin, best = held.families[:, None] == held.families, []
+    kin, best = held.clusters[:, None] == held.clusters, []
     for ridge in RIDGES * len(logs):
         hat = left * (strengths**2 / (strengths**2 + ridge)) @ left.T
         missed = np.linalg.solve(np.eye(len(logs)) - hat * kin, logs - hat @ logs)

@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 from snc.arrays import Array
 from snc.expansion.functions import RAMP, STEP, unit_values
 
-MAX_UNITS = 6
+MAX_UNITS = 6  # a cap: the information criterion decides below it
 # Trains positions and slopes: (units, v, polynomials, target, weight) to better units.
 Refine = Callable[[Array, Array, Array, Array, Array], Array]
 

@@ -21,9 +21,9 @@ from snc.estimators.estimate import Estimate, bare
 from snc.expansion.products import Tables
 
 EXACT = 1e-15  # an unexplained share at which the fit stops
-MAX_TERMS = 1500
+MAX_TERMS = 1500  # a cap for time: the factorisation costs terms² × runs
 MAX_VALUES = 4 * 10**7  # terms × runs
-RIDGE = 0.1
+RIDGE = 0.1  # as a share of the runs; set on the paper's examples
 SCREENED_MODES = (16, 48)  # with the largest residual, to rank candidates by; more for more runs
 
 

@@ -17,10 +17,10 @@ from snc.arrays import Array, blocks
 from snc.estimators.covariance import inverted
 from snc.expansion.products import Tables
 
-MAX_DEGREE = 14
+MAX_DEGREE = 14  # the slowest decay leaves a degree beyond this under 5% of the prior of the first
 MEAN_VARIANCE = 1.0  # a vague prior on the mean, relative to the signal
 SPREADS = np.array([[1.2], [0.4]])  # how far log θ and log s differ between inputs, before any data
-TILE_VALUES = 2**17
+TILE_VALUES = 2**17  # 1 MB, which fits the cache
 
 
 class Kernel:

@@ -19,23 +19,23 @@ from snc.estimators.chaos.curves import Refine, Regression
 from snc.estimators.chaos.greedy import fit_greedy
 from snc.estimators.chaos.pairing import BasisChoice, pilot, polynomials
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import Runs
+from snc.estimators.interface import TrainingSet
 from snc.expansion.functions import Bases, Functions, InputBasis, is_learned
 from snc.expansion.products import Tables, tabulate
 from snc.progress import progress
 
-MAX_FUNCTIONS = 3
-MAX_SWEEPS = 8
+MAX_FUNCTIONS = 3  # for each input: a cap for time
+MAX_SWEEPS = 8  # a cap: sweeps end once the error stops falling
 EVIDENCE = 10  # a gain in the Bayesian information criterion
 SMOOTH = 1e-4  # an unexplained share that is not worth the time of training
-MAX_RUNS, MAX_MODES, MAX_TERMS = 4096, 16, 300
+MAX_RUNS, MAX_MODES, MAX_TERMS = 4096, 16, 300  # caps for time, while the bases are learned
 
 
-def _continuous(runs: Runs) -> list[int]:
+def _continuous(runs: TrainingSet) -> list[int]:
     return [i for i, law in enumerate(runs.laws) if not isinstance(law, Discrete)]
 
 
-def _looks_rough(runs: Runs) -> bool:
+def _looks_rough(runs: TrainingSet) -> bool:
     """A quick look, without torch, at whether any input could gain from a network."""
     if runs.networks != "auto" or find_spec("torch") is None:
         return runs.networks is True
@@ -52,7 +52,7 @@ def _looks_rough(runs: Runs) -> bool:
     )
 
 
-def _learn(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
+def _learn(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
     """Networks for the inputs that gain from one; with `networks=True`, for all of them."""
     from snc.estimators.chaos.units import refine_units
 
@@ -87,7 +87,7 @@ def _learn(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
 LEARNED = BasisChoice("learned bases", _learn, _looks_rough)
 
 
-def _thinned(runs: Runs) -> tuple[Array, Array]:
+def _thinned(runs: TrainingSet) -> tuple[Array, Array]:
     step = 1 + (len(runs.design) - 1) // MAX_RUNS
     return runs.design[::step], runs.scores[::step, :MAX_MODES]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from snc.estimators.chaos.greedy import fit_greedy, least_squares
 from snc.estimators.estimate import Estimate, blend
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.estimators.variables import choose_bases
 from snc.expansion.functions import Bases
 from snc.expansion.products import tabulate
@@ -19,34 +19,34 @@ SLIGHT = 0.1  # a weight, beside the largest, that is not worth its terms
 @dataclass(frozen=True)
 class BasisChoice:
     name: str
-    choose: Callable[[Runs, Sequence[Estimate]], Bases]
-    applies: Callable[[Runs], bool]
+    choose: Callable[[TrainingSet, Sequence[Estimate]], Bases]
+    applies: Callable[[TrainingSet], bool]
 
 
 @dataclass(frozen=True)
 class Solver:
     name: str
-    solve: Callable[[Runs, Bases, Sequence[Estimate]], Estimate]
+    solve: Callable[[TrainingSet, Bases, Sequence[Estimate]], Estimate]
 
 
 def pair(choice: BasisChoice, solver: Solver) -> Estimator:
-    def fit(runs: Runs, earlier: Sequence[Estimate]) -> Estimate:
+    def fit(runs: TrainingSet, earlier: Sequence[Estimate]) -> Estimate:
         bases = runs.once(choice, lambda: choice.choose(runs, earlier))
         if earlier:
             return solver.solve(runs, bases, earlier)
         return runs.once((choice, solver), lambda: solver.solve(runs, bases, ()))
 
-    def applies(runs: Runs) -> bool:
+    def applies(runs: TrainingSet) -> bool:
         return runs.once(choice.name, lambda: choice.applies(runs))
 
     return Estimator(f"{solver.name} on {choice.name}", fit, applies, choice.name)
 
 
-def polynomials(runs: Runs, earlier: Sequence[Estimate] = ()) -> Bases:
+def polynomials(runs: TrainingSet, earlier: Sequence[Estimate] = ()) -> Bases:
     return runs.once(polynomials, lambda: choose_bases(runs.bases, runs.design, runs.scores))
 
 
-def pilot(runs: Runs) -> Estimate:
+def pilot(runs: TrainingSet) -> Estimate:
     """The plainest fit. What it leaves shows which other bases are worth trying."""
     return runs.once(pilot, lambda: fit_greedy(tabulate(polynomials(runs), runs.design), runs.scores))
 
@@ -55,7 +55,7 @@ def same(bases: Bases, others: Bases) -> bool:
     return all(a is b for a, b in zip(bases, others))
 
 
-def _sparse(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
+def _sparse(runs: TrainingSet, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     """On all the runs, this is the mean of three fits: on their own terms, and on those of two folds.
 
     Which small terms get chosen is partly luck, and the mean evens that out (bagging: Breiman, 1996).

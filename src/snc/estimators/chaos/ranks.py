@@ -10,13 +10,13 @@ import numpy as np
 
 from snc.estimators.chaos.pairing import BasisChoice, pilot, polynomials
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import MAX_DEGREE, Runs
+from snc.estimators.interface import MAX_DEGREE, TrainingSet
 from snc.expansion.functions import Bases, can_swing, tame_basis
 
 HIGH_DEGREE, NOTABLE = 5, 3e-4  # and the share of the variance from that degree up
 
 
-def _straining(runs: Runs) -> list[bool]:
+def _straining(runs: TrainingSet) -> list[bool]:
     estimate = pilot(runs)
     energy = np.sum(estimate.coefficients[1:] ** 2, axis=1)
     high = energy @ (estimate.terms[1:] >= HIGH_DEGREE) > NOTABLE * energy.sum()
@@ -24,7 +24,7 @@ def _straining(runs: Runs) -> list[bool]:
     return [bool(strained) and can_swing(basis) for strained, basis in zip(high, estimate.bases)]
 
 
-def _choose(runs: Runs, earlier: Sequence[Estimate]) -> Bases:
+def _choose(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
     return tuple(
         tame_basis(basis.law, MAX_DEGREE)
         if strained or (can_swing(basis) and not all(can_swing(fit.bases[i]) for fit in earlier))

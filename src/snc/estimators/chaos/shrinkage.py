@@ -18,19 +18,19 @@ from snc.estimators.chaos.kernel import Kernel
 from snc.estimators.chaos.pairing import POLYNOMIALS, SPARSE, Solver, pair, pilot, polynomials, same
 from snc.estimators.covariance import with_jitter
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import Runs
+from snc.estimators.interface import TrainingSet
 from snc.expansion.functions import Bases
 from snc.expansion.products import Tables, keys, tabulate
 
-FEW_RUNS, MAX_TUNING_RUNS = 320, 800
+FEW_RUNS, MAX_TUNING_RUNS = 320, 800  # caps for time: tuning costs runs³
 # With this many runs and so little error, a prior that is tuned on some of the runs serves for all. On noisy
 # ensembles, that shortcut cost a quarter in accuracy.
 EASY_RUNS, EASY_ERROR = 128, 1e-3
-MAX_TERMS = 3000
+MAX_TERMS = 3000  # a cap for time and memory; the largest are kept
 FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
 
 
-def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
+def _solve(runs: TrainingSet, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     tables, y = tabulate(bases, runs.design), runs.scores
     tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
     if tunings:
@@ -46,7 +46,7 @@ def _solve(runs: Runs, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     return fit_shrinkage(tables, y, found, with_spread=bool(earlier))
 
 
-def _is_easy(runs: Runs) -> bool:
+def _is_easy(runs: TrainingSet) -> bool:
     variance = float(runs.scores.var(axis=0).sum())
     return len(runs.design) >= EASY_RUNS and pilot(runs).error < EASY_ERROR * variance
 
@@ -54,7 +54,7 @@ def _is_easy(runs: Runs) -> bool:
 SHRINKAGE = Solver("shrinkage", _solve)
 
 
-def plain_fit(runs: Runs) -> Estimate:
+def plain_fit(runs: TrainingSet) -> Estimate:
     """For other estimators to build on: shrinkage, while that takes only a second or two."""
     return pair(POLYNOMIALS, SHRINKAGE if len(runs.design) <= FEW_RUNS else SPARSE).fit(runs, ())  # type: ignore[return-value]
 

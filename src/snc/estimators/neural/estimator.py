@@ -12,7 +12,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.compression import Compressed
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.estimators.neural.training import Samples, train
 from snc.expansion.interpolation import unit_positions
 from snc.expansion.network_basis import network_inputs
@@ -21,22 +21,22 @@ from snc.processes import side_by_side
 from snc.progress import progress
 from snc.threads import THREADS
 
-STEPS, AUDITION_STEPS = 3000, 500
+STEPS, LOW_FIDELITY_STEPS = 3000, 500  # the second is enough to tell whether it will lead
 POLISH = 0.25  # of the steps
 RATE, POLISH_RATE = 1.5e-2, 4e-3
-FREQUENCIES = np.geomspace(1, 25, 16)
+FREQUENCIES = np.geomspace(1, 25, 16)  # from a third of a wave over the domain to eight waves
 MAX_NETWORKS, MAX_INPUTS, MIN_POINTS = 5, 64, 16
 START = {"encode": 0.25, "code_directly": 0.25, "warp": 0, "gain": 0}  # of the usual first weights
 STUCK = 30  # times the least training error of any network
 SOFTNESS = 100.0  # standard deviations, up to which a bounded output's link is an exponential
 
 
-def _applies(runs: Runs) -> bool:
+def _applies(runs: TrainingSet) -> bool:
     lines = [len(axis.positions) for axis in runs.geometry.axes if axis.kind != "labels"]
     return bool(runs.networks and np.prod(lines) >= MIN_POINTS and len(runs.laws) <= MAX_INPUTS)
 
 
-def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
+def _fit_folds(folds: Sequence[TrainingSet], brief: bool = False) -> list[NeuralField]:
     """With many folds, a network stays away from the held-out runs of several."""
     groups = min(len(folds), THREADS if brief else MAX_NETWORKS)
     shared = [reduce(np.intersect1d, [fold.rows for fold in folds[k::groups]]) for k in range(groups)]
@@ -45,12 +45,12 @@ def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[NeuralField]:
         folds[k % groups].take(np.flatnonzero(np.isin(folds[k % groups].rows, shared[k % groups])))
         for k in range(count)
     ]
-    trained = _from_scratch(own, AUDITION_STEPS if brief else _steps(count))
+    trained = _from_scratch(own, LOW_FIDELITY_STEPS if brief else _steps(count))
     by_group = [trained.some(np.arange(k, count, groups)) for k in range(groups)]
     return [by_group[k % groups] for k in range(len(folds))]
 
 
-def _fit(runs: Runs, earlier: Sequence[NeuralField]) -> NeuralField:
+def _fit(runs: TrainingSet, earlier: Sequence[NeuralField]) -> NeuralField:
     parts = list({id(fit): fit.layers for fit in earlier or _fit_folds([runs])}.values())
     layers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     count = len(layers["output"])
@@ -60,7 +60,7 @@ def _fit(runs: Runs, earlier: Sequence[NeuralField]) -> NeuralField:
     return polished.some(np.flatnonzero(errors <= 4 * errors.min()))
 
 
-def _from_scratch(own: Sequence[Runs], steps: int) -> NeuralField:
+def _from_scratch(own: Sequence[TrainingSet], steps: int) -> NeuralField:
     """A network that settles on a false alignment of the features does not even fit its own runs.
 
     It gets one more start, because its fold would otherwise speak against all the others.
@@ -78,7 +78,7 @@ def _from_scratch(own: Sequence[Runs], steps: int) -> NeuralField:
     return field
 
 
-def _training_errors(field: NeuralField, own: Sequence[Runs]) -> Array:
+def _training_errors(field: NeuralField, own: Sequence[TrainingSet]) -> Array:
     """Each network's mean squared error, on some of its own runs and points."""
     errors = [
         field.some([k])(runs.design[:256], runs.outputs.points[:256]) - runs.outputs.values_at(256)[:256]
@@ -92,7 +92,7 @@ def _steps(networks: int) -> int:
     return int(STEPS * 8 / (4 + networks))
 
 
-def _untrained(runs: Runs, count: int) -> NeuralField:
+def _untrained(runs: TrainingSet, count: int) -> NeuralField:
     rng, outputs = np.random.default_rng([runs.seed, 5]), runs.outputs
     axes = runs.geometry.axes
     positions = unit_positions(axes, [axis.positions for axis in axes]).astype(np.float32)
@@ -128,7 +128,7 @@ def _targets(field: NeuralField, values: Array) -> Array:
     return scaled + field.shift + np.log(-np.expm1(-scaled - field.shift)) if field.shift else scaled
 
 
-def _trained(field: NeuralField, own: Sequence[Runs], steps: int, fresh: bool) -> NeuralField:
+def _trained(field: NeuralField, own: Sequence[TrainingSet], steps: int, fresh: bool) -> NeuralField:
     """Network k learns from `own[k]`. They train in fixed batches, one for each core."""
     known, first = np.unique(np.concatenate([runs.rows for runs in own]), return_index=True)
     design = np.vstack([runs.design for runs in own])[first]
@@ -168,5 +168,5 @@ NEURAL_FIELD = Estimator(
     misplaces=0.8,  # the rest, added to the variance, gave the best indices on the six problems
     gains=0.32,  # from the mean of networks, and the polish: 0.2 to 0.55 on the benchmarks
     fit_folds=_fit_folds,
-    audition=partial(_fit_folds, brief=True),
+    low_fidelity=partial(_fit_folds, brief=True),
 )

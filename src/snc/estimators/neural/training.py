@@ -11,7 +11,7 @@ from snc.estimators.neural.gradients import Networks
 from snc.estimators.neural.soap import Soap
 
 RUNS, POINTS = 32, 24  # in one network's batch: runs, and points of each
-DECAY = 0.005
+DECAY = 0.005  # of the weights; set on the moving models, as the rest here are
 SLOPE = 0.4  # for a bounded output: 1 weighs errors as the output does, and 0 as its logarithm does
 WARM_UP, COOL_DOWN, OPENING = 0.05, 0.7, 0.5  # shares of the steps
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.curves import curves_of, has_curves
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.estimators.parts.descent import State, descended
 from snc.expansion.functions import Contrasts
 from snc.expansion.products import ProductBasis, keys, of_degree
@@ -17,10 +17,10 @@ from snc.threads import in_parallel
 PARTS = 10  # on `flood`, with four waves, any from 6 to 12 leave under 0.06% unexplained
 COARSE, FINE = 12, 24  # knots, in the first half of the steps and in the second
 STEPS = 20  # in each half
-MAX_INPUTS = 64
+MAX_INPUTS = 64  # a cap for time: the pairs of inputs grow as its square
 
 
-def _basis(runs: Runs) -> tuple[ProductBasis, Array]:
+def _basis(runs: TrainingSet) -> tuple[ProductBasis, Array]:
     """The constant and the terms up to the second degree; and which of them start active."""
     bases, rows = runs.even_bases, np.eye(len(runs.laws), dtype=np.uint8)
     first = [
@@ -46,7 +46,7 @@ def _start(t: Array, y: Array, active: Array) -> State:
     return State(weights, np.tile(active[:, None], 3 * PARTS), splines)
 
 
-def _fit(runs: Runs, earlier: Sequence[MovingParts] = (), brief: bool = False) -> MovingParts:
+def _fit(runs: TrainingSet, earlier: Sequence[MovingParts] = (), brief: bool = False) -> MovingParts:
     """The last fit goes on from the fold's that fits all the runs best."""
     curves, (basis, active), rng = curves_of(runs), _basis(runs), np.random.default_rng([runs.seed, 7])
     values, terms, points = curves.values[:, :, 0], basis(runs.design).T, runs.outputs.points
@@ -68,7 +68,7 @@ def _fit(runs: Runs, earlier: Sequence[MovingParts] = (), brief: bool = False) -
     return MovingParts(basis, state.weights, state.splines, curves.places, offset, scale)
 
 
-def _fit_folds(folds: Sequence[Runs], brief: bool = False) -> list[MovingParts]:
+def _fit_folds(folds: Sequence[TrainingSet], brief: bool = False) -> list[MovingParts]:
     return in_parallel(partial(_fit, brief=brief), folds)
 
 
@@ -78,5 +78,5 @@ MOVING_PARTS = Estimator(
     lambda runs: has_curves(runs, 1) and len(runs.laws) <= MAX_INPUTS,
     misplaces=0.8,  # as for the neural field
     fit_folds=_fit_folds,
-    audition=partial(_fit_folds, brief=True),
+    low_fidelity=partial(_fit_folds, brief=True),
 )

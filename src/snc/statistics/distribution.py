@@ -92,7 +92,7 @@ def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list
 
 def least_supported(surrogate: Surrogate) -> float:
     """The probability of an event that one of the runs can be expected to show."""
-    return 1 / (surrogate.record.families or surrogate.record.runs)
+    return 1 / (surrogate.record.clusters or surrogate.record.runs)
 
 
 def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:

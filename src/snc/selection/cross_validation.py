@@ -8,16 +8,16 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.estimate import Estimate
-from snc.estimators.interface import Estimator, Runs
+from snc.estimators.interface import Estimator, TrainingSet
 from snc.expansion.functions import unplaced
 from snc.predictors.anchors import Anchors
 from snc.progress import progress
-from snc.selection.candidate import Candidate, Standing
+from snc.selection.candidate import Candidate, Leaderboard
 from snc.selection.folds import cores, folds
 from snc.selection.noise import noise_share
 
-AUDITION_RUNS = 24
-AUDITION_MARGIN = 0.15  # of the variance: how far any audition may fall behind the best expansion
+RACE_RUNS = 24
+RACE_MARGIN = 0.15  # of the variance: how far a raced candidate may fall behind the best expansion
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Trial:
         return self.estimator.name
 
 
-class Comparison:
+class CrossValidation:
     """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field.
 
     `noise` is the share of the variance that the best expansion so far shows to be noise.
     """
 
-    def __init__(self, runs: Runs, anchors: Anchors, cells: Array) -> None:
+    def __init__(self, runs: TrainingSet, anchors: Anchors, cells: Array) -> None:
         self.runs, self.anchors = runs, anchors
         splits = folds(runs.design, runs.laws)
         shared = [runs.take(rows) for rows in cores(splits)] + [None]
@@ -66,15 +66,15 @@ class Comparison:
         trials: list[Trial] = []
         energy = self.training[0].scores.var(axis=0)
         later = float(energy[5:].sum() / max(energy.sum(), 1e-300))
-        standing = Standing(len(self.runs.design), later, self.runs.networks is True)
+        leaderboard = Leaderboard(len(self.runs.design), later)
         for candidate in candidates:
             if (
-                all(gate(standing) for gate in candidate.gates)
+                all(gate(leaderboard) for gate in candidate.gates)
                 and candidate.estimator.applies(self.training[0])
-                and (not candidate.auditioned(standing) or self._passes(candidate, trials))
+                and (not candidate.raced(leaderboard) or self._passes(candidate, trials))
             ):
                 trials.append(self._trial(candidate))
-                standing = self._updated(standing, trials)
+                leaderboard = self._updated(leaderboard, trials)
         return trials
 
     def unexplained(self, errors: Array) -> Array:
@@ -86,20 +86,20 @@ class Comparison:
         return float(self.shares @ self.unexplained(errors))
 
     def _passes(self, candidate: Candidate, trials: Sequence[Trial]) -> bool:
-        if candidate.estimator.audition is None or not trials:
+        if candidate.estimator.low_fidelity is None or not trials:
             return True
-        errors = self._audition(candidate.estimator)
+        errors = self._low_fidelity(candidate.estimator)
         error, others = self.overall(errors), [self.overall(trial.errors[: len(errors)]) for trial in trials]
         plain = min((other for other, t in zip(others, trials) if t.residuals is not None), default=1.0)
-        limit = min(*np.multiply(candidate.within, [plain, min(others)]), plain + AUDITION_MARGIN)
+        limit = min(*np.multiply(candidate.within, [plain, min(others)]), plain + RACE_MARGIN)
         return bool(error < limit)
 
-    def _audition(self, estimator: Estimator) -> Array:
+    def _low_fidelity(self, estimator: Estimator) -> Array:
         """The errors on the first few folds."""
-        assert estimator.audition
+        assert estimator.low_fidelity
         sizes = np.cumsum([len(held.design) for held in self.held_out])
         return self._errors(
-            estimator.audition(self.training[: 2 + int(np.searchsorted(sizes[1:], AUDITION_RUNS))])
+            estimator.low_fidelity(self.training[: 2 + int(np.searchsorted(sizes[1:], RACE_RUNS))])
         )
 
     def _trial(self, candidate: Candidate) -> Trial:
@@ -129,12 +129,17 @@ class Comparison:
         errors = (self.values[: len(predicted)] - predicted) / self.std
         return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6) * self.std
 
-    def _updated(self, standing: Standing, trials: Sequence[Trial]) -> Standing:
+    def _updated(self, leaderboard: Leaderboard, trials: Sequence[Trial]) -> Leaderboard:
         each = np.array([self.unexplained(trial.errors[trial.settled]) for trial in trials])
         overall = float((each @ self.shares).min())
         if trials[-1].residuals is not None and each[-1] @ self.shares == overall > 1e-6:
             self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
         pointwise = float(each.mean(axis=1).min())
-        found: dict[str, Any] = {"pointwise": pointwise, "overall": overall, "expansions": plain, "noise": self.noise}
-        return replace(standing, **found, leader=trials[int((each @ self.shares).argmin())].name)
+        found: dict[str, Any] = {
+            "pointwise": pointwise,
+            "overall": overall,
+            "expansions": plain,
+            "noise": self.noise,
+        }
+        return replace(leaderboard, **found, leader=trials[int((each @ self.shares).argmin())].name)

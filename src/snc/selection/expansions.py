@@ -8,13 +8,13 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.estimators.estimate import Estimate, blend
-from snc.estimators.interface import Runs
-from snc.selection.comparison import Trial
+from snc.estimators.interface import TrainingSet
+from snc.selection.cross_validation import Trial
 from snc.selection.stacking import sparse_weights, stack
 
 
 @dataclass(frozen=True)
-class Leader:
+class BestExpansion:
     """Fitted to all runs, with its family's held-out `residuals`, `settled` runs and `weights` by name."""
 
     estimate: Estimate
@@ -23,7 +23,7 @@ class Leader:
     weights: dict[str, float]
 
 
-def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
+def best_expansion(runs: TrainingSet, trials: Sequence[Trial]) -> BestExpansion:
     """Held-out runs seldom reach the tails, so a fit's swing out there is added to its error."""
     named: dict[str, list[Any]] = {}
     for trial in trials:
@@ -33,14 +33,14 @@ def best_expansion(runs: Runs, trials: Sequence[Trial]) -> Leader:
     settled = np.all([family[0].settled for family in families], axis=0)
     stacks = [stack([trial.residuals for trial in family], sparse_weights) for family in families]
     errors = [np.sum(mixed[settled] ** 2) / settled.sum() for _, mixed in stacks]
-    errors = [error * family[0].candidate.handicap for error, family in zip(errors, families)]
-    finalists: list[tuple[float, Leader]] = []
+    errors = [error * family[0].candidate.penalty for error, family in zip(errors, families)]
+    finalists: list[tuple[float, BestExpansion]] = []
     for k in np.argsort(errors, kind="stable"):
         if all(errors[k] < error for error, _ in finalists):
             weights, residuals = stacks[k]
             fits = [t.estimator.fit(runs, t.fits) for t, weight in zip(families[k], weights) if weight]
             estimate = blend(fits, weights[weights > 0])
             by_name = {trial.name: float(w) for trial, w in zip(families[k], weights)}
-            leader = Leader(estimate, residuals, families[k][0].settled, by_name)
+            leader = BestExpansion(estimate, residuals, families[k][0].settled, by_name)
             finalists.append((errors[k] + (len(families) > 1 and estimate.swing(runs.design)), leader))
     return min(finalists, key=lambda finalist: finalist[0])[1]

@@ -23,7 +23,7 @@ class Share(NamedTuple):
     noise: Array
 
 
-class Doubts(NamedTuple):
+class Budget(NamedTuple):
     """`fit` times u is the variance of the index from fitting, and `sampling` that from sampling the model or
     the correlation. `optimism` and `truncation` are those of `Uncertainty`, summed over the index's terms."""
 
@@ -36,20 +36,20 @@ class Doubts(NamedTuple):
 
 def of_terms(
     surrogate: Surrogate, members: Array, total: bool, index: Array, u: Array, rest: Array, linear: Array
-) -> Doubts:
+) -> Budget:
     """For sums of squared coefficients, with Var Σ ĉ² = Σ (4 ĉ² v U + 2 v² U²).
 
     `members` is (indices, terms). `linear` is Σ v ĉ² over the members and then over all terms, and `rest` the
     remainder, as shares of the variance.
     """
-    doubt, remainder = surrogate.uncertainty, surrogate.remainder
-    assert doubt is not None
+    uncertainty, remainder = surrogate.uncertainty, surrogate.remainder
+    assert uncertainty is not None
 
     def summed(values: Array) -> Array:
         return (members @ values).reshape(-1, *[1] * (index.ndim - 1))
 
-    own = 4 * linear[:-1] + 2 * summed(doubt.variance**2) * u
-    every = 4 * linear[-1] + 2 * np.sum(doubt.variance**2) * u
+    own = 4 * linear[:-1] + 2 * summed(uncertainty.variance**2) * u
+    every = 4 * linear[-1] + 2 * np.sum(uncertainty.variance**2) * u
     sampling = index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if remainder:
         projected = projected_count(quick=surrogate.source is not None) * remainder.effort
@@ -58,16 +58,20 @@ def of_terms(
         )
         sampling = sampling + rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
     fit = (1 - index) ** 2 * own + index**2 * np.maximum(every - own, 0)
-    return Doubts(
-        "total" if total else "first", fit, sampling, summed(doubt.optimism), summed(doubt.truncation)
+    return Budget(
+        "total" if total else "first",
+        fit,
+        sampling,
+        summed(uncertainty.optimism),
+        summed(uncertainty.truncation),
     )
 
 
-def of_samples(surrogate: Surrogate, index: Array, error: Array, replicates: int) -> Doubts:
+def of_samples(surrogate: Surrogate, index: Array, error: Array, replicates: int) -> Budget:
     """For dependent inputs, whose indices have a standard `error` from a few `replicates` of sampling.
 
     A correlation that was estimated from the runs adds the variance of a squared correlation.
     """
     record, student = surrogate.record, stdtrit(replicates - 1, 0.975) / ndtri(0.975)
     sampling = (student * error) ** 2 + 4 * index * (1 - index) ** 2 * surrogate.correlation_error**2
-    return Doubts("dependent", 4 * index * (1 - index) / (record.families or record.runs), sampling)
+    return Budget("dependent", 4 * index * (1 - index) / (record.clusters or record.runs), sampling)
