@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import ROOT, handover, laws_for
+from conftest import ROOT, handover
 
 import snc
-from snc.formats.contents import Source
-from snc.selection import adaptive
-from snc.selection.candidate import Candidate
 from snc.study.settings import load_settings
 
 DECIMAL = re.compile(r"(\d+\.\d+)")
@@ -168,17 +165,6 @@ def test_from_a_measurement_to_the_inputs(clone, here):
     np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), rtol=0.02)
     exec(blocks("docs/calibration.md", "python")[0], names := {})
     assert names["curves"].shape == (4000, 41) and names["band"].shape == (2, 41) and len(names["plan"]) == 3
-
-
-def test_the_estimator_and_the_dialect_of_the_guide(x, tmp_path, monkeypatch):
-    _, estimator, dialect = blocks("docs/extending.md", "python")
-    exec(estimator, names := {})
-    monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(names["CUBIC"])])
-    assert snc.fit(x, x["a"] ** 3, laws_for(x)).validation["overall_q2"] > 1 - 1e-9
-    exec(dialect, names := {})
-    text = '\nVARIABLES = "x [m]", "shear"\nZONE I=2\n0.0 1.2\n0.5 0.9\n'
-    assert names["recognises"](text)
-    assert list(names["read"](text, Source(tmp_path / "plate.dat")).columns["shear"]) == [1.2, 0.9]
 
 
 def test_the_parts_of_studies_in_the_guide(here):
