@@ -8,6 +8,7 @@ root-mean-square standard deviation. Exact posteriors come from snc's sampler, w
 
 import resource
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.util import find_spec
@@ -52,7 +53,9 @@ class Study:
 
     def sampled(self, log_likelihood: Callable[[Array], Array], count: int) -> Array:
         prior, rng = Prior(tuple(self.problem.names), self.problem.laws, None), np.random.default_rng(0)
-        particles = Particles(rng.standard_normal((count, len(prior.names))), rng, lambda _: None)
+        particles = Particles(
+            rng.standard_normal((count, len(prior.names))), prior.bounded, rng, lambda _: None
+        )
 
         def likelihoods(z: Array) -> Array:
             return np.array([0 * z[:, 0], log_likelihood(prior.design(z))])
@@ -62,7 +65,7 @@ class Study:
             particles.mix(likelihoods, 1, AT_THE_END)
         return prior.design(particles.z)
 
-    def exact(self, case: int, points: Array, count: int = 2000) -> Array:
+    def exact(self, case: int, points: Array, count: int = 1000) -> Array:
         y = self.observed(case, self.grid[points]).to_numpy()
         return self.sampled(
             lambda x: -np.sum(((self.problem.solve(x)[:, points] - y) / self.noise) ** 2, axis=1) / 2, count
@@ -171,8 +174,12 @@ def cost(study: Study) -> Iterator[dict[str, Any]]:
 PARTS = {"exact": against_exact, "discrepancy": with_discrepancy, "points": with_best_points, "cost": cost}
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", snc.DataWarning)
     named = [word for word in sys.argv[1:] if word in MODULES]
     for part in [word for word in sys.argv[1:] if word in PARTS] or PARTS:
         names = named or (["neuron"] if part == "cost" else ["epidemic", "ringing", "dam_break"])
-        table = [{"problem": name} | row for name in names for row in PARTS[part](Study(name))]
+        table = []
+        for name in names:
+            table += [{"problem": name} | row for row in PARTS[part](Study(name))]
+            print(table[-1], flush=True)
         publish(f"calibration_{part}", pd.DataFrame(table))

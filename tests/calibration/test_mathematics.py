@@ -103,6 +103,14 @@ def test_a_category_a_whole_number_and_an_idle_input():
     assert model.predict(posterior.inputs).shape == (len(posterior.inputs),)
 
 
+def test_a_ridge_between_bounded_inputs_is_filled_evenly():
+    laws = dict.fromkeys("ab", SYMMETRIC)
+    x = snc.sample(laws, 32)
+    draws = snc.calibrate(snc.fit(x, x["a"] + x["b"], laws, networks=False), 0.5, 0.001).inputs
+    assert stats.kstest(draws["a"], stats.uniform(-0.5, 1.5).cdf).statistic < 0.04
+    assert (draws["a"] + draws["b"]).std() == pytest.approx(0.001, rel=0.1)
+
+
 def test_inferred_noise_gives_students_law(model):
     y = [0.5, -1, 0.3] @ shapes(T[::2]) + np.random.default_rng(1).normal(0, 0.01, 11)
     posterior = snc.calibrate(model, pd.Series(y, T[::2]), discrepancy=False)
@@ -178,7 +186,7 @@ def test_the_sampler_weighs_narrow_modes_in_ten_dimensions():
         return np.array([0 * z[:, 0], logsumexp(modes, axis=0)])
 
     rng = np.random.default_rng(0)
-    particles = Particles(rng.standard_normal((2000, 10)), rng, lambda beta: None)
+    particles = Particles(rng.standard_normal((2000, 10)), np.ones(10, bool), rng, lambda beta: None)
     particles.temper(likelihoods)
     particles.mix(likelihoods, 1, AT_THE_END)
     assert np.mean(particles.z[:, 0] > 0) == pytest.approx(0.75, abs=0.05)

@@ -10,7 +10,7 @@ from conftest import T, handover, laws_for, uniform_inputs
 
 import snc
 from snc.calibration.files import read_measurements
-from snc.calibration.noise import measured
+from snc.calibration.noise import measured, whitening
 from snc.findings import Findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
@@ -144,3 +144,49 @@ def test_the_command_on_a_curve_and_its_feature(here, command, no_figures):
     Path("other.csv").write_text("time,pressure\n0.1,1\n0.2,2\n")
     status, printed = command("calibrate", "fit", "other.csv", "--noise", "1", "--out", "out")
     assert status == 2 and "Unknown variable in other.csv: 'pressure'" in printed
+
+
+@pytest.fixture(scope="module")
+def forces():
+    x = uniform_inputs(runs=24)
+    y = pd.DataFrame({"lift": 1000 * x["a"], "drag": x["b"] / 100, "moment": x["c"]})
+    return snc.fit(x, y, laws_for(x), networks=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "noise"),
+    [
+        ("drag,lift\n0.007,300\n", "drag,lift\n0.0001,10\n"),
+        ("drag,lift,drag_sd,lift_sd\n0.007,300,0.0001,10\n", None),
+        ("quantity,value,sd\ndrag,0.007,0.0001\nlift,300,10\n", None),
+        ("output,value\ndrag,0.007\nlift,300\n", "output,sd\nlift,10\ndrag,0.0001\n"),
+        ("output,value\ndrag,0.007\nlift,300\n", ",lift,drag\nlift,100,0\ndrag,0,1e-8\n"),
+    ],
+)
+def test_labelled_values_and_their_noise_go_by_name(forces, here, text, noise):
+    Path("data.csv").write_text(text)
+    Path("noise.csv").write_text(noise or "")
+    field = forces._surrogate.field
+    read = read_measurements("data.csv", {"output": field}, "noise.csv" if noise else "sd", Findings())
+    found = measured(field, *(part["output"] for part in read))
+    order, deviations = np.argsort(found.places["output"]), whitening(found, None).deviations
+    np.testing.assert_allclose([found.values[order], deviations[order]], [[300, 0.007], [10, 1e-4]])
+
+
+def test_a_few_labelled_values_get_no_discrepancy(forces):
+    draws = snc.calibrate(forces, {"drag": 0.007, "lift": 300}, {"lift": 10, "drag": 1e-4}).inputs
+    np.testing.assert_allclose(draws[["a", "b"]].std(), 0.01, rtol=0.1)
+
+
+def test_noise_goes_by_its_coordinates_whatever_holds_it(model):
+    field, noise = model._surrogate.field, series(TIMES)
+    for observed, given in ((series(), noise[::-1].to_xarray()), (series().to_xarray(), noise[::-1])):
+        np.testing.assert_array_equal(measured(field, observed, given).noise, TIMES)
+    with pytest.raises(snc.InputError, match="missing"):
+        measured(field, series(), series(TIMES, TIMES + 0.01))
+
+
+def test_best_points_for_a_precise_instrument(model):
+    plan = model.best_points(2, 1e-3)
+    assert set(plan["time"]) == {0, 1}
+    np.testing.assert_allclose(plan["information"], np.log2(1e6 / 3) / 2, rtol=1e-3)

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from snc.arrays import Array
 from snc.calibration.prior import Prior
 from snc.calibration.sampler import FARTHEST
+from snc.design.laws import is_pinned
 from snc.design.sampling import normal_points, require_count
-from snc.errors import InputError, unknown
+from snc.errors import InputError, listing, unknown
 from snc.field.cells import on_field
 from snc.model.surrogate import Surrogate
 from snc.names import meant
@@ -23,6 +25,7 @@ from snc.threads import in_parallel
 from snc.uncertainty.predictions import scale_of
 
 TRUTHS = 32
+END = np.sqrt(3)  # a bounded input goes by its rank, which has a variance of one between ± this
 CANDIDATES = 512  # of a large field: this many at random, and its anchors
 
 
@@ -37,6 +40,8 @@ def points_table(surrogate: Surrogate, count: int, noise: Any, inputs: Any) -> p
     chosen = [meant(name, names) for name in (names if inputs is None else np.atleast_1d(inputs).tolist())]
     for name in (name for name in chosen or [""] if name not in names):
         raise unknown("input", name, names)
+    if all(is_pinned(surrogate.laws[names.index(name)]) for name in chosen):
+        raise InputError(f"There is nothing to learn about {listing(chosen)}: the model's laws pin that.")
     points, bits = best_points(
         surrogate, count, np.where(allowed, noise, np.nan), sorted(set(map(names.index, chosen)))
     )
@@ -54,10 +59,11 @@ def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence
     point."""
     prior, d = Prior(surrogate.names, surrogate.laws, surrogate.correlation), len(surrogate.names)
     points = _candidates(surrogate, count, noise)
-    truths = prior.scores(normal_points(d, TRUTHS, 0))
+    scores = prior.scores(normal_points(d, TRUTHS, 0))
+    truths = np.where(prior.bounded, END * (2 * ndtr(scores) - 1), scores)
     variance = noise[points] ** 2 + np.zeros((TRUTHS, 1))
     if surrogate.held_out:
-        design = prior.from_scores(truths)
+        design = prior.from_scores(scores)
         variance += scale_of(surrogate, design, points, surrogate.predict(design, points)) ** 2
     unknown = np.tile(np.eye(d) if prior.correlation is None else prior.correlation, (TRUTHS, 1, 1))
     picked, bits, chosen = list[int](), [], list(chosen)
@@ -93,7 +99,9 @@ def _linearised(
     squares, axes = np.linalg.eigh(unknown)
     lengths = np.sqrt(np.maximum(squares, 1e-12))[:, :, None]
     steps = axes.mT * lengths
-    around = truths[:, None] + np.concatenate([0 * steps[:, :1], steps, -steps], axis=1)
+    room = np.where(prior.bounded, END - abs(steps).max(axis=1), np.inf)
+    around = np.clip(truths, -room, room)[:, None] + np.concatenate([0 * steps[:, :1], steps, -steps], axis=1)
+    around = np.where(prior.bounded, ndtri(np.clip(around / END + 1, 0, 2) / 2), around)
     design = prior.from_scores(np.clip(around, -FARTHEST, FARTHEST).reshape(-1, truths.shape[1]))
     values = np.vstack(in_parallel(lambda part: surrogate.predict(part, points), np.array_split(design, 2)))
     centre, ahead, behind = np.split(values.reshape(*around.shape[:2], -1), [1, 1 + truths.shape[1]], axis=1)

@@ -44,15 +44,15 @@ class Discrepancy:
         return basis * sizes[:, None], sizes**2 * np.maximum(1 - np.sum(basis**2, axis=1), 0)
 
 
-def discrepancy_for(observations: Observations, noise: Array) -> Discrepancy | None:
+def discrepancy_for(observations: Observations, noise: Array, inputs: int) -> Discrepancy | None:
     """Its scale is that of the `noise`. None where nothing could tell it from noise: for a single place, and
-    for labels alone if the noise is inferred."""
+    for labels alone if the noise is inferred, or if the `inputs` could make up for half of them."""
     if not observations.places:
         return None
     x, groups = _coordinates(observations.field, observations.places)
     varied = int(np.count_nonzero(np.ptp(x, axis=0)))
     smooth = np.ptp(x[:, :-1], axis=0).any()
-    if not varied or not (smooth or observations.noise is not None):
+    if not varied or not (smooth or (observations.noise is not None and len(x) > 2 * inputs)):
         return None
     chosen, squares = list[int](), np.full(len(x), np.inf)
     while len(chosen) < CENTRES * (min(varied, 2) if smooth else 8) and squares.max() > 1e-8:

@@ -1,8 +1,8 @@
 """Measurements in a file. The models say what the coordinates and the variables are called."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from snc.errors import InputError, listing, unknown
 from snc.field.geometry import Field
 from snc.field.labels import is_number
 from snc.findings import Findings
-from snc.formats.contents import Table, is_unnamed
+from snc.formats.contents import Contents, Table, is_unnamed
 from snc.formats.readers import file_of
 from snc.layouts.options import Reading
 from snc.layouts.placing import Keys, date_columns, is_numeric, numbers
@@ -24,6 +24,40 @@ from snc.reading.files import contents_of, read_run
 
 # Names that say nothing of which variable it is.
 PLAIN = re.compile(r"(?i)|\d+|outputs?|[uy]|values?|data|mean|obs(erv(ed|ations?))?|meas(ure(d|ments?))?")
+ERROR = re.compile(r"(?i)(.*[_ ])?(sd|std|stdev|sigma|err|error|noise|uncertainty)([_ ].*)?")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Where a file has one variable: the `keys` that place the rows, and the column for each label `along` an
+    axis. Without such an axis there is one column."""
+
+    field: Field
+    keys: list[Any]
+    values: dict[str, Any]
+    along: str = ""
+
+    def read(self, columns: Mapping[Any, Any], instead: Callable[[Any], Any] = lambda column: column) -> Any:
+        """The observations; or what the columns that stand `instead` of theirs hold at the same places."""
+        parts = {label: self._series(columns, name, instead(name)) for label, name in self.values.items()}
+        if not self.along:
+            return parts[""]
+        together = pd.concat(parts, names=[self.along])
+        return together if self.keys else together.droplevel(1)
+
+    def _series(self, columns: Mapping[Any, Any], own: Any, name: Any) -> Any:
+        if isinstance(columns[name], xr.DataArray):
+            return columns[name]
+        observed, values = (pd.Series(numbers(columns[n].to_numpy()), name=n) for n in (own, name))
+        if self.keys:
+            places = Keys(tuple(self.keys)).coordinates({key: columns[key].to_numpy() for key in self.keys})
+            return values.set_axis(
+                pd.MultiIndex.from_arrays(list(places.values()), names=list(map(str, self.keys)))
+            )
+        # Beside a curve, one measurement of a number may fill its column.
+        return (
+            values[observed.notna()].iloc[:1] if observed.nunique() == 1 and not self.field.dims else values
+        )
 
 
 def read_measurements(
@@ -31,18 +65,26 @@ def read_measurements(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The observations and their noise, by variable. `noise` is a number, a column of the file, or a file."""
     columns = _columns(path, fields, findings)
-    errors = {name: _noise_column(name, noise, columns) for name in fields} if noise else {}
-    observed, used = _variables(path, columns, fields, set(errors.values()), findings)
-    findings.skip("unused", [name for name in columns if name not in (*used, *errors.values())])
-    if noise is None or all(errors[name] is not None for name in observed):
-        return observed, {
-            n: _variable(columns, errors[n], fields[n], observed[n]) if noise else None for n in observed
-        }
-    if is_number(noise):
-        return observed, dict.fromkeys(observed, float(noise))
+
+    def noise_of(column: Any) -> Any:
+        bare = name_and_unit(column)[0]
+        titles = (f"{column}_{noise}", f"{bare}_{noise}", f"{bare} {noise}", f"{noise}_{bare}", str(noise))
+        found = (same_name(title, columns) for title in titles) if noise and not is_number(noise) else ()
+        return next((title for title in found if title is not None), None)
+
+    errors = set(map(noise_of, columns))
+    layouts = _layouts(path, {n: c for n, c in columns.items() if n not in errors}, fields, findings)
+    observed = {name: layout.read(columns) for name, layout in layouts.items()}
+    used = {column for layout in layouts.values() for column in (*layout.keys, *layout.values.values())}
+    findings.skip("unused", [name for name in columns if name not in used | errors])
+    if noise is None or is_number(noise):
+        return observed, dict.fromkeys(observed, noise and float(noise))
+    if all(noise_of(column) is not None for own in layouts.values() for column in own.values.values()):
+        return observed, {name: layout.read(columns, noise_of) for name, layout in layouts.items()}
     if not file_of(noise)[0].exists():
         raise InputError(
-            f"--noise {noise} is no number, no file, and none of the columns {listing(columns)}."
+            f"--noise {noise} is no number and no file, and not every variable has such a column, as in "
+            f"<variable>_{noise}. The columns are {listing(columns)}."
         )
     return observed, _noise_file(noise, {name: fields[name] for name in observed}, observed)
 
@@ -66,46 +108,32 @@ def _columns(path: str, fields: Mapping[str, Field], findings: Findings) -> dict
     }
 
 
-def _noise_column(name: str, noise: str, columns: Mapping[Any, Any]) -> Any:
-    bare = name_and_unit(name)[0]
-    found = (
-        same_name(title, columns)
-        for title in (f"{bare}_{noise}", f"{bare} {noise}", f"{noise}_{bare}", noise)
-    )
-    return None if is_number(noise) else next((column for column in found if column is not None), None)
-
-
-def _variables(
-    path: str, columns: dict[Any, Any], fields: Mapping[str, Field], errors: set[Any], findings: Findings
-) -> tuple[dict[str, Any], set[Any]]:
-    """The observations of each variable that the file has, and the columns that they took."""
-    columns, observed, used = {n: c for n, c in columns.items() if n not in errors}, {}, set()
+def _layouts(
+    path: str, columns: dict[Any, Any], fields: Mapping[str, Field], findings: Findings
+) -> dict[str, Measured]:
+    """Of each variable that the file has."""
+    found = {}
     for name, field in fields.items():
         keys = _keys(columns, field)
         rest = [n for n, column in columns.items() if n not in keys and is_numeric(np.asarray(column))]
-        labels = [axis for axis in field.axes if axis.kind == "labels" and same_name(axis.dim, keys) is None]
-        wide = (
-            {str(w): n for w in field.values(labels[0].dim) if (n := same_name(str(w), rest)) is not None}
-            if labels
-            else {}
+        labels = (
+            [axis.dim for axis in field.axes if axis.kind == "labels"] if len(keys) < len(field.axes) else []
         )
-        column = same_name(name, rest)
-        if column is None and wide:
-            parts = {label: _variable(columns, n, field) for label, n in wide.items()}
-            together = pd.concat(parts, names=[labels[0].dim])
-            observed[name] = together if keys else together.droplevel(1)
-            used |= {*keys, *wide.values()}
-            continue
-        if column is None and len(fields) == len(rest) == 1 and _may_stand_for(rest[0], name):
-            findings.add("observed_as", column=str(column := rest[0]), name=name)
-        if column is not None:
-            observed[name] = _variable(columns, column, field)
-            used |= {*keys, column}
-    if not observed:
+        wide = {str(w): same_name(str(w), rest) for dim in labels[:1] for w in field.values(dim)}
+        wide = {label: column for label, column in wide.items() if column is not None}
+        likely = [n for n in rest if not ERROR.fullmatch(name_and_unit(n)[0])] or rest
+        if (column := same_name(name, rest)) is not None:
+            found[name] = Measured(field, keys, {"": column})
+        elif wide:
+            found[name] = Measured(field, keys, wide, labels[0])
+        elif len(fields) == len(likely) == 1 and _may_stand_for(likely[0], name):
+            findings.add("observed_as", column=str(likely[0]), name=name)
+            found[name] = Measured(field, keys, {"": likely[0]})
+    if not found:
         spare = [n for n in columns if not any(n in _keys(columns, field) for field in fields.values())]
         error = unknown(f"variable in {Path(path).name}:", str((spare or [""])[0]), fields)
         raise InputError(f"{error} Name the measured column after the model's variable.")
-    return observed, used
+    return found
 
 
 def _may_stand_for(column: Any, name: str) -> bool:
@@ -114,7 +142,7 @@ def _may_stand_for(column: Any, name: str) -> bool:
 
 
 def _keys(columns: Mapping[Any, Any], field: Field) -> list[Any]:
-    """The columns of a table that place its rows. Where names do not tell, the first ones do."""
+    """The columns of a table that place its rows. Where names do not tell, words or the first columns do."""
     if not all(isinstance(column, pd.Series) for column in columns.values()):
         return []
     names, first = [name for axis in field.axes for name in axis.names], list(columns)[:-1]
@@ -123,49 +151,54 @@ def _keys(columns: Mapping[Any, Any], field: Field) -> list[Any]:
     ]
     if any(is_time(name) and same_name(name, columns) is None for name in names):
         keys += [key for key in columns if is_time(key) and key not in keys][:1]
+    for axis in (a for a in field.axes if a.kind == "labels" and same_name(a.dim, columns) is None):
+        words = [
+            key for key, column in columns.items() if key not in keys and not is_numeric(column.to_numpy())
+        ]
+        keys += [key for key in words if columns[key].isin(field.values(axis.dim)).any()][:1]
     unnamed = all(NAMELESS.fullmatch(str(key)) for key in first[: len(names)])
     is_line = len(names) == 1 and field.axes[0].kind != "labels" and same_name(field.name, first[:1]) is None
     return keys or (first[: len(names)] if unnamed or is_line else [])
 
 
-def _variable(columns: Mapping[Any, Any], name: Any, field: Field, like: Any = None) -> Any:
-    column = columns[name]
-    if isinstance(column, xr.DataArray):
-        return column
-    values = pd.Series(numbers(column.to_numpy()), name=name)
-    if like is not None:  # the noise of these observations
-        return values.to_numpy()[like.index] if not field.dims else np.resize(values.to_numpy(), len(like))
-    if not field.dims:  # beside a curve, one measurement may fill its column
-        return values.dropna().iloc[:1] if values.nunique() == 1 else values
-    keys = Keys(tuple(_keys(columns, field)))
-    places = keys.coordinates({key: columns[key].to_numpy() for key in keys.names}).values()
-    if not keys.names:
-        return values
-    return values.set_axis(pd.MultiIndex.from_arrays(list(places), names=list(map(str, keys.names))))
-
-
 def _noise_file(path: str, fields: dict[str, Field], observed: dict[str, Any]) -> dict[str, Any]:
     """A covariance matrix or a bare list, for one variable; or standard deviations, laid out as the data."""
-    if len(fields) == 1:
-        (name,) = fields
+    (name, field), *others = fields.items()
+    if not others:
         contents = contents_of(path, Reading(), Findings(), rows=observed[name].size)
-        arrays = (
-            [contents.frame().to_numpy()]
-            if isinstance(contents, Table)
-            else [v.values for v in contents.values()]
-        )
-        values = (
-            arrays[0][:, 1:]
-            if arrays[0].ndim == 2 and arrays[0].shape[1] == len(arrays[0]) + 1 > 2
-            else arrays[0]
-        )
-        if len(arrays) == 1 and (
-            (values.ndim == 2 and values.shape[0] == values.shape[1]) or 1 in values.shape or values.ndim == 1
-        ):
-            return {name: values.ravel() if 1 in values.shape else values}
-        fields = {name: replace(fields[name], name="output")}
-    plain = dict(
-        zip([field.name for field in fields.values()] if len(fields) == 1 else fields, fields.values())
+        if (bare := _bare(contents, field)) is not None:
+            return {name: bare}
+        fields = {"output": replace(field, name="output")}  # any name will do for its column
+    columns = _columns(path, fields, Findings())
+    found = {key: own.read(columns) for key, own in _layouts(path, columns, fields, Findings()).items()}
+    return found if others else {name: found["output"]}
+
+
+def _bare(contents: Contents, field: Field) -> Any:
+    """A matrix, perhaps with its rows' places in a first column, or a list. None for anything else."""
+    if not isinstance(contents, Table):
+        (first, *others) = contents.values()
+        square = first.ndim == 2 and first.shape[0] == first.shape[1] and first.shape != field.shape
+        return first.values if not others and (square or is_unnamed(first)) else None
+    table, names = contents.frame(), list(contents.columns)
+    if table.shape[1] == len(table) + 1 > 2:
+        return pd.DataFrame(table.iloc[:, 1:].to_numpy(), _places(table.iloc[:, 0], field))
+    labels = [str(w) for axis in field.axes if axis.kind == "labels" for w in field.values(axis.dim)]
+    if table.shape[1] == len(table) and set(names) <= set(labels):
+        return table.set_axis(names)
+    placing = any(same_name(n, names) is not None for n in (*field.dims, *field.coords, *labels))
+    if placing or not all(map(is_numeric, contents.columns.values())):
+        return None
+    return (
+        table.to_numpy().ravel()
+        if 1 in table.shape
+        else table.to_numpy()
+        if len(table) == len(names)
+        else None
     )
-    found = _variables(path, _columns(path, plain, Findings()), plain, set(), Findings())[0]
-    return dict(zip(fields, found.values())) if len(fields) == 1 else found
+
+
+def _places(column: pd.Series, field: Field) -> pd.Index | None:
+    """Unless the column only counts the rows."""
+    counts = is_numeric(column.to_numpy()) and np.array_equal(column, np.arange(len(column)))
+    return None if counts or len(field.axes) != 1 else pd.Index(column.to_numpy())

@@ -82,7 +82,9 @@ def infer(
         def shuffled() -> Array:
             return prior.design(rng.permutation(particles.z))
 
-        particles = Particles(rng.permutation(normal_points(len(prior.names), count, seed)), rng, tick)
+        particles = Particles(
+            rng.permutation(normal_points(len(prior.names), count, seed)), prior.bounded, rng, tick
+        )
         locals_ = [variable.thinned().near(shuffled()) for variable in variables]
         particles.temper(_likelihoods(prior, [], locals_))
         for _ in range(REBUILDS):

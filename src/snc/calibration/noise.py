@@ -1,5 +1,6 @@
 """The measurements' own error."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +11,10 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from snc.arrays import Array
 from snc.calibration.observations import Observations, placed
+from snc.calibration.stencil import positions
 from snc.errors import InputError
 from snc.field.geometry import Field
+from snc.formats.contents import has_ids
 
 FEWEST = 4  # values from which noise is inferred: fewer say less of it than the prior does
 
@@ -58,7 +61,9 @@ def measured(field: Field, observed: Any, noise: Any) -> Observations:
             )
         return found.take(rows)
     try:
-        noise = np.asarray(_aligned(noise, observed), float)
+        noise = np.asarray(_aligned(noise, observed, found), float)
+    except InputError:
+        raise
     except (TypeError, ValueError, KeyError):
         raise InputError(
             f"The noise of {name!r} must be numbers, at the observations' coordinates."
@@ -77,22 +82,49 @@ def measured(field: Field, observed: Any, noise: Any) -> Observations:
     return found
 
 
-def _aligned(noise: Any, observed: Any) -> Any:
+def _aligned(noise: Any, observed: Any, found: Observations) -> Any:
+    """Noise that has coordinates goes by those, and is NaN where it lacks an observation's."""
+    noise = pd.Series(noise) if isinstance(noise, Mapping) else noise
     if (
         isinstance(noise, xr.DataArray)
         and isinstance(observed, xr.DataArray)
-        and set(noise.dims) <= set(observed.dims)
+        and set(noise.dims) < set(observed.dims)
     ):
         return noise.reindex_like(observed).broadcast_like(observed).transpose(*observed.dims)
-    labelled = isinstance(noise, pd.Series | pd.DataFrame) and isinstance(observed, pd.Series)
-    if (
+    if isinstance(noise, pd.DataFrame) and noise.shape[1] > 1 and has_ids(noise.index):
+        rows = _rows(pd.Series(0.0, noise.index), found)
+        square = (
+            noise[noise.index] if noise.index.is_unique and noise.index.isin(noise.columns).all() else noise
+        )
+        return np.pad(square.to_numpy(float), (0, 1), constant_values=np.nan)[np.ix_(rows, rows)]
+    labelled = has_ids(noise.index) if isinstance(noise, pd.Series) else bool(getattr(noise, "coords", None))
+    if not (
         labelled
-        and not noise.index.equals(observed.index)
-        and observed.dropna().index.isin(noise.index).all()
+        and found.places
+        and noise.size > 1
+        and noise.ndim <= max(np.ndim(observed), len(found.field.dims))
     ):
-        noise = noise.reindex(observed.index)
-        return noise.reindex(columns=observed.index) if noise.ndim == 2 else noise
-    return noise
+        return noise
+    return np.append(np.asarray(noise, float), np.nan)[_rows(noise.fillna(0), found)]
+
+
+def _rows(noise: Any, found: Observations) -> Array:
+    """For each observation, the entry of the `noise` at its place, or −1. At one place they pair off in
+    order."""
+
+    def keys(places: dict[str, Array]) -> pd.MultiIndex:
+        table = pd.DataFrame(np.hstack([positions(axis, places) for axis in found.field.axes]).round(7))
+        return pd.MultiIndex.from_frame(table.assign(turn=table.groupby(list(table)).cumcount()))
+
+    ours, theirs = keys(found.places), keys(placed(found.field, noise).places)
+    if (
+        len(ours) == len(theirs)
+        and (ours.droplevel(-1) == theirs.droplevel(-1))[~np.isnan(found.values)].all()
+    ):
+        return np.arange(len(ours))
+    rows = theirs.get_indexer(ours)
+    first = theirs.get_indexer(pd.MultiIndex.from_frame(ours.to_frame().assign(turn=0)))
+    return np.where(rows < 0, first, rows)
 
 
 def _require_positive(noise: Array, name: str) -> None:

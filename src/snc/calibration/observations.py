@@ -39,6 +39,8 @@ class Observations:
 
 def placed(field: Field, observed: Any) -> Observations:
     """From a Series, a DataArray, or plain numbers in the field's shape. Gaps are still in it."""
+    if isinstance(observed, Mapping) and observed and all(map(np.isscalar, observed.values())):
+        observed = pd.Series(observed)
     if isinstance(observed, pd.DataFrame | xr.Dataset) and len(names := list(observed)) == 1:
         observed = observed[names[0]]
     if isinstance(observed, pd.DataFrame | xr.Dataset | str | Mapping):
@@ -166,7 +168,10 @@ def _matched(field: Field, given: Given) -> dict[str, Any]:
             or NAMELESS.fullmatch(name)
             or (names == [name] and name in ("x", "output"))
         )
-        if unnamed or (is_time(name) and is_time(key)):
+        labels = field.values(name).dtype.kind == "U" and bool(
+            pd.Index(given[key][0]).isin(field.values(name)).any()
+        )
+        if unnamed or labels or (is_time(name) and is_time(key)):
             keys[name] = key
     return keys
 

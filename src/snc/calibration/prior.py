@@ -28,6 +28,12 @@ class Prior:
     def from_scores(self) -> Any:
         return quantile_map(self.laws)
 
+    @property
+    def bounded(self) -> Array:
+        """For each score, whether it stands for one input alone, whose range has two ends."""
+        alone = True if self.correlation is None else np.count_nonzero(self.correlation, axis=0) == 1
+        return np.isfinite([law.support for law in self.laws]).all(axis=1) & alone
+
     def scores(self, z: Array) -> Array:
         """Each input's own normal score."""
         return correlated(z, self.correlation)

@@ -73,7 +73,8 @@ class Result:
                 found.append((name, _shares(labels, now), _shares(labels, then), ""))
                 continue
             after, before = (np.quantile(x, LEVELS, method="inverted_cdf") for x in (now, then))
-            narrowed = f"{np.ptp(after) / np.ptp(before):.0%}" if np.ptp(before) else ""
+            scale = np.log if getattr(law, "family", "") == "loguniform" else np.asarray
+            narrowed = f"{np.ptp(scale(after)) / np.ptp(scale(before)):.0%}" if np.ptp(before) else ""
             found.append((name, _interval(after), _interval(before), narrowed))
         return found
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from snc.arrays import Array
-from snc.calibration.proposals import evolved, fit_mixture
+from snc.calibration.proposals import evolved, fit_proposal
 
 CHAINS = 4
 SURVIVING = 0.5  # the effective share of the particles after each step of tempering
@@ -25,10 +25,12 @@ LogLikelihoods = Callable[[Array], Array]  # from (particles, d) to (2, particle
 class Particles:
     """`z` is (particles, d), a chain after the other. `tick` is called after each move, with the temperature.
 
-    `memory` is the correlation that the last moves left, and `step` their length.
+    `bounded` marks the columns that stand for a bounded input. `memory` is the correlation that the last
+    moves left, and `step` their length.
     """
 
     z: Array
+    bounded: Array
     rng: np.random.Generator
     tick: Callable[[float], None]
     logs: Array = field(init=False)
@@ -49,7 +51,7 @@ class Particles:
         """Each half moves by what is learned from the other, so that no particle shapes its own proposal."""
         rng, powers, start = self.rng, np.array([1 - beta, beta]), self._state()
         others = np.split(self.z.copy(), 2)[::-1]
-        mixtures = [fit_mixture(other, rng) for other in others]
+        mixtures = [fit_proposal(other, self.bounded, rng) for other in others]
         for move in range(until[1]):
             halves, step = np.split(self.z, 2), 1.0 if move % 4 == 0 else self.step
             if move % 4 == 2:

@@ -33,7 +33,8 @@ class Variable:
 
     @cached_property
     def discrepancy(self) -> Discrepancy | None:
-        return discrepancy_for(self.observations, self.white.deviations) if self.faulty else None
+        inputs = len(self.forward.surrogate.names)
+        return discrepancy_for(self.observations, self.white.deviations, inputs) if self.faulty else None
 
     def thinned(self) -> "Variable":
         """With few enough observations for a first look. Fewer can only widen the posterior."""
