@@ -1,6 +1,6 @@
 """Posteriors against the exact ones, beside surmise's.
 
-Usage: python benchmarks/calibration.py [exact|discrepancy|points|cost ...] [PROBLEM ...]
+Usage: python benchmarks/calibration.py [exact|coverage|discrepancy|points|cost ...] [PROBLEM ...]
 
 Each model is fitted to 128 runs, and kept in results/benchmarks/models. The noise is a tenth of the field's
 root-mean-square standard deviation. Exact posteriors come from snc's sampler, with the simulator itself.
@@ -28,6 +28,7 @@ from snc.problems.catalogue import MODULES, build
 from snc.threads import serial_blas
 
 RUNS, CASES, POINTS = 128, 10, 24
+MORE_CASES = 40  # for the coverage alone, which ten give only to about ±3%
 
 
 class Study:
@@ -37,7 +38,7 @@ class Study:
         self.design = sobol_design(self.problem.laws, RUNS, 0)
         self.runs = self.problem.ensemble(self.design)
         self.noise = 0.1 * float(np.sqrt(self.runs["outputs"].var("run").mean()))
-        self.truths = random_design(self.problem.laws, CASES, 1)
+        self.truths = random_design(self.problem.laws, MORE_CASES, 1)
         if not (path := OUT / f"models/{name}_{RUNS}.nc").exists():
             snc.fit(self.runs["inputs"], self.runs["outputs"], list(self.problem.laws)).save(path)
         self.model = snc.load(path)
@@ -65,7 +66,7 @@ class Study:
             particles.mix(likelihoods, 1, AT_THE_END)
         return prior.design(particles.z)
 
-    def exact(self, case: int, points: Array, count: int = 1000) -> Array:
+    def exact(self, case: int, points: Array, count: int = 2000) -> Array:
         y = self.observed(case, self.grid[points]).to_numpy()
         return self.sampled(
             lambda x: -np.sum(((self.problem.solve(x)[:, points] - y) / self.noise) ** 2, axis=1) / 2, count
@@ -96,7 +97,8 @@ def _emulator(study: Study, points: tuple[int, ...]) -> Any:
 
     surmise.set_RNG(np.random.default_rng(0))
     values = study.runs["outputs"].values[:, points]
-    return emulator(x=np.arange(len(points))[:, None], theta=study.design, f=values.T, method="PCGPwM")
+    with serial_blas():  # with more threads it is many times slower
+        return emulator(x=np.arange(len(points))[:, None], theta=study.design, f=values.T, method="PCGPwM")
 
 
 def width(draws: Array) -> Array:
@@ -122,6 +124,14 @@ def against_exact(study: Study) -> Iterator[dict[str, Any]]:
     for method, own in pd.DataFrame(rows).groupby(0, sort=False):
         row = {"method": method, "covered": own[1].mean(), "widest": own[2].median(), "shift": own[3].mean()}
         yield row | {"seconds": seconds if method == "snc" else np.nan}
+
+
+def coverage(study: Study) -> Iterator[dict[str, Any]]:
+    places, held = study.grid[study.even(POINTS)], []
+    for case in range(MORE_CASES):
+        posterior = snc.calibrate(study.model, study.observed(case, places), study.noise, discrepancy=False)
+        held.append(study.holds(case, posterior.inputs))
+    yield {"inputs": len(study.problem.laws), "covered": np.mean(held)}
 
 
 def with_discrepancy(study: Study) -> Iterator[dict[str, Any]]:
@@ -171,7 +181,13 @@ def cost(study: Study) -> Iterator[dict[str, Any]]:
         }
 
 
-PARTS = {"exact": against_exact, "discrepancy": with_discrepancy, "points": with_best_points, "cost": cost}
+PARTS = {
+    "exact": against_exact,
+    "coverage": coverage,
+    "discrepancy": with_discrepancy,
+    "points": with_best_points,
+    "cost": cost,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", snc.DataWarning)
@@ -181,5 +197,5 @@ if __name__ == "__main__":
         table = []
         for name in names:
             table += [{"problem": name} | row for row in PARTS[part](Study(name))]
-            print(table[-1], flush=True)
+            print(name, part, "done", flush=True)
         publish(f"calibration_{part}", pd.DataFrame(table))

@@ -2,9 +2,10 @@
 
 Usage: python benchmarks/simulators.py [STUDY ...] [--beside CHECKOUT] [--peers PYTHON] [--no-networks]
 
-A study is a name in `studies.py`, or a netCDF file with `inputs` (run, input) on the unit cube and `outputs`
-(run, *field). The first 128 runs are fitted, and the rest score the fit. `--beside` fits each with the source
-of another checkout too. `--peers` names a Python that has autoemulate, surmise, xarray and netCDF4.
+A study is a name in `studies.py`, a built-in problem, or a netCDF file with `inputs` (run, input) on the unit
+cube and `outputs` (run, *field). The first 128 runs are fitted, and the rest score the fit. `--beside` fits
+each with the source of another checkout too. `--peers` names a Python that has autoemulate, surmise, xarray
+and netCDF4.
 """
 
 import argparse

@@ -19,6 +19,7 @@ from snc.arrays import Array
 from snc.design.sampling import as_table, from_unit_cube, sobol_points
 from snc.design.specs import parse_distributions
 from snc.formats.results import write_netcdf
+from snc.problems.catalogue import MODULES, build
 
 HOURS, SECONDS, WAVELENGTHS = np.linspace(4, 20, 193), np.linspace(0, 150, 301), np.linspace(450, 750, 241)
 
@@ -101,7 +102,11 @@ def _unit_design(inputs: int) -> Array:
 
 
 def ensemble(name: str) -> xr.Dataset:
-    if name in EXAMPLES:
+    if name in MODULES:
+        problem = build(name)
+        unit, coords, names = _unit_design(len(problem.laws)), problem.coords, problem.names
+        outputs = problem.solve(from_unit_cube(problem.laws, unit))
+    elif name in EXAMPLES:
         example, t = EXAMPLES[name]
         folder, coords = Path(__file__).parents[1] / "config/examples" / example, {"time": t}
         study = yaml.safe_load((folder / "study.yaml").read_text())["studies"][example]
@@ -125,8 +130,8 @@ def ensemble(name: str) -> xr.Dataset:
 
 
 def runs_file(study: str) -> Path:
-    """That of a study here, which is made if need be; or else a path."""
-    if study not in (*STUDIES, *EXAMPLES):
+    """That of a study here or of a built-in problem, which is made if need be; or else a path."""
+    if study not in (*STUDIES, *EXAMPLES, *MODULES):
         return Path(study)
     if not (path := OUT / f"studies/{study}.nc").exists():
         write_netcdf(ensemble(study), path)
