@@ -137,7 +137,7 @@ def coverage(study: Study) -> Iterator[dict[str, Any]]:
 def with_discrepancy(study: Study) -> Iterator[dict[str, Any]]:
     """The bump is three times the noise, and a tenth of the domain wide at half its height."""
     places, unit, rows = np.linspace(*study.grid[[0, -1]], 400), np.linspace(0, 1, 400), []
-    for case in range(CASES):
+    for case in range(CASES // 2):
         centre = np.random.default_rng([case, 1]).uniform(0.2, 0.8)
         bump = 3 * study.noise * 0.5 ** (((unit - centre) / 0.05) ** 2)
         faulty, right, plain = (

@@ -16,7 +16,6 @@ from snc.arrays import Array
 from snc.calibration.forward import forward_to
 from snc.calibration.noise import measured
 from snc.calibration.prior import Prior, prior_of
-from snc.calibration.residuals import FEW
 from snc.calibration.sampler import AT_THE_END, CHAINS, LogLikelihoods, Particles
 from snc.calibration.variable import Local, Variable
 from snc.design.sampling import normal_points
@@ -92,7 +91,7 @@ def infer(
             design, before = shuffled(), locals_
             noises = [_noise(local, variable, design, rng) for local, variable in zip(before, variables)]
             locals_ = [
-                variable.near(design, c, old.residuals if len(variable.observations) <= FEW else None)
+                variable.near(design, c, None if variable.is_long else old.residuals)
                 for variable, old, c in zip(variables, before, noises)
             ]
             particles.temper(_likelihoods(prior, before, locals_))

@@ -10,8 +10,8 @@ from snc.arrays import Array
 from snc.calibration.forward import Forward
 from snc.calibration.noise import Whitening
 
-FEW = 128  # observations that are predicted one by one, and the most modes that stand for more
-SNAPSHOTS = 3 * FEW
+MOST_MODES = 128
+SNAPSHOTS = 3 * MOST_MODES
 ACCURACY = 0.05  # of the whole residual vector, in standard deviations of the noise
 
 
@@ -39,7 +39,7 @@ def reduced_residuals(
     whitened = white(snapshots.T)
     modes, strengths, mixes = np.linalg.svd(whitened, full_matrices=False)
     left = np.cumsum(strengths[::-1] ** 2)[::-1] / len(design)
-    rank = int(np.clip(np.sum(left > (ACCURACY * noise) ** 2), 1, FEW))
+    rank = int(np.clip(np.sum(left > (ACCURACY * noise) ** 2), 1, MOST_MODES))
     pivots = qr(
         mixes[: rank + rank // 4 + 1] @ snapshots / (strengths[: rank + rank // 4 + 1, None] + 1e-300),
         mode="r",

@@ -11,9 +11,10 @@ from snc.calibration.forward import Forward
 from snc.calibration.likelihood import Likelihood
 from snc.calibration.noise import Whitening, whitening
 from snc.calibration.observations import Observations
-from snc.calibration.residuals import FEW, SNAPSHOTS, Residuals, exact_residuals, reduced_residuals
+from snc.calibration.residuals import SNAPSHOTS, Residuals, exact_residuals, reduced_residuals
 from snc.uncertainty.error import error_model
 
+FEW, FEW_COSTLY = 128, 48  # observations that are predicted one by one: by an expansion, and by another model
 ERROR_SAMPLES = 64  # inputs, over which the model's error is averaged
 
 
@@ -36,18 +37,26 @@ class Variable:
         inputs = len(self.forward.surrogate.names)
         return discrepancy_for(self.observations, self.white.deviations, inputs) if self.faulty else None
 
+    @property
+    def few(self) -> int:
+        return FEW_COSTLY if self.forward.surrogate.predictor else FEW
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.observations) > self.few
+
     def thinned(self) -> "Variable":
         """With few enough observations for a first look. Fewer can only widen the posterior."""
-        if (count := len(self.observations)) <= FEW:
+        if not self.is_long:
             return self
-        edges = np.linspace(0, count, FEW // 2 + 1).astype(int)
+        edges = np.linspace(0, len(self.observations), self.few // 2 + 1).astype(int)
         rows = np.random.default_rng(0).integers(edges[:-1], edges[1:])  # even steps might alias
         return replace(self, observations=self.observations.take(rows), forward=self.forward.take(rows))
 
     def near(self, design: Array, noise: float = 1.0, residuals: Residuals | None = None) -> "Local":
         """`noise` is c, as far as it is known."""
         values, places, white = self.observations.values, self.observations.places, self.white
-        if len(values) <= FEW:
+        if not self.is_long:
             residuals = residuals or exact_residuals(self.forward, values, white)
         residuals = residuals or reduced_residuals(self.forward, values, white, design[:SNAPSHOTS], noise)
         error, fault = self.forward.error(design[:ERROR_SAMPLES]), self.discrepancy

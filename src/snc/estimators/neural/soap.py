@@ -26,14 +26,15 @@ class Soap:
         self.u, self.v, self.back = self.left, self.right, self.right
 
     def step(self, gradient: Array, rate: float) -> None:
-        # At every step: a gradient that they miss would make a huge step when the eigenvectors next change.
         across = np.ascontiguousarray(gradient.mT)
         self.left = COVARIANCES * self.left + gradient @ across
         self.right = COVARIANCES * self.right + across @ gradient
         if self.steps % (20 if self.steps < 200 else 50) == 0:
-            mean = self.u @ self.mean @ self.back
-            self.u, self.v = _eigenvectors(self.left), _eigenvectors(self.right)
-            self.mean, self.back = self.u.mT @ mean @ self.v, np.ascontiguousarray(self.v.mT)
+            u, v = _eigenvectors(self.left), _eigenvectors(self.right)
+            left, right = u.mT @ self.u, self.back @ v
+            # The squares turn too, or a direction that was quiet under its old number would get a huge step.
+            self.mean, self.squares = left @ self.mean @ right, left**2 @ self.squares @ right**2
+            self.u, self.v, self.back = u, v, np.ascontiguousarray(v.mT)
         self.steps += 1
         turned = self.u.mT @ gradient @ self.v
         self.mean *= MOMENTUM
