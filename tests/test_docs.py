@@ -68,6 +68,10 @@ def test_the_readme_example(x, tmp_path, monkeypatch):
     assert (tmp_path / "report.html").exists()
 
 
+def test_the_readmes_commands(clone):
+    assert "Report: calibrated/report.html" in shell(blocks("README.md", "sh")[0], clone)
+
+
 def test_the_four_questions(capsys):
     names = {}
     exec("\n".join(blocks("docs/questions.md", "python")), names)

@@ -38,8 +38,12 @@ def serial_blas() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _controller(modules: int) -> ThreadpoolController:
-    """The search for libraries takes milliseconds, so it is repeated only after an import."""
-    return ThreadpoolController()
+    """The search for libraries takes milliseconds, so it is repeated only after an import.
+
+    It calls back from C, where a Ctrl-C would be lost. So it has a thread of its own, which gets no signal.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(ThreadpoolController).result()
 
 
 @contextmanager

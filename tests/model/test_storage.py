@@ -72,7 +72,7 @@ def test_format_1_runs_and_ensembles_are_still_found(tmp_path):
     assert ensemble.laws[1].labels == ("x", "y")
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_stored_runs_are_extended_and_not_repeated(number, tmp_path):
     inputs = {
         "a": {"distribution": "uniform", "low": 0, "high": 1},
@@ -138,7 +138,8 @@ def test_truncated_foreign_and_newer_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "told"), [("aligned", "The curves were aligned"), ("parts", "Replicates show")]
+    ("name", "told"),
+    [("aligned", "The curves were aligned"), ("parts", "Replicates show"), ("screened", "without d")],
 )
 def test_format_3_models_give_the_same_results(name, told):
     folder = STORED.with_name("format3")
@@ -149,3 +150,10 @@ def test_format_3_models_give_the_same_results(name, told):
     low, high = model.predict(new, quantiles=[0.05, 0.95])
     assert (low < high).all() and float((high - low).mean()) < 0.5
     assert told in str(model)
+
+
+def test_a_format_3_posterior_opens():
+    with xr.open_datatree(STORED.with_name("format3") / "posterior.nc") as tree:
+        assert tree.attrs["snc_posterior_format"] == 3 and list(tree["posterior"]) == list("abcd")
+        assert tree["posterior"]["a"].dims == ("chain", "draw")
+        assert tree["posterior"]["a"].std() < tree["prior"]["a"].std() / 2

@@ -16,7 +16,9 @@ def with_side_files(path: Path) -> list[Path]:
     for file in found:
         with suppress(OSError):  # the reader says what is wrong with it
             head = head_of(file)
-            names = _of_xdmf(file) if b"<Xdmf" in head else _of_hdf5(file) if b"\x89HDF" in head else []
+            # netCDF has no links, and two copies of the HDF5 library in one process may clash.
+            is_hdf5 = b"\x89HDF" in head and b"_NCProperties" not in head and file.suffix != ".nc"
+            names = _of_xdmf(file) if b"<Xdmf" in head else _of_hdf5(file) if is_hdf5 else []
             beside = dict.fromkeys(
                 Path(os.path.normpath(file.parent / name)) for name in dict.fromkeys(names)
             )
