@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the tests with the lowest version of each requirement that pyproject.toml allows.
-# FEniCSx needs a newer numpy, so the workflow's extra comes second, for the tests that need it.
+# The SLURM plugin and FEniCSx need a newer numpy, so they come second, for the tests that need them.
 #
 # Usage: scripts/try_lowest.sh [FOLDER]
 # FOLDER keeps the environment. Needs a checkout after `./run test`, and what .ci/run installs.
@@ -13,14 +13,14 @@ unset PYTHONDONTWRITEBYTECODE
 
 lowest() {
     "$uv" pip compile --quiet --python "$env" --resolution lowest-direct --no-header --no-annotate \
-        pyproject.toml --extra run --extra formats "$@" >"$env/lowest.txt"
+        pyproject.toml --extra workflow --extra formats "$@" >"$env/lowest.txt"
     "$uv" pip install --quiet --python "$env" --compile-bytecode --requirements "$env/lowest.txt" \
         pytest pytest-xdist playwright --editable .
     grep -iE '^(numpy|scipy|pandas|xarray|torch|meshio|snakemake)==' "$env/lowest.txt" | xargs
 }
 
 "$uv" venv --quiet --allow-existing --python .venv/bin/python "$env"
-lowest --excludes <(echo dolfinx-solver-real) --extra workflow
-"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/paper
-lowest --extra workflow
-"$env/bin/python" -m pytest -q --numprocesses 2 tests/paper
+lowest --excludes <(echo dolfinx-solver-real)
+"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/paper --ignore tests/study
+lowest --extra run
+"$env/bin/python" -m pytest -q --numprocesses 2 tests/paper tests/study

@@ -5,6 +5,7 @@ The model is PyBaMM's single-particle one with electrolyte. The parameters are t
 
 import os
 
+import numpy as np
 import pandas as pd
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
@@ -23,5 +24,5 @@ def discharge(inputs: dict[str, float]) -> pd.Series:
         cell[f"{electrode} particle radius [m]"] *= inputs[f"{side}_radius"]
         cell[f"{electrode} particle diffusivity [m2.s-1]"] *= inputs[f"{side}_diffusivity"]
     solution = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=cell).solve([0, 7200])
-    minutes = pd.Index(solution["Time [min]"].entries, name="minutes")
-    return pd.Series(solution["Voltage [V]"].entries, minutes, name="volts")
+    seconds = np.linspace(0, solution.t[-1], 300)  # the solver's own steps are too long to interpolate
+    return pd.Series(solution["Voltage [V]"](seconds), pd.Index(seconds / 60, name="minutes"), name="volts")
