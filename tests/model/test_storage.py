@@ -156,4 +156,4 @@ def test_a_format_3_posterior_opens():
     with xr.open_datatree(STORED.with_name("format3") / "posterior.nc") as tree:
         assert tree.attrs["snc_posterior_format"] == 3 and list(tree["posterior"]) == list("abcd")
         assert tree["posterior"]["a"].dims == ("chain", "draw")
-        assert tree["posterior"]["a"].std() < tree["prior"]["a"].std() / 2
+        assert float(tree["posterior"]["c"].median()) == pytest.approx(0.364, abs=1e-3)
