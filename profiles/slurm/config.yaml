@@ -14,6 +14,6 @@ default-resources:
 groups:
   assemble_model: finish
   analyse_model: finish
+  # Not write_index: Snakemake 9.27 fails in a dry run if two jobs of a group wait for one checkpoint.
   summarise_studies: summarise
   compare_with_paper: summarise
-  write_index: summarise
