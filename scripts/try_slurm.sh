@@ -48,7 +48,7 @@ SlurmdSpoolDir=$work/spool
 SlurmctldPidFile=$work/slurmctld.pid
 SlurmdPidFile=$work/slurmd.pid
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=trial Nodes=localhost Default=YES State=UP
+PartitionName=compute Nodes=localhost Default=YES State=UP
 CONF
 mkdir "$work/state" "$work/spool"
 munged --foreground --force --origin=127.0.0.1 --socket="$work/munge.socket" --key-file="$work/munge.key" \
@@ -57,6 +57,13 @@ sleep 1
 slurmctld -D 2>"$work/slurmctld.log" &
 slurmd -D -N localhost 2>"$work/slurmd.log" &
 for _ in $(seq 30); do sinfo --noheader 2>/dev/null | grep -q idle && break || sleep 1; done
+
+# The manual's commands, with the option that it gives for a SLURM without accounting.
+cd "$work"
+sed -n '/^```bash/,/^```/p' "$root/docs/cluster.md" | grep -v '```' |
+    sed '/--profile/s/$/ --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1/' >manual.sh
+PATH=$(dirname "$snc"):$PATH bash -e manual.sh >manual.log 2>&1 || { cat manual.log; exit 1; }
+test -s my-study/results/spring/adaptive/report.html
 
 # The example, slowed down, and writing a line for each run that it completes.
 "$snc" run --example command "$work/study"

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs snc as a user would, each time into a new environment in an empty folder: from a built wheel, from
 # this repository's git URL, and without torch. Each must get from `snc run --example` to a report.
+# It also runs the manual's install commands.
 #
 # Usage: scripts/try_wheel.sh [PYTHON [TORCH]]
 # PYTHON defaults to python3.11. TORCH is a requirement or a wheel to install first, such as a CPU build.
@@ -22,6 +23,13 @@ enter() {
 }
 install() { env/bin/pip install --quiet --disable-pip-version-check --no-compile "$@"; }
 lacks() { env/bin/python -c "import importlib.util, sys; sys.exit(bool(importlib.util.find_spec('$1')))"; }
+# Runs a page's nth `bash` block as it is written, in a copy of the repository.
+as_written() {
+    [ -d copy ] || git clone --quiet "$root" copy
+    awk -v n="$2" '/^```/ { on = $0 == "```bash" && ++seen == n; next } on' "$root/$1" >block.sh
+    test -s block.sh
+    (source env/bin/activate && cd copy && PIP_QUIET=1 bash -e ../block.sh)
+}
 study() {
     env/bin/snc run --example "$1" "$1"
     env/bin/snc run "$1/study.yaml"
@@ -55,10 +63,13 @@ enter git
 install "$torch" "snc[run] @ git+file://localhost$root"
 lacks dolfinx
 study command
+as_written docs/your-simulator.md 1
+as_written README.md 1
+test -s copy/my-study/results/index.html
 
 enter light
 install uv
-env/bin/uv pip install --quiet --python env --excludes <(echo torch) "${wheel}[run]"
+as_written docs/your-simulator.md 2
 env/bin/pip uninstall --quiet --yes uv
 lacks torch
 study ngspice

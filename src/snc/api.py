@@ -2,11 +2,10 @@
 
 import html
 import sys
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,8 @@ import xarray as xr
 from snc.arrays import Array
 from snc.calibration.best_points import points_table
 from snc.design.sampling import require_count
-from snc.errors import DataWarning
 from snc.estimators.under import under
-from snc.findings import Finding
+from snc.findings import warned
 from snc.fitting import checked_options, fit_surrogate
 from snc.formats.atomic import PathLike, write_text
 from snc.layouts.options import checked_reading
@@ -31,14 +29,12 @@ from snc.statistics.distribution import exceedance, probabilities, quantiles
 from snc.statistics.effects import effects
 from snc.statistics.indices import statistics
 from snc.statistics.summary import summary
-from snc.statistics.tables import clear_of, ranking, terms_table, validation
+from snc.statistics.tables import labelled, ranking, terms_table, validation
 from snc.threads import serial_blas
 from snc.uncertainty.predictions import draws, predicted_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-T = TypeVar("T")
 
 
 def fit(
@@ -96,12 +92,6 @@ def fit(
     return Model(warned(surrogate, surrogate.record.findings))
 
 
-def warned(result: T, findings: Iterable[Finding]) -> T:
-    for message in dict.fromkeys(found.sentence for found in findings if found.warns and not found.told):
-        warnings.warn(message, DataWarning, stacklevel=3)
-    return result
-
-
 def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame, xr.Dataset]:
     """Read runs as `snc fit` does, ready for `fit`: the inputs, and a variable for each output.
 
@@ -130,15 +120,6 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
 def load(path: PathLike) -> "Model":
     """Open a model that `model.save` or `snc fit` wrote, in this release or an earlier one."""
     return Model(read_surrogate(path))
-
-
-def labelled(surrogate: Surrogate, values: Array, **leading: Array) -> xr.DataArray:
-    """`values` (*leading, points), with the field's axes and coordinates."""
-    field = surrogate.field
-    like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
-    coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
-    values = values.reshape((*values.shape[:-1], *field.shape))
-    return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, dict(field.attrs))
 
 
 class Model:

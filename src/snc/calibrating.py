@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from snc.calibration.files import read_measurements
+from snc.calibration.request import calibrated
 from snc.errors import InputError
 from snc.findings import Findings
 from snc.formats.atomic import folder_aside, write_text
@@ -11,7 +12,6 @@ from snc.formats.readers import file_of
 from snc.formats.results import refuse_overwriting, write_csv
 from snc.model.storage import read_surrogate
 from snc.model.surrogate import Surrogate
-from snc.posterior import calibrated
 
 RESULTS = ("posterior.nc", "draws.csv", "report.html")
 

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.api import Model, labelled, warned
-from snc.calibration.inference import infer
-from snc.calibration.result import Result, judged
-from snc.design.sampling import require_count
-from snc.errors import InputError, listing, unknown
-from snc.findings import Findings
+from snc.api import Model
+from snc.calibration.request import calibrated
+from snc.calibration.result import Result
+from snc.errors import InputError
+from snc.findings import Findings, warned
 from snc.formats.atomic import PathLike, write_text
-from snc.model.surrogate import Surrogate
 from snc.names import meant
 from snc.statistics.distribution import probabilities
+from snc.statistics.tables import labelled
 from snc.threads import serial_blas
 
 if TYPE_CHECKING:
@@ -58,42 +57,6 @@ def calibrate(
     return warned(Posterior(result, several), result.findings)
 
 
-def calibrated(
-    surrogates: dict[str, Surrogate],
-    observed: Any,
-    noise: Any,
-    discrepancy: Any,
-    seed: int,
-    findings: Findings,
-) -> Result:
-    require_count("seed", seed, 0)
-    if not isinstance(discrepancy, bool | np.bool_):
-        raise InputError(f"discrepancy must be True or False, not {discrepancy!r}.")
-    if not isinstance(observed, Mapping | pd.DataFrame) or not list(observed):
-        raise InputError(
-            f"For a dict of models, observed must be a dict with the keys {listing(surrogates)}."
-        )
-    observed = _by_variable(observed, surrogates, "observed")
-    if isinstance(noise, Mapping | pd.DataFrame):
-        noise = _by_variable(noise, surrogates, "noise")
-        for name in (name for name in observed if name not in noise):
-            raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
-    else:
-        noise = dict.fromkeys(observed, noise)
-    if unobserved := [name for name in surrogates if name not in observed]:
-        findings.add("unobserved", names=unobserved)
-    with serial_blas():
-        used = {name: model for name, model in surrogates.items() if name in observed}
-        return judged(infer(used, observed, noise, bool(discrepancy), int(seed)), findings)
-
-
-def _by_variable(given: Any, surrogates: dict[str, Surrogate], what: str) -> dict[str, Any]:
-    found = {meant(str(name), surrogates): values for name, values in given.items()}
-    for name in (name for name in found if name not in surrogates):
-        raise unknown(f"variable in {what}:", name, surrogates)
-    return found
-
-
 class Posterior:
     """What the observations say of the inputs. Get one from `snc.calibrate`."""
 
@@ -112,16 +75,11 @@ class Posterior:
         models = {name: own.variable.forward.surrogate for name, own in self._result.sample.variables.items()}
         axes = {name: {*model.field.dims, *model.field.coords} for name, model in models.items()}
         for name, model in models.items():
-            own = at
-            if isinstance(at, Mapping):  # a coordinate is for the variables that have it
-                having = {key: [n for n in axes if meant(key, axes[n]) in axes[n]] for key in at}
-                own = {key: at[key] for key in at if name in having[key] or not having[key]} or None
-            moved = model.at(own)
+            moved = model.at(_own_part(at, name, axes))
             with serial_blas():
-                found[name] = labelled(
-                    moved, np.quantile(self._result.outputs(name, moved), q, axis=0), quantile=q
-                )
-        return found if self._several else found[name]
+                values = np.quantile(self._result.outputs(name, moved), q, axis=0)
+            found[name] = labelled(moved, values, quantile=q)
+        return found if self._several else next(iter(found.values()))
 
     @property
     def validation(self) -> xr.Dataset:
@@ -151,3 +109,12 @@ class Posterior:
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+
+def _own_part(at: Any, variable: str, axes: Mapping[str, set[Any]]) -> Any:
+    """A coordinate is for the variables that have it. One that none has stays, to be refused by name."""
+    if not isinstance(at, Mapping):
+        return at
+    has = {name: {key for key in at if meant(key, own) in own} for name, own in axes.items()}
+    others = set().union(*has.values()) - has[variable]
+    return {key: values for key, values in at.items() if key not in others} or None

@@ -1,4 +1,4 @@
-"""The Gaussian process, outputs with bounds, and runs that come in families."""
+"""The Gaussian process, outputs with bounds, and runs that come in clusters."""
 
 import itertools
 import warnings

@@ -10,6 +10,8 @@ from scipy import stats
 from scipy.special import expit
 
 import snc
+from snc.design.sampling import sobol_design
+from snc.problems.catalogue import build
 
 NORMAL = dict.fromkeys("ab", stats.norm())
 LAWS = dict.fromkeys("abc", SYMMETRIC)
@@ -27,6 +29,15 @@ def test_73_a_variance_that_lies_beyond_the_runs(slope, runs):
     model, told = with_warnings(x, curves(np.outer(np.exp(slope * x["a"] + x["b"]), 1 + T)), NORMAL)
     assert "heavy tail" in told and "logarithm" in told
     assert "The fit is good" not in str(model)
+
+
+def test_a_far_run_that_the_others_foretell_is_no_heavy_tail():
+    """One of these 32 runs lies near the corner where the output peaks, and has half of their variance."""
+    problem = build("ode")
+    runs = problem.ensemble(sobol_design(problem.laws, 32, 4))
+    squares = ((runs["outputs"] - runs["outputs"].mean("run")) ** 2).sum("x")
+    assert squares.max() > 0.4 * squares.sum()
+    assert not with_warnings(runs["inputs"], runs["outputs"], list(problem.laws))[1]
 
 
 def test_a_mild_tail_gets_no_warning_and_its_limits_hold():

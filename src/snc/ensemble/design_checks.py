@@ -31,7 +31,7 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
             findings.add("unseen_categories", name=name, labels=np.array(law.labels)[unseen])
         if labels_of(law) or unseen.any():
             return
-    distinct = len(np.unique(x))  # runs that come in families are fewer draws than they seem
+    distinct = len(np.unique(x))  # runs that come in clusters are fewer draws than they seem
     draws = distinct if distinct > 20 and not isinstance(law, Discrete) else len(x)
     covered = np.ptp(ndtr(law.to_score(np.array([x.min(), x.max()]))))
     if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / draws):
@@ -93,7 +93,7 @@ def check_independence(names: Sequence[str], design: Array, findings: Findings) 
 
 
 def dependent_pairs(design: Array) -> list[tuple[int, int, float]]:
-    # Inputs that stay the same within families of runs have only as many values to agree on by chance.
+    # Inputs that stay the same within clusters of runs have only as many values to agree on by chance.
     distinct = np.array([len(np.unique(x)) for x in design.T])
     draws = np.where(
         np.minimum.outer(distinct, distinct) > 20, np.maximum.outer(distinct, distinct), len(design)

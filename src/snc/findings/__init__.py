@@ -1,13 +1,16 @@
 """What snc assumed, left out or doubts: each a value with a code and its facts."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from snc.errors import DataWarning
 from snc.findings.sentences import WARNINGS, sentence
 
+T = TypeVar("T")
 STORED = "stored"  # the code of a finding of which an earlier release kept only the sentence
 
 
@@ -97,3 +100,10 @@ def summed_up(by_file: Sequence[Finding]) -> list[Finding]:
             facts[key] = sum(found.facts[key] for found in same)
         summary.append(finding(code, any(found.warns for found in same), **facts))
     return summary
+
+
+def warned(result: T, findings: Iterable[Finding]) -> T:
+    """The result, once the caller of a public function has had each warning."""
+    for message in dict.fromkeys(found.sentence for found in findings if found.warns and not found.told):
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return result

@@ -222,8 +222,8 @@ NOTES: dict[str, Sentence] = {
     ),
     "masked": "{count} points are missing in all or most runs, and get NaN.",
     # The model
-    "families": "The {runs} runs hold only {families} distinct settings: they come in families that share "
-    "most of their inputs. Each family was held out as a whole.",
+    "families": "The {runs} runs hold only {families} distinct settings: they come in clusters that share "
+    "most of their inputs. Each cluster was held out as a whole.",
     "timing": _timing,
     "screened": "The neural field was fitted without {names}. That does not show that they are idle: "
     "their upper limits allow for all that the model leaves unexplained.",

@@ -108,7 +108,7 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     )
     # A mixture's expansion is that of its clipped values, so its bounds stay.
     surrogate = given_way(surrogate, mixed.sparing if mixed else won.expansion, surrogate.laws, not mixed)
-    tails = tail_findings(surrogate, outputs.values_at(len(anchors.points)), cv.shares)
+    tails = tail_findings(surrogate, runs.design, outputs.values_at(len(anchors.points)), cv.shares)
     return replace(surrogate, record=surrogate.record.adding(tails))
 
 

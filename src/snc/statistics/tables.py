@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from snc.arrays import Array
 from snc.expansion.expansion import separate
 from snc.expansion.functions import is_learned
 from snc.expansion.network_basis import NetworkBasis
@@ -90,3 +91,12 @@ def ranking(statistics: xr.Dataset) -> pd.DataFrame:
     }
     table = pd.DataFrame(columns, pd.Index(statistics["input"].values, name="input"))
     return table.sort_values(kinds[-1], ascending=False, kind="stable")
+
+
+def labelled(surrogate: Surrogate, values: Array, **leading: Array) -> xr.DataArray:
+    """`values` (*leading, points), with the field's axes and coordinates."""
+    field = surrogate.field
+    like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
+    coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
+    values = values.reshape((*values.shape[:-1], *field.shape))
+    return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, dict(field.attrs))

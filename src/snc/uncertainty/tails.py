@@ -1,10 +1,13 @@
 """Whether the variance lies beyond the runs, where no held-out run can have checked the model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from snc.arrays import Array
 from snc.design.dependence import correlated
 from snc.design.sampling import from_scores, normal_points
+from snc.expansion.products import ProductBasis
 from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
 
@@ -13,10 +16,12 @@ OUTSTANDING = 12.0
 # Of the variance. A normal output keeps 5% beyond 128 runs, exp(a) a third, and exp(2a + b) nearly all.
 BEYOND = 0.25
 EXACT, SAMPLES, POINTS = 1e-10, 2**13, 64
+FORESEEN = 1e-4  # of a run's squared distance: the model without it came within a hundredth of the way
+SLIGHT = 1e-4  # of the variance: terms that hold no more change a share by 0.02 at most
 
 
-def tail_findings(fit: Surrogate, values: Array, shares: Array) -> list[Finding]:
-    """`values` (runs, anchors) are the runs', and `shares` the anchors' of the variance."""
+def tail_findings(fit: Surrogate, design: Array, values: Array, shares: Array) -> list[Finding]:
+    """The `design` and `values` (runs, anchors) are the runs', and `shares` the anchors' of the variance."""
     assert fit.held_out is not None
     points = fit.held_out.anchors.points
     weights = shares / fit.record.observed[points]
@@ -28,13 +33,30 @@ def tail_findings(fit: Surrogate, values: Array, shares: Array) -> list[Finding]
     if distances.max() < OUTSTANDING * distances.mean():
         return []
     some = np.argsort(-shares)[: 8 * POINTS : 1 + min(len(shares), 8 * POINTS) // (POINTS + 1)]
-    design = from_scores(fit.laws, correlated(normal_points(len(fit.laws), SAMPLES, 5), fit.correlation))
+    sample = from_scores(fit.laws, correlated(normal_points(len(fit.laws), SAMPLES, 5), fit.correlation))
     centre = values[:, some].mean(axis=0)
-    runs, sampled = (
-        (u - centre) ** 2 @ weights[some] for u in (values[:, some], fit.predict(design, points[some]))
+    predicted = _without_slight_terms(fit, points[some], weights[some]).predict(sample, points[some])
+    runs, sampled = ((u - centre) ** 2 @ weights[some] for u in (values[:, some], predicted))
+    share = sampled[sampled > runs.max()].sum() / max(sampled.sum(), 1e-300)
+    # A model that stays within the runs shows nothing beyond them. Unless it foresaw the farthest run from
+    # the others, that run then speaks for the tail.
+    missed = (
+        fit.held_out.errors[(fit.held_out.design == design[distances.argmax()]).all(axis=1)] ** 2 @ shares
     )
-    # A model that stays within the runs shows nothing beyond them. The farthest run then speaks for the tail.
-    share = max(sampled[sampled > runs.max()].sum() / max(sampled.sum(), 1e-300), runs.max() / runs.sum())
+    if not len(missed) or missed.max() > FORESEEN * distances.max():
+        share = max(share, runs.max() / runs.sum())
     if share < max(BEYOND, OUTSTANDING / len(runs)):
         return []
     return [finding("tail", share=share, one_sign=bool(values.min() > 0 or values.max() < 0))]
+
+
+def _without_slight_terms(fit: Surrogate, points: Array, weights: Array) -> Surrogate:
+    """Shrinkage keeps thousands of terms, and sampling them all would take a third as long as the fit."""
+    expansion = fit.expansion
+    if fit.predictor or fit.correlation is not None or not isinstance(expansion.basis, ProductBasis):
+        return fit
+    energy = (expansion.weights @ expansion.modes[:, points]) ** 2 @ weights
+    order = np.argsort(energy)
+    kept = order[np.cumsum(energy[order]) >= SLIGHT * energy.sum()]
+    basis = replace(expansion.basis, terms=expansion.basis.terms[kept])
+    return replace(fit, expansion=replace(expansion, basis=basis, weights=expansion.weights[kept]))
