@@ -146,6 +146,8 @@ def test_the_models_own_error_widens_the_posterior_once_for_all_variables():
     assert once.inputs["a"].std() == pytest.approx(0.1, rel=0.3)
     assert twice.inputs["a"].std() == pytest.approx(once.inputs["a"].std(), rel=0.15)
     assert "More runs would help" in said(once)
+    assert "same noise, 0.001, was taken for each of 'u', 'v'" in " ".join(twice.validation["notes"].values)
+    assert "same noise" not in str(once)
 
 
 def test_the_likelihood_is_the_mixture_of_normal_densities():

@@ -157,3 +157,10 @@ def test_a_format_3_posterior_opens():
         assert tree.attrs["snc_posterior_format"] == 3 and list(tree["posterior"]) == list("abcd")
         assert tree["posterior"]["a"].dims == ("chain", "draw")
         assert float(tree["posterior"]["c"].median()) == pytest.approx(0.364, abs=1e-3)
+
+
+def test_a_folder_is_refused_with_the_models_in_it(tmp_path):
+    (tmp_path / "level").mkdir()
+    (tmp_path / "level/model.nc").touch()
+    with pytest.raises(snc.InputError, match="Name one: .*level/model.nc"):
+        snc.load(tmp_path)

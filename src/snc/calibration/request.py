@@ -1,6 +1,7 @@
 """From what a user gives, by variable, to a finished calibration. The library and the command share it."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ def calibrated(
             raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
     else:
         noise = dict.fromkeys(observed, noise)
+    sizes = [noise[name] for name in observed]
+    if len(sizes) > 1 and all(isinstance(size, Real) and size == sizes[0] for size in sizes):
+        findings.add("one_noise", noise=float(sizes[0]), names=list(observed))
     if unobserved := [name for name in surrogates if name not in observed]:
         findings.add("unobserved", names=unobserved)
     with serial_blas():

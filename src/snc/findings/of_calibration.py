@@ -8,6 +8,8 @@ CALIBRATION_NOTES = {
     "noise of {noise:.2g}.",
     "fault_unseen": "In {name!r}, nothing can tell a discrepancy from noise, so none is allowed for. The "
     "noise should include how far you trust the simulator.",
+    "one_noise": "The same noise, {noise:g}, was taken for each of {names!r}, in its own unit. To give each "
+    "its own, use a dict, or with --noise sd the columns <variable>_sd.",
     "unobserved": "There are no observations of {names!r}.",
     "observed_as": "The column {column!r} was taken for {name!r}.",
 }
@@ -19,8 +21,9 @@ CALIBRATION_WARNINGS = {
     "themselves spread by {spread:.2g}. Check the units and the inputs' ranges.",
     "fault_ignored": "No setting fits the data in {name!r}: the residuals hold a smooth discrepancy, which "
     "was switched off. The intervals are too narrow, and may be in the wrong place.",
-    "model_limits": "The model's own error, and not the noise, limits what {name!r} can say: it makes the "
-    "posterior about {widening:.2g} times as wide. More runs would help, best near the posterior.",
+    "model_limits": "The model's own error, and not the noise, limits what {name!r} can say: where the "
+    "data say most, the posterior is about {widening:.2g} times as wide for it. A single input's interval "
+    "may be less so. More runs would help, if the noise is as small as it was taken to be.",
     "on_edge": "The posterior of {name!r} leans on the {side} edge of its range ({law}). The true value may "
     "lie beyond it: widen the range, and add runs there.",
     "unseen": "The data say next to nothing about {names!r:30}: the posterior is the prior.",

@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 
 from snc.arrays import Array
-from snc.errors import InputError
+from snc.errors import InputError, listing
 from snc.formats.atomic import PathLike, replacing
 from snc.model.schema import FORMAT, SCHEMAS
 from snc.model.surrogate import Surrogate
@@ -36,7 +36,10 @@ def write_tree(tree: Any, path: PathLike) -> None:
 def read_tree(path: PathLike) -> Any:
     path = Path(path).expanduser()
     if not path.is_file():
-        raise InputError(f"There is no model file at {path}.")
+        inside = sorted([*path.glob("model.nc"), *path.glob("*/model.nc")])
+        raise InputError(
+            f"There is no model file at {path}." + f" Name one: {listing(inside)}." * bool(inside)
+        )
     try:
         with netCDF4.Dataset(path) as file:
             if "snc_format" not in file.ncattrs():
