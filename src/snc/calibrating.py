@@ -10,7 +10,7 @@ from snc.findings import Findings
 from snc.formats.atomic import folder_aside, write_text
 from snc.formats.readers import file_of
 from snc.formats.results import refuse_overwriting, write_csv
-from snc.model.storage import read_surrogate
+from snc.model.storage import models_in, read_surrogate
 from snc.model.surrogate import Surrogate
 
 RESULTS = ("posterior.nc", "draws.csv", "report.html")
@@ -40,10 +40,7 @@ def calibrate(given: Namespace) -> None:
 
 def _models(path: Path) -> dict[str, Surrogate]:
     """From a model's file, or from the folder that `snc fit` or a study wrote."""
-    layouts = ("model.nc", "adaptive/model.nc", "*/adaptive/model.nc", "*/model.nc")
-    files = (
-        next(filter(None, (sorted(path.glob(layout)) for layout in layouts)), []) if path.is_dir() else [path]
-    )
+    files = models_in(path) if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no model.nc. Name a folder that `snc fit` wrote.")
     models = list(map(read_surrogate, files))

@@ -159,8 +159,9 @@ def test_a_format_3_posterior_opens():
         assert float(tree["posterior"]["c"].median()) == pytest.approx(0.364, abs=1e-3)
 
 
-def test_a_folder_is_refused_with_the_models_in_it(tmp_path):
-    (tmp_path / "level").mkdir()
-    (tmp_path / "level/model.nc").touch()
-    with pytest.raises(snc.InputError, match="Name one: .*level/model.nc"):
+@pytest.mark.parametrize("folder", ["level", "level/adaptive"])
+def test_a_folder_is_refused_with_the_models_in_it(tmp_path, folder):
+    (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / folder / "model.nc").touch()
+    with pytest.raises(snc.InputError, match=f"Name one: .*{folder}/model.nc"):
         snc.load(tmp_path)

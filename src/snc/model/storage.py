@@ -33,10 +33,16 @@ def write_tree(tree: Any, path: PathLike) -> None:
             file.createVariable(name, values.dtype, dims, fletcher32=True, fill_value=False)[...] = values
 
 
+def models_in(folder: Path) -> list[Path]:
+    """Where `snc fit` and a study put them, for one variable or for several."""
+    layouts = ("model.nc", "adaptive/model.nc", "*/adaptive/model.nc", "*/model.nc")
+    return next(filter(None, (sorted(folder.glob(layout)) for layout in layouts)), [])
+
+
 def read_tree(path: PathLike) -> Any:
     path = Path(path).expanduser()
     if not path.is_file():
-        inside = sorted([*path.glob("model.nc"), *path.glob("*/model.nc")])
+        inside = models_in(path)
         raise InputError(
             f"There is no model file at {path}." + f" Name one: {listing(inside)}." * bool(inside)
         )
