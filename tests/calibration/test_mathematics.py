@@ -148,6 +148,8 @@ def test_the_models_own_error_widens_the_posterior_once_for_all_variables():
     assert "More runs would help" in said(once)
     assert "same noise, 0.001, was taken for each of 'u', 'v'" in " ".join(twice.validation["notes"].values)
     assert "same noise" not in str(once)
+    each = snc.calibrate({"u": model, "v": model}, {"u": observed, "v": observed}, {"u": 0.1, "v": 0.1})
+    assert "same noise" not in str(each)
 
 
 def test_the_likelihood_is_the_mixture_of_normal_densities():

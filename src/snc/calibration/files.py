@@ -62,8 +62,8 @@ class Measured:
 
 def read_measurements(
     path: str, fields: Mapping[str, Field], noise: str | None, findings: Findings
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The observations and their noise, by variable. `noise` is a number, a column of the file, or a file."""
+) -> tuple[dict[str, Any], Any]:
+    """The observations by variable, and their noise. `noise` is a number, a column of the file, or a file."""
     columns = _columns(path, fields, findings)
 
     def noise_of(column: Any) -> Any:
@@ -78,7 +78,7 @@ def read_measurements(
     used = {column for layout in layouts.values() for column in (*layout.keys, *layout.values.values())}
     findings.skip("unused", [name for name in columns if name not in used | errors])
     if noise is None or is_number(noise):
-        return observed, dict.fromkeys(observed, noise and float(noise))
+        return observed, noise and float(noise)
     if all(noise_of(column) is not None for own in layouts.values() for column in own.values.values()):
         return observed, {name: layout.read(columns, noise_of) for name, layout in layouts.items()}
     if not file_of(noise)[0].exists():

@@ -38,10 +38,9 @@ def calibrated(
         for name in (name for name in observed if name not in noise):
             raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
     else:
+        if len(observed) > 1 and isinstance(noise, Real):
+            findings.add("one_noise", noise=float(noise), names=list(observed))
         noise = dict.fromkeys(observed, noise)
-    sizes = [noise[name] for name in observed]
-    if len(sizes) > 1 and all(isinstance(size, Real) and size == sizes[0] for size in sizes):
-        findings.add("one_noise", noise=float(sizes[0]), names=list(observed))
     if unobserved := [name for name in surrogates if name not in observed]:
         findings.add("unobserved", names=unobserved)
     with serial_blas():
