@@ -50,7 +50,11 @@ def _place(view: Overview, point: int) -> str:
     for axis, k in zip(field.axes, np.unravel_index(point, field.shape)):
         for name in axis.names:
             text = view.canvas.text(name, int(k))
-            words.append(text if axis.kind == "labels" else f"{short(name, 10)} = {text}")
+            attrs = getattr(field.coords.get(name), "attrs", {})
+            # The name of a ratio, such as a stretched time, may be that of what it was made from.
+            called = attrs.get("long_name", name) if attrs.get("units") == "1" else name
+            called = short(called, 10 if len(field.axes) > 1 or len(axis.names) > 1 else 22)
+            words.append(text if axis.kind == "labels" else f"{called} = {text}")
     lines = [", ".join(words[:2]), ", ".join(words[2:])]
     return "\n".join(short(line, 34) for line in (f"at {lines[0]}", lines[1]) if line) if words else ""
 

@@ -133,6 +133,8 @@ def more_runs_text(view: Overview) -> str:
     )
     if missed < 0.75 * half.unexplained:
         return f"{change}, so more runs should help further."
+    if 0.75 * missed > half.unexplained:
+        return f"{change}. Such a rise means that a few runs hold most of the error. More runs may help."
     return f"{change}, so more runs would help only slowly. Replicates would show any noise."
 
 
