@@ -60,7 +60,7 @@ for _ in $(seq 30); do sinfo --noheader 2>/dev/null | grep -q idle && break || s
 
 # The manual's commands, with the option that it gives for a SLURM without accounting.
 cd "$work"
-sed -n '/^```bash/,/^```/p' "$root/docs/cluster.md" | grep -v '```' |
+"$root/scripts/block.sh" docs/cluster.md 1 |
     sed '/--profile/s/$/ --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1/' >manual.sh
 PATH=$(dirname "$snc"):$PATH bash -e manual.sh >manual.log 2>&1 || { cat manual.log; exit 1; }
 test -s my-study/results/spring/adaptive/report.html

@@ -26,8 +26,7 @@ lacks() { env/bin/python -c "import importlib.util, sys; sys.exit(bool(importlib
 # Runs a page's nth `bash` block as it is written, in a copy of the repository.
 as_written() {
     [ -d copy ] || git clone --quiet "$root" copy
-    awk -v n="$2" '/^```/ { on = $0 == "```bash" && ++seen == n; next } on' "$root/$1" >block.sh
-    test -s block.sh
+    "$root/scripts/block.sh" "$@" >block.sh
     (source env/bin/activate && cd copy && PIP_QUIET=1 bash -e ../block.sh)
 }
 study() {
