@@ -31,11 +31,11 @@ from snc.estimators.compression import compress
 from snc.estimators.estimate import Estimate
 from snc.field.cells import point_weights
 from snc.formats.results import write_csv
-from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.problems.catalogue import MANY_INPUTS, SHAPES, build
 from snc.problems.problem import Problem
 from snc.reading.arrays import ensemble_of
-from snc.selection import adaptive, cross_validation, mixing, stacking
+from snc.selection import adaptive, classes, cross_validation, mixing, stacking
+from snc.selection.adaptive import anchors_of
 from snc.selection.candidate import Candidate
 from snc.selection.expansions import best_expansion
 from snc.selection.gates import CANDIDATES
@@ -108,7 +108,7 @@ def variants() -> Iterator[tuple[str, list[Candidate], list[tuple[Any, str, Any]
         (cross_validation, "RACE_MARGIN", np.inf),
         (mixing, "ALIKE", 1e9),
         (mixing, "WORTHWHILE", 1.0),
-        (mixing, "LEVELS", (0.0,)),
+        (classes, "LEVELS", (0.0,)),
         (stacking, "WORTHWHILE", 1.0),
         (stacking, "NEGLIGIBLE", 0.0),
         (Estimate, "swing", lambda *_: 0.0),
@@ -145,7 +145,7 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
     ensemble = ensemble_of(x, y, list(laws))
     runs = adaptive.runs_of(ensemble, compress(ensemble), name.split()[0] not in THIN_TAILED and "auto", 0)
     outputs = runs.outputs
-    anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
+    anchors = anchors_of(runs)
     compared, truth = (
         Remembering(runs, anchors, point_weights(ensemble.field)),
         truth.reshape(len(new), -1)[:, anchors.points],
@@ -158,7 +158,7 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
                 stack.enter_context(patch.object(*arguments))
             trials = compared.try_all(candidates)
             leader = best_expansion(runs, trials)
-            mixed = mixing.best_mixture(compared, leader, trials)
+            mixed = mixing.best_mixture(compared, leader, trials, None)
         key = tuple(leader.weights.items()), mixed and (tuple(mixed.fits), mixed.mixture.weights.tobytes())
         if key not in known:
             model = mixed.mixture if mixed else runs.predictor(leader.estimate)

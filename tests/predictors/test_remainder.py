@@ -36,7 +36,10 @@ def test_a_point_where_the_runs_all_but_agree_does_not_take_over_the_projection(
         return np.column_stack([x, np.maximum(x.sum(axis=1) - 1.5, 0)])[:, points]
 
     std, bases = np.array([3**-0.5, 3**-0.5, 1e-12]), (tame_basis(uniform(-1, 1), 8),) * 2
-    span, anchors = Span(np.zeros(3), std, np.eye(3), std), anchors_at(np.arange(3), np.eye(3), std**2, std)
+    span, anchors = (
+        Span(np.zeros(3), std, np.eye(3), std),
+        anchors_at(np.arange(3), np.eye(3), std**2, std, None),
+    )
     expansion, remainder = project(model, bases, None, np.arange(2), span, anchors, 1e-3, model)
     np.testing.assert_allclose(expansion.variance()[:2], 1 / 3, rtol=1e-6)
     assert expansion.variance()[2] + remainder.variance[2] == pytest.approx(1 / 768 - 1 / 192**2, rel=0.05)

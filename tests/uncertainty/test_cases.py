@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 import snc
-from snc.design.sampling import sobol_design
+from snc.design.sampling import sobol_design, sobol_points
 from snc.problems.catalogue import build
 
 NORMAL = dict.fromkeys("ab", stats.norm())
@@ -38,6 +38,27 @@ def test_a_far_run_that_the_others_foretell_is_no_heavy_tail():
     squares = ((runs["outputs"] - runs["outputs"].mean("run")) ** 2).sum("x")
     assert squares.max() > 0.4 * squares.sum()
     assert not with_warnings(runs["inputs"], runs["outputs"], list(problem.laws))[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_limits_hold_where_only_rare_runs_have_the_front(seed):
+    """At the first and the last times, a front is rarer than one run in fifty, and still has the variance."""
+    t, laws = np.linspace(0, 1, 201), dict.fromkeys("abcde", SYMMETRIC)
+
+    def front(x):
+        a, b, c, d, e = x.T[:, :, None]
+        return expit((t - 0.5 - 0.1 * (a + b + c + d) - 0.02 * np.sin(5 * a * b)) / 0.005) + 0.01 * e
+
+    x = snc.sample(laws, 64, seed=seed)
+    found = snc.fit(x, curves(front(x.to_numpy()), t), laws, networks=False).statistics()
+    one, other = np.hsplit(2 * sobol_points(10, 2**16, 1) - 1, 2)
+    y = front(one)
+    totals = [
+        np.mean((front(np.where(moved, other, one)) - y) ** 2, axis=0) / 2 for moved in np.eye(5, dtype=bool)
+    ]
+    truth, rare = totals / y.var(axis=0), (abs(t - 0.5) > 0.23) & (abs(t - 0.5) < 0.33)
+    inside = (found["total_order_lower"] <= truth) & (truth <= found["total_order_upper"])
+    assert inside[:, rare].mean() > 0.9
 
 
 def test_a_mild_tail_gets_no_warning_and_its_limits_hold():

@@ -10,6 +10,8 @@ from snc.arrays import Array
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.outputs import Tiles
 from snc.ensemble.sketch import divided
+from snc.field.cells import point_weights
+from snc.field.geometry import Field
 from snc.predictors.bounded import Link
 
 T = TypeVar("T")
@@ -25,7 +27,8 @@ class Reader:
         self.highest = np.full(len(self.mean) if link else 0, np.nan)
         fixed = self.mean[~self.varies & np.isfinite(self.mean)]
         self.extremes = [float(fixed.min()), float(fixed.max())] if fixed.size else []
-        self.points = sampled_points(ensemble.std)[: max(64, MAX_SAMPLED_VALUES // len(ensemble.design))]
+        most = max(64, MAX_SAMPLED_VALUES // len(ensemble.design))
+        self.points = sampled_points(ensemble.std, ensemble.field)[:most]
         self.values, self.seen = np.empty((len(ensemble.design), len(self.points))), False
         self.ascending = np.sort(self.points)  # the order of the `values`
 
@@ -68,9 +71,17 @@ class Reader:
         self.values[:, inside] = values.take(self.ascending[inside] - block.start, axis=1)
 
 
-def sampled_points(std: Array) -> Array:
-    """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part."""
+def sampled_points(std: Array, field: Field) -> Array:
+    """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part.
+
+    A point counts once for each average cell that it covers, and at least once. Otherwise a solver's short
+    steps at a front would draw the whole sample, and leave none for the long stretches around it.
+    """
     varying = np.flatnonzero(std)
-    weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / max(len(varying), 1))
+    if not varying.size:
+        return varying
+    cells = point_weights(field)[varying]
+    weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / len(varying))
+    weights *= np.maximum(1, np.floor(cells / max(cells.mean(), 1e-300)))
     order = np.argsort(np.random.default_rng(0).exponential(size=len(varying)) / weights)
     return varying[order[:MAX_SAMPLED_POINTS]]

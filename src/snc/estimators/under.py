@@ -128,7 +128,8 @@ def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int
     if surrogate.remainder:
         anchors, order = surrogate.remainder.anchors, surrogate.remainder.order
     else:
-        anchors = anchors_at(sampled_points(span.std)[:MAX_ANCHORS], span.modes, span.sizes**2, span.std)
+        points = sampled_points(span.std, surrogate.field)[:MAX_ANCHORS]
+        anchors = anchors_at(points, span.modes, span.sizes**2, span.std, surrogate.field)
         order = np.arange(len(laws))
     share = float(record.error.sum() / record.observed.sum())
     expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share)

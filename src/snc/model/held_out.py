@@ -26,7 +26,8 @@ class HeldOut:
     """The `errors` (runs, anchors), in the output's standard deviations, at the inputs `design`.
 
     Runs of one of the `clusters` are kin, and do not err independently. The model itself, fitted to all the
-    runs, is expected to err by the share `final` of these.
+    runs, is expected to err by the share `final` of these. `farthest` (anchors,) is the share of the runs'
+    variance that the farthest of them holds. A file may lack it.
     """
 
     anchors: Anchors
@@ -35,3 +36,4 @@ class HeldOut:
     clusters: Array
     final: float = 1.0
     noise: Noise | None = None
+    farthest: Array | None = None

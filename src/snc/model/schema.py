@@ -100,7 +100,7 @@ FORMAT_3 = FORMAT_2 | {
     "Aligned": _entry(Aligned, "timing shape power places channels"),
     "MovingParts": _entry(MovingParts, "basis weights splines places offset scale"),
     "Remainder": _entry(Remainder, *FORMAT_2["Remainder"].keys, "effort"),
-    "HeldOut": _entry(HeldOut, "anchors design errors families:clusters final noise"),
+    "HeldOut": _entry(HeldOut, "anchors design errors families:clusters final noise farthest"),
     "Noise": _entry(Noise, "variance error error_of_rest"),
     "Surrogate": _entry(Surrogate, *FORMAT_2["Surrogate"].keys, "held_out stated"),
     "Finding": _entry(Finding, "code facts sentence warns told"),

@@ -21,7 +21,7 @@ from snc.expansion.functions import candidate_bases, unplaced
 from snc.field.cells import point_weights
 from snc.findings import finding
 from snc.model.surrogate import Stated, Surrogate, Uncertainty
-from snc.predictors.anchors import MAX_ANCHORS, anchors_at
+from snc.predictors.anchors import MAX_ANCHORS, Anchors, anchors_at
 from snc.predictors.bounded import Clipped, Link
 from snc.predictors.interface import Predictor
 from snc.predictors.remainder import Remainder
@@ -29,7 +29,7 @@ from snc.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.selection.cross_validation import CrossValidation
 from snc.selection.diagnostics import examples, held_out, smaller_fits
 from snc.selection.expansions import BestExpansion, best_expansion
-from snc.selection.folds import canonical_order
+from snc.selection.folds import canonical_order, input_order
 from snc.selection.gates import CANDIDATES
 from snc.selection.mixing import Mixed, best_mixture
 from snc.uncertainty.bounds import given_way, with_stated
@@ -60,12 +60,12 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         surrogate = assemble(ensemble, expansion, outputs.remainder, len(runs.design), settings)
         return replace(surrogate, uncertainty=Uncertainty(none, none, none, None, 0.0, 0.0))
 
-    anchors = anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, runs.scores.var(axis=0), outputs.std)
+    anchors = anchors_of(runs)
     cells = point_weights(ensemble.field)
     cv = CrossValidation(runs, anchors, cells)
     trials = cv.try_all(CANDIDATES)
     leader = best_expansion(runs, trials)
-    mixed = best_mixture(cv, leader, trials)
+    mixed = best_mixture(cv, leader, trials, ensemble.correlation)
 
     errors = mixed.errors if mixed else cv.errors_of(leader.residuals)
     bounds = credible_bounds(cv, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
@@ -112,6 +112,11 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     return replace(surrogate, record=surrogate.record.adding(tails))
 
 
+def anchors_of(runs: TrainingSet) -> Anchors:
+    outputs, energy = runs.outputs, runs.scores.var(axis=0)
+    return anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, energy, outputs.std, runs.geometry)
+
+
 def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> TrainingSet:
     order = canonical_order(ensemble.design, compressed.scores)
     design, outputs = ensemble.design[order], compressed.take(order)
@@ -156,8 +161,7 @@ def _from_mixture(
     runs, anchors, bases = cv.runs, cv.anchors, leader.estimate.bases
     outputs = runs.outputs
     predictor, sparing = Clipped(mixed.mixture, bounds), Clipped(mixed.sparing, bounds)
-    # An order of the inputs that does not depend on how they were listed or scaled.
-    order = np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))
+    order = input_order(runs, bases)
     span = Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0))
     share = cv.overall(mixed.errors)
     expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share, sparing)

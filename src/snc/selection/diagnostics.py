@@ -36,9 +36,10 @@ def held_out(cv: CrossValidation, errors: Array, final: float) -> HeldOut:
     values = runs.outputs.values_at(len(cv.std)) / cv.std
     noise = replicated(settings_of(runs.design), values, rows, errors, cv.shares)
     clusters = clusters_of(runs.design, runs.laws)[rows[some]]
-    return HeldOut(
-        cv.anchors, runs.design[rows[some]], errors[some].astype(np.float32), clusters, final, noise
-    )
+    squares = (values - values.mean(axis=0)) ** 2
+    farthest = squares.max(axis=0) / np.maximum(squares.sum(axis=0), 1e-300)
+    design, errors = runs.design[rows[some]], errors[some].astype(np.float32)
+    return HeldOut(cv.anchors, design, errors, clusters, final, noise, farthest)
 
 
 def smaller_fits(

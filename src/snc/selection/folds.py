@@ -7,6 +7,8 @@ import numpy as np
 from snc.arrays import Array
 from snc.design.laws import Law
 from snc.ensemble.replicates import clusters_of
+from snc.estimators.interface import TrainingSet
+from snc.expansion.functions import Bases
 
 Splits = list[tuple[Array, Array]]
 ENOUGH = 200  # held-out runs
@@ -37,3 +39,8 @@ def folds(design: Array, laws: Sequence[Law]) -> Splits:
     used = min(count, runs, max(1, round(ENOUGH * count / runs)))
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(used)]
     return [(training, held_out) for training, held_out in splits if len(held_out)]
+
+
+def input_order(runs: TrainingSet, bases: Bases) -> Array:
+    """An order of the inputs that does not depend on how they were listed or scaled."""
+    return np.argsort(np.argsort([runs.rows @ basis(x)[1] for basis, x in zip(bases, runs.design.T)]))

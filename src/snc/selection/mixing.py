@@ -1,8 +1,4 @@
-"""Whether a weighted mean of the best expansion and the other models beats that expansion alone.
-
-Points are classed by their standard deviation, and each class has weights of its own. A model that is best
-where the output is large may be useless where it is faint, and an index is a ratio at every point.
-"""
+"""Whether a weighted mean of the best expansion and the other models beats that expansion alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +10,13 @@ import numpy as np
 
 from snc.arrays import Array
 from snc.predictors.mixture import Mixture
+from snc.selection.classes import LEVELS, point_classes
 from snc.selection.cross_validation import CrossValidation, Trial
 from snc.selection.expansions import BestExpansion
+from snc.selection.folds import input_order
 from snc.selection.stacking import stack, steady_weights
 from snc.uncertainty.bounds import with_stated
 
-LEVELS = (0.2, 0.02, 0.002)  # between the classes, in the field's root-mean-square standard deviation
 # A mean of two sharp fronts is a blurred one, which lacks variance. So a model of moving features must be
 # this near the best of them. On a dam break, a worse one predicted no better, and spoilt the indices.
 ALIKE = 1.15
@@ -45,12 +42,14 @@ class Mixed:
     final: float
 
 
-def best_mixture(cv: CrossValidation, leader: BestExpansion, trials: Sequence[Trial]) -> Mixed | None:
+def best_mixture(
+    cv: CrossValidation, leader: BestExpansion, trials: Sequence[Trial], correlation: Array | None
+) -> Mixed | None:
     runs, others = cv.runs, _worth_mixing(cv, trials)
     if not others:
         return None
-    std, settled = runs.outputs.std, leader.settled
-    classes = np.digitize(std / np.sqrt(np.mean(std[std > 0] ** 2)), LEVELS, right=True).astype(np.uint8)
+    classes = point_classes(cv, trials, input_order(runs, leader.estimate.bases), correlation)
+    settled = leader.settled
     members = [cv.errors_of(leader.residuals), *(trial.errors for trial in others)]
     weights, errors = np.zeros((len(members), len(LEVELS) + 1)), members[0].copy()
     weights[0] = 1

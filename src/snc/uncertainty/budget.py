@@ -14,13 +14,14 @@ class Share(NamedTuple):
     """The error, the one that the limits `reach` by, and the `noise` in it, as shares of the variance.
 
     `concentration` is the squared coefficient of variation of the held-out runs' squared errors: 2 if they
-    are normal, and more if a few runs hold most.
+    are normal, and more if a few runs hold most. `unchecked` is the error of variance that no run has shown.
     """
 
     u: Array
     reach: Array
     concentration: Array
     noise: Array
+    unchecked: Array
 
 
 class Budget(NamedTuple):

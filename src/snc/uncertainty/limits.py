@@ -4,12 +4,12 @@ A is the variance that counts towards the index, B the rest of the model's, and 
 An error e changes A by 2 ⟨A's part of the model, e⟩, which is as likely up as down, and by e's own part in A,
 which lies between none and all of U:
 
-    reach = t √(fit + (S u scatter)² + tails + sampling)        the delta method (Oehlert, 1992)
+    reach = t √(fit + (S u scatter)² + tails + 4 S (1 − S) unchecked + sampling)
     lower = S − reach − u optimism,      upper = S + reach + u missed
 
-`scatter` is the relative standard error of the held-out U. It gives Student's t its degrees of freedom
-(Satterthwaite, 1946), which are few where a few runs hold most of the error. All of U but the noise may be
-missed from a total index.
+That is the delta method (Oehlert, 1992). `scatter` is the relative standard error of the held-out U. It gives
+Student's t its degrees of freedom (Satterthwaite, 1946), which are few where a few runs hold most of the
+error. All of U but the noise may be missed from a total index.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ from snc.arrays import Array
 from snc.model.surrogate import Surrogate
 from snc.uncertainty import released
 from snc.uncertainty.budget import Budget, Share
+from snc.uncertainty.unchecked import unchecked_share
 
 UNDETECTED = 6.0  # the size of a term that the runs cannot tell from nothing, in unexplained variance per run
 # A tail that the fit lacks is mostly interaction: it lowers totals, and raises first-order indices. The
@@ -33,6 +34,7 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     assert uncertainty is not None
     error = np.minimum(error * uncertainty.misplacement, variance)
     noise = 0 * error if surrogate.noise is None else surrogate.noise
+    unchecked = unchecked_share(surrogate, variance - error, cells)
     if cells is not None:
         error, variance, noise = (np.asarray(cells @ part) for part in (error, variance, noise))
     scale = np.where(variance > 0, variance, np.nan)
@@ -40,7 +42,8 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     # Noise belongs to no input, as far as it is sure to be noise.
     noise = np.maximum(noise / scale - 2 * held.noise.error_of_rest, 0) if held and held.noise else 0 * u
     if held is None or cells is not None:
-        return Share(u, u, 0 * u + uncertainty.error_scatter**2 * surrogate.record.held_out_runs, noise)
+        concentration = 0 * u + uncertainty.error_scatter**2 * surrogate.record.held_out_runs
+        return Share(u, u, concentration, noise, unchecked)
     # One more held-out run might have erred here as badly as the field does on average. That is no reason to
     # doubt a typical point much more, though.
     squares, observed = held.errors.astype(float) ** 2, surrogate.record.observed
@@ -50,7 +53,7 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     concentration = (squares.var(axis=0) / np.maximum(squares.mean(axis=0) ** 2, 1e-300))[
         held.anchors.nearest
     ]
-    return Share(u, u + unseen, surrogate.carried(concentration[None])[0], noise)
+    return Share(u, u + unseen, surrogate.carried(concentration[None])[0], noise, unchecked)
 
 
 def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> tuple[Array, Array]:
@@ -66,6 +69,7 @@ def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> 
     unbounded = not all(np.isfinite(law.support).all() for law in surrogate.laws)
     tails = unbounded * np.maximum(share.concentration - 2, 0) * share.reach * np.maximum(spread, 0) / runs
     variance = budget.fit * share.reach + (index * u * scatter) ** 2 + tails + budget.sampling
+    variance = variance + 4 * np.maximum(spread, 0) * share.unchecked
     reach = t * np.sqrt(np.maximum(variance, 0)) + uncertainty.jump_error * spread + ROUND_OFF
     centre = index + LEAN * t * np.sqrt(tails) * {"first": -1, "total": 1, "dependent": 0}[budget.kind]
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
