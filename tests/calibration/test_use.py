@@ -109,7 +109,7 @@ def test_measured_files(model, here, text, noise, deviations):
     Path("table.csv").write_text("time,sd\n0.3,0.2\n0.1,0.1\n0.5,9\n")
     field = model._surrogate.field
     observed, noises = read_measurements("data.csv", {"level": field}, noise, Findings())
-    found = measured(field, observed["level"], noises["level"])
+    found = measured(field, observed["level"], noises if noise == "0.5" else noises["level"])
     np.testing.assert_allclose([found.places["time"], found.values], [[0.1, 0.3], [1, 3]])
     np.testing.assert_allclose(found.noise, deviations)
 
