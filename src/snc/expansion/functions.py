@@ -28,6 +28,9 @@ class Contrasts:
     def __call__(self, x: Array) -> Array:
         return self.table[:, x.astype(int)]
 
+    def up_to(self, size: int) -> "Contrasts":
+        return replace(self, table=self.table[: size + 1])
+
 
 @dataclass(frozen=True)
 class Functions:
@@ -54,6 +57,10 @@ class Functions:
 
     def __call__(self, x: Array) -> Array:
         return self.features(x) if self.mix is None else self.mix @ self.features(x)
+
+    def up_to(self, size: int) -> "Functions":
+        """A basis with the same first `size` functions, which may be cheaper. A `mix` needs all features."""
+        return replace(self, alpha=self.alpha[:size], beta=self.beta[:size]) if self.mix is None else self
 
     def standardised(self, x: Array) -> Array:
         """The variable with mean 0 and variance 1: the first polynomial, and what the units see."""

@@ -26,7 +26,8 @@ class ProductBasis:
 
     def __call__(self, design: Array) -> Array:
         """(functions, runs)"""
-        return tabulate(self.inputs, design).products(self.terms)
+        used = [basis.up_to(size) for basis, size in zip(self.inputs, self.terms.max(0, initial=1).tolist())]
+        return tabulate(used, design).products(self.terms)
 
 
 @dataclass(frozen=True)
