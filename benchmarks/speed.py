@@ -1,8 +1,9 @@
 """The paper's examples at 1/16 of its runs, without networks, timed in turn with another version of snc.
 
-Usage: python benchmarks/speed.py CHECKOUT [--rounds 3]   (after `./run setup` in that checkout)
+Usage: python benchmarks/speed.py CHECKOUT [--rounds 4]   (after `./run setup` in that checkout)
 
 Each version has a process of its own, and they alternate from fit to fit, so both meet the same machine.
+They also take turns to go first.
 """
 
 import argparse
@@ -31,7 +32,7 @@ for line in sys.stdin:
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("checkout", type=Path)
-parser.add_argument("--rounds", type=int, default=3)
+parser.add_argument("--rounds", type=int, default=4)
 given, rows = parser.parse_args(), []
 elsewhere = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 versions = {"this": (sys.executable, None), "other": (given.checkout / ".venv/bin/python", elsewhere)}
@@ -44,9 +45,9 @@ with TemporaryDirectory() as folder, ExitStack() as stack:
     for problem, runs in PAPER_RUNS.items():
         for seed in range(5):
             write_netcdf(case(problem).runs(runs // 16, seed), path := Path(folder, "runs.nc"))
-            for _ in range(given.rounds):
+            for turn in range(given.rounds):
                 rows.append({"problem": problem})
-                for name, worker in workers.items():
+                for name, worker in list(workers.items())[:: (-1) ** (seed + turn)]:
                     print(path, file=worker.stdin, flush=True)
                     rows[-1][name] = float(worker.stdout.readline())
 table = medians(rows, "problem").set_index("problem")
