@@ -8,7 +8,8 @@ from scipy.optimize import minimize
 
 import snc
 from snc.design.laws import uniform
-from snc.selection import adaptive
+from snc.estimators.interface import Estimator
+from snc.selection import adaptive, cross_validation
 from snc.selection.candidate import Candidate
 from snc.selection.folds import cores, folds
 from snc.selection.stacking import sparse_weights, stack, steady_weights
@@ -44,6 +45,20 @@ def test_a_worse_estimator_loses(cubic, x, monkeypatch):
     plain = snc.fit(x, y, laws_for(x)).statistics()
     monkeypatch.setattr(adaptive, "CANDIDATES", [Candidate(cubic), *adaptive.CANDIDATES])
     assert snc.fit(x, y, laws_for(x)).statistics().identical(plain)
+
+
+def test_a_run_beside_a_learned_jump_has_the_error_of_the_mixture(x, monkeypatch):
+    """It does not help to choose the weights, but the losing expansion's error there must not be reported."""
+
+    def front(design, points=None):
+        return np.tanh(20 * (design[:, :1] + design[:, 1:2]))
+
+    exact = Candidate(Estimator("exact", lambda runs, earlier: front))
+    monkeypatch.setattr(adaptive, "CANDIDATES", [adaptive.CANDIDATES[0], exact])
+    monkeypatch.setattr(cross_validation, "unplaced", lambda bases, known, asked: (asked[:, 2] > 0.5, 0.0))
+    found = snc.fit(x, front(x.to_numpy())[:, 0], laws_for(x)).validation
+    assert found["estimator_weight"].sel(estimator="exact") == pytest.approx(1)
+    assert 1 - found["overall_q2"] < 1e-12
 
 
 def test_stacking_finds_the_best_weights_on_the_simplex():

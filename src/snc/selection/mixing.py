@@ -51,16 +51,18 @@ def best_mixture(
     classes = point_classes(cv, trials, input_order(runs, leader.estimate.bases), correlation)
     settled = leader.settled
     members = [cv.errors_of(leader.residuals), *(trial.errors for trial in others)]
-    weights, errors = np.zeros((len(members), len(LEVELS) + 1)), members[0].copy()
+    weights, errors = np.zeros((len(members), len(LEVELS) + 1)), np.empty_like(members[0])
     weights[0] = 1
     choose = partial(steady_weights, penalties=np.array([1, *(t.candidate.penalty for t in others)]))
     at_anchors = classes[cv.anchors.points]
     for k in np.unique(at_anchors):
         # The strongest class counts as the aggregated indices do, and in the others every point alike.
-        own = np.ix_(settled, at_anchors == k)
-        scale = (1 / cv.std if k else np.ones(len(at_anchors)))[at_anchors == k]
+        points = at_anchors == k
+        own, rest = np.ix_(settled, points), np.ix_(~settled, points)
+        scale = 1 / cv.std[points] if k else 1.0
         weights[:, k], mixed = stack([member[own] * scale for member in members], choose)
         errors[own] = mixed / scale
+        errors[rest] = np.tensordot(weights[:, k], [member[rest] for member in members], 1)
     errors = cv.values - np.clip(cv.values - errors, *with_stated(runs.outputs.bounds, runs.outputs.stated))
 
     new, old = (cv.unexplained(e[settled]) for e in (errors, members[0]))

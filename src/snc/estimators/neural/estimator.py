@@ -22,6 +22,7 @@ from snc.progress import progress
 from snc.threads import THREADS
 
 STEPS, LOW_FIDELITY_STEPS = 3000, 500  # the second is enough to tell whether it will lead
+GROWING = (128, 256)  # the runs between which the steps grow; the second is a cap for time
 POLISH = 0.25  # of the steps
 RATE, POLISH_RATE = 1.5e-2, 4e-3
 FREQUENCIES = np.geomspace(1, 25, 16)  # from a third of a wave over the domain to eight waves
@@ -45,7 +46,7 @@ def _fit_folds(folds: Sequence[TrainingSet], brief: bool = False) -> list[Neural
         folds[k % groups].take(np.flatnonzero(np.isin(folds[k % groups].rows, shared[k % groups])))
         for k in range(count)
     ]
-    trained = _from_scratch(own, LOW_FIDELITY_STEPS if brief else _steps(count))
+    trained = _from_scratch(own, LOW_FIDELITY_STEPS if brief else _steps(own))
     by_group = [trained.some(np.arange(k, count, groups)) for k in range(groups)]
     return [by_group[k % groups] for k in range(len(folds))]
 
@@ -55,8 +56,9 @@ def _fit(runs: TrainingSet, earlier: Sequence[NeuralField]) -> NeuralField:
     layers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     count = len(layers["output"])
     start = replace(earlier[0] if earlier else _untrained(runs, count), layers=layers)
-    polished = _trained(start, [runs] * count, int(POLISH * _steps(count)), fresh=False)
-    errors = _training_errors(polished, [runs] * count)
+    own = [runs] * count
+    polished = _trained(start, own, int(POLISH * _steps(own)), fresh=False)
+    errors = _training_errors(polished, own)
     return polished.some(np.flatnonzero(errors <= 4 * errors.min()))
 
 
@@ -87,9 +89,11 @@ def _training_errors(field: NeuralField, own: Sequence[TrainingSet]) -> Array:
     return np.nan_to_num([np.mean(error**2) for error in errors], nan=np.inf)
 
 
-def _steps(networks: int) -> int:
-    """About the same time for any number of networks."""
-    return int(STEPS * 8 / (4 + networks))
+def _steps(own: Sequence[TrainingSet]) -> int:
+    """About the same time for any number of networks. With many runs it is the training that limits the
+    accuracy, so the steps grow as their square root."""
+    growth = np.sqrt(np.clip(len(own[0].design), *GROWING) / GROWING[0])
+    return int(STEPS * growth * 8 / (4 + len(own)))
 
 
 def _untrained(runs: TrainingSet, count: int) -> NeuralField:
