@@ -29,3 +29,8 @@ def test_short_steps_do_not_draw_the_whole_sample():
     """Nine points in ten lie in a hundredth of the span. The rest should get about half the sample."""
     t = np.concatenate([np.linspace(0, 0.01, 9000, endpoint=False), np.linspace(0.01, 1, 1000)])
     assert 0.4 < np.mean(t[sampled_points(np.ones(len(t)), line(t))[:256]] >= 0.01) < 0.6
+
+
+def test_no_strong_point_is_left_out_of_a_sample_of_half():
+    std = np.random.default_rng(0).permutation(np.repeat([1.0, 0.1], [300, 700]))
+    assert np.sum(std[sampled_points(std, line(np.arange(1000.0)))[:500]] == 1) == 300

@@ -72,7 +72,8 @@ class Reader:
 
 
 def sampled_points(std: Array, field: Field) -> Array:
-    """Weighted sampling without replacement (Efraimidis and Spirakis, 2006); so is any first part.
+    """Priority sampling (Duffield, Lund and Thorup, 2007); so is any first part. A strong point is sure to
+    be taken, which matters because the others only follow those that are.
 
     A point counts once for each average cell that it covers, and at least once. Otherwise a solver's short
     steps at a front would draw the whole sample, and leave none for the long stretches around it.
@@ -83,5 +84,5 @@ def sampled_points(std: Array, field: Field) -> Array:
     cells = point_weights(field)[varying]
     weights = std[varying] + 0.3 * np.sqrt(np.sum(std**2) / len(varying))
     weights *= np.maximum(1, np.floor(cells / max(cells.mean(), 1e-300)))
-    order = np.argsort(np.random.default_rng(0).exponential(size=len(varying)) / weights)
+    order = np.argsort(np.random.default_rng(0).random(len(varying)) / weights)
     return varying[order[:MAX_SAMPLED_POINTS]]
