@@ -159,3 +159,12 @@ def test_bad_arguments_are_refused_and_nothing_is_overwritten(tmp_path, command)
         assert status == 2
         assert message in printed
     assert (tmp_path / "study.yaml").read_text() == "seed: 1\n"
+
+
+@pytest.mark.parametrize(("cores", "threads"), [(2, 1), (3, 2)])
+def test_a_fit_takes_a_second_core_only_if_no_study_wants_it(tmp_path, cores, threads):
+    studies = {name: {"problem": name, "runs": 32} for name in ("ode", "beam")}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump({"studies": studies}))
+    target = "results/ode/adaptive/model.nc"
+    printed = snc_run(tmp_path, "study.yaml", target, "--dry-run", "--cores", str(cores))
+    assert "fit_adaptive" in printed and ("threads: 2" in printed) == (threads == 2)

@@ -31,6 +31,8 @@ def training_minutes(wildcards):
     return 20 if STUDIES[study_of(wildcards)].paper.recipe == "fast" else 12 * 60
 
 
+# A fit keeps its second core busy only part of the time, so that core does more for another study.
+FIT_THREADS = 1 if len(STUDIES) >= (workflow.resource_settings.cores or float("inf")) else THREADS
 RUNS = {"ensemble": ensemble_settings, "reads": data_files}
 ADAPTIVE = {"study": setting("networks", "bounds"), "seed": SETTINGS.seed}
 TRAINING = {"recipe": recipe_settings, "seed": SETTINGS.seed}
@@ -169,7 +171,7 @@ rule fit_adaptive:
         receipt=FITTING.receipt,
     log:
         f"{LOGS}/fit_adaptive/{{study}}.log",
-    threads: THREADS
+    threads: FIT_THREADS
     resources:
         mem_mb=3000,
         runtime=30,
@@ -194,7 +196,7 @@ checkpoint fit_stage:
     wildcard_constraints:
         study=one_of(SIMULATORS),
         size=r"\d+",
-    threads: THREADS
+    threads: FIT_THREADS
     resources:
         mem_mb=4000,
         runtime=120,
