@@ -12,6 +12,7 @@ import snc
 from snc.calibration.files import read_measurements
 from snc.calibration.noise import measured, whitening
 from snc.findings import Findings
+from snc.report.calibration import data_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 TIMES = np.linspace(0.02, 0.98, 9)
@@ -124,6 +125,16 @@ def test_probes_in_columns_or_in_rows(here):
         np.testing.assert_allclose(
             [*found.places.values(), found.values], [[0.1, 0.1, 0.3], [0, 1, 1], [2, 1, 3]]
         )
+    Path("wide.csv").write_text("when,down,up\n0.1,1,2\n0.3,3,\n")
+    with pytest.raises(snc.InputError, match="needs a column called 'time'.*when, down, up"):
+        read_measurements("wide.csv", {"level": field}, None, Findings())
+
+
+def test_the_figure_names_each_probe():
+    model = fitted(lambda x: np.stack([handover(x), -handover(x)], 1), {"probe": ["up", "down"], "time": T})
+    observed = xr.DataArray([TRUE, -TRUE], {"probe": ["up", "down"], "time": TIMES})
+    ax = data_figure(snc.calibrate(model, observed, 0.05)._result, "level").axes[1]
+    assert [(t.get_position()[0], t.get_text()) for t in ax.get_xticklabels()] == [(4, "up"), (13, "down")]
 
 
 def test_the_command_on_a_curve_and_its_feature(here, command, no_figures):

@@ -125,6 +125,12 @@ def _layouts(
         if (column := same_name(name, rest)) is not None:
             found[name] = Measured(field, keys, {"": column})
         elif wide:
+            others = [a.names[0] for a in field.axes if a.dim != labels[0] and len(a.positions) > 1]
+            if others and not keys:
+                raise InputError(
+                    f"{Path(path).name} needs a column called {others[0]!r}, as the model's coordinate is. "
+                    f"Its columns are {listing(columns)}."
+                )
             found[name] = Measured(field, keys, wide, labels[0])
         elif len(fields) == len(likely) == 1 and _may_stand_for(likely[0], name):
             findings.add("observed_as", column=str(likely[0]), name=name)

@@ -27,7 +27,7 @@ from snc.report.style import (
     with_units,
 )
 
-MOST_INPUTS, MOST_PAIRS = 16, 8
+MOST_INPUTS, MOST_PAIRS, MOST_NAMES = 16, 8, 30
 TRADE_OFF = 0.3  # the rank correlation from which a pair is shown
 BLUE, ORANGE = PALETTE[:2]
 
@@ -142,7 +142,7 @@ def data_figure(result: Result, name: str) -> Figure:
     line = {} if joined else {"linestyle": "none", "marker": "_"}
     shade(top, before, OTHERS, "prior, 90%")
     shade(top, band, BLUE, "posterior with noise, 90%")
-    top.plot(x, median[order], color=BLUE, label="simulator at the posterior", **line)
+    top.plot(x, median[order], color=BLUE, label="model at the posterior", **line)
     top.plot(x, observations.values[order], label="observed", **dots)
     shade(bottom, 1.645 * np.array([-scatter, scatter]), BLUE, "")
     if variable.discrepancy:
@@ -165,6 +165,7 @@ def _across(local: Local, ax: Axes) -> tuple[Array, Array, bool]:
         order, is_duration = np.argsort(x), x.dtype.kind == "m"
         ax.set_xlabel(f"{name} [h]" if is_duration else Canvas(field).label(name))
         return (as_numbers(x) / SECONDS["h"] if is_duration else x)[order], order, True
+    varied.sort(key=lambda axis: axis.kind == "labels")
     names = [name for axis in varied for name in axis.names]
     order = np.lexsort([np.arange(count), *(places[name] for name in names)])
     ax.set(
@@ -172,10 +173,18 @@ def _across(local: Local, ax: Axes) -> tuple[Array, Array, bool]:
         xlim=(-1, count),
     )
     ax.locator_params(axis="x", integer=True)
-    if len(varied) == 1 and varied[0].kind == "labels" and count <= 30:
-        ax.set_xticks(
-            range(count),
-            [short(w, 14) for w in field.values(names[0])[places[names[0]][order]]],
-            rotation=90 * (count > 8),
-        )
+    if varied and varied[-1].kind == "labels":
+        _name_groups(ax, field.values(names[-1])[places[names[-1]][order]])
     return np.arange(count), order, False
+
+
+def _name_groups(ax: Axes, labels: Array) -> None:
+    """Each stretch of equal labels, such as one probe's, gets its name, and a line to the next."""
+    edges = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True])
+    if len(edges) - 1 > MOST_NAMES:
+        return
+    words = [short(word, 14) for word in labels[edges[:-1]]]
+    ax.set_xticks((edges[:-1] + edges[1:] - 1) / 2, words, rotation=90 * (len(words) > 8))
+    for own in ax.figure.axes if len(words) < len(labels) else ():
+        for edge in edges[1:-1]:
+            own.axvline(edge - 0.5, color=OTHERS, linewidth=0.6)
