@@ -23,7 +23,8 @@ CALIBRATION_WARNINGS = {
     "was switched off. The intervals are too narrow, and may be in the wrong place.",
     "model_limits": "The model's own error, and not the noise, limits what {name!r} can say: where the "
     "data say most, the posterior is about {widening:.2g} times as wide for it. A single input's interval "
-    "may be less so. More runs would help, if the noise is as small as it was taken to be.",
+    "may be less so. If the output jumps or switches, the posterior may still be too narrow, above all in "
+    "how inputs trade off. More runs would help, if the noise is as small as it was taken to be.",
     "on_edge": "The posterior of {name!r} leans on the {side} edge of its range ({law}). The true value may "
     "lie beyond it: widen the range, and add runs there.",
     "unseen": "The data say next to nothing about {names!r:30}: the posterior is the prior.",
