@@ -139,7 +139,12 @@ def test_truncated_foreign_and_newer_files(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "told"),
-    [("aligned", "The curves were aligned"), ("parts", "Replicates show"), ("screened", "without d")],
+    [
+        ("aligned", "The curves were aligned"),
+        ("parts", "Replicates show"),
+        ("screened", "without d"),
+        ("rare_front", "The curves were aligned"),
+    ],
 )
 def test_format_3_models_give_the_same_results(name, told):
     folder = STORED.with_name("format3")
