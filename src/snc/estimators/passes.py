@@ -72,8 +72,8 @@ class Reader:
 
 
 def sampled_points(std: Array, field: Field) -> Array:
-    """Priority sampling (Duffield, Lund and Thorup, 2007); so is any first part. A strong point is sure to
-    be taken, which matters because the others only follow those that are.
+    """Priority sampling (Duffield, Lund and Thorup, 2007); so is any first part. A point whose weight is
+    at least the sum of all, over the sample's size, is nearly sure to be in it. The others only follow those.
 
     A point counts once for each average cell that it covers, and at least once. Otherwise a solver's short
     steps at a front would draw the whole sample, and leave none for the long stretches around it.
