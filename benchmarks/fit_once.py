@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 import xarray as xr
-from bands import band_scores
+from bands import model_band_scores
 from scipy import stats
 
 import snc
@@ -28,4 +28,4 @@ row = {
     "seconds": seconds,
     "winner": found["estimator_weight"].idxmax().item(),
 }
-print(json.dumps(row | band_scores(model, new)))
+print(json.dumps(row | model_band_scores(model, new)))

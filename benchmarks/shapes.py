@@ -16,7 +16,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bands import band_scores
+from bands import model_band_scores
 from measure import OUT, publish
 from unseen import UNSEEN
 
@@ -51,7 +51,7 @@ def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int, netw
     row = {"seconds": perf_counter() - start, "claimed": 1 - float(model.validation["overall_q2"])}
     errors = model.predict(test["inputs"]).values - test["outputs"].values
     row["unexplained"] = float(np.mean(errors**2) / test["outputs"].var("run").mean())
-    row |= band_scores(model, test)
+    row |= model_band_scores(model, test)
     weights = variance * point_weights(field_of(data["outputs"]))
     for order in ("first", "total"):
         truth = np.nan_to_num(reference[f"{order}_order"].values.reshape(len(problem.laws), -1))

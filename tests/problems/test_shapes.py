@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from snc.design.sampling import random_design
 from snc.problems.catalogue import build
+from snc.problems.maps import fire_on, puff_on, shocks_on
 
 
 def runs(name, count=3):
@@ -94,3 +95,27 @@ def test_the_storeys_solve_their_equations():
         atol=1e-10,
     )
     np.testing.assert_allclose(build("storeys").solve(design)[0], exact.y[4], atol=1e-5)
+
+
+def test_the_puff_keeps_its_mass_but_for_the_decay():
+    x, y = np.linspace(-6, 16, 111), np.linspace(-9, 9, 91)
+    problem = puff_on(x, y)
+    design, t = random_design(problem.laws, 3, 0), problem.coords["t"]
+    mass = np.trapezoid(np.trapezoid(problem.solve(design), y), x)
+    np.testing.assert_allclose(mass, np.pi * design[:, :1] * np.exp(-design[:, 5:6] * t), rtol=1e-4)
+
+
+def test_the_first_shock_raises_the_pressure_as_linear_theory_says():
+    mach, turn, gamma = 2.0, np.radians(4), 1.4
+    ahead, behind = shocks_on(np.array([-1, 0.8]), np.zeros(1)).solve(
+        np.array([[mach, 4, 0.2, 1, gamma, 1]])
+    )[0, :, 0]
+    assert (ahead, behind) == pytest.approx((1, 1 + gamma * mach**2 * turn / np.sqrt(mach**2 - 1)))
+
+
+def test_the_fire_is_at_half_its_heat_on_an_ellipse():
+    """At t = 1 the front is R / (1 − e) downwind of the start, and R / (1 + e) upwind."""
+    heat = fire_on(np.array([0.6 / 0.5, -0.6 / 1.5]), np.zeros(1)).solve(
+        np.array([[0.6, 0.5, 0, 1, 1, 4, 2]])
+    )
+    np.testing.assert_allclose(heat[0, 0], 0.5)

@@ -120,6 +120,10 @@ def uniform(low: float, high: float) -> Continuous:
     return Continuous("uniform", (), float(low), float(high - low))
 
 
+def log_uniform(low: float, high: float) -> Continuous:
+    return Continuous("loguniform", (low, high), 0.0, 1.0)
+
+
 def normal(mean: float = 0.0, std: float = 1.0) -> Continuous:
     return Continuous("norm", (), float(mean), float(std))
 

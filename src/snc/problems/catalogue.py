@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 SHAPES = ("epidemic", "ringing", "neuron", "plume", "dam_break", "runoff")
 MANY_INPUTS = ("ignition", "flood", "storeys")
+MAPS = ("shocks", "puff", "fire")
 # Name: the module that holds the function of that name, then the modules that it relies on.
 _FIELD, _TRANSPORT = "paper.examples.karhunen_loeve", "paper.examples.transport"
 MODULES = {
@@ -19,6 +20,7 @@ MODULES = {
     **dict.fromkeys(("kinks", "thresholds", "wide"), ("problems.products",)),
     **dict.fromkeys(SHAPES, ("problems.shapes",)),
     **dict.fromkeys(MANY_INPUTS, ("problems.many_inputs",)),
+    **dict.fromkeys(MAPS, ("problems.maps",)),
 }
 
 

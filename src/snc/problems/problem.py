@@ -47,6 +47,12 @@ class Problem:
         return ensemble_dataset(specs, design, xr.DataArray(outputs, self.coords, ("run", *self.coords)))
 
 
+def named_problem(
+    laws: dict[str, Continuous], coords: dict[str, Array], solve: Callable[[Array], Array]
+) -> Problem:
+    return Problem(tuple(laws.values()), coords, solve, labels=tuple(laws))
+
+
 @dataclass(frozen=True)
 class Factors:
     """`evaluate(i, values)` is input i's factor, (values, points). It is smooth between `breaks`."""

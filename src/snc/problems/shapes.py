@@ -1,13 +1,11 @@
 """Six textbook models with the shapes that users bring. In all but `runoff`, the features move."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import expit, exprel
 
 from snc.arrays import Array
-from snc.design.laws import Continuous, uniform
-from snc.problems.problem import Problem
+from snc.design.laws import log_uniform, uniform
+from snc.problems.problem import Problem, named_problem
 
 GRAVITY = 9.81
 
@@ -18,7 +16,7 @@ def epidemic() -> Problem:
         "R0": uniform(1.8, 4),
         "latent": uniform(2, 6),
         "infectious": uniform(3, 8),
-        "I0": _log_uniform(1e-6, 1e-4),
+        "I0": log_uniform(1e-6, 1e-4),
         "day": uniform(30, 90),
         "cut": uniform(0, 0.4),
     }
@@ -40,7 +38,7 @@ def epidemic() -> Problem:
             curve.append(state[2])
         return np.array(curve[::2]).T
 
-    return _problem(laws, {"t": np.linspace(0, 240, 121)}, solve)
+    return named_problem(laws, {"t": np.linspace(0, 240, 121)}, solve)
 
 
 def ringing() -> Problem:
@@ -60,7 +58,7 @@ def ringing() -> Problem:
         omega = np.sqrt(k / m - decay**2)
         return np.exp(-decay * t) * (x0 * np.cos(omega * t) + (v0 + decay * x0) / omega * np.sin(omega * t))
 
-    return _problem(laws, {"t": t}, solve)
+    return named_problem(laws, {"t": t}, solve)
 
 
 def neuron() -> Problem:
@@ -87,14 +85,14 @@ def neuron() -> Problem:
             curve.append(v)
         return np.array(curve[::10]).T
 
-    return _problem(laws, {"t": np.linspace(0, 30, 201)}, solve)
+    return named_problem(laws, {"t": np.linspace(0, 30, 201)}, solve)
 
 
 def plume() -> Problem:
     """The concentration at the ground below a Gaussian plume that swings with the wind."""
     x, y = np.linspace(100, 2000, 32), np.linspace(-800, 800, 33)
     laws = {
-        "Q": _log_uniform(0.5, 2),
+        "Q": log_uniform(0.5, 2),
         "U": uniform(2, 8),
         "direction": uniform(-15, 15),
         "H": uniform(20, 60),
@@ -109,7 +107,7 @@ def plume() -> Problem:
         spread = np.exp(-((across / a) ** 2 + (height / b) ** 2) / (2 * along**2))
         return source / (np.pi * wind * a * b * along**2) * spread
 
-    return _problem(laws, {"x": x, "y": y}, solve)
+    return named_problem(laws, {"x": x, "y": y}, solve)
 
 
 def dam_break() -> Problem:
@@ -134,7 +132,7 @@ def dam_break() -> Problem:
         fan = np.clip(np.maximum(2 * wave - speed, 0) ** 2 / (9 * GRAVITY), middle, left)
         return np.where(speed < middle * velocity / (middle - right), fan, right)
 
-    return _problem(laws, {"x": x}, solve)
+    return named_problem(laws, {"x": x}, solve)
 
 
 def runoff() -> Problem:
@@ -145,7 +143,7 @@ def runoff() -> Problem:
         "capacity": uniform(50, 400),
         "shape": uniform(0.1, 2),
         "split": uniform(0.1, 0.9),
-        "slow": _log_uniform(0.005, 0.1),
+        "slow": log_uniform(0.005, 0.1),
         "quick": uniform(0.2, 0.8),
         "evaporation": uniform(2, 6),
     }
@@ -171,14 +169,4 @@ def runoff() -> Problem:
             curve.append(flow + release(3, (1 - split) * excess, slow))
         return np.array(curve).T
 
-    return _problem(laws, {"t": t}, solve)
-
-
-def _log_uniform(low: float, high: float) -> Continuous:
-    return Continuous("loguniform", (low, high), 0.0, 1.0)
-
-
-def _problem(
-    laws: dict[str, Continuous], coords: dict[str, Array], solve: Callable[[Array], Array]
-) -> Problem:
-    return Problem(tuple(laws.values()), coords, solve, labels=tuple(laws))
+    return named_problem(laws, {"t": t}, solve)
