@@ -29,13 +29,11 @@ from snc.design.laws import normal, uniform
 from snc.design.sampling import random_design, sobol_design
 from snc.estimators.compression import compress
 from snc.estimators.estimate import Estimate
-from snc.field.cells import point_weights
 from snc.formats.results import write_csv
 from snc.problems.catalogue import MANY_INPUTS, SHAPES, build
 from snc.problems.problem import Problem
 from snc.reading.arrays import ensemble_of
 from snc.selection import adaptive, classes, cross_validation, mixing, stacking
-from snc.selection.adaptive import anchors_of
 from snc.selection.candidate import Candidate
 from snc.selection.expansions import best_expansion
 from snc.selection.gates import CANDIDATES
@@ -131,7 +129,7 @@ class Remembering(cross_validation.CrossValidation):
         found, self.spent[key] = self.done[key]
         return found
 
-    def _low_fidelity(self, estimator: Any) -> Array:
+    def _low_fidelity(self, estimator: Any) -> tuple[Array, float]:
         return self.once(("brief", estimator.name), lambda: super(Remembering, self)._low_fidelity(estimator))
 
     def _trial(self, candidate: Candidate) -> cross_validation.Trial:
@@ -145,11 +143,8 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
     ensemble = ensemble_of(x, y, list(laws))
     runs = adaptive.runs_of(ensemble, compress(ensemble), name.split()[0] not in THIN_TAILED and "auto", 0)
     outputs = runs.outputs
-    anchors = anchors_of(runs)
-    compared, truth = (
-        Remembering(runs, anchors, point_weights(ensemble.field)),
-        truth.reshape(len(new), -1)[:, anchors.points],
-    )
+    compared = Remembering(runs)
+    truth = truth.reshape(len(new), -1)[:, compared.probes]
     variance, known = truth.var(axis=0, dtype=float) + 1e-300, {}
     for variant, candidates, patches in variants():
         compared.spent, compared.noise = {}, 0.0
@@ -162,12 +157,12 @@ def scores(name: str, laws: Any, x: Array, y: Any, new: Array, truth: Array) -> 
         key = tuple(leader.weights.items()), mixed and (tuple(mixed.fits), mixed.mixture.weights.tobytes())
         if key not in known:
             model = mixed.mixture if mixed else runs.predictor(leader.estimate)
-            known[key] = np.clip(model(new, anchors.points), *outputs.bounds)
+            known[key] = np.clip(model(new, compared.probes), *outputs.bounds)
         # An expansion's variance is read off its coefficients, tails and all.
         tails = (
             1.0
             if mixed
-            else leader.estimate.expansion(outputs).variance()[anchors.points].sum() / variance.sum()
+            else leader.estimate.expansion(outputs).variance()[compared.probes].sum() / variance.sum()
         )
         errors = np.mean((known[key] - truth) ** 2, axis=0)
         yield {

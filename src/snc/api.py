@@ -14,12 +14,13 @@ import xarray as xr
 from snc.arrays import Array
 from snc.calibration.best_points import points_table
 from snc.design.sampling import require_count
+from snc.estimators.stored import read_surrogate
 from snc.estimators.under import under
 from snc.findings import warned
 from snc.fitting import checked_options, fit_surrogate
 from snc.formats.atomic import PathLike, write_text
 from snc.layouts.options import checked_reading
-from snc.model.storage import read_surrogate, write_tree
+from snc.model.storage import write_tree
 from snc.model.surrogate import Surrogate
 from snc.reading.arrays import design_for, ensemble_of
 from snc.reading.ensembles import joined_runs

@@ -6,11 +6,12 @@ from pathlib import Path
 from snc.calibration.files import read_measurements
 from snc.calibration.request import calibrated
 from snc.errors import InputError
+from snc.estimators.stored import read_surrogate
 from snc.findings import Findings
 from snc.formats.atomic import folder_aside, write_text
 from snc.formats.readers import file_of
 from snc.formats.results import refuse_overwriting, write_csv
-from snc.model.storage import models_in, read_surrogate
+from snc.model.storage import models_in
 from snc.model.surrogate import Surrogate
 
 RESULTS = ("posterior.nc", "draws.csv", "report.html")

@@ -16,6 +16,7 @@ from snc.design import sampling
 from snc.design.laws import labels_of
 from snc.ensemble.checked import Ensemble
 from snc.errors import InputError, listing
+from snc.estimators.stored import read_surrogate
 from snc.findings import Findings
 from snc.fitting import checked_options, fit_surrogate, for_variable
 from snc.formats.atomic import folder_aside, replacing, write_text
@@ -27,7 +28,7 @@ from snc.formats.results import folder_names, refuse_overwriting, write_csv, wri
 from snc.layouts.clues import Clues
 from snc.layouts.inputs import Inputs, by_runs, with_ids
 from snc.layouts.options import Reading, checked_reading
-from snc.model.storage import read_surrogate, write_tree
+from snc.model.storage import write_tree
 from snc.names import meant
 from snc.processes import side_by_side
 from snc.progress import with_time_left

@@ -15,6 +15,7 @@ from snc.paper.als import Settings
 from snc.paper.fitting import fit_paper
 from snc.paper.networks.recipe import RECIPES, Recipe
 from snc.selection.adaptive import fit_adaptive
+from snc.statistics.verification import verified
 from snc.threads import serial_blas
 from snc.uncertainty.bounds import checked_bounds, with_stated
 
@@ -65,8 +66,10 @@ def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
             fit = fit_paper(
                 ensemble, options.paper, options.recipe if options.networks else None, options.seed
             )
-            return replace(fit, bounds=with_stated(fit.bounds, options.bounds), stated=options.bounds)
-        return fit_adaptive(ensemble, options.networks, options.seed, options.bounds)
+            fit = replace(fit, bounds=with_stated(fit.bounds, options.bounds), stated=options.bounds)
+        else:
+            fit = fit_adaptive(ensemble, options.networks, options.seed, options.bounds)
+        return replace(fit, record=fit.record.adding(verified(fit)))
 
 
 def for_variable(options: Options, ensemble: Ensemble) -> Options:

@@ -14,6 +14,7 @@ from scipy.special import erf
 import snc
 from snc.estimators import screening
 from snc.estimators.neural import estimator
+from snc.predictors.interface import in_turns
 from snc.selection import adaptive
 from snc.selection.candidate import Candidate
 
@@ -182,16 +183,16 @@ def test_without_torch_the_fit_says_so_once(monkeypatch):
 
 
 def test_a_stuck_network_starts_again(monkeypatch):
-    untrained, starts = estimator._untrained, []
+    untrained, starts = estimator.untrained, []
 
-    def with_one_broken(runs, count):
-        field = untrained(runs, count)
+    def with_one_broken(runs, count, **options):
+        field = untrained(runs, count, **options)
         if not starts:
             field.layers["output"][0, 0] = 1e4
         starts.append(count)
         return field
 
-    monkeypatch.setattr(estimator, "_untrained", with_one_broken)
+    monkeypatch.setattr(estimator, "untrained", with_one_broken)
     assert fitted(200).validation["overall_q2"] > 0.97
     assert starts[0] == 6 and starts[1] >= 1
 
@@ -200,7 +201,7 @@ def test_networks_in_turn_are_the_model_on_average():
     field = fitted(150)._surrogate.predictor.inner.members[-1]
     count, points = len(field.layers["output"]), np.arange(len(T))
     x = snc.sample(LAWS, 8).to_numpy()
-    each = field.in_turn(np.tile(x, (count, 1)), points).reshape(count, 8, -1)
+    each = in_turns(field)(np.tile(x, (count, 1)), points).reshape(count, 8, -1)
     assert count > 1 and each.std(axis=0).mean() > 1e-3
     np.testing.assert_allclose(each.mean(axis=0), field(x, points), atol=1e-5)
 

@@ -14,14 +14,15 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit, roots_hermitenorm, roots_laguerre, roots_legendre
 
 import snc
-from snc.design.laws import uniform
+from snc.design.laws import normal, uniform
 from snc.design.specs import discrete
 from snc.ensemble.replicates import clusters_of
 from snc.estimators import kriging
 from snc.estimators.neural.gradients import Networks
 from snc.estimators.neural.soap import Soap
+from snc.expansion.functions import polynomials
 from snc.predictors.kriging import matern
-from snc.predictors.neural_field import forward, layer_sizes
+from snc.predictors.neural_field import REACH, NeuralField, layer_sizes
 from snc.selection import adaptive
 from snc.selection.candidate import Candidate
 
@@ -57,6 +58,38 @@ def test_soap_solves_an_ill_conditioned_least_squares():
     for step in range(600):
         optimiser.step(curvature @ (weights - wanted), 0.05 * (1 - step / 600))
     np.testing.assert_allclose(weights, wanted, atol=0.02)
+
+
+def forward(layer, silu, features, inputs, positions):
+    """The neural field as its formula reads, for `inputs` (networks, runs, 1, d) and `positions` (..., D)."""
+    z = layer("code", silu(layer("encode_more", silu(layer("encode", inputs)))))
+    z = z + layer("code_directly", inputs)
+    hidden = silu(layer("warp_more", silu(layer("warp_position", positions) + layer("warp_code", z))))
+    waves = features(positions + REACH * layer("warp", hidden))
+    hidden = silu(layer("decode_features", waves) + layer("decode_code", z)) * (1 + layer("gain", z))
+    return layer("output", silu(layer("decode_more", hidden)))[..., 0]
+
+
+@pytest.mark.parametrize(("runs", "points"), [(1, 1), (3, 2500), (2500, 3), (70, 50)])
+def test_the_neural_fields_blocks_give_its_formula(runs, points):
+    def layer(name, x):
+        return x @ layers[name][:, None, 1:] + layers[name][:, None, :1]
+
+    rng = np.random.default_rng(0)
+    layers = {name: rng.normal(0, 0.2, (2, 1 + a, b)) for name, (a, b) in layer_sizes(3, 2, 48).items()}
+    layers = {name: values.astype(np.float32) for name, values in layers.items()}
+    waves, positions = rng.normal(0, 3, (3, 48)).astype(np.float32), rng.uniform(-1, 1, (points, 2))
+    x, bases = rng.standard_normal((runs, 3)), (polynomials(normal(), 2),) * 3
+    field = NeuralField(bases, positions.astype(np.float32), waves, layers, 1.0, 2.0, 0.1)
+    values = forward(
+        layer,
+        lambda h: h / (1 + np.exp(-h)),
+        lambda at: np.sin(waves[0] + at @ waves[1:]),
+        x[:, None],
+        positions,
+    )
+    expected = 1 + 2 * (np.logaddexp(values, 0).mean(axis=0) - 0.1)
+    np.testing.assert_allclose(field(x, np.arange(points)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])

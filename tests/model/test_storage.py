@@ -16,6 +16,7 @@ import xarray as xr
 from conftest import ROOT, handover, laws_for
 
 import snc
+from snc.design.sampling import sobol_design
 from snc.model.schema import FORMAT, SCHEMAS
 from snc.model.storage import read_tree, write_tree
 from snc.reading.ensembles import study_ensemble
@@ -170,3 +171,21 @@ def test_a_folder_is_refused_with_the_models_in_it(tmp_path, folder):
     (tmp_path / folder / "model.nc").touch()
     with pytest.raises(snc.InputError, match=f"Name one: .*{folder}/model.nc"):
         snc.load(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:Input .* is outside its distribution")
+@pytest.mark.parametrize("name", ["format2/map", "format3/map", "format3/map_under"])
+def test_a_model_that_was_sampled_at_anchors_predicts_as_before_and_gets_true_statistics(name, tmp_path):
+    """`fire` on 1080 points, with briefly trained networks. The old variance was off by a third or more."""
+    path = STORED.parent / f"{name}.nc"
+    model, old = snc.load(path), xr.load_dataset(path.with_stem(f"{path.stem}_results"))
+    np.testing.assert_allclose(model.predict(old["inputs"].values), old["predicted"], atol=1e-5)
+    sample = model.predict(sobol_design(model._surrogate.laws, 1024, 3))
+    found, variance = model.statistics(), sample.var("run").values
+    explained = (found["variance"] * (1 - found["unexplained"])).fillna(0)
+    assert np.linalg.norm(explained - variance) < 0.05 * np.linalg.norm(variance)
+    assert np.linalg.norm(old["variance"] - variance) > 0.3 * np.linalg.norm(variance)
+    np.testing.assert_allclose(found["mean"], sample.mean("run"), atol=0.01)
+    assert str(model).count("computed anew") == 1
+    model.save(tmp_path / "model.nc")
+    xr.testing.assert_identical(snc.load(tmp_path / "model.nc").statistics(), found)

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import snc
 from snc.field.geometry import field_of
-from snc.uncertainty.neighbours import neighbours
+from snc.field.neighbours import neighbours
 
 LAWS = dict.fromkeys("abc", SYMMETRIC)
 NEW = uniform_inputs(runs=1000, seed=1)

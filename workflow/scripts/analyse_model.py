@@ -5,8 +5,8 @@ from pathlib import Path
 import xarray as xr
 from job import start_job
 
+from snc.estimators.stored import read_surrogate
 from snc.formats.atomic import write_text
-from snc.model.storage import read_surrogate
 from snc.report.analysis import write_analysis
 from snc.study.models import report_options, settling
 from snc.study.stages import Goal

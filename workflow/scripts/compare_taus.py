@@ -3,8 +3,8 @@
 import pandas as pd
 from job import start_job
 
+from snc.estimators.stored import read_surrogate
 from snc.formats.results import write_csv
-from snc.model.storage import read_surrogate
 from snc.paper.plots.comparison import statistic_figure, terms_figure
 from snc.paper.plots.structure import candidates_figure
 from snc.paper.reference.fields import load_references

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from job import start_job
 
-from snc.model.storage import read_surrogate
+from snc.estimators.stored import read_surrogate
 from snc.paper.plots.gallery import gallery
 from snc.report.style import save_png, styled
 

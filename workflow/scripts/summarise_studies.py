@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from job import start_job
 
+from snc.estimators.stored import read_surrogate
 from snc.formats.results import write_csv
-from snc.model.storage import read_surrogate
 from snc.paper.reference.fields import ERRORS, load_references
 from snc.paper.reference.scoring import score
 

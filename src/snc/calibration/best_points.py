@@ -6,13 +6,14 @@ that would be ambiguous, such as a late one on an oscillation, waits until the o
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.calibration.prior import Prior
 from snc.calibration.sampler import FARTHEST
 from snc.design.laws import is_pinned
@@ -21,12 +22,13 @@ from snc.errors import InputError, listing, unknown
 from snc.field.cells import on_field
 from snc.model.surrogate import Surrogate
 from snc.names import meant
-from snc.threads import in_parallel
+from snc.predictors.interface import on_all_cores, turns_of
 from snc.uncertainty.predictions import scale_of
 
 TRUTHS = 32
 END = np.sqrt(3)  # a bounded input goes by its rank, which has a variance of one between ± this
-CANDIDATES = 512  # of a large field: this many at random, and its anchors
+CANDIDATES = 512  # of a large field, at random
+SHORTLIST = 128  # the best of all its points by a quicker model, which join those again and again
 
 
 def points_table(surrogate: Surrogate, count: int, noise: Any, inputs: Any) -> pd.DataFrame:
@@ -58,51 +60,77 @@ def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence
     """The points in order, and the bits that each adds about the `chosen` inputs. NaN `noise` bars a
     point."""
     prior, d = Prior(surrogate.names, surrogate.laws, surrogate.correlation), len(surrogate.names)
-    points = _candidates(surrogate, count, noise)
+    allowed, chosen = np.flatnonzero(~np.isnan(surrogate.expansion.mean + noise)), list(chosen)
+    most = max(CANDIDATES, 2 * count)
+    points = np.sort(np.random.default_rng(0).permutation(allowed)[:most])
     scores = prior.scores(normal_points(d, TRUTHS, 0))
     truths = np.where(prior.bounded, END * (2 * ndtr(scores) - 1), scores)
-    variance = noise[points] ** 2 + np.zeros((TRUTHS, 1))
+    variance = noise**2 + np.zeros((TRUTHS, 1))
     if surrogate.held_out:
-        design = prior.from_scores(scores)
-        variance += scale_of(surrogate, design, points, surrogate.predict(design, points)) ** 2
+        design, quick = prior.from_scores(scores), surrogate.quick() if len(allowed) > most else surrogate
+        variance[:, allowed] += scale_of(quick, design, allowed, quick.predict(design, allowed)) ** 2
     unknown = np.tile(np.eye(d) if prior.correlation is None else prior.correlation, (TRUTHS, 1, 1))
-    picked, bits, chosen = list[int](), [], list(chosen)
+    picked, bits = list[int](), []
     for step in range(count):
         if step < 4 or step.bit_count() == 1:  # later points change less
-            slopes, bends = _linearised(surrogate, prior, points, truths, unknown)
-        moves, doubt = unknown @ slopes, variance + bends
-        whole = np.sum(slopes * moves, axis=1) + doubt
-        known = np.linalg.solve(unknown[:, chosen][:, :, chosen], moves[:, chosen])
-        rest = np.maximum(whole - np.sum(moves[:, chosen] * known, axis=1), doubt)
-        gains = np.mean(np.log2(whole / rest), axis=0) / 2
-        gains[picked] = -1
-        picked.append(best := int(gains.argmax()))
+            around = _Around(prior, truths, unknown)
+            if len(allowed) > most:
+                points = np.union1d(points, _shortlist(surrogate, allowed, around, variance, unknown, chosen))
+            slopes, bends = around.linearised(surrogate, points)
+        gains, moves, whole = _gains(slopes, variance[:, points] + bends, unknown, chosen)
+        best = int(np.where(np.isin(points, picked), -1, gains).argmax())
+        picked.append(points[best])
         bits.append(gains[best])
         unknown = unknown - moves[:, :, None, best] * moves[:, None, :, best] / whole[:, best, None, None]
-    return points[picked], np.array(bits)
+    return np.array(picked), np.array(bits)
 
 
-def _candidates(surrogate: Surrogate, count: int, noise: Array) -> Array:
-    allowed = np.flatnonzero(~np.isnan(surrogate.expansion.mean + noise))
-    if len(allowed) <= max(CANDIDATES, 2 * count):
-        return allowed
-    anchors = surrogate.held_out.anchors.points if surrogate.held_out else allowed[:0]
-    even = np.random.default_rng(0).choice(allowed, max(CANDIDATES, 2 * count), replace=False)
-    return np.union1d(np.intersect1d(anchors, allowed), even)
+def _gains(slopes: Array, doubt: Array, unknown: Array, chosen: list[int]) -> tuple[Array, Array, Array]:
+    """The bits (points,) that a measurement with the variance `doubt` (truths, points) gives; its covariance
+    with the inputs; and its whole variance."""
+    moves = unknown @ slopes
+    whole = np.sum(slopes * moves, axis=1) + doubt
+    known = np.linalg.solve(unknown[:, chosen][:, :, chosen], moves[:, chosen])
+    rest = np.maximum(whole - np.sum(moves[:, chosen] * known, axis=1), doubt)
+    return np.mean(np.log2(whole / rest), axis=0) / 2, moves, whole
 
 
-def _linearised(
-    surrogate: Surrogate, prior: Prior, points: Array, truths: Array, unknown: Array
-) -> tuple[Array, Array]:
-    """Slopes (truths, inputs, points) over one standard deviation of the `unknown` each way, and the variance
-    (truths, points) that the curvature adds."""
-    squares, axes = np.linalg.eigh(unknown)
-    lengths = np.sqrt(np.maximum(squares, 1e-12))[:, :, None]
-    steps = axes.mT * lengths
-    room = np.where(prior.bounded, END - abs(steps).max(axis=1), np.inf)
-    around = np.clip(truths, -room, room)[:, None] + np.concatenate([0 * steps[:, :1], steps, -steps], axis=1)
-    around = np.where(prior.bounded, ndtri(np.clip(around / END + 1, 0, 2) / 2), around)
-    design = prior.from_scores(np.clip(around, -FARTHEST, FARTHEST).reshape(-1, truths.shape[1]))
-    values = np.vstack(in_parallel(lambda part: surrogate.predict(part, points), np.array_split(design, 2)))
-    centre, ahead, behind = np.split(values.reshape(*around.shape[:2], -1), [1, 1 + truths.shape[1]], axis=1)
-    return axes @ ((ahead - behind) / (2 * lengths)), np.sum((ahead + behind - 2 * centre) ** 2, axis=1) / 2
+def _shortlist(
+    surrogate: Surrogate,
+    allowed: Array,
+    around: "_Around",
+    variance: Array,
+    unknown: Array,
+    chosen: list[int],
+) -> Array:
+    """The best of all the `allowed` points, by one turn of the model."""
+    turn = replace(surrogate, predictor=surrogate.predictor and turns_of(surrogate.predictor)[0])
+
+    def gains(block: slice) -> Array:
+        slopes, bends = around.linearised(turn, allowed[block])
+        return _gains(slopes, variance[:, allowed[block]] + bends, unknown, chosen)[0]
+
+    found = np.concatenate([gains(block) for block in blocks(len(allowed), len(around.design), 2**21)])
+    return allowed[np.argsort(-found, kind="stable")[:SHORTLIST]]
+
+
+class _Around:
+    """A `design` of each truth, and of one standard deviation of the `unknown` each way from it."""
+
+    def __init__(self, prior: Prior, truths: Array, unknown: Array) -> None:
+        squares, self.axes = np.linalg.eigh(unknown)
+        self.lengths = np.sqrt(np.maximum(squares, 1e-12))[:, :, None]
+        steps = self.axes.mT * self.lengths
+        room = np.where(prior.bounded, END - abs(steps).max(axis=1), np.inf)
+        around = np.clip(truths, -room, room)[:, None] + np.concatenate(
+            [0 * steps[:, :1], steps, -steps], axis=1
+        )
+        around = np.where(prior.bounded, ndtri(np.clip(around / END + 1, 0, 2) / 2), around)
+        self.design = prior.from_scores(np.clip(around, -FARTHEST, FARTHEST).reshape(-1, truths.shape[1]))
+
+    def linearised(self, surrogate: Surrogate, points: Array) -> tuple[Array, Array]:
+        """Slopes (truths, inputs, points), and the variance (truths, points) that the curvature adds."""
+        values = on_all_cores(surrogate.predict, self.design, points).reshape(TRUTHS, -1, len(points))
+        centre, ahead, behind = np.split(values, [1, 1 + self.design.shape[1]], axis=1)
+        slopes = self.axes @ ((ahead - behind) / (2 * self.lengths))
+        return slopes, np.sum((ahead + behind - 2 * centre) ** 2, axis=1) / 2

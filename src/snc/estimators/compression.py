@@ -14,13 +14,13 @@ from snc.arrays import Array, blocks
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.outputs import Tiles
 from snc.ensemble.sketch import WIDTH, add_to_sketch, is_worth_sketching
-from snc.estimators.passes import Reader
+from snc.estimators.passes import PROBES, PointSample, Reader, whole_sample
 from snc.predictors.bounded import Link, natural_bounds
 
 # A mode's share of the variance: in double precision, below float32's rounding, and below that of its sums.
 NEGLIGIBLE, NEGLIGIBLE_STORED, NEGLIGIBLE_SUMMED = 1e-15, 1e-13, 1e-10
 SLOW_DECAY = 1e-9  # the share in the last modes that calls for a power iteration
-PROBES, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
+DIRECTIONS, RESOLVED = 8, 1e-4  # and the least share that a difference of sums in single precision can show
 FEW_MODES, MAX_MODES = 24, 256  # the first try, and a cap for time
 MAX_MODE_VALUES = 3 * 10**7  # 240 MB
 
@@ -38,13 +38,17 @@ class Compressed:
     sample: Array
     modes: Array
     remainder: Array
-    points: Array
+    drawn: PointSample
     mean: Array
     std: Array
     highest: Array
     extremes: tuple[float, float]
     rows: Array  # of the sample, which is shared by every subset of the runs
     stated: tuple[float | None, float | None] = (None, None)
+
+    @property
+    def points(self) -> Array:
+        return self.drawn.points
 
     @cached_property
     def values(self) -> Array:
@@ -61,6 +65,11 @@ class Compressed:
     def values_at(self, count: int) -> Array:
         """The `values` at the first `count` points."""
         return self.sample[self.rows, :count]
+
+    def share(self, variances: Array) -> float:
+        """`variances` at the probes, as a share of the whole field's variance."""
+        areas = self.drawn.areas(PROBES)
+        return float(areas @ variances / max(areas @ self.std[self.points[:PROBES]] ** 2, 1e-300))
 
     def take(self, runs: Array) -> "Compressed":
         return replace(self, scores=self.scores[runs], rows=self.rows[runs])
@@ -89,13 +98,13 @@ def compress(ensemble: Ensemble, link: Link | None = None) -> Compressed:
     extremes = min(reader.extremes), max(reader.extremes)
     moments = reader.mean, reader.std, reader.highest
     return Compressed(
-        scores, sample, modes[:kept], remainder, reader.points, *moments, extremes, np.arange(runs)
+        scores, sample, modes[:kept], remainder, reader.drawn, *moments, extremes, np.arange(runs)
     )
 
 
 def compress_values(values: Array, weights: Array) -> Compressed:
     """A small array (runs, points), in which each point counts by its weight and not by its spread."""
-    mean, std, every = values.mean(axis=0), values.std(axis=0), np.arange(values.shape[1])
+    mean, std, every = values.mean(axis=0), values.std(axis=0), whole_sample(weights)
     left, lengths, _ = np.linalg.svd((values - mean) * weights, full_matrices=False)
     kept = min(
         FEW_MODES, int(np.sum(lengths > max(1e-5 * lengths[0], 1e-10 * np.linalg.norm(values * weights))))
@@ -167,7 +176,7 @@ def _projected(reader: Reader, basis: Array) -> tuple[Array, Array]:
     """
     (runs, count), precision = basis.shape, reader.outputs.precision
     modes, rest = np.empty((count, reader.outputs.points)), np.empty(reader.outputs.points)
-    extra = min(PROBES, runs - count - 1) if precision == np.float32 else 0
+    extra = min(DIRECTIONS, runs - count - 1) if precision == np.float32 else 0
     if extra > 0:
         drawn = np.random.default_rng(0).standard_normal((runs, extra))
         basis = np.hstack(

@@ -4,10 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from snc.arrays import Array
 from snc.design.laws import Law
 from snc.estimators.compression import Compressed
 from snc.estimators.estimate import Estimate
+from snc.estimators.passes import PROBES
 from snc.expansion.functions import Bases, InputBasis
 from snc.field.geometry import Field
 from snc.findings import Finding
@@ -65,6 +68,14 @@ class TrainingSet:
     def predictor(self, fit: Fit) -> Predictor:
         return fit.expansion(self.outputs) if isinstance(fit, Estimate) else fit
 
+    def training_error(self, fit: Fit) -> float:
+        """The share of the field's variance that a fit leaves of these runs, or of some hundreds of them."""
+        some, outputs = slice(None, None, 1 + len(self.design) // 256), self.outputs
+        predicted = np.clip(self.predictor(fit)(self.design[some], outputs.points[:PROBES]), *outputs.bounds)
+        return outputs.share(
+            np.nan_to_num(np.mean((predicted - outputs.values_at(PROBES)[some]) ** 2, axis=0), nan=np.inf)
+        )
+
     def once(self, key: Any, work: Callable[[], T]) -> T:
         """The result of `work`, which is done once for all the candidates that ask for it by `key`."""
         if key not in self._results:
@@ -83,11 +94,15 @@ class Estimator:
     Expansions of one `family` have the same bases for the same runs, so their coefficients can be averaged.
 
     `misplaces` is the share of a small held-out error that shows features a little out of place. The rest
-    is variance that the model lacks. `sparing(fit)` stands in for a slow model where many samples are needed:
-    it is quicker, and the same on average. The last fit errs by the share `gains` less than a fold's.
+    is variance that the model lacks.
+
+    The last fit may be better than the folds' `fits`, which leave the share `unexplained`. Where it is their
+    mean, `averaging(runs, fits, unexplained)` is that mean's squared error over theirs. Once it is made,
+    `last_error(runs, fits, last, unexplained)` is the size of its error over theirs.
 
     A costly estimator may fit all the folds at once, with `fit_folds`. Its `low_fidelity` is a cheap version
-    of that, which must come near the best error so far for the estimator to be tried.
+    of that, which must come near the best error so far for the estimator to be tried. Of its error, the
+    share of the variance `unconverged(runs, fit)` is not held against it: the full version will remove that.
     """
 
     name: str
@@ -95,8 +110,9 @@ class Estimator:
     applies: Callable[[TrainingSet], bool] = lambda runs: True
     family: str = ""
     misplaces: float = 0.0
-    gains: float = 0.0
-    sparing: Callable[[Any], Predictor] = lambda fit: fit
+    averaging: Callable[[TrainingSet, Sequence[Any], float], float] = lambda *_: 1.0
+    last_error: Callable[[TrainingSet, Sequence[Any], Any, float], float] = lambda *_: 1.0
     fit_folds: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None = None
     low_fidelity: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None = None
+    unconverged: Callable[[TrainingSet, Any], float] = lambda runs, fit: 0.0
     explains: Callable[[TrainingSet, Any], Sequence[Finding]] = lambda runs, fit: ()

@@ -16,14 +16,12 @@ from snc.ensemble.reach import beyond_the_range, beyond_the_ties
 from snc.errors import InputError, listing, unknown
 from snc.estimators.assembly import DOUBTFUL
 from snc.estimators.interface import MAX_DEGREE
-from snc.estimators.passes import sampled_points
-from snc.estimators.projection import Span, project
+from snc.estimators.passes import PROBES, sampled_points
+from snc.estimators.projection import reprojected
 from snc.expansion.functions import candidate_bases
-from snc.expansion.interpolation import OffGrid
 from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
 from snc.names import meant
-from snc.predictors.anchors import MAX_ANCHORS, anchors_at
 from snc.predictors.bounded import Clipped
 from snc.predictors.recoded import Recoded
 from snc.uncertainty.bounds import given_way
@@ -50,7 +48,7 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     elif correlation is not None:
         matrix, error = parse_correlation(correlation, dict(zip(names, laws))), 0.0
 
-    result = replace(source, correlation=matrix, correlation_error=error)
+    result = replace(source, correlation=matrix, correlation_error=error, source=source)
     if (
         changed
         or (source.predictor and correlation is not None)
@@ -69,7 +67,7 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     outdated = ("correlated", "uncorrelated", "timing", *["dependent"] * (matrix is not None))
     kept = [found for found in record.findings if found.code not in outdated]
     record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
-    return replace(result, record=record, source=source, changed=tuple(names[i] for i in changed)), doubts
+    return replace(result, record=record, changed=tuple(names[i] for i in changed)), doubts
 
 
 def _parsed_laws(given: Any, names: Sequence[str], old: Sequence[Law]) -> dict[str, Law]:
@@ -116,34 +114,14 @@ def _too_narrow(result: Surrogate, source: Surrogate) -> list[Finding]:
 
 
 def _projected(surrogate: Surrogate, laws: Sequence[Law], codes: tuple[tuple[int, Array], ...]) -> Surrogate:
-    old, record, doubt = surrogate.expansion, surrogate.record, surrogate.uncertainty
+    old = surrogate.expansion
+    if not old.weights.size:
+        raise InputError("The model does not depend on its inputs, so other laws change nothing.")
     bases = tuple(
         b if b.law is law else candidate_bases(law, MAX_DEGREE)[-1] for b, law in zip(old.basis.inputs, laws)
     )
     predictor = surrogate.predictor or old
-    predictor = Recoded(predictor, codes) if codes else predictor
-    span = Span(old.mean, np.sqrt(record.observed), old.modes, np.linalg.norm(old.weights, axis=0))
-    if not old.weights.size:
-        raise InputError("The model does not depend on its inputs, so other laws change nothing.")
-    if surrogate.remainder:
-        anchors, order = surrogate.remainder.anchors, surrogate.remainder.order
-    else:
-        points = sampled_points(span.std, surrogate.field)[:MAX_ANCHORS]
-        anchors = anchors_at(points, span.modes, span.sizes**2, span.std, surrogate.field)
-        order = np.arange(len(laws))
-    share = float(record.error.sum() / record.observed.sum())
-    expansion, remainder = project(predictor, bases, surrogate.correlation, order, span, anchors, share)
-
-    # Where a pinned input was all that varied, round-off is all that is left.
-    left = expansion.variance() + surrogate.unexplained + anchors.carry(remainder.variance)
-    varies, between = left > 1e-12 * record.observed, surrogate.off_grid
-    return replace(
-        surrogate,
-        expansion=replace(expansion, modes=expansion.modes * varies, varies=varies),
-        predictor=predictor,
-        remainder=replace(remainder, anchors=replace(anchors, scale=anchors.scale * varies)),
-        unexplained=surrogate.unexplained * varies,
-        uncertainty=doubt
-        and doubt.sampled(len(expansion.weights), record.clusters or record.runs, len(laws)),
-        off_grid=OffGrid("cubic") if between.network else between,
+    probes = sampled_points(np.sqrt(surrogate.record.observed), surrogate.field, PROBES).points
+    return reprojected(
+        replace(surrogate, predictor=Recoded(predictor, codes) if codes else predictor), bases, probes
     )

@@ -239,6 +239,9 @@ NOTES: dict[str, Sentence] = {
     "no_coefficient_network": "The field is too large or too rough for a coefficient network, so none is "
     "used.",
     "new_law": "The law of {name!r} was changed to: {law}.",
+    "sampled_anew": "This model's file is from a release that guessed the statistics of most points, so they "
+    "were computed anew. Save the model to keep them. Only a new fit gives each point its own held-out "
+    "error.",
     "old_error": "The held-out error is that of the runs, under the laws of the fit.",
     "equal_weights": "As asked, the aggregated indices weigh all points equally, in place of the cells' "
     "sizes.",
@@ -330,6 +333,9 @@ WARNINGS: dict[str, Sentence] = {
     "poor to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output may "
     "be mostly noise.",
     "unexplained": _unexplained,
+    "disagreement": "The {what} do not agree with fresh predictions of the model: at the points that were "
+    "checked, they are off by {share:.0%} of the variance. Do not trust the indices or their limits. If "
+    "predictions are often cut off at a bound that does not hold, give --bounds (bounds= in snc.fit).",
     "order_of_inputs": "The paper's method fits one input after another, so with dependent inputs it favours "
     "the earlier ones. Use the adaptive method.",
     "beyond_range": "{share:.1%} of the new law of {name!r} lies where no run has been: they are between "

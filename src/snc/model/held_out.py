@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 from snc.arrays import Array
-from snc.predictors.anchors import Anchors
 
 KEPT = 512  # runs
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The `variance` (anchors,) between replicates, as a share of the runs'.
+    """The `variance` (points,) between replicates, as a share of the runs'.
 
     For the whole field, `error` is its standard error, and `error_of_rest` that of the held-out error
     less the noise.
@@ -23,17 +22,22 @@ class Noise:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """The `errors` (runs, anchors), in the output's standard deviations, at the inputs `design`.
+    """The `errors` (runs, probes), in the output's standard deviations, at the inputs `design`.
 
-    Runs of one of the `clusters` are kin, and do not err independently. The model itself, fitted to all the
-    runs, is expected to err by the share `final` of these. `farthest` (anchors,) is the share of the runs'
-    variance that the farthest of them holds. A file may lack it.
+    The probes are the `points` of a small field, or a sample of those of a large one. Each stands for one of
+    the `shares` of the field's variance. Runs of one of the `clusters` do not err independently. The model
+    itself, fitted to all the runs, is expected to err by the share `final` of these.
+
+    At every point, `concentration` is the squared coefficient of variation of the squared errors, and
+    `farthest` the share of the runs' variance that the farthest of them holds. An old file may lack that.
     """
 
-    anchors: Anchors
+    points: Array
+    shares: Array
     design: Array
     errors: Array
     clusters: Array
+    concentration: Array
     final: float = 1.0
     noise: Noise | None = None
     farthest: Array | None = None

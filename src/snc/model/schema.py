@@ -17,18 +17,18 @@ from snc.expansion.products import ProductBasis
 from snc.field.geometry import Coordinate, Field
 from snc.findings import Finding
 from snc.findings.stored import from_sentences
+from snc.model import anchored
 from snc.model.examples import Examples, Smaller
 from snc.model.held_out import HeldOut, Noise
 from snc.model.surrogate import Record, Surrogate, Uncertainty
 from snc.predictors.aligned import Aligned
-from snc.predictors.anchors import Anchors
 from snc.predictors.bounded import Clipped, Link, Linked
 from snc.predictors.kriging import Kriging
 from snc.predictors.mixture import Mixture
 from snc.predictors.moving_parts import MovingParts
 from snc.predictors.neural_field import NeuralField
 from snc.predictors.recoded import Recoded
-from snc.predictors.remainder import Remainder
+from snc.predictors.remainder import Remainder, Truncation
 
 
 class Entry(NamedTuple):
@@ -81,8 +81,8 @@ FORMAT_2 = FORMAT_1 | {
     "Examples": _entry(Examples, "points band some simulated predicted inputs"),
     "Smaller": _entry(Smaller, "runs unexplained totals"),
     "Mixture": _entry(Mixture, "members weights classes"),
-    "Anchors": _entry(Anchors, "points nearest scale"),
-    "Remainder": _entry(Remainder, "anchors order share variance shapley total"),
+    "Anchors": _entry(anchored.Anchors, "points nearest scale"),
+    "Remainder": _entry(dict, "anchors order share variance shapley total"),
     "Uncertainty": _entry(
         Uncertainty,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
@@ -91,7 +91,7 @@ FORMAT_2 = FORMAT_1 | {
         _with_sentences, *FORMAT_1["Record"].keys, "families:clusters estimators design examples smaller"
     ),
     "Surrogate": _entry(
-        Surrogate,
+        anchored.surrogate,
         *FORMAT_1["Surrogate"].keys,
         "bounds predictor remainder correlation correlation_error margin source changed",
     ),
@@ -99,10 +99,10 @@ FORMAT_2 = FORMAT_1 | {
 FORMAT_3 = FORMAT_2 | {
     "Aligned": _entry(Aligned, "timing shape power places channels"),
     "MovingParts": _entry(MovingParts, "basis weights splines places offset scale"),
-    "Remainder": _entry(Remainder, *FORMAT_2["Remainder"].keys, "effort"),
-    "HeldOut": _entry(HeldOut, "anchors design errors families:clusters final noise farthest"),
+    "Remainder": _entry(dict, *FORMAT_2["Remainder"].keys, "effort"),
+    "HeldOut": _entry(dict, "anchors design errors families:clusters final noise farthest"),
     "Noise": _entry(Noise, "variance error error_of_rest"),
-    "Surrogate": _entry(Surrogate, *FORMAT_2["Surrogate"].keys, "held_out stated"),
+    "Surrogate": _entry(anchored.surrogate, *FORMAT_2["Surrogate"].keys, "held_out stated"),
     "Finding": _entry(Finding, "code facts sentence warns told"),
     "Record": _entry(
         Record,
@@ -110,5 +110,11 @@ FORMAT_3 = FORMAT_2 | {
         "families:clusters estimators design examples smaller",
     ),
 }
-SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
+FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"} | {
+    "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack"),
+    "Truncation": _entry(Truncation, "variance alone shapley total"),
+    "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),
+    "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys),
+}
+SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3, 4: FORMAT_4}
 FORMAT = max(SCHEMAS)

@@ -15,7 +15,6 @@ from snc.arrays import Array
 from snc.errors import InputError, listing
 from snc.formats.atomic import PathLike, replacing
 from snc.model.schema import FORMAT, SCHEMAS
-from snc.model.surrogate import Surrogate
 from snc.version import __version__
 
 INLINE_VALUES = 2048
@@ -61,13 +60,6 @@ def read_tree(path: PathLike) -> Any:
         raise
     except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is not an snc model, or it is truncated or damaged ({error}).") from None
-
-
-def read_surrogate(path: PathLike) -> Surrogate:
-    tree = read_tree(path)
-    if not isinstance(tree, Surrogate):
-        raise InputError(f"{path} is a piece of a workflow, not a finished model.")
-    return tree
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from snc.field.geometry import Field
 from snc.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
 from snc.model.held_out import HeldOut
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, in_turns, turns_of
 from snc.predictors.remainder import Remainder
+from snc.predictors.sites import Sites, sites_of
 
 Stated = tuple[float | None, float | None]  # the bounds that the user gave
 
@@ -141,22 +142,42 @@ class Surrogate:
         return tuple(basis.law for basis in self.expansion.basis.inputs)
 
     @cached_property
+    def sites(self) -> Sites:
+        """Where the predictor is sampled."""
+        assert self.predictor is not None and self.remainder is not None
+        order, varies = self.remainder.order, self.record.observed > 0
+        return sites_of(self.predictor, self.laws, self.correlation, order, self.field, varies)
+
+    @cached_property
     def noise(self) -> Array | None:
         """The part of `unexplained` that replicates show to be the simulator's own scatter."""
         held = self.held_out
         if held is None or held.noise is None:
             return None
-        on_grid = held.noise.variance[held.anchors.nearest] * self.record.observed
+        on_grid = held.noise.variance * self.record.observed
         return np.clip(self.carried(on_grid[None])[0], 0, self.unexplained)
 
     def missing_share(self) -> float:
         """`unexplained` over the whole field, as a share of the variance of independent inputs."""
-        cells, rest = point_weights(self.field), self.beyond(np.eye(len(self.names), dtype=bool))[0]
-        return float(
-            cells
-            @ self.unexplained
-            / max(cells @ (self.expansion.variance() + rest + self.unexplained), 1e-300)
-        )
+        cells = point_weights(self.field)
+        return float(cells @ self.unexplained / max(cells @ (self.explained() + self.unexplained), 1e-300))
+
+    def explained(self) -> Array:
+        """The variance (points,) of the predictions, for independent inputs."""
+        return self.expansion.variance() + self.rest()
+
+    def rest(self) -> Array:
+        """The part of that which the expansion lacks."""
+        remainder = self.remainder
+        if remainder is None:
+            return np.zeros(self.field.size)
+        return remainder.variance + (remainder.truncation.variance if remainder.truncation else 0)
+
+    def quick(self) -> "Surrogate":
+        """A stand-in for thousands of samples, which is the same on average."""
+        quick = replace(self, predictor=self.predictor and in_turns(self.predictor))
+        quick.samples[b"fit"] = self.samples.get(b"fit", self)
+        return quick
 
     def predict(self, design: Array, points: Array | None = None) -> Array:
         """(runs, points), at all the points or at some."""
@@ -172,16 +193,22 @@ class Surrogate:
         return np.clip(values, *self.bounds, out=values)
 
     def beyond(self, players: Array) -> list[Array]:
-        """What the remainder adds to the variance (points,), and to the `Parts` (players, points)."""
+        """What the remainder adds to each of the `Parts` (players, points)."""
         remainder, predictor = self.remainder, self.predictor
         if remainder is None or predictor is None:
-            return [np.zeros(self.field.size), *np.zeros((3, len(players), 1))]
-        anchors = remainder.anchors
+            return list(np.zeros((3, len(players), 1)))
 
-        def residual(design: Array) -> Array:
-            return predictor(design, anchors.points) - self.expansion(design, anchors.points)
+        def residual(turn: Predictor, design: Array, points: Array) -> Array:
+            return turn(design, points) - self.expansion(design, points)
 
-        return [*map(anchors.carry, (remainder.variance, *remainder.parts(players, residual, self.laws)))]
+        if players.sum(axis=1).max() == 1:
+            parts = remainder.of_inputs(players)
+        else:
+            residuals = [partial(residual, turn) for turn in turns_of(predictor)]
+            parts = remainder.of_groups(players, residuals, self.laws, self.sites)
+        return list(
+            map(np.add, parts, remainder.truncation.parts(players)) if remainder.truncation else parts
+        )
 
     def at(self, coordinates: Any) -> "Surrogate":
         """The same surrogate on other points; itself for None."""
@@ -228,12 +255,17 @@ class Moved(Surrogate):
         return np.clip(values, *self.bounds, out=values)
 
     def beyond(self, players: Array) -> list[Array]:
-        if self.predictor is None:
-            return super().beyond(players)
-        variance, *parts = self.origin.beyond(players)
-        alone, shapley, total = (np.maximum(self.carried(part), 0) for part in parts)
-        shapley = np.maximum(alone, shapley)
-        return [np.maximum(self.carried(variance[None])[0], 0), alone, shapley, np.maximum(shapley, total)]
+        return (
+            list(map(self.carried, self.origin.beyond(players)))
+            if self.predictor
+            else super().beyond(players)
+        )
+
+    def rest(self) -> Array:
+        return np.maximum(self.carried(self.origin.rest()[None])[0], 0) if self.predictor else super().rest()
+
+    def quick(self) -> Surrogate:
+        return replace(self, origin=self.origin.quick())
 
     def carried(self, fields: Array) -> Array:
         return resample(fields, self.origin.field, self.field, OffGrid()) * self.expansion.varies

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from snc.arrays import Array
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, turns_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,11 @@ class Clipped:
     bounds: tuple[float, float]
 
     def __call__(self, design: Array, points: Array) -> Array:
-        return np.clip(self.inner(design, points), *self.bounds)
+        values = self.inner(design, points)
+        return np.clip(values, *self.bounds, out=values)
+
+    def turns(self) -> list["Clipped"]:
+        return [Clipped(turn, self.bounds) for turn in turns_of(self.inner)]
 
 
 def natural_bounds(lowest: float, highest: float) -> tuple[float, float]:

@@ -1,11 +1,11 @@
 """A weighted mean of fitted models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from snc.arrays import Array
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, turns_of
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,17 @@ class Mixture:
     classes: Array
 
     def __call__(self, design: Array, points: Array) -> Array:
-        total = np.zeros((len(design), len(points)))
+        total = np.zeros((len(points), len(design)))  # points first, since they are picked by index
         for member, weights in zip(self.members, self.weights[:, self.classes[points]]):
-            if weights.all():
-                total += weights * member(design, points)
-            elif weights.any():
-                total[:, weights > 0] += weights[weights > 0] * member(design, points[weights > 0])
-        return total
+            if (weights == 1).all():
+                return member(design, points)
+            if (counts := weights > 0).any():
+                values = member(design, points[counts])
+                values *= weights[counts]
+                total[slice(None) if counts.all() else counts] += values.T
+        return np.ascontiguousarray(total.T)
+
+    def turns(self) -> list["Mixture"]:
+        each = [turns_of(member) for member in self.members]
+        rounds = range(max(map(len, each)))
+        return [replace(self, members=tuple(turns[k % len(turns)] for turns in each)) for k in rounds]

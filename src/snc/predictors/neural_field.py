@@ -6,9 +6,8 @@ The sines are Fourier features (Tancik et al., 2020), z also scales the decoder'
 2018), and the warp is that of a deformable neural field (Park et al., 2021).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,38 +17,26 @@ from snc.expansion.network_basis import network_inputs
 
 REACH = 0.3
 CODE, WIDTH = 8, 32
+PAIRS = 4096  # of a run and a point, at a time
 
 
-def layer_sizes(inputs: int, dimensions: int, features: int) -> dict[str, tuple[int, int]]:
+def layer_sizes(inputs: int, dimensions: int, width: int) -> dict[str, tuple[int, int]]:
+    """There are as many waves as a layer has units."""
     return {
-        "encode": (inputs, WIDTH),
-        "encode_more": (WIDTH, WIDTH),
-        "code": (WIDTH, CODE),
+        "encode": (inputs, width),
+        "encode_more": (width, width),
+        "code": (width, CODE),
         "code_directly": (inputs, CODE),
-        "warp_position": (dimensions, WIDTH),
-        "warp_code": (CODE, WIDTH),
-        "warp_more": (WIDTH, WIDTH),
-        "warp": (WIDTH, dimensions),
-        "decode_features": (features, WIDTH),
-        "decode_code": (CODE, WIDTH),
-        "gain": (CODE, WIDTH),
-        "decode_more": (WIDTH, WIDTH),
-        "output": (WIDTH, 1),
+        "warp_position": (dimensions, width),
+        "warp_code": (CODE, width),
+        "warp_more": (width, width),
+        "warp": (width, dimensions),
+        "decode_features": (width, width),
+        "decode_code": (CODE, width),
+        "gain": (CODE, width),
+        "decode_more": (width, width),
+        "output": (width, 1),
     }
-
-
-def forward(layer: Callable[[str, Any], Any], silu: Any, features: Any, inputs: Any, positions: Any) -> Any:
-    """(networks, runs, points), from `inputs` (networks, runs, 1, d) and `positions` (..., points, D).
-
-    The caller brings the `layer`, `silu` and `features`, so that torch can check the training's gradient.
-    """
-    z = layer("code", silu(layer("encode_more", silu(layer("encode", inputs))))) + layer(
-        "code_directly", inputs
-    )
-    hidden = silu(layer("warp_more", silu(layer("warp_position", positions) + layer("warp_code", z))))
-    waves = features(positions + REACH * layer("warp", hidden))
-    hidden = silu(layer("decode_features", waves) + layer("decode_code", z)) * (1 + layer("gain", z))
-    return layer("output", silu(layer("decode_more", hidden)))[..., 0]
 
 
 @dataclass(frozen=True)
@@ -69,42 +56,77 @@ class NeuralField:
     shift: float
 
     def __call__(self, design: Array, points: Array) -> Array:
-        inputs = network_inputs(self.bases, design).astype(np.float32)[None, :, None]
-        out = np.empty((len(design), len(points)))
-        networks = len(self.layers["output"])
-        for columns in blocks(len(points), networks, 2**14):
-            positions = self.positions[points[columns]][None, None]
-            for rows in blocks(len(design), networks * positions.shape[2], 2**14):
-                values = forward(self._layer, _silu, self._features, inputs[:, rows], positions)
+        inputs = network_inputs(self.bases, design).astype(np.float32)
+        total, count = np.zeros((len(design), len(points))), len(self.layers["output"])
+        for k in range(count):
+            layers = {name: layer[k] for name, layer in self.layers.items()}
+            for block, values in _values(layers, self.waves, inputs, self.positions[points]):
                 if self.shift:
                     values = np.maximum(values, 0) + np.log1p(np.exp(-abs(values))) - self.shift
-                out[rows, columns] = values.mean(axis=0)
-        return self.offset + self.scale * out
+                total[block] += values
+        total *= self.scale / count
+        total += self.offset
+        return total
 
     def some(self, networks: Array | list[int]) -> "NeuralField":
         return replace(self, layers={name: layer[networks] for name, layer in self.layers.items()})
 
-    def in_turn(self, design: Array, points: Array) -> Array:
-        """Each network predicts its own share of the runs alone."""
-        shares = np.array_split(design, min(len(design), len(self.layers["output"])))
-        return np.vstack([self.some([k])(share, points) for k, share in enumerate(shares)])
-
-    def _layer(self, name: str, x: Array) -> Array:
-        layer = self.layers[name]
-        y = x.reshape(len(x), -1, x.shape[-1]) @ layer[:, 1:]
-        y += layer[:, :1]
-        return y.reshape(len(layer), *x.shape[1:-1], -1)
-
-    def _features(self, x: Array) -> Array:
-        flat = x.reshape(-1, x.shape[-1])
-        angles = np.column_stack([np.ones_like(flat[:, 0]), flat]) @ self.waves
-        return np.sin(angles, out=angles).reshape(*x.shape[:-1], -1)
+    def turns(self) -> list["NeuralField"]:
+        return [self.some([k]) for k in range(len(self.layers["output"]))]
 
 
-def _silu(x: Array) -> Array:
-    """In place, and through tanh, which numpy vectorises."""
-    x *= 0.5
-    gate = np.tanh(x)
+def _values(
+    layers: Mapping[str, Array], waves: Array, inputs: Array, positions: Array
+) -> Iterator[tuple[tuple[slice, slice], Array]]:
+    """One network's values (runs, points) in blocks, for `inputs` (runs, d) and `positions` (points, D).
+
+    Statistics need some 10⁸ of these. So what depends on a run or a point alone is computed once, and the
+    pairs go through arrays (units, pairs) that fit the cache, with a first row of ones for the biases.
+    """
+
+    def layer(name: str, x: Array) -> Array:
+        return layers[name][0] + x @ layers[name][1:]
+
+    encoded = _silu(layer("encode_more", _silu(layer("encode", inputs) / 2)) / 2)
+    z = layer("code", encoded) + layer("code_directly", inputs)
+    of_runs = np.array(
+        [layer("warp_code", z) / 2, layer("decode_code", z) / 2, 1 + layer("gain", z)]
+    ).mT.copy()
+    of_points = (layer("warp_position", positions) / 2).T.copy()
+    warp_more, decode_features, decode_more = (
+        layers[n].T / 2 for n in ("warp_more", "decode_features", "decode_more")
+    )
+    warp, width = REACH * layers["warp"].T, len(of_points)
+
+    # numpy is quick along the last axis alone, so that is the longer one.
+    by_runs = len(inputs) > len(positions)
+    along_runs, along_points = (np.s_[..., None, :], np.s_[..., None])[:: 1 if by_runs else -1]
+    a, b, spare = np.ones((3, 1 + width, min(PAIRS, len(inputs) * len(positions))), np.float32)
+    moved = np.ones((len(waves), a.shape[1]), np.float32)
+    for columns in blocks(len(positions), min(len(inputs), PAIRS) if by_runs else 1, PAIRS):
+        for rows in blocks(len(inputs), columns.stop - columns.start, PAIRS):
+            shape = (rows.stop - rows.start, columns.stop - columns.start)[:: -1 if by_runs else 1]
+            (to_warp, to_decode, gain), n = of_runs[..., rows][along_runs], shape[0] * shape[1]
+            first, second, gate, x = a[:, :n], b[:, :n], spare[1:, :n], moved[:, :n]
+            paired = first[1:].reshape(width, *shape)
+            np.add(of_points[:, columns][along_points], to_warp, out=paired)
+            _silu(first[1:], gate)
+            _silu(np.matmul(warp_more, first, out=second[1:]), gate)
+            np.matmul(warp, second, out=x[1:])
+            x[1:].reshape(-1, *shape)[:] += positions[columns].T[along_points]
+            np.sin(np.matmul(waves.T, x, out=second[1:]), out=second[1:])
+            np.matmul(decode_features, second, out=first[1:])
+            paired += to_decode
+            _silu(first[1:], gate)
+            paired *= gain
+            _silu(np.matmul(decode_more, first, out=second[1:]), gate)
+            values = (layers["output"][:, 0] @ second).reshape(shape)
+            yield (rows, columns), values.T if by_runs else values
+
+
+def _silu(half: Array, gate: Array | None = None) -> Array:
+    """silu(2 h) = h (1 + tanh h), in place. numpy vectorises tanh."""
+    gate = np.tanh(half, out=gate)
     gate += 1
-    x *= gate
-    return x
+    half *= gate
+    return half

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from snc.arrays import Array
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, turns_of
 
 
 @dataclass(frozen=True)
@@ -18,3 +18,6 @@ class Recoded:
         for i, codes in self.codes:
             design[:, i] = codes[design[:, i].astype(int)]
         return self.inner(design, points)
+
+    def turns(self) -> list["Recoded"]:
+        return [Recoded(turn, self.codes) for turn in turns_of(self.inner)]

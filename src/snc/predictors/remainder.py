@@ -9,10 +9,13 @@ or a group) at a time, in a random order. With r_k the value after k steps, and 
 
 A group's own part is Var r less the total of all the other inputs. A single input has none: its effect is
 in the expansion.
+
+In a large field each point gets few samples. But its neighbours get others, and their sums are pooled.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import lcm
 from typing import NamedTuple
 
 import numpy as np
@@ -20,17 +23,19 @@ import numpy as np
 from snc.arrays import Array
 from snc.design.laws import Law
 from snc.design.sampling import from_unit_cube, sobol_points
-from snc.predictors.anchors import Anchors
-from snc.threads import in_parallel
+from snc.predictors.interface import Predictor
+from snc.predictors.sites import UNPOOLED, Sites
+from snc.progress import progress
+from snc.threads import THREADS, in_parallel
 
-PROJECTED = 8192  # samples that the expansion is fitted to
 # Evaluations of the model, for all players together, against the remainder's share of the variance.
 SHARES, EVALUATIONS = (0.003, 0.03), (2048, 12000)
-Residual = Callable[[Array], Array]
+VALUES = 2**24  # a cap for time on evaluations × sites
+LOTS = 16  # into which pooled sites fall, each with samples of its own
 
 
 class Parts(NamedTuple):
-    """Variances (players, anchors), with alone ≤ shapley ≤ total."""
+    """Variances (players, points), with alone ≤ shapley ≤ total."""
 
     alone: Array
     shapley: Array
@@ -38,72 +43,129 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Remainder:
-    """`variance` is (anchors,), and `shapley` and `total` (inputs, anchors).
+class Truncation:
+    """What an expansion's terms lost when their coefficient fields were compressed to a few modes.
 
-    `share`, of the whole model's variance, sets how much it is sampled: `effort` times, for single inputs.
-    Input i takes dimension `order[i]` of every sample, so that how the inputs were listed changes nothing.
+    `variance` is (points,). The others are (inputs, points), and may be negative.
     """
 
-    anchors: Anchors
+    variance: Array
+    alone: Array
+    shapley: Array
+    total: Array
+
+    def parts(self, players: Array) -> Parts:
+        """A group is given its inputs' Shapley parts, which count each term once."""
+        shapley, single = players @ self.shapley, players.sum(axis=1, keepdims=True) == 1
+        alone, total = (np.where(single, players @ part, shapley) for part in (self.alone, self.total))
+        return Parts(alone, shapley, total)
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """`variance` is (points,), and `shapley` and `total` (inputs, points).
+
+    The expansion was fitted to `projected` samples, and the single inputs' parts come from so many `walks`.
+    `share`, of the whole model's variance, sets how much it is sampled for groups. Input i takes dimension
+    `order[i]` of every sample, so that how the inputs were listed changes nothing.
+
+    In a field that was not sampled at every point, arcsin √index may be off by `slack` (points,).
+    """
+
     order: Array
     share: float
     variance: Array
     shapley: Array
     total: Array
-    effort: int = 1
+    projected: int
+    walks: int
+    truncation: Truncation | None = None
+    slack: Array | None = None
 
-    def parts(self, players: Array, residual: Residual, laws: Sequence[Law]) -> Parts:
-        """`players` (players, inputs) says which inputs are in each."""
-        single = players.sum(axis=1) == 1
-        if single.all():
-            return Parts(np.zeros_like(self.total), players @ self.shapley, players @ self.total)
-        alone, shapley, total = sampled_parts(residual, laws, self.order, players, self.variance, self.share)
+    def where(self, varies: Array) -> "Remainder":
+        """Zero at the other points."""
+        lost = self.truncation and Truncation(*(part * varies for part in vars(self.truncation).values()))
+        variance, shapley, total = (part * varies for part in (self.variance, self.shapley, self.total))
+        return replace(self, variance=variance, shapley=shapley, total=total, truncation=lost)
+
+    def of_inputs(self, players: Array) -> Parts:
+        """For `players` (players, inputs) of one input each."""
+        return Parts(np.zeros_like(self.total), players @ self.shapley, players @ self.total)
+
+    def of_groups(
+        self, players: Array, residuals: Sequence[Predictor], laws: Sequence[Law], sites: Sites
+    ) -> Parts:
+        walks = walk_count(self.share, len(players), len(sites.points))
+        alone, shapley, total = sampled_parts(
+            residuals, laws, self.order, players, self.variance, sites, walks
+        )
         largest = np.array([self.total[members].max(axis=0) for members in players])
         total = np.clip(total, largest, players @ self.total)
         return _ordered(alone, shapley, total, self.variance)
 
 
-def projected_count(quick: bool) -> int:
-    """A model under other laws is projected `quick`ly, because someone is waiting for the answer."""
-    return PROJECTED // (1 + quick)
-
-
-def sample_count(share: float, players: int) -> int:
-    return int(2 ** max(7, round(np.log2(np.interp(share, SHARES, EVALUATIONS) / (players + 1)))))
+def walk_count(share: float, players: int, sites: int, effort: int = 1) -> int:
+    """Pooled sites need an eighth as many: each averages over at least that many lots."""
+    saving = LOTS // 2 if sites > UNPOOLED else 1
+    evaluations = min(effort * np.interp(share, SHARES, EVALUATIONS) / saving, VALUES / sites)
+    return int(2 ** max(7 - (saving > 1), round(np.log2(evaluations / (players + 1)))))
 
 
 def sampled_parts(
-    residual: Residual,
+    residuals: Sequence[Predictor],
     laws: Sequence[Law],
     order: Array,
     players: Array,
     variance: Array,
-    share: float,
-    effort: int = 1,
+    sites: Sites,
+    walks: int,
 ) -> Parts:
-    d, count = len(laws), len(players)
-    samples = effort * sample_count(share, count)
-    unit = sobol_points(3 * d, samples, 0)
-    a, b = (from_unit_cube(laws, unit[:, side::3][:, order]) for side in (0, 1))
-    leaders = np.array([order[members].min() for members in players])
-    turns = np.argsort(np.argsort(unit[:, 2::3][:, leaders]))
+    """The `variance` (points,) of a residual, shared out among the `players` (players, inputs).
 
-    def moved(inputs: Array) -> Array:
-        return residual(np.where(inputs, b, a))
+    `residuals` has that of each turn of the model. A batch of walks goes to one turn, and one lot of sites.
+    """
+    lots = LOTS if sites.are_pooled else 1
+    unit = sobol_points(3 * len(laws), lots * walks, 0).reshape(lots * walks, -1, 3)[:, order]
+    a, b = (from_unit_cube(laws, unit[..., side]) for side in (0, 1))
+    leaders = [members.nonzero()[0][order[members].argmin()] for members in players]
+    ranks, sums = (
+        np.argsort(np.argsort(unit[:, leaders, 2])),
+        np.zeros((3 * len(players) + 1, len(sites.points))),
+    )
 
-    walk = in_parallel(moved, [(turns < k) @ players for k in range(count + 1)])
-    alone, shapley, total = np.zeros((3, count, len(variance)))
+    def walked(k: int) -> Array:
+        rows, points = batches[k], sites.points[k % lots :: lots]
+        return _walked(residuals[k % len(residuals)], points, a[rows], b[rows], ranks[rows], players)
+
+    count = lots if lots > 1 else lcm(len(residuals), THREADS) * -(-walks * len(players) // 2**14)
+    batches = np.array_split(np.arange(lots * walks), count)
+    for pair in progress(np.arange(count).reshape(-1, THREADS), "interactions"):
+        for k, part in zip(pair, in_parallel(walked, pair)):
+            sums[:, k % lots :: lots] += part
+    sums = (sites.pooling @ (sums / np.where(variance > 0, variance, np.inf)[sites.points]).T).T
+    # Ratios to the same sample's variance, which cancels much of the luck of a heavy tail.
+    alone, shapley, total = np.split(sums[1:] / np.maximum(sums[0], 1e-300) * variance, 3)
+    return _ordered(alone, shapley, total, variance)
+
+
+def _walked(residual: Predictor, points: Array, a: Array, b: Array, ranks: Array, players: Array) -> Array:
+    """Sums of squares (1 + 3 × players, points): for the variance, and then for each of the `Parts`.
+
+    `ranks` (walks, players) says at which step each player moves.
+    """
+    count, groups = len(players), np.flatnonzero(players.sum(axis=1) > 1)
+    moved = [(ranks < k) @ players for k in range(count + 1)] + list(~players[groups])
+    walk = residual(np.vstack([np.where(inputs, b, a) for inputs in moved]), points).reshape(
+        len(moved), len(a), -1
+    )
+    alone, shapley, total = np.zeros((3, count, len(points)))
     for k in range(1, count + 1):
-        mover = k - 1 == turns.T
+        mover = k - 1 == ranks.T
         total += mover @ (walk[k] - walk[k - 1]) ** 2
         shapley += mover @ ((walk[k] - walk[0]) ** 2 - (walk[k - 1] - walk[0]) ** 2)
-    whole = np.sum((walk[-1] - walk[0]) ** 2, axis=0)
-    for k in np.flatnonzero(players.sum(axis=1) > 1).tolist():
-        alone[k] = whole - np.sum((moved(~players[k]) - walk[0]) ** 2, axis=0)
-    # Ratios to the same sample's variance, which cancels much of the luck of a heavy tail.
-    scale = variance / np.maximum(whole, 1e-300)
-    return _ordered(alone * scale, shapley * scale, total * scale, variance)
+    whole = np.sum((walk[count] - walk[0]) ** 2, axis=0)
+    alone[groups] = whole - np.sum((walk[count + 1 :] - walk[0]) ** 2, axis=1)
+    return np.vstack([whole, alone, shapley, total])
 
 
 def _ordered(alone: Array, shapley: Array, total: Array, variance: Array) -> Parts:

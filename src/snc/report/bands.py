@@ -3,7 +3,6 @@
 import numpy as np
 
 from snc.arrays import Array
-from snc.field.cells import point_weights
 from snc.model.examples import Examples
 from snc.model.surrogate import Surrogate
 from snc.uncertainty.error import LEVEL, error_model
@@ -26,7 +25,7 @@ def bands_text(surrogate: Surrogate) -> str:
     if surrogate.held_out is None:
         return ""
     held, sizes = surrogate.held_out, abs(error_model(surrogate).standard)
-    shares = np.bincount(held.anchors.nearest, point_weights(surrogate.field) * surrogate.record.observed)
+    shares = held.shares
     odd, inside = np.unique(held.clusters, return_inverse=True)[1] % 2 == 1, np.empty(len(sizes))
     if not (odd.any() and shares.any() and sizes.any()):
         return ""

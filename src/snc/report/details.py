@@ -87,5 +87,5 @@ def interactions(view: Overview) -> list[tuple[str, float]]:
             shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / whole
     ordered = sorted(shares, key=lambda inputs: -shares[inputs])
     named = [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]
-    rest = cells @ surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[0] / whole
+    rest = cells @ surrogate.rest() / whole
     return sorted([*named, ("fine detail, in several inputs", rest)], key=lambda row: -row[1])

@@ -10,21 +10,21 @@ from snc.arrays import Array
 from snc.design.laws import Continuous
 from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import clusters_of
-from snc.estimators.assembly import assemble, pointwise_error
+from snc.estimators.assembly import assemble
 from snc.estimators.compression import Compressed, compress
 from snc.estimators.estimate import constant
 from snc.estimators.interface import MAX_DEGREE, TrainingSet
 from snc.estimators.linked import link_for
-from snc.estimators.projection import Span, project
+from snc.estimators.projection import Target, project
 from snc.expansion.expansion import Expansion
 from snc.expansion.functions import candidate_bases, unplaced
 from snc.field.cells import point_weights
 from snc.findings import finding
 from snc.model.surrogate import Stated, Surrogate, Uncertainty
-from snc.predictors.anchors import MAX_ANCHORS, Anchors, anchors_at
 from snc.predictors.bounded import Clipped, Link
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, in_turns
 from snc.predictors.remainder import Remainder
+from snc.selection import own_errors
 from snc.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.selection.cross_validation import CrossValidation
 from snc.selection.diagnostics import examples, held_out, smaller_fits
@@ -32,19 +32,19 @@ from snc.selection.expansions import BestExpansion, best_expansion
 from snc.selection.folds import canonical_order, input_order
 from snc.selection.gates import CANDIDATES
 from snc.selection.mixing import Mixed, best_mixture
+from snc.selection.own_errors import OwnErrors
 from snc.uncertainty.bounds import given_way, with_stated
 from snc.uncertainty.noise import advice
 from snc.uncertainty.tails import tail_findings
 
-SPARSE_ANCHORS = 4  # points for each
 TELLING = 0.1  # the weight from which a member of a mixture has its say in the notes
 
 
 class _Winner(NamedTuple):
-    """`error` (points,) is the held-out mean squared error. The rest is as in `Surrogate`."""
+    """`own` are its held-out errors at every point. The rest is as in `Surrogate`."""
 
     expansion: Expansion
-    error: Array
+    own: OwnErrors
     unexplained: Array
     uncertainty: Uncertainty
     predictor: Predictor | None = None
@@ -60,31 +60,27 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         surrogate = assemble(ensemble, expansion, outputs.remainder, len(runs.design), settings)
         return replace(surrogate, uncertainty=Uncertainty(none, none, none, None, 0.0, 0.0))
 
-    anchors = anchors_of(runs)
-    cells = point_weights(ensemble.field)
-    cv = CrossValidation(runs, anchors, cells)
+    cv, cells = CrossValidation(runs), point_weights(ensemble.field)
     trials = cv.try_all(CANDIDATES)
     leader = best_expansion(runs, trials)
     mixed = best_mixture(cv, leader, trials, ensemble.correlation)
 
     errors = mixed.errors if mixed else cv.errors_of(leader.residuals)
     bounds = credible_bounds(cv, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
-    bounds, held = with_stated(bounds, stated), held_out(cv, errors, mixed.final if mixed else 1.0)
-    won = (
-        _from_mixture(mixed, leader, cv, bounds, ensemble.correlation)
-        if mixed
-        else _from_expansion(leader, runs)
-    )
+    bounds, final = with_stated(bounds, stated), mixed.final if mixed else 1.0
+    won = _from_mixture(ensemble, mixed, leader, cv, bounds) if mixed else _from_expansion(leader, runs)
+    held, whole = held_out(ensemble, cv, errors, won.own, final), max(cells @ outputs.std**2, 1e-300)
     weights, between = (mixed or leader).weights, rng if networks else None
-    # The comparison saw the anchors alone. What is reported is on the scale of the winner's error everywhere.
-    scale = float(cells @ won.error / max(cells @ outputs.std**2 * cv.overall(errors), 1e-300))
-    scale = scale if len(anchors.points) < np.count_nonzero(outputs.std) else 1.0
+    # The comparison saw the probes alone. What is reported is on the scale of the winner's error everywhere.
+    scale = float(cells @ won.own.mean_square / max(whole * cv.overall(errors), 1e-300))
+    scale = scale if len(cv.probes) < np.count_nonzero(outputs.std) else 1.0
     table = tuple((t.name, float(weights.get(t.name, 0)), scale * cv.overall(t.errors)) for t in trials)
     shown = examples(cv, errors)
     smaller = () if mixed else smaller_fits(cv, leader, trials, scale)
-    noise = max(cv.noise, float(held.noise.variance @ cv.shares) if held.noise else 0)
-    surrogate = assemble(ensemble, won.expansion, won.error, len(cv.values), settings, between, noise)
-    bounds = with_stated(firm_bounds(outputs, bounds, won.error), stated)
+    replicated = float(cells @ (held.noise.variance * outputs.std**2) / whole) if held.noise else 0.0
+    error, noise = final**2 * won.own.mean_square, max(cv.noise, replicated)
+    surrogate = assemble(ensemble, won.expansion, error, len(cv.values), settings, between, noise)
+    bounds = with_stated(firm_bounds(outputs, bounds, error), stated)
     capped = (
         stated[1] is None and bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
     )
@@ -93,28 +89,24 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
             record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
     if held.noise and held.noise.variance.any():
-        record = record.adding([advice(held.noise, cv.shares, cv.overall(errors))])
+        record = record.adding([advice(held.noise, replicated, scale * cv.overall(errors))])
     surrogate = replace(
         surrogate,
         unexplained=won.unexplained,
         uncertainty=won.uncertainty,
         record=replace(record, estimators=table, examples=shown, smaller=smaller),
         bounds=bounds,
-        margin=margin(cv, errors, won.unexplained[anchors.points], with_stated(outputs.bounds, stated)),
+        margin=margin(cv, errors, won.unexplained[cv.probes], with_stated(outputs.bounds, stated)),
         predictor=won.predictor,
         remainder=won.remainder,
         held_out=held,
         stated=stated,
     )
     # A mixture's expansion is that of its clipped values, so its bounds stay.
-    surrogate = given_way(surrogate, mixed.sparing if mixed else won.expansion, surrogate.laws, not mixed)
-    tails = tail_findings(surrogate, runs.design, outputs.values_at(len(anchors.points)), cv.shares)
+    unclipped = in_turns(mixed.mixture) if mixed else won.expansion
+    surrogate = given_way(surrogate, unclipped, surrogate.laws, not mixed)
+    tails = tail_findings(surrogate, runs.design, outputs.values_at(len(cv.probes)), cv.shares)
     return replace(surrogate, record=surrogate.record.adding(tails))
-
-
-def anchors_of(runs: TrainingSet) -> Anchors:
-    outputs, energy = runs.outputs, runs.scores.var(axis=0)
-    return anchors_at(outputs.points[:MAX_ANCHORS], outputs.modes, energy, outputs.std, runs.geometry)
 
 
 def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, seed: int) -> TrainingSet:
@@ -144,39 +136,31 @@ def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, se
 
 
 def _from_expansion(leader: BestExpansion, runs: TrainingSet) -> _Winner:
-    error = pointwise_error(leader.residuals, runs.outputs)
-    missing = (
-        error if leader.settled.all() else pointwise_error(leader.residuals[leader.settled], runs.outputs)
-    )
-    return _Winner(leader.estimate.expansion(runs.outputs), error, missing, _uncertainty(leader, runs))
+    own = own_errors.of_residuals(leader.residuals, runs.outputs, leader.settled)
+    expansion = leader.estimate.expansion(runs.outputs)
+    return _Winner(expansion, own, own.settled_mean_square, _uncertainty(leader, runs))
 
 
 def _from_mixture(
-    mixed: Mixed,
-    leader: BestExpansion,
-    cv: CrossValidation,
-    bounds: tuple[float, float],
-    correlation: Array | None,
+    ensemble: Ensemble, mixed: Mixed, leader: BestExpansion, cv: CrossValidation, bounds: tuple[float, float]
 ) -> _Winner:
-    runs, anchors, bases = cv.runs, cv.anchors, leader.estimate.bases
-    outputs = runs.outputs
-    predictor, sparing = Clipped(mixed.mixture, bounds), Clipped(mixed.sparing, bounds)
-    order = input_order(runs, bases)
-    span = Span(outputs.mean, outputs.std, outputs.modes, runs.scores.std(axis=0))
-    share = cv.overall(mixed.errors)
-    expansion, remainder = project(predictor, bases, correlation, order, span, anchors, share, sparing)
+    runs, bases, predictor = cv.runs, leader.estimate.bases, Clipped(mixed.mixture, bounds)
+    outputs, order, settled = runs.outputs, input_order(runs, bases), leader.settled
+    target = Target(runs.geometry, outputs.mean, outputs.std, cv.probes)
+    expansion, remainder = project(
+        predictor, bases, ensemble.correlation, order, target, cv.overall(mixed.errors)
+    )
 
-    settled, clusters = mixed.errors[leader.settled], int(clusters_of(runs.design, runs.laws).max()) + 1
-    misplacement = max(1.0, float(np.mean(settled**2, axis=0).sum() / max(mixed.missing.sum(), 1e-300)))
+    rows = np.concatenate([held.outputs.rows for held in cv.held_out])
+    own = own_errors.of_predictions(ensemble, rows, mixed.held_out, settled)
+    missing = mixed.missing(own.settled_mean_square, outputs.std**2)
+    misplacement = max(1.0, float(own.settled_mean_square.sum() / max(missing.sum(), 1e-300)))
+    clusters = int(clusters_of(runs.design, runs.laws).max()) + 1
     uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), clusters, len(bases))
-    uncertainty = replace(uncertainty, error_scatter=_scatter(settled), misplacement=misplacement)
-    error, missing = anchors.carry(np.mean(mixed.errors**2, axis=0)), anchors.carry(mixed.missing)
-    if np.count_nonzero(outputs.std) > SPARSE_ANCHORS * len(anchors.points):
-        # A point may be noisier than its anchor. The leader's error, known everywhere, says by how much.
-        own = pointwise_error(leader.residuals, outputs)
-        ratio = own / np.maximum(anchors.carry(own[anchors.points]), 1e-300)
-        error, missing = (np.minimum(part * ratio, np.maximum(part, own)) for part in (error, missing))
-    return _Winner(expansion, error, missing, uncertainty, predictor, remainder)
+    uncertainty = replace(
+        uncertainty, error_scatter=_scatter(mixed.errors[settled]), misplacement=misplacement
+    )
+    return _Winner(expansion, own, missing, uncertainty, predictor, remainder)
 
 
 def _uncertainty(leader: BestExpansion, runs: TrainingSet) -> Uncertainty:

@@ -5,10 +5,10 @@ import numpy as np
 from snc.arrays import Array
 from snc.design.sampling import random_design
 from snc.estimators.compression import Compressed
-from snc.predictors.interface import Predictor
+from snc.predictors.interface import Predictor, in_turns
 from snc.selection.cross_validation import CrossValidation
 
-NEAR_ONE, PROBES, BEYOND = 0.5, 2048, 2.0
+NEAR_ONE, SAMPLES, BEYOND = 0.5, 2048, 2.0
 
 
 def credible_bounds(cv: CrossValidation, model: Predictor, errors: Array) -> tuple[float, float]:
@@ -17,7 +17,9 @@ def credible_bounds(cv: CrossValidation, model: Predictor, errors: Array) -> tup
     (low, high), runs = cv.runs.outputs.bounds, cv.runs
     if low < 0 or np.isinf(high) or not NEAR_ONE < runs.outputs.extremes[1] < 1:
         return low, high
-    highest = model(random_design(runs.laws, PROBES, 0), cv.anchors.points).max(axis=1)
+    design = random_design(runs.laws, SAMPLES, 0)
+    likeliest = np.argsort(-in_turns(model)(design, cv.probes).max(axis=1))[: SAMPLES // 32]
+    highest = model(design[likeliest], cv.probes).max(axis=1)
     return low, np.inf if np.sum(highest > 1 + BEYOND * abs(errors).max()) > 1 else high
 
 
@@ -29,7 +31,7 @@ def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) 
 
 
 def margin(cv: CrossValidation, errors: Array, unexplained: Array, bounds: tuple[float, float]) -> float:
-    """In √`unexplained` (anchors,): it puts as many held-out predictions on a bound as there are values."""
+    """In √`unexplained` (probes,): it puts as many held-out predictions on a bound as there are values."""
     low, high = bounds
     share = np.mean((cv.values == low) | (cv.values == high))
     if not share:

@@ -30,7 +30,8 @@ class Candidate:
     """The estimator is tried if all its `gates` are open, and it applies to the runs.
 
     Where it is `raced` (Maron and Moore, 1994), its low-fidelity error on a few folds must first come
-    `within` two factors: of the best expansion's, and of the best of all.
+    `within` two factors: of the best expansion's, and of the best of all. It also gives way to a `rival`,
+    a later candidate of its own kind, that does clearly better in that race.
 
     Its error is multiplied by the `penalty` before it is compared with the best expansion's. Below 1, that
     lets a model that is a little worse alone join a mixture.
@@ -40,4 +41,5 @@ class Candidate:
     gates: Sequence[Callable[[Leaderboard], bool]] = ()
     penalty: float = 1.0
     within: tuple[float, float] = (1, 1)
+    rival: Estimator | None = None
     raced: Callable[[Leaderboard], bool] = lambda now: True

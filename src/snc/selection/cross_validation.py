@@ -9,8 +9,8 @@ import numpy as np
 from snc.arrays import Array
 from snc.estimators.estimate import Estimate
 from snc.estimators.interface import Estimator, TrainingSet
+from snc.estimators.passes import PROBES
 from snc.expansion.functions import unplaced
-from snc.predictors.anchors import Anchors
 from snc.progress import progress
 from snc.selection.candidate import Candidate, Leaderboard
 from snc.selection.folds import cores, folds
@@ -18,11 +18,14 @@ from snc.selection.noise import noise_share
 
 RACE_RUNS = 24
 RACE_MARGIN = 0.15  # of the variance: how far a raced candidate may fall behind the best expansion
+# Factors on an error. A candidate that is AHEAD of the expansions needs no rival. Of eight maps, the one on
+# which the rival won in the end gave it a lead of 2.5 in the race, and the others of 1.1 at most.
+AHEAD, CLEARLY = 3.0, 1.5
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One candidate's `fits` of the folds, and its `errors` (held-out runs, anchors).
+    """One candidate's `fits` of the folds, and its `errors` (held-out runs, probes).
 
     An expansion also has `residuals` (held-out runs, modes). A run is not `settled` if it fell into the gap
     around a learned jump. Its error shows a jump that is a little out of place, not variance that is missing.
@@ -44,21 +47,25 @@ class Trial:
 
 
 class CrossValidation:
-    """Holds the folds of `runs`. `cells` (points,) are the weights of an integral over the field.
+    """Holds the folds of `runs`. The candidates are compared at the `probes`: all the points of a small
+    field, or a sample, each of which stands for one of the `shares` of the variance.
 
     `noise` is the share of the variance that the best expansion so far shows to be noise.
     """
 
-    def __init__(self, runs: TrainingSet, anchors: Anchors, cells: Array) -> None:
-        self.runs, self.anchors = runs, anchors
+    def __init__(
+        self,
+        runs: TrainingSet,
+    ) -> None:
+        self.runs, self.probes = runs, runs.outputs.points[:PROBES]
         splits = folds(runs.design, runs.laws)
         shared = [runs.take(rows) for rows in cores(splits)] + [None]
         self.training = [runs.take(training, shared[k // 2]) for k, (training, _) in enumerate(splits)]
         self.held_out = [runs.take(held_out) for _, held_out in splits]
-        self.values = np.vstack([held.outputs.values_at(len(anchors.points)) for held in self.held_out])
+        self.values = np.vstack([held.outputs.values_at(PROBES) for held in self.held_out])
         self.scores = np.vstack([held.scores for held in self.held_out])
-        self.std = runs.outputs.std[anchors.points]
-        shares = np.bincount(anchors.nearest, cells * runs.outputs.std**2, len(self.std))
+        self.std = runs.outputs.std[self.probes]
+        shares = runs.outputs.drawn.areas(PROBES) * self.std**2
         self.shares = shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
         self.noise = 0.0
 
@@ -78,7 +85,7 @@ class CrossValidation:
         return trials
 
     def unexplained(self, errors: Array) -> Array:
-        """At each anchor, as a share of its variance."""
+        """At each probe, as a share of its variance."""
         return np.mean((errors / self.std) ** 2, axis=0)
 
     def overall(self, errors: Array) -> float:
@@ -88,19 +95,21 @@ class CrossValidation:
     def _passes(self, candidate: Candidate, trials: Sequence[Trial]) -> bool:
         if candidate.estimator.low_fidelity is None or not trials:
             return True
-        errors = self._low_fidelity(candidate.estimator)
+        errors, unconverged = self._low_fidelity(candidate.estimator)
         error, others = self.overall(errors), [self.overall(trial.errors[: len(errors)]) for trial in trials]
         plain = min((other for other, t in zip(others, trials) if t.residuals is not None), default=1.0)
         limit = min(*np.multiply(candidate.within, [plain, min(others)]), plain + RACE_MARGIN)
-        return bool(error < limit)
+        if (rival := candidate.rival) and error > plain / AHEAD and rival.applies(self.training[0]):
+            limit *= CLEARLY * self.overall(self._low_fidelity(rival)[0]) > error
+        return bool(limit and error - unconverged < limit)
 
-    def _low_fidelity(self, estimator: Estimator) -> Array:
-        """The errors on the first few folds."""
+    def _low_fidelity(self, estimator: Estimator) -> tuple[Array, float]:
+        """The errors on the first few folds, and the share of the variance that a full fit would regain."""
         assert estimator.low_fidelity
         sizes = np.cumsum([len(held.design) for held in self.held_out])
-        return self._errors(
-            estimator.low_fidelity(self.training[: 2 + int(np.searchsorted(sizes[1:], RACE_RUNS))])
-        )
+        folds = self.training[: 2 + int(np.searchsorted(sizes[1:], RACE_RUNS))]
+        fits = estimator.low_fidelity(folds)
+        return self._errors(fits), float(np.mean([*map(estimator.unconverged, folds, fits)]))
 
     def _trial(self, candidate: Candidate) -> Trial:
         estimator = candidate.estimator
@@ -118,13 +127,19 @@ class CrossValidation:
         return Trial(candidate, fits, self.errors_of(residuals), residuals, settled)
 
     def errors_of(self, residuals: Array) -> Array:
-        outputs, points = self.runs.outputs, self.anchors.points
-        return self.values - outputs.mean[points] - (self.scores - residuals) @ outputs.modes[:, points]
+        return self.values - self.expanded(residuals, self.probes)
+
+    def expanded(self, residuals: Array, points: Array) -> Array:
+        """The held-out runs at any points, as predicted by the expansion that has these `residuals`."""
+        outputs = self.runs.outputs
+        return outputs.mean[points] + (self.scores - residuals) @ outputs.modes[:, points]
+
+    def predicted(self, fits: Sequence[Any], points: Array) -> Array:
+        """Likewise, by other models of the first folds."""
+        return np.vstack([fit(held.design, points) for fit, held in zip(fits, self.held_out)])
 
     def _errors(self, fits: Sequence[Any]) -> Array:
-        predicted = np.vstack(
-            [fit(held.design, self.anchors.points) for fit, held in zip(fits, self.held_out)]
-        )
+        predicted = self.predicted(fits, self.probes)
         # A fit that broke down loses, and takes no other with it.
         errors = (self.values[: len(predicted)] - predicted) / self.std
         return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6) * self.std

@@ -1,10 +1,12 @@
 """For the report: examples of held-out runs, and what fewer runs would have given."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from snc.arrays import Array
+from snc.ensemble.checked import Ensemble
 from snc.ensemble.replicates import clusters_of, settings_of
 from snc.estimators.estimate import Estimate
 from snc.expansion.functions import is_learned
@@ -12,15 +14,16 @@ from snc.model.examples import Examples, Smaller
 from snc.model.held_out import KEPT, HeldOut
 from snc.selection.cross_validation import CrossValidation, Trial
 from snc.selection.expansions import BestExpansion
-from snc.uncertainty.noise import replicated
+from snc.selection.own_errors import OwnErrors
+from snc.uncertainty.noise import noise_at_every_point, replicated
 
 SHOWN = 6
 CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
 
 
 def examples(cv: CrossValidation, errors: Array) -> Examples:
-    """`errors` (held-out runs, anchors) are the winner's."""
-    points = cv.anchors.points
+    """`errors` (held-out runs, probes) are the winner's."""
+    points = cv.probes
     values = cv.runs.outputs.values_at(len(points))[:: 1 + len(cv.runs.design) // 1024]
     order = np.argsort((errors / cv.std) ** 2 @ cv.shares)
     chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in cv.held_out])
@@ -30,28 +33,29 @@ def examples(cv: CrossValidation, errors: Array) -> Examples:
     return Examples(points, band, some.copy(), cv.values[chosen], predicted, design[chosen])
 
 
-def held_out(cv: CrossValidation, errors: Array, final: float) -> HeldOut:
+def held_out(ensemble: Ensemble, cv: CrossValidation, errors: Array, own: OwnErrors, final: float) -> HeldOut:
     runs, some = cv.runs, slice(None, None, 1 + (len(errors) - 1) // KEPT)
     rows, errors = np.concatenate([held.rows for held in cv.held_out]), errors / cv.std
     values = runs.outputs.values_at(len(cv.std)) / cv.std
-    noise = replicated(settings_of(runs.design), values, rows, errors, cv.shares)
+    if noise := replicated(settings_of(runs.design), values, rows, errors, cv.shares):
+        noise = replace(noise, variance=noise_at_every_point(ensemble))
     clusters = clusters_of(runs.design, runs.laws)[rows[some]]
-    squares = (values - values.mean(axis=0)) ** 2
-    farthest = squares.max(axis=0) / np.maximum(squares.sum(axis=0), 1e-300)
     design, errors = runs.design[rows[some]], errors[some].astype(np.float32)
-    return HeldOut(cv.anchors, design, errors, clusters, final, noise, farthest)
+    return HeldOut(
+        cv.probes, cv.shares, design, errors, clusters, own.concentration, final, noise, own.farthest
+    )
 
 
 def smaller_fits(
     cv: CrossValidation, leader: BestExpansion, trials: Sequence[Trial], scale: float
 ) -> tuple[Smaller, ...]:
     """The leader's main estimator on a quarter and on half of the runs, scored on the rest. `scale` takes
-    an error from the anchors to the whole field."""
+    an error from the probes to the whole field."""
     runs, trial = cv.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
     costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
     if costly or cv.overall(trial.errors) < SETTLED:
         return ()
-    found, points, clusters = [], cv.anchors.points, clusters_of(runs.design, runs.laws)
+    found, points, clusters = [], cv.probes, clusters_of(runs.design, runs.laws)
     modes = runs.outputs.modes[:, points] / cv.std * np.sqrt(cv.shares)
     for inside in (clusters % 4 == 0, clusters % 2 == 0):
         if len(np.unique(clusters[inside])) < 8:

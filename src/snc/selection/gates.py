@@ -12,7 +12,7 @@ from snc.estimators.chaos.ranks import RANKS
 from snc.estimators.chaos.shrinkage import SHRINKAGE
 from snc.estimators.kriging import KRIGING
 from snc.estimators.linked import linked
-from snc.estimators.neural.estimator import NEURAL_FIELD
+from snc.estimators.neural.estimator import NEURAL_FIELD, WITH_LANDMARKS
 from snc.estimators.parts.estimator import MOVING_PARTS
 from snc.estimators.screening import screened
 from snc.selection.candidate import Candidate, Leaderboard
@@ -45,6 +45,11 @@ def _moving_apart(now: Leaderboard) -> bool:
     return _moving(now) and now.overall - now.noise > 0.02 and now.later_modes > 0.05
 
 
+def _partly_still(now: Leaderboard) -> bool:
+    """No model of motion has left the expansions far behind, so much of the field's pattern stays put."""
+    return now.overall > now.expansions / 3
+
+
 def _overfitted(now: Leaderboard) -> bool:
     """The neural field leads, but leaves much. Faint inputs may then do more harm than good."""
     return now.leader == NEURAL_FIELD.name and now.overall > 0.03
@@ -68,8 +73,9 @@ CANDIDATES = [
     Candidate(pair(RANKS, SPARSE)),
     Candidate(ALIGNED, [_moving]),
     Candidate(MOVING_PARTS, [_moving_apart]),
-    Candidate(NEURAL_FIELD, [_moving], within=(4, 3)),
-    Candidate(screened(NEURAL_FIELD), [_overfitted]),
+    Candidate(NEURAL_FIELD, [_moving], penalty=0.8, within=(4, 3), rival=WITH_LANDMARKS),
+    Candidate(WITH_LANDMARKS, [_moving, _partly_still], penalty=0.8, within=(4, 3)),
+    Candidate(screened(NEURAL_FIELD), [_overfitted], penalty=0.8),
     Candidate(pair(LEARNED, SPARSE)),
     Candidate(pair(LEARNED, SHRINKAGE), [_noisy]),
     Candidate(KRIGING, [_uneven, _in_reach], penalty=0.8, raced=_accurate),

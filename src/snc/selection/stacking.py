@@ -13,6 +13,9 @@ from scipy.optimize import nnls
 from snc.arrays import Array
 
 WORTHWHILE = 1.02  # a member must cut the error by this factor to be worth its terms
+# Times the best member's error. Such a member could cut the error by a tenth at most, and would blur the best
+# one's fronts, which costs the indices more.
+FAR_BEHIND = 10
 RESAMPLES, NEGLIGIBLE = 40, 0.03
 
 
@@ -23,10 +26,13 @@ def stack(residuals: Sequence[Array], choose: Callable[[Array], Array]) -> tuple
     of the other half.
     """
     members = np.array(residuals)
-    mixed = np.empty_like(members[0])
-    for k in (0, 1):
-        mixed[k::2] = np.tensordot(choose(members[:, 1 - k :: 2]), members[:, k::2], 1)
-    return choose(members), mixed
+    return choose(members), np.einsum("kn,knv->nv", crossed_weights(members, choose), members)
+
+
+def crossed_weights(members: Array, choose: Callable[[Array], Array]) -> Array:
+    """(members, runs): for each run, the weights that were chosen on the other half of the runs."""
+    by_half = np.array([choose(members[:, 1 - k :: 2]) for k in (0, 1)])
+    return by_half[np.arange(members.shape[1]) % 2].T
 
 
 def sparse_weights(members: Array) -> Array:
@@ -42,18 +48,25 @@ def sparse_weights(members: Array) -> Array:
     return weights
 
 
-def steady_weights(members: Array, penalties: Array) -> Array:
+def steady_weights(members: Array, penalties: Array, averaging: Array | float = 1.0) -> Array:
     """For models of different kinds, whose errors are heavy-tailed, so that a few runs would decide.
 
     A member enters only if its error, times its penalty, is below the first one's. Each run is scaled by the
     size of its errors, and the weights are averaged over a Bayesian bootstrap of the runs (Yao et al., 2018).
+
+    Of a member's squared error, only the share `averaging` will stay. The rest is scatter of its own.
     """
-    squares = np.sum(members**2, axis=2)
+    averaging = np.broadcast_to(averaging, len(members))
+    squares = np.sum(members**2, axis=2) * averaging[:, None]
     kept = squares.sum(axis=1) * penalties < squares[0].sum()
-    weights, kept[0] = np.eye(len(members))[0], True
+    kept[0] = True
+    kept &= squares.sum(axis=1) <= FAR_BEHIND * squares.sum(axis=1)[kept].min()
+    weights = np.eye(len(members))[kept.argmax()]
     if kept.sum() > 1:
+        weights[:] = 0
         sizes = squares[kept].mean(axis=0)
         grams = np.einsum("anv,bnv,n->nab", members[kept], members[kept], 1 / (sizes + 0.1 * sizes.mean()))
+        grams *= 1 - np.diag(1 - averaging[kept])
         found = []
         for gram in np.tensordot(
             np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams))), grams, 1

@@ -12,7 +12,7 @@ where S is what comes before i in a random order of the players. With up to four
 with more, random ones and their reverses, which is exact for inputs that depend on each other in pairs.
 
 The expansion is sampled as scores, so each result is a quadratic form in the modes, whatever the size of the
-field. If the model is not that expansion, fewer samples of the difference, at the anchors, correct it.
+field. If the model is not that expansion, fewer samples of the difference, at its sites, correct it.
 """
 
 from collections.abc import Iterator
@@ -21,10 +21,11 @@ from itertools import permutations
 
 import numpy as np
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.design.dependence import correlated, given_scores, within_values
 from snc.design.sampling import normal_points, quantile_map
 from snc.model.surrogate import Surrogate
+from snc.predictors.interface import turns_of
 from snc.progress import progress
 from snc.threads import in_parallel
 
@@ -32,7 +33,8 @@ REPLICATES, ORDERS = 8, 16  # whose scatter gives the sampling error; and the or
 WORK = 2e10  # for the expansion, in multiplications
 LEAST, MOST = 4096, 65536  # samples of it
 SHARES, EVALUATIONS = (0.003, 0.03), (4000, 24000)  # of any other model, by its remainder's share
-PROBES = 128
+PROBES = 512  # points, at which the sampling error is taken
+EXACT_VALUES = 2**24  # evaluations × sites, beyond which a mean of networks takes turns
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Sampled:
     """Rows are the variance, V as the common divisor, and then (first, Shapley, total) × players.
 
     `forms` is (rows, modes, modes), and `mean` (modes,) shifts the expansion's. `corrections` (1 + rows,
-    anchors) are those of the mean and of the rows. `overall_error` and `pointwise_error` (3, players) are
+    points) are those of the mean and of the rows. `overall_error` and `pointwise_error` (3, players) are
     standard errors.
     """
 
@@ -64,27 +66,32 @@ def sampled(surrogate: Surrogate, players: Array) -> Sampled:
         else 0
     )
     varying = np.flatnonzero(expansion.varies)
-    probes = remainder.anchors.points if remainder else varying[:: 1 + len(varying) // PROBES]
-    at_probes, to_values = expansion.modes[:, probes], quantile_map(surrogate.laws)
+    points = surrogate.sites.points if remainder else varying[:: 1 + len(varying) // (PROBES // 4)]
+    at_points, to_values = expansion.modes[:, points], quantile_map(surrogate.laws)
     normal = normal_points(2 * players.shape[1], size * len(orders), 2).reshape(len(orders), size, 2, -1)
+    turns = [surrogate.predictor] if surrogate.predictor else []
+    if turns and few * sets * len(orders) * len(points) > EXACT_VALUES:
+        turns = turns_of(turns[0])
 
     def replicate(batches: Array) -> tuple[Array, Array, Array, Array]:
         mean, forms = np.zeros(modes), np.zeros((sets + 1, modes, modes))
-        seen, extra = np.zeros((2, sets + 2, len(probes)))
+        extra = np.zeros((sets + 2, len(points)))
+        seen = np.zeros_like(extra[:, :PROBES])
         for k in batches:
             design = to_values(np.vstack(list(_scores(surrogate, players, orders[k], normal[k]))))
             scores = expansion.scores(design).reshape(sets, size, modes)
             mean += scores[:2].mean(axis=(0, 1))
             vectors = _vectors(scores)
             forms += _rows(vectors.transpose(0, 2, 1) @ vectors / size, orders[k])
-            seen[1:] += _rows(np.mean((vectors @ at_probes) ** 2, axis=1), orders[k])
-            if surrogate.predictor and few:
-                some = design.reshape(sets, size, -1)[:, :few].reshape(sets * few, -1)
-                exact = (surrogate.predictor(some, probes) - expansion.mean[probes]).reshape(sets, few, -1)
-                for sign, values in ((1, exact), (-1, scores[:, :few] @ at_probes)):
-                    extra[0] += sign * values[:2].mean(axis=(0, 1))
-                    extra[1:] += sign * _rows(np.mean(_vectors(values) ** 2, axis=1), orders[k])
-        return mean, forms, seen + extra, extra
+            seen[1:] += _rows(np.mean((vectors @ at_points[:, :PROBES]) ** 2, axis=1), orders[k])
+            some = design.reshape(sets, size, -1)[:, :few].reshape(sets * few, design.shape[1])
+            for block in blocks(len(points) * bool(few), sets * few, 2**18):
+                exact = turns[k % len(turns)](some, points[block]) - expansion.mean[points[block]]
+                fitted = scores[:, :few] @ at_points[:, block]
+                for sign, values in ((1, exact.reshape(fitted.shape)), (-1, fitted)):
+                    extra[0, block] += sign * values[:2].mean(axis=(0, 1))
+                    extra[1:, block] += sign * _rows(np.mean(_vectors(values) ** 2, axis=1), orders[k])
+        return mean, forms, seen + extra[:, :PROBES], extra
 
     totals, each = [np.zeros(())] * 4, []
     for pair in progress(np.arange(len(orders)).reshape(REPLICATES // 2, 2, -1), "dependent inputs"):
@@ -93,7 +100,14 @@ def sampled(surrogate: Surrogate, players: Array) -> Sampled:
             each.append(found[2])
     mean, forms, _, extra = totals
     forms[0] -= np.outer(mean, mean)
-    return Sampled(mean, forms, extra if remainder else None, *_errors(np.array(each)[:, 2:], count))
+    corrections = None
+    if remainder:
+        sites, sizes = surrogate.sites, np.einsum("mp,mp->p", forms[0] @ expansion.modes, expansion.modes)
+        corrections = np.vstack(
+            [sites.interpolation @ extra[0], sites.spread(extra[1:], sizes + surrogate.rest())]
+        )
+        corrections *= expansion.varies
+    return Sampled(mean, forms, corrections, *_errors(np.array(each)[:, 2:], count))
 
 
 def _orders(count: int) -> Array:

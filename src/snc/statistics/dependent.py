@@ -28,10 +28,9 @@ def dependent_fields(
     for block in blocks(field.size, len(expansion.modes), 2**18):
         for row, form in zip(rows, found.forms):
             row[block] = np.einsum("mp,mp->p", form @ expansion.modes[:, block], expansion.modes[:, block])
-    if found.corrections is not None and fitted.remainder:
-        anchors = fitted.remainder.anchors
-        mean += surrogate.carried(found.corrections[:1, anchors.nearest] * anchors.scale)[0]
-        rows += surrogate.carried(anchors.carry(found.corrections[1:]))
+    if found.corrections is not None:
+        corrections = surrogate.carried(found.corrections)
+        mean, rows = mean + corrections[0], rows + corrections[1:]
 
     explained, error = np.maximum(rows[0], 0), surrogate.unexplained * (surrogate.uncertainty is not None)
     variance, parts = explained + error, np.maximum(rows[2:], 0).reshape(3, len(players), -1)

@@ -9,7 +9,6 @@ If runs lie on the bound itself, as a depth of zero does, samples within the mod
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,14 +21,15 @@ from snc.errors import InputError
 from snc.field.cells import on_field
 from snc.findings import Finding, finding
 from snc.model.surrogate import Surrogate
+from snc.predictors.interface import on_all_cores
 from snc.progress import progress
 from snc.statistics.tables import clear_of
-from snc.threads import in_parallel
 from snc.uncertainty.samples import sampled_errors
 
 ROUND_OFF = 1e-6  # of the standard deviation
-LEAST, MOST = 2048, 16384  # samples
+LEAST, MOST = 1024, 16384  # samples. The first gives a probability to about 0.01.
 VALUES, COSTLY_VALUES = 2**25, 2**21  # in all, if that leaves enough: of an expansion, and of any other model
+BLOCK_VALUES = 2**23
 
 
 def probabilities(q: Any, name: str) -> Array:
@@ -99,15 +99,16 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
     """Blocks of points, and their values (samples, points)."""
     expansion, size, (low, high) = surrogate.expansion, surrogate.field.size, surrogate.bounds
     budget = (COSTLY_VALUES if surrogate.predictor else VALUES) / size
-    normal = normal_points(len(surrogate.names) + 2, 2 ** round(np.log2(np.clip(budget, LEAST, MOST))), 4)
+    count = 2 ** round(np.log2(np.clip(budget, LEAST * (1 + (size * LEAST < VALUES)), MOST)))
+    if count * size > 2 * COSTLY_VALUES:
+        surrogate = surrogate.quick()
+    normal = normal_points(len(surrogate.names) + 2, count, 4)
     design = from_scores(surrogate.laws, correlated(normal[:, 2:], surrogate.correlation))
     scores = None if surrogate.predictor else expansion.scores(design)
-    for block in progress(list(blocks(size, len(design), 2**23)), "sampling"):
+    for block in progress(list(blocks(size, count, BLOCK_VALUES)), "sampling"):
         points = np.arange(size)[block]
         if scores is None:
-            values = np.vstack(
-                in_parallel(partial(surrogate.predict, points=points), np.array_split(design, 4))
-            )
+            values = on_all_cores(surrogate.predict, design, points)
         else:
             values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)
         values += sampled_errors(surrogate, design, points, values, normal[:, :2])

@@ -20,7 +20,7 @@ def independent_fields(
     """The statistics by name, and the players (pairs, 2) of each `second_order`."""
     expansion, field, uncertainty = surrogate.expansion, surrogate.field, surrogate.uncertainty
     support = players @ expansion.basis.support.T
-    rest, rest_alone, rest_shapley, rest_total = surrogate.beyond(players)
+    rest, (rest_alone, rest_shapley, rest_total) = surrogate.rest(), surrogate.beyond(players)
     order = support.sum(axis=0)
     members = {"first_order": support & (order == 1), "total_order": support}
     pairs, in_pair = _pairs(support)
@@ -47,7 +47,12 @@ def independent_fields(
         "total_order": ratio(alone + sums(shared) + rest_total, variance),
     }
     portions = shared / np.maximum(order, 1)
-    fields["shapley"] = field.wrap(ratio(alone + sums(portions) + rest_shapley, variance), "input")
+    shapley = ratio(alone + sums(portions) + rest_shapley, variance)
+    if surrogate.remainder:  # whose parts may be negative, where they make up for modes that were cut
+        np.maximum(indices["first_order"], 0, out=indices["first_order"])
+        np.maximum(shapley, indices["first_order"], out=shapley)
+        np.maximum(indices["total_order"], shapley, out=indices["total_order"])
+    fields["shapley"] = field.wrap(shapley, "input")
     del alone
     own = members["first_order"] @ energy
     overall = {

@@ -40,6 +40,9 @@ def statistics(
         fields["noise"] = fields["unexplained"] * field.wrap(part)
     fields["mean"] = fields["mean"].assign_attrs(field.attrs)
     fields["variance"] = fields["variance"].where(fields["mean"].notnull())
+    if np.isfinite(surrogate.bounds).all():  # the most that a variance can be there (Bhatia and Davis, 2000)
+        (low, high), mean = surrogate.bounds, fields["mean"].values
+        fields["variance"] = fields["variance"].clip(max=(high - mean) * (mean - low))
     if "units" in field.attrs:
         fields["variance"].attrs["units"] = f"({field.attrs['units']})^2"
     fields = {name: clear_of(values, fields) for name, values in fields.items()}

@@ -23,7 +23,7 @@ def networked_inputs(surrogate: Surrogate) -> list[str]:
 def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     cells, networked = point_weights(surrogate.field), networked_inputs(surrogate)
     terms = separate(surrogate.expansion, cells)
-    rest, *_, totals = surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))
+    rest, totals = surrogate.rest(), surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[2]
     whole = (
         sum(term.energy for term in terms)
         + cells @ rest

@@ -49,7 +49,7 @@ def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: 
     guessed = [k for k in (0, 1) if surrogate.stated[k] is None and np.isfinite(bounds[k])]
     if held is None or not guessed:
         return surrogate
-    points = held.anchors.points
+    points = held.points
     design = from_scores(laws, correlated(normal_points(len(laws), PROBES, 6), surrogate.correlation))
     some = np.arange(len(points))[:: 1 + len(points) // POINTS]
     largest = (abs(held.errors[:, some]).max(axis=0) + 1e-8) * np.sqrt(record.observed[points[some]])

@@ -7,7 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from snc.arrays import Array
 from snc.model.surrogate import Surrogate
-from snc.predictors.remainder import projected_count, sample_count
+from snc.predictors.remainder import walk_count
 
 
 class Share(NamedTuple):
@@ -15,6 +15,7 @@ class Share(NamedTuple):
 
     `concentration` is the squared coefficient of variation of the held-out runs' squared errors: 2 if they
     are normal, and more if a few runs hold most. `unchecked` is the error of variance that no run has shown.
+    `slack` is that of the remainder.
     """
 
     u: Array
@@ -22,6 +23,7 @@ class Share(NamedTuple):
     concentration: Array
     noise: Array
     unchecked: Array
+    slack: Array
 
 
 class Budget(NamedTuple):
@@ -53,10 +55,11 @@ def of_terms(
     every = 4 * linear[-1] + 2 * np.sum(uncertainty.variance**2) * u
     sampling = index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if remainder:
-        projected = projected_count(quick=surrogate.source is not None) * remainder.effort
-        walks = sample_count(remainder.share, len(members)) * (
-            remainder.effort if remainder.total.shape[0] == len(members) else 1
-        )
+        projected, walks = remainder.projected, remainder.walks
+        if len(members) < len(remainder.total):
+            walks = walk_count(
+                remainder.share, len(members), int(np.count_nonzero(surrogate.record.observed))
+            )
         sampling = sampling + rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
     fit = (1 - index) ** 2 * own + index**2 * np.maximum(every - own, 0)
     return Budget(

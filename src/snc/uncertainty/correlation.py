@@ -9,14 +9,14 @@ from snc.expansion.interpolation import unit_positions
 from snc.model.surrogate import Surrogate
 from snc.uncertainty.error import ErrorModel, error_model
 
-NEAREST = 4  # anchors, between which an error is interpolated
+NEAREST = 4  # probes, between which an error is interpolated
 # A new run may err in a way that no held-out run did, so this share of the variance is left independent
 # (Ledoit and Wolf, 2004). Without it, a likelihood would trust every direction that those runs missed.
 SHRINKAGE = 0.2
 
 
 def error_shapes(model: ErrorModel) -> Array:
-    """(runs, anchors), each run of the same size."""
+    """(runs, probes), each run of the same size."""
     return model.standard / np.sqrt(np.mean(model.standard**2, axis=1, keepdims=True) + 1e-300)
 
 
@@ -24,7 +24,7 @@ def error_factor(surrogate: Surrogate, points: Array, weights: csr_array) -> Arr
     """F, where F Fᵀ is the correlation of the errors in `weights` (rows, points) times the `points`."""
     model = error_model(surrogate)
     shapes = error_shapes(model)
-    places, shares = (found[:, points] for found in between_anchors(model, shapes))
+    places, shares = (found[:, points] for found in between_probes(model, shapes))
     used, columns = np.unique(places, return_inverse=True)
     gram = shapes[:, used].T @ shapes[:, used]
     squares, vectors = np.linalg.eigh((1 - SHRINKAGE) * gram + SHRINKAGE * np.diag(np.diag(gram)))
@@ -48,14 +48,15 @@ def shared_error(first: Surrogate, second: Surrogate) -> float:
     return float(np.sqrt(max(a @ b, 0) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300)))
 
 
-def between_anchors(model: ErrorModel, shapes: Array) -> tuple[Array, Array]:
-    """For each point, some anchors (anchors, points), and weights that give their sum a variance of one."""
-    fit, anchors = model.surrogate, model.held_out.anchors
-    if len(anchors.points) == np.count_nonzero(fit.record.observed):
-        places, weights = anchors.nearest[None], np.ones((1, fit.field.size))
+def between_probes(model: ErrorModel, shapes: Array) -> tuple[Array, Array]:
+    """For each point, some probes (probes, points), and weights that give their sum a variance of one."""
+    fit, probes = model.surrogate, model.held_out.points
+    if len(probes) == np.count_nonzero(fit.record.observed):
+        places, weights = np.zeros((1, fit.field.size), int), np.ones((1, fit.field.size))
+        places[0, probes] = np.arange(len(probes))
     else:
         unit = unit_positions(fit.field.axes, [axis.positions for axis in fit.field.axes])
-        distances, places = (found.T for found in KDTree(unit[anchors.points]).query(unit, NEAREST))
+        distances, places = (found.T for found in KDTree(unit[probes]).query(unit, NEAREST))
         weights = 1 / (distances + 1e-9) ** 2
     gram = shapes.T @ shapes
     variance = sum(weights[k] * (gram[places[k], places] * weights).sum(axis=0) for k in range(len(places)))

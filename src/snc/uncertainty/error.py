@@ -3,23 +3,25 @@
     σ(ξ, x) T(x),      σ² = size(ξ) Σ_k w_k f_k(ξ, x),   w ≥ 0
 
 T is Student's process, whose heavy tails stand for the few runs that hold most of the error. The f_k are the
-held-out mean squared error e(x); the runs' variance; and what `_signs` reads off the predicted field, each as
+held-out mean squared error e(x); the runs' variance; and what `_Signs` reads off the predicted field, each as
 it is and also scaled to have the mean e(x). Everything is fitted to the held-out errors.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln, stdtrit
 
-from snc.arrays import Array
+from snc.arrays import Array, blocks
 from snc.errors import InputError
-from snc.field.cells import point_weights
+from snc.field.neighbours import neighbours
 from snc.model.held_out import HeldOut
 from snc.model.surrogate import Surrogate
-from snc.uncertainty.neighbours import neighbours
+from snc.predictors.interface import on_all_cores
+from snc.threads import in_parallel
 from snc.uncertainty.sizes import Sizes, fit_sizes
 
 REACHES = (0.004, 0.015, 0.05)  # by which a feature may be misplaced, as shares of the span
@@ -31,33 +33,55 @@ Predict = Callable[[Array], Array]  # from points to the values (runs, points) t
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """`weights` are w, for f_k in units of the runs' variance. `typical` (signs, anchors) are the means of
-    the signs. `standard` (runs, anchors) are the held-out errors over their σ, and `freedom` is that of T."""
+    """`weights` are w. `standard` (runs, probes) are the held-out errors over their σ, and `freedom` is that
+    of T. `means` (signs, points) keeps the signs' means over the held-out runs, or NaN until one is needed.
+    """
 
     surrogate: Surrogate
     held_out: HeldOut
     weights: Array
-    typical: Array
+    means: Array
     sizes: Sizes
     freedom: float
     standard: Array
 
     def scale(self, design: Array, predict: Predict, points: Array) -> Array:
         """σ (runs, points)"""
-        record, (plain, scaled) = self.surrogate.record, self.weights[2:].reshape(2, -1)
-        observed = record.observed[points]
-        error = record.error[points] / np.where(observed > 0, observed, 1)
-        factors = (
-            plain[:, None] + scaled[:, None] * error / self.typical[:, self.held_out.anchors.nearest[points]]
-        )
-        square = np.tile(self.weights[0] * error + self.weights[1], (len(design), 1))
-        for k, sign in _signs(self.surrogate, predict, points, plain + scaled > 0).items():
-            square += factors[k] * sign
+        record, held, (plain, scaled) = self.surrogate.record, self.held_out, self.weights[2:].reshape(2, -1)
+        observed, error = record.observed[points], record.error[points]
+        factors = plain[:, None] + np.zeros(len(points))
+        if scaled.any():
+            factors += scaled[:, None] * error / (self._means(points) + 1e-12 * observed + 1e-300)
         # A scaled sign can be huge where few runs showed it. No 90% band goes far beyond the worst error.
-        held = self.held_out
-        worst = np.max(abs(held.errors).max(axis=0) * np.sqrt(record.observed[held.anchors.points]))
-        scale = np.sqrt(np.nan_to_num(square) * observed * self.sizes(design)[:, None])
-        return np.minimum(scale, worst / 1.5) * self.sizes.growth(design)[:, None]
+        worst = np.max(abs(held.errors).max(axis=0) * np.sqrt(record.observed[held.points]))
+        most = np.maximum(worst / 1.5, 2 * np.sqrt(error)) * (observed > 0)
+        signs, scale = (
+            _Signs(self.surrogate, predict, points, plain + scaled > 0),
+            np.empty((len(points), len(design))),
+        )
+        sizes, growth = self.sizes(design), self.sizes.growth(design)
+
+        def fill(block: slice) -> None:
+            square = scale[block]
+            square[:] = (self.weights[0] * error[block] + self.weights[1] * observed[block])[:, None]
+            for k, sign in signs.at(block):
+                sign *= factors[k, block, None]
+                square += sign
+            square *= sizes
+            np.multiply(np.fmin(np.sqrt(square), most[block, None]), growth, out=square)
+
+        in_parallel(fill, blocks(len(points), len(design), 2**16))
+        return scale.T
+
+    def _means(self, points: Array) -> Array:
+        lacking, wanted = points[np.isnan(self.means[0, points])], self.weights[-len(self.means) :] > 0
+        for part in blocks(len(lacking), len(self.held_out.design), 2**22):
+            signs = _of_held_out(self.surrogate, lacking[part], wanted)
+            means = np.zeros((len(self.means), len(lacking[part])))
+            for k, sign in signs.at(slice(None)):
+                means[k] = sign.mean(axis=1)
+            self.means[:, lacking[part]] = means
+        return self.means[:, points]
 
     def quantile(self, q: Array) -> Array:
         """Of T."""
@@ -66,7 +90,7 @@ class ErrorModel:
 
 def error_model(surrogate: Surrogate) -> ErrorModel:
     """Of the fit itself, on its own points. It is made when it is first asked for."""
-    fit = surrogate.fitted.source or surrogate.fitted
+    fit = surrogate.fitted.source or surrogate.fitted.samples.get(b"fit", surrogate.fitted)
     if fit.held_out is None:
         raise InputError(
             "This model does not hold the held-out errors that error bars are made from. Fit it again, with "
@@ -77,27 +101,48 @@ def error_model(surrogate: Surrogate) -> ErrorModel:
     return fit.samples[b"error"]
 
 
-def _signs(surrogate: Surrogate, predict: Predict, points: Array, wanted: Array) -> dict[int, Array]:
-    """What goes with a large error, squared and over the runs' variance: the distance from the mean, that
-    from a bound, and the change that each of the REACHES would make."""
-    near = {k: neighbours(surrogate.field, points, r) for k, r in enumerate(REACHES, 2) if wanted[k]}
-    every, places = np.unique(np.vstack([points, *near.values()]), return_inverse=True)
-    observed, (low, high) = surrogate.record.observed[points], surrogate.bounds
-    values, unit = predict(every), 1 / np.sqrt(np.where(observed > 0, observed, np.inf))
-    own, found, rows = values[:, places[0]], {}, iter(places[1:])
-    if wanted[0]:
-        found[0] = ((own - surrogate.expansion.mean[points]) * unit) ** 2
-    if wanted[1]:
-        found[1] = (np.nan_to_num(np.minimum(own - low, high - own), posinf=0) * unit) ** 2
-    for k, directions in near.items():
-        found[k] = sum(np.nan_to_num((values[:, next(rows)] - own) * unit) ** 2 for _ in directions)
-    return found
+class _Signs:
+    """What goes with a large error, squared: the distance from the mean, that from a bound, and the change
+    that each of the REACHES would make. Only the `wanted` ones are computed."""
+
+    def __init__(self, surrogate: Surrogate, predict: Predict, points: Array, wanted: Array) -> None:
+        self.wanted, self.bounds, self.mean = wanted, surrogate.bounds, surrogate.expansion.mean[points, None]
+        near = {k: neighbours(surrogate.field, points, r) for k, r in enumerate(REACHES, 2) if wanted[k]}
+        masked = np.isnan(surrogate.expansion.mean)
+        near = {k: np.where(masked[others], points, others) for k, others in near.items()}
+        every = np.unique(np.vstack([points, *near.values()]))
+        self.values = np.ascontiguousarray(predict(every).T)
+        self.own, self.near = (
+            np.searchsorted(every, points),
+            {k: np.searchsorted(every, n) for k, n in near.items()},
+        )
+
+    def at(self, block: slice) -> Iterator[tuple[int, Array]]:
+        """Each sign's number, and its values (points, runs) at a block of the points."""
+        own, (low, high) = self.values[self.own[block]], self.bounds
+        if self.wanted[0]:
+            yield 0, (own - self.mean[block]) ** 2
+        if self.wanted[1] and np.isfinite(self.bounds).any():
+            yield 1, np.minimum(own - low, high - own) ** 2
+        for k, directions in self.near.items():
+            changes = np.zeros_like(own)
+            for places in directions[:, block]:
+                change = self.values[places]
+                change -= own
+                changes += np.square(change, out=change)
+            yield k, changes
+
+
+def _of_held_out(fit: Surrogate, points: Array, wanted: Array) -> _Signs:
+    assert fit.held_out is not None
+    return _Signs(fit, partial(on_all_cores, fit.quick().predict, fit.held_out.design), points, wanted)
 
 
 def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
-    points, errors, std = held.anchors.points, held.errors.astype(float), np.sqrt(fit.record.observed)
-    found = _signs(fit, lambda at: fit.predict(held.design, at), points, np.ones(2 + len(REACHES), bool))
-    signs = np.array(list(found.values()))
+    points, errors, std = held.points, held.errors.astype(float), np.sqrt(fit.record.observed)
+    signs = np.zeros((2 + len(REACHES), *errors.shape))
+    for k, sign in _of_held_out(fit, points, np.ones(len(signs), bool)).at(slice(None)):
+        signs[k] = np.minimum(sign.T, 1e24 * std[points] ** 2) / std[points] ** 2
     typical = signs.mean(axis=1) + 1e-12
     # A run's own error, and its kin's, must not count towards the e(x) that it is held against.
     kin = held.clusters[:, None] == held.clusters
@@ -105,8 +150,7 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
     others *= fit.record.error[points] / std[points] ** 2 / np.maximum(np.mean(errors**2, axis=0), 1e-300)
     features = np.array([others, np.ones_like(others), *signs, *(others * signs / typical[:, None])])
 
-    cells = point_weights(fit.field)
-    by_spread, by_variance = (np.bincount(held.anchors.nearest, cells * std**k, len(points)) for k in (1, 2))
+    by_spread, by_variance = held.shares / std[points], held.shares
     by_spread, by_variance = ((s + 1e-12 * s.sum() + 1e-300) for s in (by_spread, by_variance))
     weights = _weights(features, errors**2, by_spread)
     standard = errors / np.sqrt(np.tensordot(weights, features, 1) + 1e-300)
@@ -128,7 +172,7 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
         fit,
         held,
         weights * (held.final * scales[freedom]) ** 2,
-        typical,
+        np.full((len(signs), fit.field.size), np.nan),
         sizes,
         freedom,
         standard / scales[freedom],

@@ -35,7 +35,10 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     error = np.minimum(error * uncertainty.misplacement, variance)
     noise = 0 * error if surrogate.noise is None else surrogate.noise
     unchecked = unchecked_share(surrogate, variance - error, cells)
+    slack = surrogate.remainder.slack if surrogate.remainder else None
+    slack = 0 * error if slack is None else surrogate.carried(slack[None])[0]
     if cells is not None:
+        slack = np.asarray(cells @ (slack * variance) / max(cells @ variance, 1e-300))
         error, variance, noise = (np.asarray(cells @ part) for part in (error, variance, noise))
     scale = np.where(variance > 0, variance, np.nan)
     u = error / scale
@@ -43,17 +46,14 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     noise = np.maximum(noise / scale - 2 * held.noise.error_of_rest, 0) if held and held.noise else 0 * u
     if held is None or cells is not None:
         concentration = 0 * u + uncertainty.error_scatter**2 * surrogate.record.held_out_runs
-        return Share(u, u, concentration, noise, unchecked)
+        return Share(u, u, concentration, noise, unchecked, slack)
     # One more held-out run might have erred here as badly as the field does on average. That is no reason to
     # doubt a typical point much more, though.
-    squares, observed = held.errors.astype(float) ** 2, surrogate.record.observed
+    observed = surrogate.record.observed
     own = surrogate.fitted.unexplained * uncertainty.misplacement
-    typical = np.median(own[observed > 0] / observed[observed > 0])
-    unseen = min(own.sum() / observed.sum() / len(squares), typical)
-    concentration = (squares.var(axis=0) / np.maximum(squares.mean(axis=0) ** 2, 1e-300))[
-        held.anchors.nearest
-    ]
-    return Share(u, u + unseen, surrogate.carried(concentration[None])[0], noise, unchecked)
+    typical = np.median(np.minimum(own, 1e12 * observed)[observed > 0] / observed[observed > 0])
+    unseen = min(own.sum() / observed.sum() / len(held.errors), typical)
+    return Share(u, u + unseen, surrogate.carried(held.concentration[None])[0], noise, unchecked, slack)
 
 
 def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> tuple[Array, Array]:
@@ -71,6 +71,8 @@ def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> 
     variance = budget.fit * share.reach + (index * u * scatter) ** 2 + tails + budget.sampling
     variance = variance + 4 * np.maximum(spread, 0) * share.unchecked
     reach = t * np.sqrt(np.maximum(variance, 0)) + uncertainty.jump_error * spread + ROUND_OFF
+    if share.slack.any():  # sin² changes by no more than this, when its angle changes by the slack
+        reach += share.slack * (2 * np.sqrt(np.maximum(spread, 0)) + share.slack)
     centre = index + LEAN * t * np.sqrt(tails) * {"first": -1, "total": 1, "dependent": 0}[budget.kind]
     # The held-out error comes from fits on fewer runs, so it is too large, by at most the estimation error.
     missed = u * (budget.truncation + index * min(1.0, uncertainty.variance.sum()) + UNDETECTED / runs)

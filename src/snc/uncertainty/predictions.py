@@ -7,8 +7,8 @@ import numpy as np
 from snc.arrays import Array, blocks
 from snc.design.laws import labels_of
 from snc.model.surrogate import Surrogate
-from snc.threads import in_parallel
-from snc.uncertainty.correlation import NEAREST, between_anchors, error_shapes
+from snc.predictors.interface import on_all_cores
+from snc.uncertainty.correlation import NEAREST, between_probes, error_shapes
 from snc.uncertainty.error import error_model
 
 
@@ -26,16 +26,16 @@ def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
         return np.tile(surrogate.predict(design), (count, 1, 1))
     model, rng = error_model(surrogate), np.random.default_rng([seed, 9])
     shapes = error_shapes(model)
-    places, weights = between_anchors(model, shapes)
+    places, weights = between_probes(model, shapes)
     predicted, scale = _with_scale(surrogate, design)
     found = np.empty((count, *predicted.shape))
     for draw in found:
         for rows in blocks(len(design), NEAREST * max(places.shape[1], draw.shape[1])):
             runs = len(draw[rows])
             sizes = np.sqrt(model.freedom / rng.chisquare(model.freedom, (runs, 1)))
-            at_anchors = sizes * rng.standard_normal((runs, len(shapes))) @ shapes
+            at_probes = sizes * rng.standard_normal((runs, len(shapes))) @ shapes
             draw[rows] = predicted[rows] + scale[rows] * surrogate.carried(
-                (at_anchors[:, places] * weights).sum(axis=1)
+                (at_probes[:, places] * weights).sum(axis=1)
             )
     return np.clip(found, *surrogate.bounds, out=found)
 
@@ -50,22 +50,23 @@ def scale_of(surrogate: Surrogate, design: Array, points: Array, values: Array) 
         if labels_of(law):  # other laws may number the categories otherwise
             then[:, i] = np.array([labels_of(old).index(c) for c in labels_of(law)])[design[:, i].astype(int)]
 
-    def scale(rows: slice) -> Array:
-        def predict(at: Array) -> Array:
-            known, found = np.isin(at, points), np.empty((len(design[rows]), len(at)))
-            found[:, known] = values[rows][:, np.searchsorted(points, at[known])]
-            if not known.all():
-                found[:, ~known] = fitted.predict(design[rows], at[~known])
-            return found
+    def predict(at: Array) -> Array:
+        place = np.full(fitted.field.size, -1)
+        place[points] = np.arange(len(points))
+        around = values[:, place[at]]
+        if (unknown := place[at] < 0).any():
+            around[:, unknown] = on_all_cores(fitted.predict, design, at[unknown])
+        return around
 
-        return model.scale(then[rows], predict, points)
-
-    return np.vstack(in_parallel(scale, blocks(len(design), len(points), 2**19)))
+    return model.scale(then, predict, points)
 
 
 def _with_scale(surrogate: Surrogate, design: Array) -> tuple[Array, Array]:
-    predicted = surrogate.predict(design)
-    return predicted, scale_of(surrogate, design, np.arange(surrogate.field.size), predicted)
+    predicted, points = surrogate.predict(design), np.arange(surrogate.field.size)
+    parts = blocks(len(design), len(points), 2**23)
+    return predicted, np.vstack(
+        [scale_of(surrogate, design[rows], points, predicted[rows]) for rows in parts]
+    )
 
 
 def _off_grid(surrogate: Surrogate, design: Array, points: Array) -> Array:

@@ -21,9 +21,9 @@ SLIGHT = 1e-4  # of the variance: terms that hold no more change a share by 0.02
 
 
 def tail_findings(fit: Surrogate, design: Array, values: Array, shares: Array) -> list[Finding]:
-    """The `design` and `values` (runs, anchors) are the runs', and `shares` the anchors' of the variance."""
+    """The `design` and `values` (runs, probes) are the runs', and `shares` the probes' of the variance."""
     assert fit.held_out is not None
-    points = fit.held_out.anchors.points
+    points = fit.held_out.points
     weights = shares / fit.record.observed[points]
     if not fit.predictor and np.mean(fit.held_out.errors**2 @ shares) < EXACT:
         return []  # an exact expansion has exact moments

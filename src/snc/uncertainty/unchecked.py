@@ -17,12 +17,11 @@ def unchecked_share(surrogate: Surrogate, explained: Array, cells: Array | None)
     if held is None or held.farthest is None:
         return np.zeros_like(explained if cells is None else cells @ explained)
     if source is not None and source.correlation is None:  # other laws change the variance for good reason
-        rest = source.beyond(np.eye(len(source.names), dtype=bool))[0]
-        explained = surrogate.carried((source.expansion.variance() + rest)[None])[0]
+        explained = surrogate.carried(source.explained()[None])[0]
     shown = record.observed
     if cells is None and (source or surrogate).predictor is not None:
         # A model of motion can be exact on the one run that stands out at a point, and misplace its like.
-        shown = shown * (1 - held.farthest)[held.anchors.nearest]
+        shown = shown * (1 - held.farthest)
     shown = surrogate.carried(shown[None])[0]
     if cells is not None:
         shown, explained = np.asarray(cells @ shown), np.asarray(cells @ explained)

@@ -8,15 +8,16 @@ with the runs varying fastest, and a layer's input has a first row of ones for t
 import numpy as np
 
 from snc.arrays import Array
-from snc.predictors.neural_field import CODE, REACH, WIDTH
+from snc.predictors.neural_field import CODE, REACH
 
 
 class _Hidden:
     """silu(Wᵀ x) = h (1 + tanh h), where h = Wᵀ x / 2."""
 
-    def __init__(self, networks: int, pairs: int) -> None:
-        self.padded = np.ones((networks, 1 + WIDTH, pairs), np.float32)
-        self.out, (self.h, self.t) = self.padded[:, 1:], np.empty((2, networks, WIDTH, pairs), np.float32)
+    def __init__(self, layer: Array, pairs: int) -> None:
+        networks, _, width = layer.shape
+        self.padded = np.ones((networks, 1 + width, pairs), np.float32)
+        self.out, (self.h, self.t) = self.padded[:, 1:], np.empty((2, networks, width, pairs), np.float32)
 
     def __call__(self, weights: Array, x: Array) -> Array:
         self.half, self.x = weights * 0.5, x
@@ -58,7 +59,8 @@ class Networks:
         count, pairs, self.dimensions = self.weights.shape[1], runs * points, len(waves) - 1
         self.waves, self.split = waves, (count, -1, points, runs)
         self.encoder, self.warp, self.decoder = (
-            [_Hidden(count, n), _Hidden(count, n)] for n in (runs, pairs, pairs)
+            [_Hidden(layers[f"{part}_more"], n) for _ in range(2)]
+            for part, n in (("encode", runs), ("warp", pairs), ("decode", pairs))
         )
         # The positions, a one, the code and the waves. The warp reads the first three, and the decoder the
         # last.

@@ -1,4 +1,4 @@
-"""The points that lie a little way from each point, and so show what a misplaced feature would change."""
+"""The points that lie next to each point of a field, or a little way from it."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,6 +16,18 @@ def neighbours(field: Field, points: Array, reach: float) -> Array:
             for moved in (_in_space if axis.kind == "scattered" else _on_line)(axis, places[k], reach):
                 found.append(np.ravel_multi_index((*places[:k], moved, *places[k + 1 :]), field.shape))
     return np.array(found or [points])
+
+
+def next_points(field: Field, k: int, points: Array) -> Array:
+    """The neighbour of each point along axis `k`. The last on a line is its own."""
+    axis, places = field.axes[k], list(np.unravel_index(points, field.shape))
+    if axis.kind == "scattered" and len(axis.positions) > 1:
+        unit = axis.positions / np.maximum(np.ptp(axis.positions, axis=0), 1e-300)
+        places[k] = KDTree(unit).query(unit[places[k]], k=2)[1][:, 1]
+    else:
+        order = np.argsort(axis.positions[:, 0], kind="stable")
+        places[k] = order[np.minimum(np.argsort(order)[places[k]] + 1, len(order) - 1)]
+    return np.ravel_multi_index(places, field.shape)
 
 
 def _on_line(axis: Axis, places: Array, reach: float) -> list[Array]:
