@@ -13,6 +13,8 @@ import xarray as xr
 import yaml
 from conftest import ROOT, SYMMETRIC
 
+from snc.study.location import package_files
+
 ODE = {"problem": "ode", "runs": 32, "test_runs": 20, "options": {"points": 6}, "methods": ["paper"]}
 MODEL = "results/ode/paper/model.nc"
 
@@ -135,3 +137,9 @@ def test_simulator_runs_survive_a_kill_and_a_larger_study(workflow):
     assert calls.read_text().split() == [str(run) for run in range(32)]
     workflow.configure(studies={"s": study | {"runs": 32, "networks": False}})
     assert workflow.pending(target) == {"fit_adaptive"}
+
+
+def test_a_pattern_of_sources_that_matches_no_file_is_an_error():
+    assert [path.name for path in package_files(["__main__.py"])] == ["__main__.py"]
+    with pytest.raises(FileNotFoundError, match=r"matches moved/\*\.py\.$"):
+        package_files(["__main__.py", "moved/*.py"])

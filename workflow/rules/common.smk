@@ -1,7 +1,7 @@
 import re
 
 from snc.problems.catalogue import MODULES
-from snc.study.location import PACKAGE
+from snc.study.location import package_files
 from snc.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
 from snc.threads import THREADS
 
@@ -24,8 +24,8 @@ def study_of(wildcards):
 
 def sources(*patterns):
     """Library files, as inputs of a rule: Snakemake does not notice a change to an imported module."""
-    found = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
-    return [str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in found]
+    paths = package_files(patterns)
+    return [str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in paths]
 
 
 def solver_sources(wildcards):
