@@ -4,8 +4,8 @@ from pathlib import Path
 
 from snakemake.utils import available_cpu_count, min_version
 
-from snc.errors import InputError
-from snc.study.settings import home_of, load_settings
+from snc.base.errors import InputError
+from snc.workbench.study.settings import home_of, load_settings
 
 min_version("9.27")
 

@@ -24,20 +24,20 @@ from ensembles import load_ensemble
 from measure import OUT, PAPER_RUNS, publish
 from scipy.special import expit
 
-from snc.arrays import Array
-from snc.design.laws import normal, uniform
-from snc.design.sampling import random_design, sobol_design
-from snc.estimators.compression import compress
-from snc.estimators.estimate import Estimate
-from snc.formats.results import write_csv
-from snc.problems.catalogue import MANY_INPUTS, SHAPES, build
-from snc.problems.problem import Problem
-from snc.reading.arrays import ensemble_of
-from snc.selection import adaptive, classes, cross_validation, mixing, stacking
-from snc.selection.candidate import Candidate
-from snc.selection.expansions import best_expansion
-from snc.selection.gates import CANDIDATES
-from snc.threads import serial_blas
+from snc.base.arrays import Array
+from snc.base.design.laws import normal, uniform
+from snc.base.design.sampling import random_design, sobol_design
+from snc.base.threads import serial_blas
+from snc.entry.formats.results import write_csv
+from snc.entry.reading.arrays import ensemble_of
+from snc.fitting.estimators.compression import compress
+from snc.fitting.estimators.estimate import Estimate
+from snc.fitting.selection import adaptive, classes, cross_validation, mixing, stacking
+from snc.fitting.selection.candidate import Candidate
+from snc.fitting.selection.expansions import best_expansion
+from snc.fitting.selection.gates import CANDIDATES
+from snc.reproduction.problems.catalogue import MANY_INPUTS, SHAPES, build
+from snc.reproduction.problems.problem import Problem
 
 T = np.linspace(0, 1, 12)
 # In normal inputs. They are fitted without networks, which would learn these shapes.

@@ -20,12 +20,12 @@ import pandas as pd
 from measure import OUT, publish
 
 import snc
-from snc.arrays import Array
-from snc.calibration.prior import Prior
-from snc.calibration.sampler import AT_THE_END, Particles
-from snc.design.sampling import random_design, sobol_design
-from snc.problems.catalogue import MODULES, build
-from snc.threads import serial_blas
+from snc.base.arrays import Array
+from snc.base.design.sampling import random_design, sobol_design
+from snc.base.threads import serial_blas
+from snc.questions.calibration.prior import Prior
+from snc.questions.calibration.sampler import AT_THE_END, Particles
+from snc.reproduction.problems.catalogue import MODULES, build
 
 RUNS, CASES, POINTS = 128, 10, 24
 MORE_CASES = 40  # for the coverage alone, which ten give only to about ±3%

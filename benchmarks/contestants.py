@@ -17,11 +17,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import snc
-from snc.arrays import Array
-from snc.design.laws import Continuous
-from snc.design.sampling import sobol_design
-from snc.expansion.functions import polynomials
-from snc.expansion.products import ProductBasis, of_degree
+from snc.base.arrays import Array
+from snc.base.design.laws import Continuous
+from snc.base.design.sampling import sobol_design
+from snc.model.expansion.functions import polynomials
+from snc.model.expansion.products import ProductBasis, of_degree
 
 Laws = Sequence[Continuous]
 # The indices (inputs, points) come on request, so that their cost can be left out where they are not scored.

@@ -15,10 +15,10 @@ import pandas as pd
 from measure import publish
 
 import snc
-from snc.arrays import Array
-from snc.design.inference import infer_law
-from snc.design.laws import uniform
-from snc.reading.ensembles import study_ensemble
+from snc.base.arrays import Array
+from snc.base.design.inference import infer_law
+from snc.base.design.laws import uniform
+from snc.entry.reading.ensembles import study_ensemble
 
 # The inputs, the outputs (set side by side), and whether the columns are standardised for scoring.
 LAYOUTS = [

@@ -16,7 +16,7 @@ import netCDF4
 import numpy as np
 from measure import medians, publish
 
-from snc.arrays import blocks
+from snc.base.arrays import blocks
 
 
 def write_plume(path: Path, runs: int, rows: int, columns: int) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 from measure import case, publish
 
 import snc
-from snc.design.sampling import random_design, sobol_design
-from snc.field.cells import point_weights
-from snc.field.geometry import field_of
+from snc.base.design.sampling import random_design, sobol_design
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import field_of
 
 # The problem, its runs, its design, the noise's share of the variance at each point, and `networks`.
 KINDS = {

@@ -22,12 +22,12 @@ from measure import medians, publish
 from shapes import index_error, options
 
 import snc
-from snc.design.sampling import random_design, sobol_design
-from snc.formats.results import write_netcdf
-from snc.paper.reference.converged import converged
-from snc.problems import maps
-from snc.problems.catalogue import MAPS, build
-from snc.problems.problem import Problem
+from snc.base.design.sampling import random_design, sobol_design
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.paper.reference.converged import converged
+from snc.reproduction.problems import maps
+from snc.reproduction.problems.catalogue import MAPS, build
+from snc.reproduction.problems.problem import Problem
 
 FIT = """
 import pickle, resource, sys, time, warnings, snc

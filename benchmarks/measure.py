@@ -13,14 +13,14 @@ import pandas as pd
 import xarray as xr
 
 import snc
-from snc.arrays import Array
-from snc.design.sampling import random_design, sobol_design
-from snc.formats.results import write_csv, write_netcdf
-from snc.paper.reference.converged import converged
-from snc.paper.reference.fields import errors, relative_error
-from snc.paper.reference.published import PUBLISHED
-from snc.problems.catalogue import build
-from snc.problems.problem import Problem
+from snc.base.arrays import Array
+from snc.base.design.sampling import random_design, sobol_design
+from snc.entry.formats.results import write_csv, write_netcdf
+from snc.reproduction.paper.reference.converged import converged
+from snc.reproduction.paper.reference.fields import errors, relative_error
+from snc.reproduction.paper.reference.published import PUBLISHED
+from snc.reproduction.problems.catalogue import build
+from snc.reproduction.problems.problem import Problem
 
 OUT = Path(__file__).resolve().parents[1] / "results/benchmarks"
 PAPER_RUNS = {str(name): int(runs) for name, runs in PUBLISHED["runs"].items()}

@@ -12,7 +12,7 @@ from measure import publish
 from scipy import stats
 
 import snc
-from snc.arrays import Array
+from snc.base.arrays import Array
 
 WHOLE, NORMAL, RHO = [stats.uniform(-np.pi, 2 * np.pi)] * 3, [stats.norm()] * 3, 0.6
 

@@ -16,11 +16,11 @@ from contestants import CONTESTANTS, Fitted, ours
 from ensembles import load_ensemble
 from measure import OUT, PAPER_RUNS, case, medians, publish, unexplained
 
-from snc.arrays import Array
-from snc.design.laws import uniform
-from snc.paper.reference.fields import Layout, relative_error
-from snc.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
-from snc.report.style import PALETTE, panels, plain_log, save_png, styled
+from snc.base.arrays import Array
+from snc.base.design.laws import uniform
+from snc.questions.report.style import PALETTE, panels, plain_log, save_png, styled
+from snc.reproduction.paper.reference.fields import Layout, relative_error
+from snc.reproduction.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
 
 QUICK = ("snc", "snc, auto", "LS-PCE")  # these run on five designs whatever --designs says
 ALL: dict[str, Callable[..., Fitted]] = {

@@ -16,10 +16,10 @@ import yaml
 from matplotlib.figure import Figure
 
 import snc
-from snc.design.sampling import random_design, sobol_design
-from snc.paper.reference.converged import converged
-from snc.problems.catalogue import build
-from snc.report.style import OTHERS, PALETTE, WIDTH, save_png, styled
+from snc.base.design.sampling import random_design, sobol_design
+from snc.questions.report.style import OTHERS, PALETTE, WIDTH, save_png, styled
+from snc.reproduction.paper.reference.converged import converged
+from snc.reproduction.problems.catalogue import build
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

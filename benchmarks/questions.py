@@ -15,10 +15,10 @@ from measure import publish
 from scipy.special import ndtri
 
 import snc
-from snc.arrays import Array
-from snc.design.laws import uniform
-from snc.design.sampling import sobol_design
-from snc.problems.catalogue import build
+from snc.base.arrays import Array
+from snc.base.design.laws import uniform
+from snc.base.design.sampling import sobol_design
+from snc.reproduction.problems.catalogue import build
 
 SHARES = [0.05, 0.5, 0.95]
 

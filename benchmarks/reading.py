@@ -16,7 +16,9 @@ import pandas as pd
 from measure import publish
 
 READ = "import snc; snc.read('inputs.csv', 'runs')"
-FIT = "from snc.cli import main; exit(main('fit inputs.csv runs --networks false --out out'.split()))"
+FIT = (
+    "from snc.workbench.cli import main\nexit(main('fit inputs.csv runs --networks false --out out'.split()))"
+)
 
 
 def write_curves(folder: Path, inputs: pd.DataFrame) -> None:

@@ -16,12 +16,17 @@ import pandas as pd
 import yaml
 from measure import PAPER_RUNS, case, publish
 
-from snc.fitting import Options, fit_surrogate
-from snc.paper.als import Settings
-from snc.paper.networked import retained_terms, train_bases, train_coefficient_network, with_networks
-from snc.paper.networks.recipe import Recipe
-from snc.reading.arrays import ensemble_of
-from snc.threads import serial_blas
+from snc.base.threads import serial_blas
+from snc.entry.reading.arrays import ensemble_of
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networked import (
+    retained_terms,
+    train_bases,
+    train_coefficient_network,
+    with_networks,
+)
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.user_api.methods import Options, fit_surrogate
 
 STUDIES = yaml.safe_load((Path(__file__).resolve().parents[1] / "config/config.yaml").read_text())["studies"]
 

@@ -10,12 +10,12 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 import snc
-from snc.arrays import Array
-from snc.design.laws import uniform
-from snc.paper.reference.fields import Layout, relative_error
-from snc.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
-from snc.problems.catalogue import build
-from snc.problems.problem import Problem
+from snc.base.arrays import Array
+from snc.base.design.laws import uniform
+from snc.reproduction.paper.reference.fields import Layout, relative_error
+from snc.reproduction.paper.reference.monte_carlo import merge_shards, saltelli_design, shard_sums
+from snc.reproduction.problems.catalogue import build
+from snc.reproduction.problems.problem import Problem
 
 X = np.linspace(0, 1, 64)
 

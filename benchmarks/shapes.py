@@ -3,8 +3,8 @@
 Usage: python benchmarks/shapes.py [PROBLEM ...] [--runs N ...] [--designs 3] [--no-networks]
                                    [--references DIR]
 
-The problems are the six of `snc.problems.shapes`, or any of `snc.problems.many_inputs` and `unseen.py`. A
-reference that DIR lacks is computed by Monte Carlo, and kept there.
+The problems are by default the six of `problems/shapes.py`. Any other built-in one will do, or one of
+`unseen.py`. A reference that DIR lacks is computed by Monte Carlo, and kept there.
 """
 
 import argparse
@@ -21,14 +21,14 @@ from measure import OUT, publish
 from unseen import UNSEEN
 
 import snc
-from snc.arrays import Array
-from snc.design.sampling import random_design, sobol_design
-from snc.field.cells import point_weights
-from snc.field.geometry import field_of
-from snc.formats.results import write_netcdf
-from snc.paper.reference.converged import converged
-from snc.problems.catalogue import SHAPES, build
-from snc.problems.problem import Problem
+from snc.base.arrays import Array
+from snc.base.design.sampling import random_design, sobol_design
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import field_of
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.paper.reference.converged import converged
+from snc.reproduction.problems.catalogue import SHAPES, build
+from snc.reproduction.problems.problem import Problem
 
 
 def index_error(found: Array, reference: xr.Dataset, name: str) -> float:

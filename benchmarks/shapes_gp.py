@@ -15,9 +15,9 @@ from measure import medians, publish
 from scipy.special import ndtr
 from shapes import cases, index_error, options
 
-from snc.arrays import Array
-from snc.design.sampling import random_design, sobol_design, sobol_points
-from snc.problems.problem import Problem
+from snc.base.arrays import Array
+from snc.base.design.sampling import random_design, sobol_design, sobol_points
+from snc.reproduction.problems.problem import Problem
 
 
 def measured(problem: Problem, reference: xr.Dataset, runs: int, seed: int) -> dict[str, float]:

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from measure import PAPER_RUNS, case, medians, publish
 
-from snc.formats.results import write_netcdf
+from snc.entry.formats.results import write_netcdf
 
 WORKER = """
 import json, sys, time, snc, xarray

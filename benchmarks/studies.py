@@ -15,11 +15,11 @@ import xarray as xr
 import yaml
 from measure import OUT
 
-from snc.arrays import Array
-from snc.design.sampling import as_table, from_unit_cube, sobol_points
-from snc.design.specs import parse_distributions
-from snc.formats.results import write_netcdf
-from snc.problems.catalogue import MODULES, build
+from snc.base.arrays import Array
+from snc.base.design.sampling import as_table, from_unit_cube, sobol_points
+from snc.base.design.specs import parse_distributions
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.problems.catalogue import MODULES, build
 
 HOURS, SECONDS, WAVELENGTHS = np.linspace(4, 20, 193), np.linspace(0, 150, 301), np.linspace(450, 750, 241)
 

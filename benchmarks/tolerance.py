@@ -13,15 +13,15 @@ import pandas as pd
 from measure import publish
 from scipy import stats
 
-from snc.design.sampling import from_unit_cube, sobol_design
-from snc.field.cells import point_weights
-from snc.field.geometry import field_of
-from snc.fitting import Options, fit_surrogate
-from snc.problems.catalogue import build
-from snc.problems.problem import Problem
-from snc.reading.arrays import ensemble_of
-from snc.study.models import aggregated_limits
-from snc.study.stages import is_settled, stage_sizes, widest
+from snc.base.design.sampling import from_unit_cube, sobol_design
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import field_of
+from snc.entry.reading.arrays import ensemble_of
+from snc.reproduction.problems.catalogue import build
+from snc.reproduction.problems.problem import Problem
+from snc.user_api.methods import Options, fit_surrogate
+from snc.workbench.study.models import aggregated_limits
+from snc.workbench.study.stages import is_settled, stage_sizes, widest
 
 PROBLEMS = ("thresholds:false", "runoff:false", "ringing:false", "ringing:auto")
 TOLERANCES = (0.1, 0.05)

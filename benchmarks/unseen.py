@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import expit
 
-from snc.arrays import Array
-from snc.design.laws import Continuous, normal, uniform
-from snc.problems.problem import Problem
+from snc.base.arrays import Array
+from snc.base.design.laws import Continuous, normal, uniform
+from snc.reproduction.problems.problem import Problem
 
 
 def breakthrough() -> Problem:

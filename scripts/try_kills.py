@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from snc.simulate.record import read_records
+from snc.workbench.simulate.record import read_records
 
 SNC = [sys.executable, "-m", "snc", "run"]
 KILLS = 5

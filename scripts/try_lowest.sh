@@ -21,6 +21,6 @@ lowest() {
 
 "$uv" venv --quiet --allow-existing --python .venv/bin/python "$env"
 lowest --excludes <(echo dolfinx-solver-real)
-"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/paper --ignore tests/study
+"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/reproduction/paper --ignore tests/workbench/study
 lowest --extra run
-"$env/bin/python" -m pytest -q --numprocesses 2 tests/paper tests/study
+"$env/bin/python" -m pytest -q --numprocesses 2 tests/reproduction/paper tests/workbench/study

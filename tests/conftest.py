@@ -39,7 +39,7 @@ def x():
 @pytest.fixture
 def command(capsys):
     """Runs `snc ...` in this process, and returns its status and what it printed."""
-    from snc.cli import main
+    from snc.workbench.cli import main
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
@@ -59,4 +59,4 @@ def here(tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Reports without their figures, which take most of a small command's time."""
-    monkeypatch.setattr("snc.report.page._figures", lambda *_: {})
+    monkeypatch.setattr("snc.questions.report.page._figures", lambda *_: {})

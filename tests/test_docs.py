@@ -14,7 +14,7 @@ import xarray as xr
 from conftest import ROOT, handover
 
 import snc
-from snc.study.settings import load_settings
+from snc.workbench.study.settings import load_settings
 
 DECIMAL = re.compile(r"(\d+\.\d+)")
 

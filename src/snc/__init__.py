@@ -6,23 +6,23 @@ The names in `__all__` are the public interface. Everything else is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from snc.errors import DataWarning, InputError
-from snc.version import __version__ as __version__
+from snc.base.errors import DataWarning, InputError
+from snc.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from snc.api import fit, load, read
-    from snc.design.sampling import sample
-    from snc.posterior import calibrate
+    from snc.base.design.sampling import sample
+    from snc.user_api.models import fit, load, read
+    from snc.user_api.posteriors import calibrate
 
 __all__ = ["DataWarning", "InputError", "calibrate", "fit", "load", "read", "sample"]
 
 # Loaded on first use, so that `snc --help` and the Snakefile do not wait for scipy and xarray.
 _HOMES = {
-    "calibrate": "snc.posterior",
-    "fit": "snc.api",
-    "load": "snc.api",
-    "read": "snc.api",
-    "sample": "snc.design.sampling",
+    "calibrate": "snc.user_api.posteriors",
+    "fit": "snc.user_api.models",
+    "load": "snc.user_api.models",
+    "read": "snc.user_api.models",
+    "sample": "snc.base.design.sampling",
 }
 
 

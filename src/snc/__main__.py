@@ -1,5 +1,5 @@
 import sys
 
-from snc.cli import main
+from snc.workbench.cli import main
 
 sys.exit(main())

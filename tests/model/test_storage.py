@@ -16,12 +16,12 @@ import xarray as xr
 from conftest import ROOT, handover, laws_for
 
 import snc
-from snc.design.sampling import sobol_design
+from snc.base.design.sampling import sobol_design
+from snc.entry.reading.ensembles import study_ensemble
 from snc.model.schema import FORMAT, SCHEMAS
 from snc.model.storage import read_tree, write_tree
-from snc.reading.ensembles import study_ensemble
-from snc.simulate.simulator import Simulator
-from snc.simulate.store import RunStore
+from snc.workbench.simulate.simulator import Simulator
+from snc.workbench.simulate.store import RunStore
 
 STORED = ROOT / "tests/stored/format1"
 

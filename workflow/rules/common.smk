@@ -1,9 +1,9 @@
 import re
 
-from snc.problems.catalogue import MODULES
-from snc.study.location import package_files
-from snc.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
-from snc.threads import THREADS
+from snc.reproduction.problems.catalogue import MODULES
+from snc.workbench.study.location import package_files
+from snc.workbench.study.schema import FilesStudy, ProblemStudy, SimulatorStudy
+from snc.base.threads import THREADS
 
 LOGS = f"{RESULTS}/logs"
 PROBLEMS = [name for name, study in STUDIES.items() if isinstance(study, ProblemStudy)]
@@ -31,10 +31,10 @@ def sources(*patterns):
 def solver_sources(wildcards):
     modules = ["problems.problem", *MODULES[STUDIES[study_of(wildcards)].problem]]
     return sources(
-        "design/laws.py",
-        "design/sampling.py",
-        "layouts/stored.py",
-        *(name.replace(".", "/") + ".py" for name in modules),
+        "base/design/laws.py",
+        "base/design/sampling.py",
+        "entry/layouts/stored.py",
+        *(f"reproduction/{name.replace('.', '/')}.py" for name in modules),
     )
 
 
@@ -71,27 +71,37 @@ def recipe_settings(wildcards):
 
 
 FIT_SOURCES = sources(
-    "design/*.py",
-    "ensemble/*.py",
-    "field/*.py",
-    "findings/*.py",
-    "predictors/*.py",
-    "expansion/*.py",
-    "estimators/**/*.py",
-    "selection/*.py",
-    "paper/*.py",
+    "base/design/*.py",
+    "base/ensemble/*.py",
+    "base/field/*.py",
+    "base/findings/*.py",
+    "model/predictors/*.py",
+    "model/expansion/*.py",
+    "fitting/estimators/**/*.py",
+    "fitting/selection/*.py",
+    "reproduction/paper/*.py",
     "model/*.py",
-    "uncertainty/*.py",
-    "fitting.py",
+    "model/uncertainty/*.py",
+    "user_api/methods.py",
+    "questions/statistics/verification.py",
 )
 READING_SOURCES = sources(
-    "formats/**/*.py", "layouts/*.py", "reading/*.py", "features/*.py", "field/*.py", "names.py"
+    "entry/formats/**/*.py",
+    "entry/layouts/*.py",
+    "entry/reading/*.py",
+    "entry/features/*.py",
+    "base/field/*.py",
+    "base/names.py",
 )
-POLYNOMIAL_SOURCES = sources("expansion/functions.py", "expansion/products.py")
-NETWORK_SOURCES = sources("paper/networks/*.py")
-STATISTICS_SOURCES = sources("statistics/*.py", "uncertainty/*.py")
-SCORE_SOURCES = STATISTICS_SOURCES + sources("paper/reference/scoring.py", "paper/reference/fields.py")
-PLOT_SOURCES = sources("paper/plots/*.py", "report/*.py", "report/templates/*")
+POLYNOMIAL_SOURCES = sources("model/expansion/functions.py", "model/expansion/products.py")
+NETWORK_SOURCES = sources("reproduction/paper/networks/*.py")
+STATISTICS_SOURCES = sources("questions/statistics/*.py", "model/uncertainty/*.py")
+SCORE_SOURCES = STATISTICS_SOURCES + sources(
+    "reproduction/paper/reference/scoring.py", "reproduction/paper/reference/fields.py"
+)
+PLOT_SOURCES = sources(
+    "reproduction/paper/plots/*.py", "questions/report/*.py", "questions/report/templates/*"
+)
 
 
 wildcard_constraints:

@@ -98,7 +98,9 @@ if PLAN.functional_pce:
     rule fit_functional_pce:
         input:
             f"{DATA}/{PLAN.functional_pce.study}/train.nc",
-            sources("paper/reference/functional_pce.py", "paper/reference/fields.py"),
+            sources(
+                "reproduction/paper/reference/functional_pce.py", "reproduction/paper/reference/fields.py"
+            ),
             POLYNOMIAL_SOURCES,
         output:
             f"{EXPERIMENTS}/functional_pce/statistics.nc",

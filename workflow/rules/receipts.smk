@@ -3,9 +3,9 @@
 
 from uuid import uuid4
 
-from snc.digests import digest_of
-from snc.formats.atomic import write_text
-from snc.study.receipts import holds
+from snc.base.digests import digest_of
+from snc.entry.formats.atomic import write_text
+from snc.workbench.study.receipts import holds
 
 START = ".snakemake/started"
 if workflow.is_main_process:

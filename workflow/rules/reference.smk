@@ -23,7 +23,7 @@ def study_references(wildcards):
 rule sum_shard:
     input:
         solver_sources,
-        sources("paper/reference/monte_carlo.py"),
+        sources("reproduction/paper/reference/monte_carlo.py"),
     output:
         f"{DATA}/{{study}}/shards/{{first}}-{{stop}}.nc",
     log:
@@ -43,7 +43,7 @@ rule merge_shards:
     input:
         shards=shards,
         train=f"{DATA}/{{study}}/train.nc",
-        code=sources("paper/reference/fields.py"),
+        code=sources("reproduction/paper/reference/fields.py"),
     output:
         f"{RESULTS}/{{study}}/reference/monte_carlo.nc",
     log:
@@ -59,7 +59,7 @@ rule merge_shards:
 rule converge_reference:
     input:
         solver_sources,
-        sources("paper/reference/converged.py", "paper/reference/fields.py"),
+        sources("reproduction/paper/reference/converged.py", "reproduction/paper/reference/fields.py"),
         POLYNOMIAL_SOURCES,
     output:
         f"{RESULTS}/{{study}}/reference/converged.nc",

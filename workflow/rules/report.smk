@@ -130,7 +130,7 @@ rule summarise_studies:
 rule compare_with_paper:
     input:
         rules.summarise_studies.output.summary,
-        sources("paper/reference/published.py"),
+        sources("reproduction/paper/reference/published.py"),
     output:
         table1=report(f"{RESULTS}/table1.csv", category="Tables"),
         table2=report(f"{RESULTS}/table2.csv", category="Tables"),

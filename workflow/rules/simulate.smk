@@ -3,12 +3,12 @@ import math
 from dataclasses import asdict
 from functools import cache
 
-from snc.simulate.plan import planned
-from snc.simulate.record import Record, forgive_false_starts, is_proven, read_records
-from snc.study.stages import read_stage
+from snc.workbench.simulate.plan import planned
+from snc.workbench.simulate.record import Record, forgive_false_starts, is_proven, read_records
+from snc.workbench.study.stages import read_stage
 
 RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
-STORE_SOURCES = sources("simulate/*.py") + READING_SOURCES
+STORE_SOURCES = sources("workbench/simulate/*.py") + READING_SOURCES
 LOCKS = []
 
 

@@ -3,15 +3,15 @@
 import pandas as pd
 from job import start_job
 
-from snc.design.sampling import sobol_design
-from snc.fitting import Options, fit_surrogate
-from snc.formats.results import write_csv
-from snc.paper.als import Settings
-from snc.paper.networks.recipe import Recipe
-from snc.paper.reference.fields import load_references
-from snc.paper.reference.scoring import score
-from snc.problems.catalogue import build
-from snc.reading.arrays import ensemble_of
+from snc.base.design.sampling import sobol_design
+from snc.entry.formats.results import write_csv
+from snc.entry.reading.arrays import ensemble_of
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.reproduction.paper.reference.fields import load_references
+from snc.reproduction.paper.reference.scoring import score
+from snc.reproduction.problems.catalogue import build
+from snc.user_api.methods import Options, fit_surrogate
 
 start_job(snakemake)
 study = snakemake.params.study

@@ -5,11 +5,11 @@ from pathlib import Path
 import xarray as xr
 from job import start_job
 
-from snc.estimators.stored import read_surrogate
-from snc.formats.atomic import write_text
-from snc.report.analysis import write_analysis
-from snc.study.models import report_options, settling
-from snc.study.stages import Goal
+from snc.entry.formats.atomic import write_text
+from snc.fitting.estimators.stored import read_surrogate
+from snc.questions.report.analysis import write_analysis
+from snc.workbench.study.models import report_options, settling
+from snc.workbench.study.stages import Goal
 
 start_job(snakemake)
 model, params = read_surrogate(snakemake.input[0]), snakemake.params

@@ -4,10 +4,10 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.formats.atomic import write_text
+from snc.entry.formats.atomic import write_text
 from snc.model.storage import read_tree, write_tree
-from snc.paper.networked import assemble
-from snc.paper.networks.recipe import Recipe
+from snc.reproduction.paper.networked import assemble
+from snc.reproduction.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 discrete, _, seconds = read_tree(snakemake.input.decomposition)

@@ -3,8 +3,8 @@
 import pandas as pd
 from job import start_job
 
-from snc.formats.results import write_csv
-from snc.paper.networks.search import simplest_of_best
+from snc.entry.formats.results import write_csv
+from snc.reproduction.paper.networks.search import simplest_of_best
 
 start_job(snakemake)
 tried = pd.concat(map(pd.read_csv, snakemake.input))

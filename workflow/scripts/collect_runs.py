@@ -4,10 +4,10 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.formats.atomic import write_text
-from snc.formats.results import write_netcdf
-from snc.simulate.store import open_store
-from snc.study.ensembles import variable_folders
+from snc.entry.formats.atomic import write_text
+from snc.entry.formats.results import write_netcdf
+from snc.workbench.simulate.store import open_store
+from snc.workbench.study.ensembles import variable_folders
 
 keys, stages = snakemake.params.store, snakemake.input.stages
 store = open_store(**keys | {"runs": int(Path(stages[-1]).stem) if stages else keys["runs"]})

@@ -4,10 +4,10 @@ import pandas as pd
 import xarray as xr
 from job import start_job
 
-from snc.formats.results import write_csv
-from snc.paper.plots.comparison import statistic_figure
-from snc.paper.reference.fields import errors
-from snc.report.style import save_png, styled
+from snc.entry.formats.results import write_csv
+from snc.questions.report.style import save_png, styled
+from snc.reproduction.paper.plots.comparison import statistic_figure
+from snc.reproduction.paper.reference.fields import errors
 
 start_job(snakemake)
 reference, found = xr.load_dataset(snakemake.input.converged), xr.load_dataset(snakemake.input.statistics)

@@ -3,14 +3,14 @@
 import pandas as pd
 from job import start_job
 
-from snc.estimators.stored import read_surrogate
-from snc.formats.results import write_csv
-from snc.paper.plots.comparison import statistic_figure, terms_figure
-from snc.paper.plots.structure import candidates_figure
-from snc.paper.reference.fields import load_references
-from snc.paper.reference.scoring import error_against_terms, score
-from snc.report.style import save_png, styled
-from snc.statistics.indices import statistics
+from snc.entry.formats.results import write_csv
+from snc.fitting.estimators.stored import read_surrogate
+from snc.questions.report.style import save_png, styled
+from snc.questions.statistics.indices import statistics
+from snc.reproduction.paper.plots.comparison import statistic_figure, terms_figure
+from snc.reproduction.paper.plots.structure import candidates_figure
+from snc.reproduction.paper.reference.fields import load_references
+from snc.reproduction.paper.reference.scoring import error_against_terms, score
 
 start_job(snakemake)
 references, out = load_references(snakemake.input), snakemake.output

@@ -3,8 +3,8 @@
 import pandas as pd
 from job import start_job
 
-from snc.formats.results import write_csv
-from snc.paper.reference.published import TABLE_1, TABLE_2, beside_published
+from snc.entry.formats.results import write_csv
+from snc.reproduction.paper.reference.published import TABLE_1, TABLE_2, beside_published
 
 start_job(snakemake)
 summary = pd.read_csv(snakemake.input[0], dtype={"study": str}, float_precision="round_trip")

@@ -4,13 +4,13 @@ from time import perf_counter
 
 from job import start_job
 
-from snc.fitting import Options, fit_surrogate, for_variable
-from snc.formats.atomic import write_text
+from snc.entry.formats.atomic import write_text
 from snc.model.storage import write_tree
-from snc.paper.als import Settings
-from snc.paper.networked import retained_terms
-from snc.study.ensembles import chosen_ensemble
-from snc.uncertainty.bounds import checked_bounds
+from snc.model.uncertainty.bounds import checked_bounds
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networked import retained_terms
+from snc.user_api.methods import Options, fit_surrogate, for_variable
+from snc.workbench.study.ensembles import chosen_ensemble
 
 start_job(snakemake)
 ensemble = chosen_ensemble(**snakemake.params.ensemble)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.formats.atomic import replacing
+from snc.entry.formats.atomic import replacing
 
 start_job(snakemake)
 folder, variable = Path(snakemake.output.model).parent, snakemake.params.ensemble.get("variable", "")
@@ -15,8 +15,8 @@ if stages and (stages[-1] / "model.nc").exists():
         with replacing(output) as temporary:
             shutil.copyfile(stages[-1] / Path(output).name, temporary)
 else:
-    from snc.study.ensembles import chosen_ensemble
-    from snc.study.models import fit_and_save
+    from snc.workbench.study.ensembles import chosen_ensemble
+    from snc.workbench.study.models import fit_and_save
 
     ensemble = chosen_ensemble(**snakemake.params.ensemble)
     fit_and_save(ensemble, snakemake.params.study, snakemake.params.seed, folder)

@@ -2,11 +2,11 @@
 
 from job import start_job
 
-from snc.fitting import Options, fit_surrogate
+from snc.entry.reading.ensembles import study_ensemble
 from snc.model.storage import write_tree
-from snc.paper.als import Settings
-from snc.paper.networks.recipe import Recipe
-from snc.reading.ensembles import study_ensemble
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.user_api.methods import Options, fit_surrogate
 
 start_job(snakemake)
 params = snakemake.params

@@ -3,9 +3,9 @@
 import xarray as xr
 from job import start_job
 
-from snc.formats.results import write_netcdf
-from snc.layouts.stored import stored_inputs
-from snc.paper.reference.functional_pce import functional_pce
+from snc.entry.formats.results import write_netcdf
+from snc.entry.layouts.stored import stored_inputs
+from snc.reproduction.paper.reference.functional_pce import functional_pce
 
 start_job(snakemake)
 train = xr.load_dataset(snakemake.input[0])

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from job import start_job
 
-from snc.formats.results import write_netcdf
-from snc.simulate.store import TooManyFailures, open_store
-from snc.study.ensembles import chosen_ensemble, variable_folders
-from snc.study.models import aggregated_limits, fit_and_save, report_options
-from snc.study.stages import write_stage
+from snc.entry.formats.results import write_netcdf
+from snc.workbench.simulate.store import TooManyFailures, open_store
+from snc.workbench.study.ensembles import chosen_ensemble, variable_folders
+from snc.workbench.study.models import aggregated_limits, fit_and_save, report_options
+from snc.workbench.study.stages import write_stage
 
 params, folder, rows = snakemake.params, Path(snakemake.output.models), []
 store = open_store(**params.store)

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from snc.errors import InputError
-from snc.formats.side_files import with_side_files
-from snc.study.receipts import Receipt
-from snc.threads import grant
+from snc.base.errors import InputError
+from snc.base.threads import grant
+from snc.entry.formats.side_files import with_side_files
+from snc.workbench.study.receipts import Receipt
 
 gc.disable()  # until the script has imported the rest
 

@@ -2,9 +2,9 @@
 
 from job import start_job
 
-from snc.formats.atomic import write_text
-from snc.formats.results import folder_names
-from snc.reading.ensembles import study_runs
+from snc.entry.formats.atomic import write_text
+from snc.entry.formats.results import folder_names
+from snc.entry.reading.ensembles import study_runs
 
 start_job(snakemake)
 names = folder_names(study_runs(**snakemake.params.ensemble).variables)

@@ -3,9 +3,9 @@
 import xarray as xr
 from job import start_job
 
-from snc.formats.results import write_netcdf
-from snc.paper.reference.fields import layout_of
-from snc.paper.reference.monte_carlo import merge_shards
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.paper.reference.fields import layout_of
+from snc.reproduction.paper.reference.monte_carlo import merge_shards
 
 start_job(snakemake)
 with xr.open_dataset(snakemake.input.train) as train:

@@ -5,9 +5,9 @@ from pathlib import Path
 import xarray as xr
 from job import start_job
 
-from snc.estimators.stored import read_surrogate
-from snc.paper.plots.gallery import gallery
-from snc.report.style import save_png, styled
+from snc.fitting.estimators.stored import read_surrogate
+from snc.questions.report.style import save_png, styled
+from snc.reproduction.paper.plots.gallery import gallery
 
 start_job(snakemake)
 runs = {name: xr.load_dataset(snakemake.input[name]) for name in ("train", "test")}

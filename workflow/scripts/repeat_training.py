@@ -5,13 +5,13 @@ from time import perf_counter
 import pandas as pd
 from job import start_job
 
-from snc.fitting import Options, fit_surrogate
-from snc.formats.results import write_csv
-from snc.paper.als import Settings
-from snc.paper.networks.recipe import Recipe
-from snc.paper.reference.fields import load_references
-from snc.paper.reference.scoring import score
-from snc.reading.ensembles import study_ensemble
+from snc.entry.formats.results import write_csv
+from snc.entry.reading.ensembles import study_ensemble
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.reproduction.paper.reference.fields import load_references
+from snc.reproduction.paper.reference.scoring import score
+from snc.user_api.methods import Options, fit_surrogate
 
 start_job(snakemake)
 params = snakemake.params

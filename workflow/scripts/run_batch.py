@@ -2,7 +2,7 @@
 
 from job import start_job
 
-from snc.simulate.store import open_store
+from snc.workbench.simulate.store import open_store
 
 start_job(snakemake)
 batch = range(int(snakemake.wildcards.first), int(snakemake.wildcards.stop))

@@ -2,9 +2,9 @@
 
 from job import start_job
 
-from snc.design.sampling import random_design, sobol_design
-from snc.formats.results import write_netcdf
-from snc.problems.catalogue import build
+from snc.base.design.sampling import random_design, sobol_design
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.problems.catalogue import build
 
 start_job(snakemake)
 study = snakemake.params.study

@@ -2,9 +2,9 @@
 
 from job import start_job
 
-from snc.formats.results import write_netcdf
-from snc.paper.reference.monte_carlo import saltelli_design, shard_sums
-from snc.problems.catalogue import build
+from snc.entry.formats.results import write_netcdf
+from snc.reproduction.paper.reference.monte_carlo import saltelli_design, shard_sums
+from snc.reproduction.problems.catalogue import build
 
 start_job(snakemake)
 study = snakemake.params.study

@@ -3,10 +3,10 @@
 import pandas as pd
 from job import start_job
 
-from snc.formats.results import write_csv
-from snc.paper.plots.comparison import against_runs_figure
-from snc.paper.reference.fields import ERRORS
-from snc.report.style import save_png, styled
+from snc.entry.formats.results import write_csv
+from snc.questions.report.style import save_png, styled
+from snc.reproduction.paper.plots.comparison import against_runs_figure
+from snc.reproduction.paper.reference.fields import ERRORS
 
 start_job(snakemake)
 rows = pd.concat(map(pd.read_csv, snakemake.input.tables))

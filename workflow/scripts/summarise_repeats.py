@@ -3,8 +3,8 @@
 import pandas as pd
 from job import start_job
 
-from snc.formats.results import write_csv
-from snc.paper.reference.fields import ERRORS
+from snc.entry.formats.results import write_csv
+from snc.reproduction.paper.reference.fields import ERRORS
 
 start_job(snakemake)
 rows = pd.concat(map(pd.read_csv, snakemake.input))

@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 from job import start_job
 
-from snc.estimators.stored import read_surrogate
-from snc.formats.results import write_csv
-from snc.paper.reference.fields import ERRORS, load_references
-from snc.paper.reference.scoring import score
+from snc.entry.formats.results import write_csv
+from snc.fitting.estimators.stored import read_surrogate
+from snc.reproduction.paper.reference.fields import ERRORS, load_references
+from snc.reproduction.paper.reference.scoring import score
 
 start_job(snakemake)
 rows = []

@@ -5,8 +5,8 @@ from time import perf_counter
 from job import start_job
 
 from snc.model.storage import read_tree, write_tree
-from snc.paper.networked import train_bases
-from snc.paper.networks.recipe import Recipe
+from snc.reproduction.paper.networked import train_bases
+from snc.reproduction.paper.networks.recipe import Recipe
 
 start_job(snakemake)
 discrete, design, _ = read_tree(snakemake.input[0])

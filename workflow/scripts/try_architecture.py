@@ -3,12 +3,12 @@
 import pandas as pd
 from job import start_job
 
-from snc.fitting import Options, fit_surrogate
-from snc.formats.results import write_csv
-from snc.paper.als import Settings
-from snc.paper.networked import train_coefficient_network
-from snc.paper.networks.recipe import Recipe
-from snc.reading.ensembles import study_ensemble
+from snc.entry.formats.results import write_csv
+from snc.entry.reading.ensembles import study_ensemble
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networked import train_coefficient_network
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.user_api.methods import Options, fit_surrogate
 
 start_job(snakemake)
 params, given = snakemake.params, snakemake.wildcards

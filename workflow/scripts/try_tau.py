@@ -3,16 +3,16 @@
 import pandas as pd
 from job import start_job
 
-from snc.design.sampling import random_design
-from snc.fitting import Options, fit_surrogate
-from snc.formats.results import write_csv
-from snc.paper.als import Settings
-from snc.paper.networked import retained_terms
-from snc.paper.networks.recipe import Recipe
-from snc.paper.networks.search import simplest_of_best
-from snc.paper.reference.scoring import run_errors
-from snc.problems.catalogue import build
-from snc.reading.ensembles import study_ensemble
+from snc.base.design.sampling import random_design
+from snc.entry.formats.results import write_csv
+from snc.entry.reading.ensembles import study_ensemble
+from snc.reproduction.paper.als import Settings
+from snc.reproduction.paper.networked import retained_terms
+from snc.reproduction.paper.networks.recipe import Recipe
+from snc.reproduction.paper.networks.search import simplest_of_best
+from snc.reproduction.paper.reference.scoring import run_errors
+from snc.reproduction.problems.catalogue import build
+from snc.user_api.methods import Options, fit_surrogate
 
 start_job(snakemake)
 study = snakemake.params.study

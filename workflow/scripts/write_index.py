@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from job import start_job
 
-from snc.formats.atomic import write_text
-from snc.paper.plots.index import index_page
+from snc.entry.formats.atomic import write_text
+from snc.reproduction.paper.plots.index import index_page
 
 start_job(snakemake)
 root = Path(snakemake.output[0]).parent

@@ -1,1 +1,1 @@
-"""A fitted surrogate, and its file."""
+"""A fitted surrogate: its expansion, its predictors, its error, and its file."""

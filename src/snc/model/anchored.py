@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snc.arrays import Array
-from snc.field.cells import point_weights
+from snc.base.arrays import Array
+from snc.base.field.cells import point_weights
 from snc.model.held_out import HeldOut
+from snc.model.predictors.remainder import Remainder, walk_count
 from snc.model.surrogate import Surrogate
-from snc.predictors.remainder import Remainder, walk_count
 
 
 class Anchors(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from snc.arrays import Array
+from snc.base.arrays import Array
 
 KEPT = 512  # runs
 

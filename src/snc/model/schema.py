@@ -7,28 +7,28 @@ schema never changes what it reads: when a class changes, its old entry gets a f
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from snc.design.laws import Continuous, Discrete, Tabulated
-from snc.expansion.expansion import Expansion
-from snc.expansion.functions import Contrasts, Functions
-from snc.expansion.interpolation import OffGrid
-from snc.expansion.network_basis import NetworkBasis, NetworkComponent
-from snc.expansion.perceptron import Perceptron
-from snc.expansion.products import ProductBasis
-from snc.field.geometry import Coordinate, Field
-from snc.findings import Finding
-from snc.findings.stored import from_sentences
+from snc.base.design.laws import Continuous, Discrete, Tabulated
+from snc.base.field.geometry import Coordinate, Field
+from snc.base.findings import Finding
+from snc.base.findings.stored import from_sentences
 from snc.model import anchored
 from snc.model.examples import Examples, Smaller
+from snc.model.expansion.expansion import Expansion
+from snc.model.expansion.functions import Contrasts, Functions
+from snc.model.expansion.interpolation import OffGrid
+from snc.model.expansion.network_basis import NetworkBasis, NetworkComponent
+from snc.model.expansion.perceptron import Perceptron
+from snc.model.expansion.products import ProductBasis
 from snc.model.held_out import HeldOut, Noise
+from snc.model.predictors.aligned import Aligned
+from snc.model.predictors.bounded import Clipped, Link, Linked
+from snc.model.predictors.kriging import Kriging
+from snc.model.predictors.mixture import Mixture
+from snc.model.predictors.moving_parts import MovingParts
+from snc.model.predictors.neural_field import NeuralField
+from snc.model.predictors.recoded import Recoded
+from snc.model.predictors.remainder import Remainder, Truncation
 from snc.model.surrogate import Record, Surrogate, Uncertainty
-from snc.predictors.aligned import Aligned
-from snc.predictors.bounded import Clipped, Link, Linked
-from snc.predictors.kriging import Kriging
-from snc.predictors.mixture import Mixture
-from snc.predictors.moving_parts import MovingParts
-from snc.predictors.neural_field import NeuralField
-from snc.predictors.recoded import Recoded
-from snc.predictors.remainder import Remainder, Truncation
 
 
 class Entry(NamedTuple):

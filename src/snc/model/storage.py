@@ -11,11 +11,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from snc.arrays import Array
-from snc.errors import InputError, listing
-from snc.formats.atomic import PathLike, replacing
+from snc.base.arrays import Array
+from snc.base.errors import InputError, listing
+from snc.base.version import __version__
+from snc.entry.formats.atomic import PathLike, replacing
 from snc.model.schema import FORMAT, SCHEMAS
-from snc.version import __version__
 
 INLINE_VALUES = 2048
 _WRITTEN = {entry.build: (name, entry) for name, entry in SCHEMAS[FORMAT].items()}

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from snc.arrays import Array, blocks
-from snc.design.laws import Law
-from snc.expansion.expansion import Expansion
-from snc.expansion.interpolation import OffGrid, resample
-from snc.field.cells import point_weights
-from snc.field.geometry import Field
-from snc.findings import Finding, Findings
+from snc.base.arrays import Array, blocks
+from snc.base.design.laws import Law
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import Field
+from snc.base.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
+from snc.model.expansion.expansion import Expansion
+from snc.model.expansion.interpolation import OffGrid, resample
 from snc.model.held_out import HeldOut
-from snc.predictors.interface import Predictor, in_turns, turns_of
-from snc.predictors.remainder import Remainder
-from snc.predictors.sites import Sites, sites_of
+from snc.model.predictors.interface import Predictor, in_turns, turns_of
+from snc.model.predictors.remainder import Remainder
+from snc.model.predictors.sites import Sites, sites_of
 
 Stated = tuple[float | None, float | None]  # the bounds that the user gave
 

@@ -1,0 +1,134 @@
+"""Whether the runs' inputs are what Sobol' indices assume: drawn from their laws, and independent."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from snc.base.arrays import Array
+from snc.base.design.inference import distance
+from snc.base.design.laws import Discrete, Law, labels_of
+from snc.base.ensemble.inputs import outside
+from snc.base.errors import InputError
+from snc.base.findings import Findings
+
+
+def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Findings) -> None:
+    wrong = outside(x, law)
+    if isinstance(law, Discrete):
+        nearest = law.values[np.searchsorted((law.values[1:] + law.values[:-1]) / 2, x)]
+        wrong |= abs(x - nearest) > 1e-3 * np.diff(law.values).min()
+    if wrong.any():
+        raise InputError(
+            f"Input {name!r} is {x[wrong][0]:g} in run {ids[wrong][0]}, outside its stated "
+            f"distribution ({law}). Runs affected: {wrong.sum()}."
+        )
+    if isinstance(law, Discrete):
+        unseen = ~np.isin(law.values, nearest)
+        if labels_of(law) and unseen.any():
+            findings.add("unseen_categories", name=name, labels=np.array(law.labels)[unseen])
+        if labels_of(law) or unseen.any():
+            return
+    distinct = len(np.unique(x))  # runs that come in clusters are fewer draws than they seem
+    draws = distinct if distinct > 20 and not isinstance(law, Discrete) else len(x)
+    covered = np.ptp(ndtr(law.to_score(np.array([x.min(), x.max()]))))
+    if not isinstance(law, Discrete) and covered < min(0.95, 1 - 14 / draws):
+        findings.add("law_not_covered", name=name, law=str(law), share=covered, low=x.min(), high=x.max())
+    elif distance(x, law) > max(0.1, 2.5 / np.sqrt(draws)):
+        findings.add("law_not_followed", name=name, law=str(law))
+
+
+def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], findings: Findings) -> None:
+    """Factorial and one-at-a-time designs. Their held-out runs are as blind as the rest."""
+    levels = [np.unique(x, return_counts=True) for x in design.T]
+    moved = design != [values[counts.argmax()] for values, counts in levels]
+    rates = moved.mean(axis=0)
+    at_most_one = np.prod(1 - rates) * (1 + np.sum(rates / (1 - rates)))  # if the inputs were independent
+    if moved.sum(axis=1).max() == 1 and at_most_one ** len(design) < 0.1:
+        findings.add("one_at_a_time")
+        return
+    if not stated:
+        _check_nodes(names, design, levels, findings)
+    coarse = [
+        name
+        for name, law, (_, counts) in zip(names, stated, levels)
+        if not isinstance(law, Discrete) and counts.max() > max(2, 0.22 * len(design))
+    ]
+    if coarse:
+        findings.add("few_levels", names=coarse)
+
+
+def _check_nodes(
+    names: Sequence[str], design: Array, levels: Sequence[tuple[Array, Array]], findings: Findings
+) -> None:
+    """Grids and quadrature rules. Their nodes come with weights, which a table of runs does not show."""
+    runs = len(design)
+    few = [
+        bool((values % 1).any()) and (len(values) <= runs / 3 or counts.max() > max(3, runs / 5))
+        for values, counts in levels
+    ]
+    sizes = [len(values) for (values, _), chosen in zip(levels, few) if chosen]
+    is_grid = len(sizes) > 1 and len(np.unique(design[:, few], axis=0)) == prod(sizes)
+    is_sparse = sum(f and counts.max() > 3 * np.median(counts) for (_, counts), f in zip(levels, few)) > 1
+
+    def is_rule(values: Array) -> bool:
+        gaps = np.diff(values) / np.ptp(values)
+        return bool(np.allclose(gaps, gaps[::-1], atol=1e-4) and np.ptp(gaps) > 1e-3)
+
+    is_regular = is_sparse or (
+        is_grid and all(np.ptp(c) <= c.max() / 4 for (_, c), f in zip(levels, few) if f)
+    )
+    nodal = [
+        name for name, (values, _), f in zip(names, levels, few) if f and (is_regular or is_rule(values))
+    ]
+    if nodal:
+        findings.add("nodes", names=nodal)
+
+
+def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
+    if pairs := dependent_pairs(design):
+        findings.add("dependent", pairs=[(names[i], names[j], strength) for i, j, strength in pairs])
+
+
+def dependent_pairs(design: Array) -> list[tuple[int, int, float]]:
+    # Inputs that stay the same within clusters of runs have only as many values to agree on by chance.
+    distinct = np.array([len(np.unique(x)) for x in design.T])
+    draws = np.where(
+        np.minimum.outer(distinct, distinct) > 20, np.maximum.outer(distinct, distinct), len(design)
+    )
+    both, d = _ranks_and_distances(design), design.shape[1]
+    strength = abs(both.T @ both / len(design))
+    # Small Sobol' designs reach 0.75 in the curved kinds, and are still good designs.
+    strength[d:][strength[d:] < 0.8] = strength[:, d:][strength[:, d:] < 0.8] = 0
+    strength = strength.reshape(2, d, 2, d).max(axis=(0, 2))
+    pairs = np.argwhere(np.triu(strength, 1) > np.maximum(0.4, _chance(draws, 2 * d * d)))
+    return [(i, j, strength[i, j]) for i, j in pairs]
+
+
+def check_failures(names: Sequence[str], design: Array, failed: Array, findings: Findings) -> None:
+    if min(failed.sum(), (~failed).sum()) < 3:
+        return
+    correlations = _rank_scores(failed[:, None].astype(float)).T @ _ranks_and_distances(design) / len(design)
+    strength = abs(correlations).reshape(2, -1).max(axis=0)
+    linked = np.flatnonzero(strength * np.sqrt(len(design)) > -ndtri(5e-4 / len(names)))
+    if len(linked):
+        findings.add("biased_failures", names=[names[i] for i in linked.tolist()])
+
+
+def _ranks_and_distances(design: Array) -> Array:
+    """Scores (runs, 2 × inputs) of the inputs and of their distances from the middle, for curved ties."""
+    scores = _rank_scores(design)
+    return np.hstack([scores, _rank_scores(abs(scores))])
+
+
+def _rank_scores(design: Array) -> Array:
+    ranks = pd.DataFrame(design).rank().to_numpy()
+    centred = ranks - ranks.mean(axis=0)
+    return centred / np.maximum(centred.std(axis=0), 1e-300)
+
+
+def _chance(runs: Array, tests: int) -> Array:
+    """A correlation that independent data exceed once in ten thousand ensembles."""
+    return np.tanh(-ndtri(5e-5 / max(tests, 1)) / np.sqrt(np.maximum(runs - 3, 1)))

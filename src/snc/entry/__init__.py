@@ -1,0 +1,1 @@
+"""The door: from files and arrays to checked runs."""

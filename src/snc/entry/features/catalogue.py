@@ -1,0 +1,76 @@
+"""The features by name."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from snc.base.errors import InputError, unknown
+from snc.base.field.endings import course
+from snc.base.field.geometry import Field
+from snc.entry.features.run import Run, is_curve
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`measure` gives a number, or one for each coordinate. `unit` says whose unit that has."""
+
+    name: str
+    measure: Callable[[Run], Any]
+    unit: Literal["value", "coordinate", "product", "none"]
+    suits: Callable[[Field], Any] = lambda field: field.dims
+
+
+def _has_places(field: Field) -> bool:
+    return any(axis.kind != "labels" for axis in field.axes)
+
+
+FEATURES = {
+    feature.name: feature
+    for feature in (
+        Feature("max", lambda run: run.top(run.values)[1], "value"),
+        Feature("min", lambda run: -run.top(-run.values)[1], "value"),
+        Feature("max_abs", lambda run: max(run.top(run.values)[1], run.top(-run.values)[1]), "value"),
+        Feature("argmax", lambda run: run.top(run.values)[0], "coordinate", _has_places),
+        Feature("argmin", lambda run: run.top(-run.values)[0], "coordinate", _has_places),
+        Feature("final", lambda run: run.curve[1][-1], "value", is_curve),
+        Feature("integral", Run.integral, "product"),
+        Feature("end", Run.end, "coordinate", course),
+    )
+}
+CROSSING = Feature("crossing:VALUE", Run.end, "coordinate", is_curve)
+
+
+def features_in(given: Any) -> list[Feature]:
+    """From names, which may stand between commas, and from mappings of a name to the user's function."""
+    found: list[Feature] = []
+    for entry in () if given is None else given if isinstance(given, list | tuple | set) else [given]:
+        if isinstance(entry, str):
+            found += [_named(name.strip()) for name in entry.split(",")]
+        elif isinstance(entry, Mapping) and all(map(callable, entry.values())):
+            found += [Feature(str(name), partial(_called, own), "none") for name, own in entry.items()]
+        else:
+            raise InputError(
+                f"A feature is a name such as 'max', or {{'name': function}}, and not {entry!r}."
+            )
+    return list({feature.name: feature for feature in found}.values())
+
+
+def _named(name: str) -> Feature:
+    kind, _, value = name.partition(":")
+    if kind == "crossing":
+        with suppress(ValueError):
+            if np.isfinite(level := float(value)):
+                return replace(CROSSING, name=name, measure=partial(Run.crossing, value=level))
+        raise InputError(f"{name!r} needs the value that is crossed, as in crossing:0.5.")
+    if name not in FEATURES:
+        raise unknown("feature", name, [*FEATURES, CROSSING.name])
+    return FEATURES[name]
+
+
+def _called(function: Callable[[Any], Any], run: Run) -> float:
+    result = function(run.array.copy())
+    return np.nan if result is None else float(np.asarray(result).item())

@@ -1,0 +1,145 @@
+"""From the cells of a table to its columns: numbers where a column holds them, and otherwise labels."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from snc.base.arrays import Array
+from snc.base.errors import InputError
+from snc.base.field.labels import ACCOUNTING, GROUPED, is_number
+from snc.entry.formats.formulas import restored
+from snc.entry.formats.text.cells import GAPS_OR_LABELS, is_absent
+from snc.entry.formats.text.header import Row
+
+FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]?\d)|(?<=\.)[dD]|(?<=[.\d]\d)(?=[+-]\d{3}$)")
+INTEGER = re.compile(r"[+-]?\d+")
+CODE = re.compile(r"0\d+|\d{16,}")  # digits that may not survive as a number
+LABELS_IF_USUAL = ("na", "n/a", "nan", "?")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows as `numbers` (rows, columns), with NaN where a cell is none; and the `text` of some columns."""
+
+    numbers: Array
+    text: dict[int, Array]
+
+    def rows(self, part: slice) -> "Block":
+        return Block(self.numbers[part], {k: column[part] for k, column in self.text.items()})
+
+    @staticmethod
+    def with_text(numbers: Array, text: Mapping[int, Sequence[str] | Array], decimal: str) -> "Block":
+        """The columns `text` get their numbers from it."""
+        cells = {}
+        for k, column in text.items():
+            codes, distinct = pd.factorize(np.asarray(column, object))
+            words = np.array([restored(word.strip().strip('"')) for word in distinct], object)
+            numbers[:, k], cells[k] = (
+                np.array([number_in(word, decimal) for word in words])[codes],
+                words[codes],
+            )
+        return Block(numbers, cells)
+
+
+def number_in(cell: str, decimal: str) -> float:
+    """NaN if it is none."""
+    if not is_number(cell):
+        return np.nan
+    if ACCOUNTING.fullmatch(cell):
+        return -number_in(cell.strip("()-"), decimal)
+    if GROUPED.fullmatch(cell):
+        cell = re.sub(f"[{'.' if decimal == ',' else ','}' ]", "", cell)
+    for number in (cell, FORTRAN_EXPONENT.sub("e", cell.replace(decimal, "."))):
+        try:
+            return float(number)
+        except ValueError:
+            continue
+    return np.nan
+
+
+def parse_rows(rows: Sequence[Row], textual: Sequence[int], decimal: str) -> Block:
+    """Rows of equal length. The columns `textual` keep their text, as do those with anything but numbers."""
+    numbers, text = np.empty((len(rows), len(rows[0]))), {}
+    known = set(textual)
+    for k, column in enumerate(zip(*rows)):
+        try:
+            if k in known or decimal != "." or "_" in "".join(column):
+                raise ValueError
+            numbers[:, k] = [float(cell or "nan") for cell in column]
+        except ValueError:
+            numbers[:, k] = [number_in(cell, decimal) for cell in column]
+            if k in known or not all(
+                is_absent(column[row]) for row in np.flatnonzero(np.isnan(numbers[:, k]))
+            ):
+                text[k] = np.array([restored(cell) if cell[:1] == "'" else cell for cell in column], object)
+                numbers[:, k] = [number_in(cell, decimal) for cell in text[k]]
+    return Block(numbers, text)
+
+
+def decimal_mark(rows: Sequence[Row], path: Path) -> str | None:
+    """None if no number has a comma."""
+    commas = [cell.strip("()-") for row in rows for cell in row if "," in cell and is_number(cell)]
+    if not commas:
+        return None
+    if any(
+        not GROUPED.fullmatch(cell)
+        or cell.lstrip("+-").startswith("0")
+        or -1 < cell.rfind(".") < cell.rfind(",")
+        for cell in commas
+    ):
+        return ","
+    if any("." in cell and is_number(cell) for row in rows for cell in row):
+        return "."
+    raise InputError(
+        f"In {path}, {commas[0]!r} may have a decimal comma or a thousands separator. Say which mark is the "
+        "decimal one with --decimal."
+    )
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    def text(block: Block, k: int) -> Array:
+        if k in block.text:
+            return block.text[k]
+        return np.array(
+            ["" if np.isnan(x) else repr(x).removesuffix(".0") for x in block.numbers[:, k].tolist()], object
+        )
+
+    if len(blocks) == 1:
+        return blocks[0]
+    textual = {k for block in blocks for k in block.text}
+    numbers = np.concatenate([block.numbers for block in blocks])
+    return Block(numbers, {k: np.concatenate([text(block, k) for block in blocks]) for k in textual})
+
+
+def column_of(
+    numbers: Array, text: Array | None, sample: Sequence[str], labels: Sequence[str] | None
+) -> Array:
+    """`sample` has some of its cells, and `labels` its categories if those are known."""
+    if text is not None:
+        codes, words = pd.factorize(text)
+        absent = np.array([is_absent(word) and word not in (labels or ()) for word in words])
+        counted = ~np.isnan(numbers)
+        worded = ~counted & ~absent[codes]
+        spelled = set(words[np.unique(codes[counted])])
+        told_apart = any(map(CODE.fullmatch, spelled)) and all(map(str.isdigit, spelled))
+        told_apart = told_apart and (
+            len(spelled) > len(np.unique(numbers[counted])) or max(map(len, spelled)) > 15
+        )
+        if labels is None and not counted.any() and {w.lower() for w in words[~absent]} == {"true", "false"}:
+            flags = np.array([word.lower() == "true" for word in words])[codes]
+            return np.where(absent[codes], np.nan, flags) if absent.any() else flags
+        if labels is None and worded.sum() > counted.sum():
+            usual = np.bincount(codes) >= max(3, 0.05 * len(codes))
+            lower = [word.lower() for word in words]
+            absent &= [
+                w not in GAPS_OR_LABELS and not (w in LABELS_IF_USUAL and u) for w, u in zip(lower, usual)
+            ]
+        if labels is not None or worded.any() or told_apart:
+            return np.where(absent, np.nan, words.astype(object))[codes]
+    if all(map(INTEGER.fullmatch, sample)) and (abs(numbers) < 2**53).all() and not (numbers % 1).any():
+        return numbers.astype(np.int64)
+    return numbers

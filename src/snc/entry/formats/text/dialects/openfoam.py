@@ -1,0 +1,39 @@
+"""OpenFOAM's probes and function objects: the time first, and vectors and tensors in brackets."""
+
+import re
+from dataclasses import replace
+
+from snc.base.field.labels import is_number
+from snc.entry.formats.contents import Source, Table
+from snc.entry.formats.text.lines import text_table
+
+BRACKETED = re.compile(r"\n[ \t]*+[-+.\d][-+.\deE \t]*+\(+[-+.\deE]++ +[-+.\d]")
+COMPONENTS = {3: "x y z", 6: "xx xy xz yy yz zz", 9: "xx xy xz yx yy yz zx zy zz"}
+
+
+def recognises(head: str) -> bool:
+    return head.startswith("\n# Probe 0 (") or bool(BRACKETED.search(head))
+
+
+def read(text: str, source: Source) -> Table:
+    if not (first := BRACKETED.search("\n" + text)):  # probes of a scalar
+        table = text_table(text, source)
+        return replace(table, coordinate=next(iter(table.columns)))
+    above, rows = text[: first.start()], text[first.start() :]
+    cells = re.findall(r"\(\(.*?\)\)|\(.*?\)|\S+", rows.partition("\n")[0])
+    sizes = [len(cell.split()) for cell in cells]
+    table = text_table(re.sub(r"[()]", " ", rows), source, _names(above, sizes, "((" in "".join(cells)))
+    return replace(table, coordinate=next(iter(table.columns)))
+
+
+def _names(above: str, sizes: list[int], nested: bool) -> list[str]:
+    """The last line above the rows may name each component or each vector. Probes have only numbers."""
+    last = above.rstrip("# \t\n").rpartition("\n")[2].lstrip("# ")
+    each, whole = re.findall(r"[^\s()]+", last), re.findall(r"[^\s(]+(?:\([^)]*\)+)?", last)
+    if len(each) == sum(sizes) and len(whole) != len(sizes):
+        return each
+    if len(whole) != len(sizes) or is_number(whole[-1]):
+        probed = "Probe" in above
+        whole = ["Time", *(f"probe{k}" if probed else f"column_{k + 2}" for k in range(len(sizes) - 1))]
+    parts = [COMPONENTS[size].split() if size in COMPONENTS and not nested else range(size) for size in sizes]
+    return [f"{name}_{part}" if len(own) > 1 else name for name, own in zip(whole, parts) for part in own]

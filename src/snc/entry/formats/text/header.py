@@ -1,0 +1,184 @@
+"""Finding the header and the data among a table's rows of text."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from snc.base.errors import InputError, listing
+from snc.base.field.labels import is_number
+from snc.base.names import COMMON_UNIT, RUN_ID, STEP, is_place
+from snc.entry.formats.contents import Source
+from snc.entry.formats.text.cells import COMMENT, is_absent
+
+Row = list[str]
+LIST_WORDS = ("parameter", "column", "name", "variable", "input", "field")  # as in "# Parameters: a b c"
+UNIT = r"\[.*\]|\(.*\)"
+SETTING = re.compile(r"[@&$]|[:=]|.*:")  # a word that no header has, as in `@ legend on` or `dt = auto`
+SAMPLE_CHARACTERS = 2**17
+MAX_PREAMBLE, NEAR = 100_000, 50  # lines above the data; those of them that may be its header
+
+
+@dataclass
+class Shape:
+    """From the row `start` on, rows have `length` cells: `width` are in use, and `numeric` hold numbers."""
+
+    length: int
+    width: int
+    numeric: list[int]
+    labels: set[str]  # the forms of the first column's cells, if those are dates or ids such as r12
+    header: Row | None = None
+    start: int = 0
+    units: Sequence[str] = ()
+
+    @staticmethod
+    def of(sample: Sequence[Row]) -> "Shape":
+        length = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
+        sample = [row for row in sample if len(row) == length]
+        width = max(len(_trimmed(row)) for row in sample)
+        numeric = [
+            k for k, cells in zip(range(width), zip(*sample)) if sum(map(is_number, cells)) > len(sample) / 2
+        ]
+        labels = {form_of(row[0]) for row in sample if 0 not in numeric and form_of(row[0]) != row[0]}
+        return Shape(length, width, numeric, labels if len(labels) < len(sample) / 2 else set())
+
+
+def form_of(cell: str) -> str:
+    return re.sub(r"\d+", "\0", cell)
+
+
+def body_of(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if not is_comment(row) and any(map(is_number, row))]
+
+
+def find_shape(rows: Iterator[Row], shape: Shape, source: Source) -> Shape:
+    """With the header, if it holds any text, and the place of the first row of data."""
+    above, width = _above_data(rows, shape, source.messages), shape.width
+    last = _trimmed(above[-1]) if above and not is_comment(above[-1]) else []
+    if width < len(last) and (len(last) <= shape.length or any(len(row) == len(last) for row in rows)):
+        width = len(last)  # the last columns have names, but few values or none
+    header, units = _header(above[-NEAR:], width)
+    if header is None and len(last) > max(1, width / 2) and not _is_setting(last):
+        raise InputError(
+            f"The header of {source.path} has {len(last)} names ({listing(last, 4)}), but its rows "
+            f"have {width} values. Quote names that hold spaces or commas."
+        )
+    units = [re.sub(r"^[\[(](.*)[\])]$|^-+$", r"\1", unit) for unit in units]
+    return replace(shape, width=width, header=header, start=len(above), units=units)
+
+
+def of_width(row: Row, width: int, place: str = "") -> Row:
+    """A short row gets empty cells. A long one, if its `place` is given, is an error."""
+    if len(row) == width:
+        return row
+    extra = [cell for cell in row[width:] if cell]
+    if place and extra and not extra[0].startswith(COMMENT):
+        raise InputError(f"{place} has {len(_trimmed(row))} values; the others have {width}.")
+    return row[:width] + [""] * (width - len(row))
+
+
+def name_in(cell: str) -> str:
+    """A header that is a number, in the usual spelling."""
+    numeric = is_number(cell) and cell[-1].isdigit()
+    return cell.replace(",", ".").lower().replace("d", "e") if numeric else cell
+
+
+def is_comment(row: Row) -> bool:
+    return row[0].startswith(COMMENT) and not is_absent(row[0])
+
+
+def is_closing(row: Row, shape: Shape) -> bool:
+    """Whether a last row is a comment, a few words such as "End of file", or a solver's last message."""
+    length, words = len(_trimmed(row)), _words(row, shape.numeric)
+    message = 0 in shape.numeric and not is_number(row[0]) and length != shape.width and words > 1
+    return is_comment(row) or message or (words > 0 and length <= max(1, shape.width / 2))
+
+
+def _trimmed(row: Row) -> Row:
+    """Without the empty cells at its end."""
+    return row[: next((len(row) - k for k, cell in enumerate(reversed(row)) if cell), 0)]
+
+
+def _words(row: Row, numeric: list[int]) -> int:
+    """How many of the columns of numbers hold text in this row."""
+    return sum(not is_number(row[k]) and not is_absent(row[k]) for k in numeric[: len(row)] if k < len(row))
+
+
+def _above_data(rows: Iterable[Row], shape: Shape, messages: bool) -> list[Row]:
+    above: list[Row] = []
+    for row in islice(rows, MAX_PREAMBLE):
+        failed = all(is_absent(cell) and cell != "-" for cell in row)  # a row of dashes is a row of units
+        labelled = form_of(row[0]) in shape.labels
+        if not (is_comment(row) or RUN_ID.fullmatch(row[0])) and (
+            failed or labelled or any(map(is_number, row))
+        ):
+            # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
+            words = _words(row, shape.numeric)
+            if not words and len(row) >= shape.width:
+                return above
+            stray = words <= max(1, 0.2 * len(shape.numeric))
+            setting = messages and _words(row, shape.numeric[:1])  # such as `timestep 0.005`
+            setting = setting and len(_trimmed(row)) < max(3, shape.width)
+            if stray and not setting and _header(above[-NEAR:], shape.width)[0] is not None:
+                return above
+        above.append(row)
+    return above[:-1]
+
+
+def _is_setting(row: Row) -> bool:
+    return bool(SETTING.fullmatch(row[0]) or "=" in row[1:2])
+
+
+def _header(above: list[Row], width: int) -> tuple[Row | None, Row]:
+    """The row that has a name for each column; failing that, such a comment. And any row of units."""
+    plain = [_trimmed(row) for row in above if not is_comment(row)]
+    named = [row for row in plain if len(row) == width and not _is_setting(row)]
+    if len(named) > 1 and _are_units(named[-1], named[-2]):
+        return named[-2], named[-1]
+    # With a sentence between it and the data, a line needs more than the right number of words.
+    if named and (named[-1] is plain[-1] or len(plain[-1]) < width or any(map(_is_usual, named[-1]))):
+        return named[-1], []
+    if plain and len(plain[-1]) == width - 1 > 1 and not _is_setting(plain[-1]):
+        return ["", *plain[-1]], []  # R leaves the column of row names without a header
+    distance, units = 0, []
+    for row in (row for row in reversed(above) if not row[0].startswith("```")):
+        first = row[0].lstrip("#%!/ ")
+        words = _trimmed([first, *row[1:]] if first else row[1:]) if is_comment(row) else []
+        if len(words) == width > 1 and all(re.fullmatch(f"-|{UNIT}", word) for word in words):
+            units = words
+            continue
+        if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:
+            return words[1:], units
+        if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in first):
+            return words, units
+        # Units tell names from a title, so a rule may lie between these and the data.
+        if (
+            distance < 2
+            and len(set(names := _with_units(words))) == len(names) == width < len(words)
+            and width > 1
+        ):
+            return names, units
+        distance += 1
+    return None, []
+
+
+def _is_usual(name: str) -> bool:
+    return is_place(name) or any(kind.fullmatch(name) for kind in (STEP, RUN_ID))
+
+
+def _are_units(lower: Row, upper: Row) -> bool:
+    """Of two rows of words, the lower holds units if it is bracketed, repeats itself, or starts with one."""
+    known = is_place(upper[0]) and not is_place(lower[0]) and COMMON_UNIT.fullmatch(lower[0])
+    return bool(known) or len(set(lower)) < len(lower) or all(cell[:1] in "[(-" for cell in lower)
+
+
+def _with_units(words: Row) -> Row:
+    """Each unit in brackets joins the word before it, and commas between the names go."""
+    joined: Row = []
+    for word in (word.rstrip(",;") for word in words):
+        if joined and re.fullmatch(UNIT, word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined

@@ -1,0 +1,122 @@
+"""Text tables. The lines are split a block at a time, and blocks of plain numbers go straight to numpy."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.entry.formats.contents import Source, Table
+from snc.entry.formats.text.cells import TYPOGRAPHY, delimiter_of, split_lines
+from snc.entry.formats.text.columns import Block
+from snc.entry.formats.text.header import SAMPLE_CHARACTERS, Row
+from snc.entry.formats.text.messages import without_messages
+from snc.entry.formats.text.tables import Rows, table_of
+
+BLOCK_CHARACTERS = 2**21
+SAMPLED_LINES, FEW_LINES = 24, 100
+FILLED = re.compile(r'[^\s,;|"]')
+MAYBE_BLANK = re.compile(r'\n[\s,;|"]')
+QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a header's cell may hold a line break
+
+
+def text_table(text: str, source: Source, names: Row | None = None) -> Table:
+    """With `names` for its columns, the text has only rows of data, and perhaps comments."""
+    text = text if text.isascii() else text.translate(TYPOGRAPHY)
+    return table_of(_Lines(without_messages(text, source) if source.messages else text), source, names)
+
+
+class _Lines(Rows):
+    def __init__(self, text: str) -> None:
+        self.rows: list[Any] = []
+        stated = re.match(r'\s*"?sep=(.)[,;"]* *\n', text)
+        self.text = text[stated.end() :] if stated else text
+        if '"' in self.text:
+            self.text = (
+                QUOTED.sub(lambda cell: cell[0].replace("\n", " "), self.text[: 2**16]) + self.text[2**16 :]
+            )
+        self.sampled = self._sampled_lines()
+        self.delimiter = stated[1] if stated else delimiter_of(self.sampled)
+        if self.delimiter == " ":
+            self.text = _with_quoted_names(self.text)
+
+    def _sampled_lines(self) -> list[str]:
+        """All of a few lines; of more, some from all over the text."""
+        text = self.text
+        if len(text) < SAMPLE_CHARACTERS and text.count("\n") < FEW_LINES:
+            return _filled(text)
+        starts = {text.rfind("\n", 0, k * len(text) // SAMPLED_LINES) + 1 for k in range(SAMPLED_LINES)}
+        lines = [
+            line for k in sorted(starts) for line in _filled(text[k : text.find("\n", k) % (len(text) + 1)])
+        ]
+        return lines[:: 1 + min(sum(map(len, lines)) // SAMPLE_CHARACTERS, len(lines) // 4)]
+
+    def sample(self) -> list[Row]:
+        return self.split(self.sampled)
+
+    def blocks(self) -> Iterator[list[Any]]:
+        """The first is asked for several times, and is kept."""
+        start = 0
+        while start < len(self.text):
+            end = self.text.find("\n", start + BLOCK_CHARACTERS) % (len(self.text) + 1)
+            end = end if len(self.text) - end > BLOCK_CHARACTERS // 8 else len(self.text)
+            self.rows = self.rows if start or self.rows else _filled(self.text[:end])
+            yield _filled(self.text[start:end]) if start else self.rows
+            start = end
+
+    def split(self, lines: Sequence[Any]) -> list[Row]:
+        return split_lines(lines, self.delimiter)
+
+    def plain(
+        self, lines: list[Any], width: int, textual: Sequence[int], decimal: str | None
+    ) -> Block | None:
+        if (
+            decimal == ","
+            and self.delimiter != ","
+            and not textual
+            and not any("." in line for line in lines)
+        ):
+            lines = [line.replace(",", ".") for line in lines]
+        elif decimal == "," or (textual and width > 1000):
+            return None
+        if self.delimiter != " " and lines[0].count(self.delimiter) >= width:
+            lines = [line.rstrip(self.delimiter + " ") for line in lines]
+        dtype: Any = [(str(k), object if k in textual else float) for k in range(width)] if textual else float
+        delimiter = None if self.delimiter == " " else self.delimiter
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found: Array = np.loadtxt(
+                    lines, dtype, None, delimiter, quotechar='"', ndmin=1 if textual else 2
+                )
+        except (ValueError, TypeError):
+            return None
+        if len(found) != len(lines) or (not textual and found.shape[1] != width):
+            return None
+        if not textual:
+            return Block(found, {})
+        numbers = [np.full(len(found), np.nan) if k in textual else found[str(k)] for k in range(width)]
+        return Block.with_text(np.column_stack(numbers), {k: found[str(k)] for k in textual}, decimal or ".")
+
+
+def _filled(text: str) -> list[str]:
+    body = text.strip("\n")
+    if FILLED.match(body) and not MAYBE_BLANK.search(body):
+        return body.split("\n")
+    return list(filter(FILLED.search, text.split("\n")))
+
+
+def _with_quoted_names(text: str) -> str:
+    """Names that hold spaces, where a line of dashes below them shows the columns."""
+    lines = text[: 2**16].split("\n")
+    for names, rule in islice(pairwise(lines), FEW_LINES):
+        ends = [dashes.end() for dashes in re.finditer(r"[-=]{3,}", rule)]
+        if len(ends) > 1 and not rule.strip("-= ") and len(rule.split()) == len(ends):
+            cells = [names[a:b].strip() for a, b in pairwise([0, *ends[:-1], None])]
+            cut = all(names[k - 1 : k + 1].count(" ") or k >= len(names) for k in ends[:-1])
+            fits = cut and all(cells) and '"' not in names and len(names.split()) != len(ends)
+            header = " ".join(f'"{cell}"' for cell in cells) if fits else names
+            return text.replace(f"{names}\n{rule}", header, 1)
+    return text

@@ -1,0 +1,125 @@
+"""Which row of the outputs belongs to which row of the inputs."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.base.arrays import Array
+from snc.base.errors import InputError, listing
+from snc.base.findings import Findings
+from snc.base.names import RUN_ID
+from snc.entry.formats.contents import has_ids
+from snc.entry.layouts.account import account_for_runs
+from snc.entry.layouts.clues import Output
+from snc.entry.layouts.run_ids import could_be_ids, id_keys, indexed_by, numbers_rows, partner
+
+
+@dataclass(frozen=True)
+class Join:
+    """`column` of the inputs and `coordinate` of the outputs hold the ids, where the indexes do not.
+
+    By "number", the outputs' ids count the rows of the inputs from `first`.
+    """
+
+    by: Literal["position", "same ids", "id", "number"] = "position"
+    column: Hashable | None = None
+    coordinate: Hashable | None = None
+    first: int = 0
+
+    @staticmethod
+    def infer(table: pd.DataFrame, output: Output, keep: tuple[str, ...], findings: Findings) -> "Join":
+        column, coordinate = _id_columns(table, output, keep)
+        own, theirs = indexed_by(table, column).index, _ids(output.values, coordinate)
+        unnamed = not has_ids(theirs)
+        if len(own) == len(theirs) and (own.equals(theirs) or unnamed):
+            if unnamed and has_ids(own) and not own.name and set(own) == set(theirs):
+                findings.add("unsorted_index")
+            return Join("position" if unnamed else "same ids", column, coordinate)
+        if unnamed:
+            raise mismatch(table, output.values.shape)
+        if has_ids(own):
+            return Join("id", column, coordinate)
+        numbers = pd.to_numeric(theirs, errors="coerce").dropna() if output.unordered else theirs
+        whole = numbers.dtype.kind in ("iuf" if output.unordered else "iu") and len(numbers) > len(theirs) / 2
+        counts = whole and numbers.min() >= 0 and numbers.max() <= len(own)
+        zero, one = counts and numbers.max() < len(own), counts and numbers.min() > 0
+        if not (zero or one or output.unordered) and len(own) == len(theirs):
+            return Join("position", column, coordinate)
+        if zero == one:
+            raise InputError(
+                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the {len(own)} "
+                "rows of inputs have none, so they cannot be matched. Add a column of ids to the inputs."
+            )
+        findings.add("ids_as_rows", first=int(one))
+        return Join("number", column, coordinate, int(one))
+
+    def apply(
+        self, table: pd.DataFrame, output: Output, findings: Findings
+    ) -> tuple[pd.DataFrame, xr.DataArray, Array]:
+        """The inputs that have outputs; the outputs, with their ids; and the row there of each input."""
+        table, theirs = indexed_by(table, self.column), _ids(output.values, self.coordinate)
+        values = output.values
+        values = values if self.coordinate is None else values.assign_coords({values.dims[0]: theirs.values})
+        if self.by in ("position", "same ids"):
+            return table if has_ids(table.index) else table.set_axis(theirs), values, np.arange(len(table))
+        own = table.index + self.first if self.first else table.index
+        own_keys, their_keys = id_keys(own, theirs)
+        for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
+            if ids.has_duplicates:
+                raise InputError(
+                    f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}. Each run "
+                    "needs one row; read a table with a row for each point by snc.read, and name its "
+                    "--coordinate."
+                )
+        rows = their_keys.get_indexer(own_keys)
+        if (rows < 0).all():
+            raise InputError(
+                f"The inputs ({listing(own, 3)}) and outputs ({listing(theirs, 3)}) share no run id."
+            )
+        findings.add("joined")
+        counted = [set(map(str, range(first, first + len(own)))) for first in (0, 1)]
+        if [set(own_keys), set(their_keys)] in (counted, counted[::-1]):
+            findings.add("offset_ids")
+        account_for_runs(own, theirs, rows, findings, output.unordered)
+        return table.set_axis(own)[rows >= 0], values, rows[rows >= 0]
+
+    @property
+    def used(self) -> tuple[Hashable, ...]:
+        return self.column, self.coordinate
+
+    def __str__(self) -> str:
+        how = {"position": "in order", "number": f"by row number, from {self.first}"}
+        return f"runs paired {how.get(self.by, 'by id')}"
+
+
+def _ids(values: xr.DataArray, coordinate: Hashable | None) -> pd.Index:
+    if coordinate is None:
+        return values.indexes.get(values.dims[0], pd.RangeIndex(len(values)))
+    return indexed_by(pd.DataFrame({"run": values[coordinate].values}), "run").index
+
+
+def _id_columns(table: pd.DataFrame, output: Output, keep: tuple[str, ...]) -> tuple[Hashable, Hashable]:
+    """Any coordinate along the runs may hold the ids, and any column of the inputs their counterpart."""
+    dim = output.values.dims[0]
+    along = {name: pd.Series(c.values) for name, c in output.values.coords.items() if c.dims == (dim,)}
+    for name in sorted(along, key=lambda n: (along[n].dtype.kind not in "OU", n == dim)):
+        sure = name == dim or bool(RUN_ID.fullmatch(str(name)))
+        called = output.id_column if name == dim and output.id_column is not None else name
+        found, column = (
+            partner(table, called, along[name], sure, keep) if could_be_ids(along[name]) else (0, 0)
+        )
+        if found:
+            return column, None if name == dim else name
+    free = () if dim in along or has_ids(table.index) else along
+    return None, next((name for name in free if numbers_rows(along[name], len(table))), None)
+
+
+def mismatch(table: pd.DataFrame, shape: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"The inputs have shape {table.shape} and the outputs {shape}: which axis holds the {len(table)} "
+        "runs cannot be told. Give the outputs one row for each run, or both a column of run ids."
+    )

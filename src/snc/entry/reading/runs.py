@@ -1,0 +1,222 @@
+"""From the user's files to labelled runs: the one path of `snc.read`, `snc fit` and a study."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from snc.base.design.laws import labels_of
+from snc.base.design.specs import parse_distributions
+from snc.base.errors import InputError, unknown
+from snc.base.findings import Findings
+from snc.base.names import is_time, meant
+from snc.entry.formats.contents import Contents, Table, names_in
+from snc.entry.formats.packed import is_archive, unpacked
+from snc.entry.formats.readers import file_of
+from snc.entry.formats.text.tables import NoTable
+from snc.entry.layouts.account import account_for_columns, decided
+from snc.entry.layouts.arrays import Arrays
+from snc.entry.layouts.clues import Clues, Outputs
+from snc.entry.layouts.columns import rearranged
+from snc.entry.layouts.coordinates import off_the_runs
+from snc.entry.layouts.inputs import Inputs, by_runs, input_table, with_ids
+from snc.entry.layouts.labelled import Labelled, labelled
+from snc.entry.layouts.long import grouped_rows, long_inputs
+from snc.entry.layouts.long_outputs import Long
+from snc.entry.layouts.options import Reading, missing_codes
+from snc.entry.layouts.outputs import by_rows, one_variable, variables_in
+from snc.entry.layouts.own_steps import at_times
+from snc.entry.layouts.per_run import inputs_by_group, outputs_by_group, run_by_run, run_groups
+from snc.entry.layouts.picking import choose, named_columns
+from snc.entry.layouts.stored import is_stored_ensemble, stored_correlation, stored_inputs, stored_outputs
+from snc.entry.reading.features import with_features
+from snc.entry.reading.files import contents_of, run_contents
+from snc.entry.reading.run_files import output_files, runs_of
+
+
+@dataclass
+class LabelledRuns:
+    """Each output variable, with what else the files held and how they were laid out."""
+
+    laws: Any
+    variables: dict[str, Labelled] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+    correlation: Any = None
+    layout: str = ""
+
+
+def read_runs(inputs: Any, outputs: Any, options: Reading, laws: Any = None) -> LabelledRuns:
+    """`inputs` is a file or an object. So is `outputs`; or several files, or None if `inputs` holds both."""
+    outputs = [outputs] if isinstance(outputs, str | PathLike) else outputs
+    if _are_names(outputs) and _are_names([inputs]) and [str(name) for name in outputs] == [str(inputs)]:
+        outputs = None
+    return _Reader(replace(options, missing=missing_codes(options.missing)), laws).read(inputs, outputs)
+
+
+def _are_names(given: Any) -> bool:
+    return isinstance(given, list | tuple) and all(isinstance(name, str | PathLike) for name in given)
+
+
+class _Reader:
+    """One reading of an ensemble, and what it has met on the way."""
+
+    def __init__(self, options: Reading, laws: Any) -> None:
+        listed = len(laws) if isinstance(laws, list | tuple) else 0
+        named = parse_distributions(laws) if laws and not listed else {}
+        self.clues, self.runs = Clues(options, known=tuple(named), listed=listed), LabelledRuns(laws)
+        self.categories = {name: labels_of(law) for name, law in named.items()}
+        self.names: list[Any] = []  # every column, variable and axis in the files
+        self.units: dict[Any, str] = {}
+        self.spare: list[str] = []  # columns of the inputs that are there only as they may be ids
+
+    def read(self, given: Any, outputs: Any) -> LabelledRuns:
+        contents = self._open(given)
+        if outputs is None:
+            inputs, variables = self._from_one(contents)
+        else:
+            inputs = self._inputs(by_runs(contents, self.clues), False)[0]
+            variables = self._outputs(inputs, outputs)
+        clues, run_id = self.clues, self.clues.options.run_id
+        if run_id not in (None, *map(str, self.names)) and not str(run_id).isdigit():
+            raise unknown("run id column", run_id, dict.fromkeys(self.names))
+        variables = rearranged(variables, clues.options.columns, clues.findings)
+        variables = with_features(variables, clues.options, self.units)
+        for name, output in variables.items():
+            try:
+                output = replace(
+                    output, values=output.values.rename(output.values.name if name == "output" else name)
+                )
+                found = labelled(inputs, output, self._keep(inputs), self.units, clues)
+            except InputError as error:
+                raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
+            spare = [name for name in self.spare if name in found.inputs]
+            self.runs.variables[name] = replace(found, inputs=found.inputs.drop(columns=spare))
+        clues.findings.skip("unused", spare)
+        for found in self.runs.variables.values():
+            found.findings[:0] = (finding for finding in clues.findings if finding not in found.findings)
+        self.runs.layout = "; ".join(dict.fromkeys(filter(None, map(str, clues.layouts))))
+        return self.runs
+
+    def _keep(self, inputs: pd.DataFrame) -> list[str]:
+        """The columns that are inputs for sure."""
+        picked = [name for name in inputs if self.clues.options.inputs_named and name not in self.spare]
+        every = list(inputs) if self.clues.listed == inputs.shape[1] else []
+        return [*(meant(name, inputs) for name in self.clues.known), *picked, *every]
+
+    def _open(self, given: Any, rows: int | None = None) -> Contents:
+        """From here on, messages speak of this file."""
+        is_file, options = isinstance(given, str | PathLike), self.clues.options
+        contents = contents_of(given, options, self.clues.findings, rows=rows, categories=self.categories)
+        self.runs.files += [file_of(given)[0]] if is_file else []
+        self.names += (
+            contents.columns if isinstance(contents, Table) else (*contents.variables, *contents.dims)
+        )
+        self.units |= contents.units if isinstance(contents, Table) else {}
+        options = replace(options, run_id=options.run_id and meant(options.run_id, names_in(contents)))
+        source = str(given) if is_file else f"the {type(given).__name__}"
+        self.clues = replace(self.clues, source=source, options=options)
+        return contents if isinstance(contents, Table) else off_the_runs(contents, options.coordinate)
+
+    def _inputs(self, contents: Contents, shared: bool) -> tuple[pd.DataFrame, Inputs]:
+        decided(layout := Inputs.infer(contents, self.clues, shared), self.clues)
+        self.spare = list(map(str, layout.spare))
+        if not shared:
+            account_for_columns(names_in(contents), self.clues)
+        return with_ids(layout.apply(contents, self.clues.known), self.clues), layout
+
+    def _from_one(self, contents: Any) -> tuple[pd.DataFrame, Outputs]:
+        """From a file that holds the inputs and the outputs, and so has them in one order."""
+        clues = self.clues
+        if is_stored_ensemble(contents):
+            inputs, laws = stored_inputs(contents)
+            self.runs.laws, self.runs.correlation = self.runs.laws or laws, stored_correlation(contents)
+            return inputs, stored_outputs(contents, clues)
+        if groups := run_groups(contents):
+            inputs = with_ids(input_table(inputs_by_group(groups, clues), clues.known), clues)
+            return inputs, outputs_by_group(groups, inputs, clues)
+        if rows := grouped_rows(contents, None, clues):
+            inputs = long_inputs(rows, clues)
+            decided(long := Long.infer(rows, list(inputs), clues), clues)
+            account_for_columns(rows.table.columns, clues)
+            return input_table(inputs), long.apply(rows, clues)
+        contents = by_runs(contents, clues)
+        inputs, layout = self._inputs(contents, True)
+        taken = [*layout.names, *layout.spare]
+        if isinstance(contents, xr.Dataset):
+            rest = contents.drop_vars(taken, errors="ignore")
+            decided(arrays := Arrays.infer(rest, [layout.dim], inputs, clues), clues)
+            variables = arrays.apply(rest, clues)
+        else:
+            asked = named_columns(clues.options.outputs_named, contents, clues.source)
+            gone = {*taken, *clues.findings.unused}
+            frame = contents.frame(asked or [name for name in contents.columns if name not in gone])
+            variables = by_rows(
+                contents, frame, None, inputs, list(frame.columns.unique()) * bool(asked), clues
+            )
+        account_for_columns(_headed(contents), clues)
+        return inputs, variables
+
+    def _outputs(self, inputs: pd.DataFrame, given: Any) -> Outputs:
+        if not isinstance(given, list | tuple):
+            return self._from_file(inputs, given)
+        if not (given and _are_names(given)):
+            return {"output": one_variable(given, inputs, self._keep(inputs), self.clues)}
+        with ExitStack() as temporary:
+            names, earlier = list(map(str, given)), list(self.runs.files)
+            archives = {name: path for name in names if is_archive(path := file_of(name)[0])}
+            folders = {n: str(temporary.enter_context(unpacked(path, True))) for n, path in archives.items()}
+            names = [n.replace(str(archives[n]), folders[n], 1) if n in archives else n for n in names]
+            variables = self._from_names(inputs, output_files(names, earlier))
+            self.runs.files = earlier + list(archives.values()) if archives else self.runs.files
+            return variables
+
+    def _from_names(self, inputs: pd.DataFrame, found: dict[str, str] | list[str]) -> Outputs:
+        def contents(run: str, findings: Findings) -> Contents | str:
+            """A file that is empty is a failed run. One that is damaged stops the reading."""
+            try:
+                return run_contents(files[run], self.clues.options, findings)
+            except NoTable:
+                return "its file holds no numbers"
+
+        names = list(found.values() if isinstance(found, dict) else found)
+        if isinstance(found, dict) and (files := runs_of(found, inputs, self.clues.findings)):
+            self.runs.files += [file_of(name)[0] for name in names]
+            return run_by_run(files, contents, inputs, self.clues)
+        return self._from_file(inputs, names[0]) if len(names) == 1 else self._from_files(inputs, names)
+
+    def _from_file(self, inputs: pd.DataFrame, given: Any) -> Outputs:
+        """From a file that holds the outputs of all the runs."""
+        contents = self._open(given, len(inputs))
+        variables = variables_in(contents, inputs, self._keep(inputs), self.clues)
+        account_for_columns(() if run_groups(contents) else _headed(contents), self.clues)
+        return variables
+
+    def _from_files(self, inputs: pd.DataFrame, files: Sequence[str]) -> Outputs:
+        """From a file for each variable, which is named after it. One of them may hold the times."""
+        variables, options = Outputs(), self.clues.options
+        self.clues = replace(self.clues, options=replace(options, coordinate=(), outputs_named=()))
+        for file in files:
+            path, part = file_of(file)
+            for key, output in self._from_file(inputs, file).items():
+                titles = [part or path.stem, file] if key == "output" else [key, f"{path.stem} {key}", file]
+                variables[next((title for title in titles if title not in variables), file)] = output
+        names = list(variables)
+        timed = choose(options.coordinate, names, "the files") or list(filter(is_time, names))
+        wanted = choose(options.outputs_named, names, "the files") or [n for n in names if n not in timed]
+        self.clues.findings.skip("unused", [name for name in names if name not in (*timed[:1], *wanted)])
+        for name in wanted if timed else ():
+            values = at_times(variables[name].values, variables[timed[0]].values, timed[0])
+            variables[name] = replace(variables[name], values=values)
+        return {name: variables[name] for name in wanted}
+
+
+def _headed(contents: Contents) -> list[Any]:
+    """Its columns as a frame of it calls them, or its variables."""
+    if isinstance(contents, Table):
+        return [name if isinstance(header, tuple) else header for name, header in contents.headers.items()]
+    return [name for name in contents.data_vars if name != ""]

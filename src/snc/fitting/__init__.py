@@ -1,0 +1,1 @@
+"""From checked runs to a surrogate: the estimators, and the choice among them."""

@@ -1,0 +1,97 @@
+"""An expansion of the scores, with how sure each coefficient is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.base.design.laws import quadrature
+from snc.fitting.estimators.compression import Compressed
+from snc.model.expansion.expansion import Expansion
+from snc.model.expansion.functions import Bases, InputBasis, can_swing
+from snc.model.expansion.products import ProductBasis, keys, tabulate
+
+GROWTH = 3.0  # the mean square in a tail, over the largest among the runs, that counts as steady growth
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """scores(ξ) ≈ Σ_t c_t Ψ_t(ξ): `terms` (terms, inputs), the constant first; `coefficients` (terms, modes).
+
+    `error` is the mean squared prediction error σ² that the estimator itself expects. `variance`,
+    `truncation` and `optimism` (terms,) are in units of σ², and `model.surrogate.Uncertainty` defines them.
+    `tuning` is whatever helps the same estimator's next fit.
+    """
+
+    bases: Bases
+    terms: Array
+    coefficients: Array
+    variance: Array
+    truncation: Array
+    optimism: Array
+    error: float
+    tuning: Array | None = None
+
+    def predict(self, design: Array) -> Array:
+        return tabulate(self.bases, design).products(self.terms).T @ self.coefficients
+
+    def expansion(self, outputs: Compressed) -> Expansion:
+        """The same, as a model of the field."""
+        used = self.coefficients[1:].any(axis=0)
+        modes = outputs.modes if used.all() else outputs.modes[used]
+        basis, mean = (
+            ProductBasis(self.bases, self.terms[1:]),
+            outputs.mean + self.coefficients[0] @ outputs.modes,
+        )
+        return Expansion(basis, self.coefficients[1:, used], mean, modes, outputs.std > 0)
+
+    def unfolded(self, i: int) -> tuple[Array, Array]:
+        """The part that depends on input i: its terms in the others, and (its size, those terms, modes)."""
+        own = self.terms[:, i] > 0
+        others = self.terms[own]
+        others[:, i] = 0
+        _, first, place = np.unique(keys(others), return_index=True, return_inverse=True)
+        tensor = np.zeros((self.bases[i].size, len(first), self.coefficients.shape[1]))
+        tensor[self.terms[own, i] - 1, place] = self.coefficients[own]
+        return others[first], tensor
+
+    def swing(self, design: Array) -> float:
+        """The variance beyond the range of the runs, above what steady growth would give."""
+        leading, total = replace(self, coefficients=self.coefficients[:, :16]), 0.0
+        for i, (basis, seen) in enumerate(zip(self.bases, design.T)):
+            if can_swing(basis) and self.terms[:, i].any():
+                x, w = quadrature(basis.law)
+                factor = np.linalg.qr(leading.unfolded(i)[1].reshape(basis.size, -1).T, mode="r")
+                inside, everywhere = (np.sum((factor @ basis(at)[1:]) ** 2, axis=0) for at in (seen, x))
+                beyond = (x < seen.min()) | (x > seen.max())
+                total += max(w[beyond] @ (everywhere[beyond] - GROWTH * inside.max()), 0.0)
+        return total
+
+
+def bare(bases: Bases, terms: Array, coefficients: Array, error: float = 0.0) -> Estimate:
+    """An estimate that says nothing of its coefficients' errors."""
+    none = np.zeros(len(terms))
+    return Estimate(bases, terms, coefficients, none, none, none, error)
+
+
+def constant(bases: Sequence[Sequence[InputBasis]]) -> Estimate:
+    """For an output that does not vary."""
+    return bare(tuple(options[0] for options in bases), np.zeros((1, len(bases)), np.uint8), np.zeros((1, 0)))
+
+
+def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
+    """The weighted mean of estimates on the same bases, on the terms of all."""
+    if len(estimates) == 1:
+        return estimates[0]
+    terms = np.vstack([estimate.terms for estimate in estimates])
+    _, kept, place = np.unique(keys(terms), return_index=True, return_inverse=True)
+    mixed: dict[str, Any] = {"error": weights @ [estimate.error for estimate in estimates]}
+    ends = np.cumsum([len(estimate.terms) for estimate in estimates])
+    for name in ("coefficients", "variance", "truncation", "optimism"):
+        parts = np.concatenate([w * getattr(estimate, name) for w, estimate in zip(weights, estimates)])
+        mixed[name] = np.zeros((len(kept), *parts.shape[1:]))
+        for own in np.split(np.arange(len(terms)), ends[:-1]):  # within an estimate, no term repeats
+            mixed[name][place[own]] += parts[own]
+    return replace(estimates[0], terms=terms[kept], **mixed)

@@ -1,0 +1,54 @@
+"""An estimator on fewer inputs. With few runs, a flexible model wastes much on inputs that do nothing.
+
+Each model screens for itself, by the total indices of an expansion of its own training runs.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from snc.base.findings import Finding, finding
+from snc.fitting.estimators.chaos.pairing import pilot
+from snc.fitting.estimators.chaos.shrinkage import plain_fit
+from snc.fitting.estimators.interface import Estimator, Fit, TrainingSet
+
+# Of the error of the plainest fit, for all the idle inputs together. Three that cannot matter got up to 0.03
+# of it, on 100 runs of a water network.
+FAINT = 0.05
+
+
+def screened(estimator: Estimator) -> Estimator:
+    """The `estimator` must heed `TrainingSet.idle`."""
+
+    def on_folds(work: Callable[[Sequence[TrainingSet]], Sequence[Fit]] | None) -> Any:
+        return work and (lambda folds: work([_screened(runs) for runs in folds]))
+
+    return replace(
+        estimator,
+        name=f"{estimator.name} on fewer inputs",
+        fit=lambda runs, earlier: estimator.fit(_screened(runs), earlier),
+        applies=lambda runs: estimator.applies(runs) and bool(idle_inputs(runs)),
+        fit_folds=on_folds(estimator.fit_folds),
+        low_fidelity=None,
+        explains=_left_out,
+    )
+
+
+def idle_inputs(runs: TrainingSet) -> tuple[int, ...]:
+    """None, if the expansion sees no input at all."""
+    estimate = plain_fit(runs)
+    totals = np.sum(estimate.coefficients**2, axis=1) @ (estimate.terms > 0)
+    order = np.argsort(totals)
+    faint = order[np.cumsum(totals[order]) < FAINT * pilot(runs).error]
+    return () if len(faint) == len(totals) else tuple(sorted(faint.tolist()))
+
+
+def _screened(runs: TrainingSet) -> TrainingSet:
+    return replace(runs, idle=idle_inputs)
+
+
+def _left_out(runs: TrainingSet, fit: Fit) -> list[Finding]:
+    names = [runs.names[i] for i in idle_inputs(runs)]
+    return [finding("screened", names=names)] * bool(names)

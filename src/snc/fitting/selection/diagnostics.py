@@ -1,0 +1,71 @@
+"""For the report: examples of held-out runs, and what fewer runs would have given."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.base.ensemble.checked import Ensemble
+from snc.base.ensemble.replicates import clusters_of, settings_of
+from snc.fitting.estimators.estimate import Estimate
+from snc.fitting.selection.cross_validation import CrossValidation, Trial
+from snc.fitting.selection.expansions import BestExpansion
+from snc.fitting.selection.own_errors import OwnErrors
+from snc.model.examples import Examples, Smaller
+from snc.model.expansion.functions import is_learned
+from snc.model.held_out import KEPT, HeldOut
+from snc.model.uncertainty.noise import noise_at_every_point, replicated
+
+SHOWN = 6
+CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
+
+
+def examples(cv: CrossValidation, errors: Array) -> Examples:
+    """`errors` (held-out runs, probes) are the winner's."""
+    points = cv.probes
+    values = cv.runs.outputs.values_at(len(points))[:: 1 + len(cv.runs.design) // 1024]
+    order = np.argsort((errors / cv.std) ** 2 @ cv.shares)
+    chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in cv.held_out])
+    band = np.quantile(np.sort(values.T), [0.05, 0.5, 0.95], axis=1)  # sorting is quicker than its selection
+    some = values[:: -(-len(values) // SHOWN)]
+    predicted = np.clip(cv.values[chosen] - errors[chosen], *cv.runs.outputs.bounds)
+    return Examples(points, band, some.copy(), cv.values[chosen], predicted, design[chosen])
+
+
+def held_out(ensemble: Ensemble, cv: CrossValidation, errors: Array, own: OwnErrors, final: float) -> HeldOut:
+    runs, some = cv.runs, slice(None, None, 1 + (len(errors) - 1) // KEPT)
+    rows, errors = np.concatenate([held.rows for held in cv.held_out]), errors / cv.std
+    values = runs.outputs.values_at(len(cv.std)) / cv.std
+    if noise := replicated(settings_of(runs.design), values, rows, errors, cv.shares):
+        noise = replace(noise, variance=noise_at_every_point(ensemble))
+    clusters = clusters_of(runs.design, runs.laws)[rows[some]]
+    design, errors = runs.design[rows[some]], errors[some].astype(np.float32)
+    return HeldOut(
+        cv.probes, cv.shares, design, errors, clusters, own.concentration, final, noise, own.farthest
+    )
+
+
+def smaller_fits(
+    cv: CrossValidation, leader: BestExpansion, trials: Sequence[Trial], scale: float
+) -> tuple[Smaller, ...]:
+    """The leader's main estimator on a quarter and on half of the runs, scored on the rest. `scale` takes
+    an error from the probes to the whole field."""
+    runs, trial = cv.runs, max(trials, key=lambda trial: leader.weights.get(trial.name, 0))
+    costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
+    if costly or cv.overall(trial.errors) < SETTLED:
+        return ()
+    found, points, clusters = [], cv.probes, clusters_of(runs.design, runs.laws)
+    modes = runs.outputs.modes[:, points] / cv.std * np.sqrt(cv.shares)
+    for inside in (clusters % 4 == 0, clusters % 2 == 0):
+        if len(np.unique(clusters[inside])) < 8:
+            continue
+        own, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
+        fit = trial.estimator.fit(own, ())
+        assert isinstance(fit, Estimate)
+        error = scale * cv.overall(
+            rest.outputs.values_at(len(points)) - runs.predictor(fit)(rest.design, points)
+        )
+        energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)
+        found.append(Smaller(len(own.design), error, energy @ (fit.terms[1:] > 0) / (energy.sum() + error)))
+    return tuple(found)

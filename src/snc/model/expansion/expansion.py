@@ -1,0 +1,84 @@
+"""u(x, ξ) = mean(x) + Σ_t Φ_t(x) Ψ_t(ξ), with the coefficients Φ = weights · modes kept compressed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snc.base.arrays import Array, blocks
+from snc.base.field.geometry import Field
+from snc.model.expansion.interpolation import fill_masked
+from snc.model.expansion.network_basis import NetworkBasis
+from snc.model.expansion.products import ProductBasis
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """`weights` is (functions, modes) and `modes` (modes, points). `mean` is NaN at masked points."""
+
+    basis: ProductBasis | NetworkBasis
+    weights: Array
+    mean: Array
+    modes: Array
+    varies: Array
+
+    def __call__(self, design: Array, points: Array | slice = slice(None)) -> Array:
+        """(runs, points)"""
+        mean, modes = self.mean[points], self.modes[:, points]
+        out = np.empty((len(design), len(mean)))
+        for block in blocks(len(design), max(len(self.weights), 1024)):
+            np.matmul(self.basis(design[block]).T @ self.weights, modes, out=out[block])
+            out[block] += mean
+        return out
+
+    def scores(self, design: Array) -> Array:
+        """(runs, modes)"""
+        parts = blocks(len(design), max(len(self.weights), 256), 2**19)
+        return np.vstack([self.basis(design[part]).T @ self.weights for part in parts])
+
+    def variance(self) -> Array:
+        """(points,), for independent inputs."""
+        return np.einsum("mp,mp->p", self.weights.T @ self.weights @ self.modes, self.modes)
+
+    def fields(self, field: Field) -> Array:
+        """The mean and the modes, ready to be interpolated."""
+        return fill_masked(np.vstack([self.mean, self.modes]), np.isnan(self.mean), field)
+
+    def metric(self, point_weights: Array) -> Array:
+        """The inner products of the modes, weighted over the points."""
+        metric = np.zeros((len(self.modes),) * 2)
+        for block in blocks(len(self.mean), len(self.modes), 2**16):
+            metric += self.modes[:, block] * point_weights[block] @ self.modes[:, block].T
+        return metric
+
+    def components(self) -> dict[tuple[int, ...], Array]:
+        """The functions of each ANOVA component, single inputs first."""
+        rows: dict[tuple[int, ...], list[int]] = {}
+        for row, support in enumerate(self.basis.support):
+            rows.setdefault(tuple(np.flatnonzero(support).tolist()), []).append(row)
+        return {inputs: np.array(rows[inputs]) for inputs in sorted(sorted(rows), key=len)}
+
+
+@dataclass(frozen=True)
+class Term:
+    """Φ Ψ in the paper's form: Ψ = `direction` · (the basis functions `rows`), Φ = `weights` · modes."""
+
+    inputs: tuple[int, ...]
+    rank: int
+    rows: Array
+    direction: Array
+    weights: Array
+    energy: float
+
+
+def separate(expansion: Expansion, point_weights: Array) -> list[Term]:
+    """An SVD of each component: as few terms as it needs, largest first, with orthonormal Ψ."""
+    squares, vectors = np.linalg.eigh(expansion.metric(point_weights))
+    root = vectors * np.sqrt(np.maximum(squares, 0))
+    terms = []
+    for inputs, rows in expansion.components().items():
+        directions, strengths, _ = np.linalg.svd(expansion.weights[rows] @ root, full_matrices=False)
+        for k in np.flatnonzero(strengths > 1e-8 * strengths[0]):
+            direction = directions[:, k] * np.sign(directions[np.argmax(abs(directions[:, k])), k])
+            weights = direction @ expansion.weights[rows]
+            terms.append(Term(inputs, int(k) + 1, rows, direction, weights, strengths[k] ** 2))
+    return terms

@@ -1,0 +1,68 @@
+"""The output's bounds. One that the user states holds, and one that was guessed may give way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from snc.base.design.dependence import correlated
+from snc.base.design.laws import Law
+from snc.base.design.sampling import from_scores, normal_points
+from snc.base.errors import InputError
+from snc.base.findings import finding
+from snc.model.predictors.bounded import Clipped
+from snc.model.predictors.interface import Predictor
+from snc.model.surrogate import Stated, Surrogate
+
+# No error explains a prediction that is this many times the largest held-out one beyond a bound. It must
+# also be no freak of a far tail, where polynomials swing, and so happen for this share of the inputs.
+FAR, OFTEN = 30, 0.005
+PROBES, POINTS = 512, 64
+
+
+def checked_bounds(given: Any) -> Stated:
+    """From None, a pair in which either may be None, or text such as "0:1" and "0:"."""
+    sides = (None, None) if given is None else given.split(":") if isinstance(given, str) else given
+    try:
+        low, high = (None if side is None or side == "" else float(side) for side in sides)
+        if isinstance(given, Real) or not (-np.inf if low is None else low) < (
+            np.inf if high is None else high
+        ):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            f"bounds must be (low, high) or LOW:HIGH, in that order, not {given!r}. Either may be left out."
+        ) from None
+    return low, high
+
+
+def with_stated(guessed: tuple[float, float], stated: Stated) -> tuple[float, float]:
+    return guessed[0] if stated[0] is None else stated[0], guessed[1] if stated[1] is None else stated[1]
+
+
+def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: bool = True) -> Surrogate:
+    """Without the guessed bounds that the unclipped `model` clearly crosses under these `laws`, if they `may`
+    go. A zero that stays, though the model crosses it by more than it ever erred, gets a note."""
+    held, bounds, record = surrogate.held_out, list(surrogate.bounds), surrogate.record
+    guessed = [k for k in (0, 1) if surrogate.stated[k] is None and np.isfinite(bounds[k])]
+    if held is None or not guessed:
+        return surrogate
+    points = held.points
+    design = from_scores(laws, correlated(normal_points(len(laws), PROBES, 6), surrogate.correlation))
+    some = np.arange(len(points))[:: 1 + len(points) // POINTS]
+    largest = (abs(held.errors[:, some]).max(axis=0) + 1e-8) * np.sqrt(record.observed[points[some]])
+    values = model(design, points[some])
+    for k in guessed:
+        way, at_one = 2 * k - 1, k == 1 and bounds[k] > 0.5
+        beyond = np.max(way * (values - bounds[k]) / largest, axis=1)
+        if may and np.mean(beyond > FAR) > OFTEN:
+            kept = (found for found in record.findings if found.code != ("capped" if at_one else "kept_sign"))
+            record = replace(record, findings=(*kept, finding("gave_way", bound=int(at_one))))
+            bounds[k] = way * np.inf
+        elif not at_one and np.sum(beyond > 1) > 1 and finding("kept_sign") not in record.findings:
+            record = record.adding([finding("kept_sign")])
+    predictor, (low, high) = surrogate.predictor, bounds
+    predictor = Clipped(predictor.inner, (low, high)) if isinstance(predictor, Clipped) else predictor
+    return replace(surrogate, bounds=(low, high), record=record, predictor=predictor)

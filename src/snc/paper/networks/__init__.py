@@ -1,1 +1,0 @@
-"""Training, in torch. Trained networks are evaluated by snc.expansion, without it."""

@@ -1,0 +1,1 @@
+"""What is read off a surrogate: statistics, calibration and reports."""

@@ -1,0 +1,105 @@
+"""The surrogate and its error, at the observations alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from snc.base.arrays import Array
+from snc.base.errors import InputError, listing
+from snc.base.field.geometry import Axis
+from snc.base.threads import in_parallel
+from snc.model.surrogate import Surrogate
+from snc.model.uncertainty.correlation import error_factor
+from snc.model.uncertainty.predictions import interpolation_variance, scale_of
+from snc.questions.calibration.observations import Observations
+from snc.questions.calibration.stencil import along, positions, stencil
+
+
+@dataclass(frozen=True)
+class Forward:
+    """As `surrogate.at` would give it: linear in the `points` by `weights`, plus what the expansion gains
+    from its own interpolation. That is `bend` (1 + modes, observations), or None if all lie on points."""
+
+    surrogate: Surrogate
+    points: Array
+    weights: csr_array
+    bend: Array | None
+
+    def __call__(self, design: Array) -> Array:
+        """(runs, observations)"""
+        halves = np.array_split(design, 2 if len(design) > 64 and self.surrogate.predictor else 1)
+        return np.vstack(in_parallel(self._predict, halves))
+
+    def _predict(self, design: Array) -> Array:
+        values = (self.weights @ self.surrogate.predict(design, self.points).T).T
+        if self.bend is not None:
+            values += self.bend[0] + self.surrogate.expansion.scores(design) @ self.bend[1:]
+        return np.clip(values, *self.surrogate.bounds)
+
+    def take(self, rows: Array) -> "Forward":
+        used, bend = (
+            np.unique(self.weights[rows].indices),
+            self.bend if self.bend is None else self.bend[:, rows],
+        )
+        return replace(self, points=self.points[used], weights=self.weights[rows][:, used], bend=bend)
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviation of the runs."""
+        return np.sqrt(self.weights @ self.surrogate.record.observed[self.points])
+
+    def error(self, design: Array) -> Array:
+        """F (observations, columns), where F Fᵀ is the covariance of the model's error, over these inputs."""
+        model = self.surrogate
+        scale = scale_of(model, design, self.points, model.predict(design, self.points))
+        away = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
+        between = interpolation_variance(
+            model, lambda fields: (self.weights @ fields[:, self.points].T).T, away
+        )
+        variance = self.weights @ np.mean(scale**2, axis=0) + np.maximum(between[0], 0)
+        factor = error_factor(model, self.points, self.weights)
+        factor *= np.sqrt(variance)[:, None]
+        return factor
+
+
+def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:
+    field, places, count = surrogate.field, observations.places, len(observations)
+    between = [axis for axis in field.axes if (along(axis, places)[1].max(axis=1) != 1).any()]
+    fields = None
+    if between:  # `at` refuses what lies outside the domain
+        fields = np.empty((1 + len(surrogate.expansion.modes), count))
+        for rows, moved, index in _grids(surrogate, observations, np.arange(count), between):
+            fields[:, rows] = np.vstack([moved.expansion.mean[index], moved.expansion.modes[:, index]])
+    points, weights = stencil(field, places, count)
+    own = (weights @ np.vstack([surrogate.expansion.mean[points], surrogate.expansion.modes[:, points]]).T).T
+    if (masked := np.isnan(own[0])).any():
+        where = listing(f"{name} = {values[masked][0]}" for name, values in places.items())
+        raise InputError(f"{where} is outside the domain of the runs: they have no value there.")
+    return Forward(surrogate, points, weights, None if fields is None else np.nan_to_num(fields - own))
+
+
+def _grids(
+    surrogate: Surrogate, observations: Observations, rows: Array, between: list[Axis]
+) -> Iterator[tuple[Array, Surrogate, Array]]:
+    """Some of the `rows`, the surrogate on a grid that holds them, and their points in it.
+
+    Observations that are strewn over a map would span a huge grid, so they go in parts.
+    """
+    field, at, index, shape = surrogate.field, dict[str, Array](), [], []
+    places, moving = {name: own[rows] for name, own in observations.places.items()}, [a.dim for a in between]
+    for axis in field.axes:
+        if axis.dim in moving:
+            _, first, own = np.unique(positions(axis, places), True, True, axis=0)
+            at |= {name: places[name][first] for name in axis.names}
+        else:
+            corners, weights = along(axis, places)
+            own = corners[np.arange(len(rows)), weights.argmax(axis=1)]
+        index.append(own.ravel())
+        shape.append(len(first) if axis.dim in moving else len(axis.positions))
+    if np.prod(shape) <= max(2**16, field.size, len(rows)):
+        yield rows, surrogate.at(at), np.ravel_multi_index(index, shape)
+    else:
+        for half in np.array_split(rows, 2):
+            yield from _grids(surrogate, observations, half, between)

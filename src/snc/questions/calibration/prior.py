@@ -1,0 +1,70 @@
+"""The model's laws, as a map from independent standard normal scores."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.base.design.dependence import correlated
+from snc.base.design.laws import Law, is_pinned, labels_of
+from snc.base.design.sampling import quantile_map
+from snc.base.errors import InputError, listing
+from snc.model.surrogate import Surrogate
+
+
+@dataclass(frozen=True)
+class Prior:
+    names: tuple[str, ...]
+    laws: tuple[Law, ...]
+    correlation: Array | None
+
+    @cached_property
+    def free(self) -> list[int]:
+        return [i for i, law in enumerate(self.laws) if not is_pinned(law)]
+
+    @cached_property
+    def from_scores(self) -> Any:
+        return quantile_map(self.laws)
+
+    @property
+    def bounded(self) -> Array:
+        """For each score, whether it stands for one input alone, whose range has two ends."""
+        alone = True if self.correlation is None else np.count_nonzero(self.correlation, axis=0) == 1
+        return np.isfinite([law.support for law in self.laws]).all(axis=1) & alone
+
+    def scores(self, z: Array) -> Array:
+        """Each input's own normal score."""
+        return correlated(z, self.correlation)
+
+    def design(self, z: Array) -> Array:
+        return self.from_scores(self.scores(z))  # type: ignore[no-any-return]
+
+
+def prior_of(surrogates: dict[str, Surrogate]) -> Prior:
+    """Laws that were taken from the runs may differ a little, where a variable lacks some runs.
+
+    Those of the model with the most runs then hold.
+    """
+    name = max(surrogates, key=lambda name: surrogates[name].record.runs)
+    first = surrogates[name]
+    prior = Prior(first.names, first.laws, first.correlation)
+    for other, model in surrogates.items():
+        if model.names != first.names:
+            raise InputError(
+                f"The models of {name!r} and {other!r} must have the same inputs, in the same order: "
+                f"{listing(first.names)} against {listing(model.names)}."
+            )
+        z = np.random.default_rng(0).standard_normal((512, len(first.names)))
+        ours, theirs = prior.design(z), Prior(model.names, model.laws, model.correlation).design(z)
+        guessed = all(m.record.assumed for m in (first, model)) or first.correlation_error > 0
+        apart = abs(ours - theirs).mean(axis=0) > (0.5 if guessed else 1e-6) * ours.std(axis=0)
+        for i, (law, own) in enumerate(zip(first.laws, model.laws)):
+            if apart[i] or labels_of(law) != labels_of(own):
+                raise InputError(
+                    f"The models of {name!r} and {other!r} give {first.names[i]!r} other laws ({law}; "
+                    f"{own}), "
+                    "or another correlation. Give both the same, with `under`."
+                )
+    return prior

@@ -1,0 +1,91 @@
+"""The files that go with a model, the same from the command and from the workflow."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from snc.base.errors import listing
+from snc.base.findings import Finding, finding
+from snc.base.threads import meanwhile
+from snc.entry.formats.atomic import write_text
+from snc.entry.formats.mesh_results import mesh_file, write_mesh
+from snc.entry.formats.results import write_csv, write_netcdf
+from snc.model.surrogate import Surrogate
+from snc.questions.report.overview import WHOLE
+from snc.questions.report.page import report_page
+from snc.questions.report.settling import Settling
+from snc.questions.statistics.distribution import exceedance
+from snc.questions.statistics.indices import statistics
+from snc.questions.statistics.summary import summary
+from snc.questions.statistics.tables import ranking
+
+ANALYSIS = ("statistics.nc", "indices.csv", "report.html")
+
+
+def write_analysis(
+    surrogate: Surrogate,
+    folder: Path,
+    weights: Any = None,
+    where: Any = None,
+    groups: Any = None,
+    settling: Settling | None = None,
+    threshold: float | None = None,
+) -> str:
+    """Write the ANALYSIS files, and for a mesh its own file too. Return the summary.
+
+    The options are those of the statistics. A group takes its members' place, but the report shows both.
+    """
+    record = surrogate.record.adding(_choices(weights, where, groups))
+    smaller = record.smaller if weights is None and not where else ()  # theirs cover the whole field
+    surrogate = replace(surrogate, record=replace(record, smaller=smaller))
+    single = statistics(surrogate, None, where, weights)
+    found = statistics(surrogate, groups, where, weights) if groups else single
+    chances = None
+    if threshold is not None:
+        chances, doubts = exceedance(surrogate, threshold)
+        chances = chances.assign_attrs(threshold=threshold)
+        surrogate = replace(surrogate, record=surrogate.record.adding(doubts))
+        found = found.assign(
+            exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
+        )
+    write_csv(ranking(found), folder / "indices.csv")
+    if name := mesh_file(surrogate.field):
+        write_mesh(found, surrogate.field, folder / name)
+    grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
+    with meanwhile(lambda: write_netcdf(found, folder / "statistics.nc")):
+        page = report_page(
+            surrogate, single, grouped, settling, chances, scope(weights, where), where, weights
+        )
+        write_text(folder / "report.html", page)
+    return summary(surrogate, ranking(found))
+
+
+def _choices(weights: Any, where: Any, groups: Any) -> Iterator[Finding]:
+    if weights is not None:
+        yield finding("equal_weights" if np.ndim(weights) == 0 else "own_weights")
+    if where:
+        yield finding("window", window=_window(where))
+    if groups:
+        yield finding("groups", groups=groups.items())
+
+
+def scope(weights: Any, where: Any) -> str:
+    """What the aggregated indices cover, to follow a verb."""
+    covered = f"for {_window(where)}" if where else WHOLE
+    return covered + (
+        "" if weights is None else " with equal weights" if np.ndim(weights) == 0 else " with your weights"
+    )
+
+
+def _window(where: Mapping[str, Any]) -> str:
+    parts = []
+    for name, window in where.items():
+        if isinstance(window, slice):
+            ends = (("from", window.start), ("to", window.stop))
+            parts.append(" ".join([name, *(f"{word} {end}" for word, end in ends if end is not None)]))
+        else:
+            parts.append(f"{name} at {listing(np.atleast_1d(window))}")
+    return " and ".join(parts)

@@ -1,0 +1,39 @@
+"""The error bars of predictions, on runs that were held out."""
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.model.examples import Examples
+from snc.model.surrogate import Surrogate
+from snc.model.uncertainty.error import LEVEL, error_model
+
+
+def example_bands(surrogate: Surrogate, examples: Examples) -> Array | None:
+    """(2 runs, 2 sides, points), around predictions that were made without those runs."""
+    if surrogate.held_out is None:
+        return None
+    model = error_model(surrogate)
+    scale = model.scale(
+        examples.inputs, lambda at: model.surrogate.predict(examples.inputs, at), examples.points
+    )
+    sides = model.quantile(np.array([[1 - LEVEL], [1 + LEVEL]]) / 2) / model.held_out.final
+    return np.clip(examples.predicted[:, None] + sides * scale[:, None], *surrogate.bounds)
+
+
+def bands_text(surrogate: Surrogate) -> str:
+    """Each half of the held-out runs is judged by the width that the other half calls for."""
+    if surrogate.held_out is None:
+        return ""
+    held, sizes = surrogate.held_out, abs(error_model(surrogate).standard)
+    shares = held.shares
+    odd, inside = np.unique(held.clusters, return_inverse=True)[1] % 2 == 1, np.empty(len(sizes))
+    if not (odd.any() and shares.any() and sizes.any()):
+        return ""
+    for own in (odd, ~odd):
+        weights = np.broadcast_to(shares, sizes[~own].shape)
+        edge = np.quantile(sizes[~own], LEVEL, weights=weights, method="inverted_cdf")
+        inside[own] = (sizes[own] <= edge) @ shares / shares.sum()
+    return (
+        f"The {LEVEL:.0%} bands of predictions held {inside.mean():.0%} of the held-out values, with their "
+        f"width set on other runs. {np.sum(inside < 0.5)} of {len(inside)} runs lay mostly outside theirs."
+    )

@@ -1,0 +1,233 @@
+"""Which inputs matter, and where: the figures of the report's first half, and `model.plot()`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from snc.base.arrays import Array
+from snc.base.field.cells import point_weights
+from snc.model.surrogate import Surrogate
+from snc.questions.report.style import (
+    INTERACTIONS,
+    OTHERS,
+    UNEXPLAINED,
+    WIDTH,
+    Canvas,
+    colours,
+    panels,
+    short,
+    styled,
+)
+from snc.questions.statistics.tables import ranking
+
+MAX_BARS, MAX_LAYERS, MAX_MAPS = 15, 10, 12
+WHOLE = "over the whole output"
+
+
+class Overview:
+    def __init__(self, surrogate: Surrogate, statistics: xr.Dataset, scope: str = WHOLE) -> None:
+        self.surrogate, self.statistics, self.scope = surrogate, statistics, scope
+        self.canvas, self.table = Canvas(surrogate.field), ranking(statistics)
+        # An input that leads at many points is shown, even if those points hold little of the variance.
+        self.dependent = surrogate.correlation is not None
+        self.key = "shapley" if self.dependent else "total_order"  # what the ranking is by
+        totals = np.nan_to_num(self.flat(self.key))
+        claim = np.maximum(totals.mean(axis=1), np.nan_to_num(statistics[f"aggregated_{self.key}"].values))
+        order = np.argsort(-claim, kind="stable")
+        self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
+        notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
+        self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
+
+    def flat(self, name: str) -> Array:
+        values = self.statistics[name].values
+        return values.reshape(
+            *values.shape[: values.ndim - len(self.surrogate.field.dims)], self.surrogate.field.size
+        )
+
+    def of(self, statistic: str, name: str) -> Array:
+        return self.flat(statistic)[self.surrogate.names.index(name)]
+
+    def draw_ranking(self, ax: Axes) -> None:
+        table = self.table.head(MAX_BARS)
+        y, tint = np.arange(len(table)), [self.colours[name] for name in table.index]
+        bars = {"total_order": ("total", 1.0), "first_order": ("first order", 0.45)}
+        if self.dependent:
+            bars = {
+                "shapley": ("Shapley", 1.0),
+                "first_order": ("first order", 0.55),
+                "total_order": ("total", 0.25),
+            }
+        for k, (name, (_, alpha)) in enumerate(bars.items()):
+            offset = 0.8 * ((k + 0.5) / len(bars) - 0.5)
+            ax.barh(y + offset, table[name], 0.76 / len(bars), color=tint, alpha=alpha)
+            if f"{name}_lower" in table:
+                ax.hlines(
+                    y + offset, table[f"{name}_lower"], table[f"{name}_upper"], color="black", linewidth=1
+                )
+        ax.set_yticks(y, [short(name) for name in table.index])
+        ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, None))
+        ax.set_xlabel(f"share of the variance, {short(self.scope, 90)}")
+        keys = [Patch(color="#333", alpha=alpha, label=label) for label, alpha in bars.values()]
+        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+
+    def layers(self) -> tuple[list[Patch], Array]:
+        """Shares that add up to one: leading inputs alone, other inputs, interactions, unexplained."""
+        names = self.shown[:MAX_LAYERS]
+        kind = "shapley" if self.dependent else "first_order"  # dependent inputs' own shares overlap
+        own = np.array([self.of(kind, name) for name in names])
+        alone = self.flat(kind).sum(axis=0)
+        missed = self.flat("unexplained") * (self.surrogate.uncertainty is not None)
+        rest = {
+            "other inputs": (OTHERS, alone - own.sum(axis=0)),
+            "interactions": (INTERACTIONS, 1 - alone - missed),
+            "unexplained": (UNEXPLAINED, missed),
+        }
+        rest = {label: layer for label, layer in rest.items() if np.nan_to_num(layer[1]).max() > 1e-3}
+        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in names]
+        keys += [Patch(color=colour, label=f" {label}") for label, (colour, _) in rest.items()]
+        return keys, np.vstack([own, *(values for _, values in rest.values())])
+
+    def draw_where(self, ax: Axes) -> None:
+        if self.canvas.kind in ("map", "scatter"):
+            keys = self._draw_dominant(ax)
+        elif self.canvas.kind == "profiles":
+            keys = self._draw_profile(ax, *self._profiles()[0])
+        else:
+            keys, shares = self.layers()
+            x, order = self.canvas.along(self.canvas.axes[0])
+            self._stack(ax, x, shares[:, order], keys, self.canvas.kind == "bars")
+            self.canvas.name_axis(ax.xaxis, self.canvas.axes[0])
+        stacked = self.canvas.kind in ("curve", "bars")
+        ax.legend(handles=keys[::-1] if stacked else keys, loc="upper left", bbox_to_anchor=(1, 1))
+
+    def ranking_figure(self) -> Figure:
+        figure = Figure((WIDTH, 1.1 + 0.3 * min(len(self.table), MAX_BARS)), layout="constrained")
+        self.draw_ranking(figure.subplots())
+        return figure
+
+    def where_figure(self) -> Figure:
+        if self.canvas.kind != "profiles":
+            figure = Figure(
+                (7.0 if self.canvas.kind in ("map", "scatter") else WIDTH, 4.4), layout="constrained"
+            )
+            self.draw_where(figure.subplots())
+            return figure
+        profiles = self._profiles()
+        figure, axes = panels(len(profiles), 3, 3.0)
+        for ax, profile in zip(axes, profiles):
+            keys = self._draw_profile(ax, *profile)
+        figure.legend(handles=keys[::-1], loc="outside right upper")
+        return figure
+
+    def totals_figure(self) -> Figure:
+        names = self.shown[:MAX_MAPS]
+        figure, axes = panels(len(names), 3 if len(names) in (5, 6, 9) else 4, sharex=True, sharey=True)
+        top = max(np.nanmax(self.of("total_order", name)) for name in names)
+        for ax, name in zip(axes, names):
+            if self.canvas.kind == "curve":
+                self._draw_total(ax, name)
+            else:
+                drawn = self.canvas.draw_map(
+                    ax, self.of("total_order", name), cmap="viridis", vmin=0, vmax=top
+                )
+            ax.set_title(short(name))
+        columns = axes[0].get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
+        for k, ax in enumerate(axes):
+            lowest = k >= len(axes) - columns
+            ax.tick_params(labelbottom=lowest)
+            ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel="" if k % columns else ax.get_ylabel())
+        if self.canvas.kind != "curve":
+            figure.colorbar(drawn, ax=axes, label="total index", aspect=30)
+        return figure
+
+    def _draw_total(self, ax: Axes, name: str) -> None:
+        self.canvas.draw_curve(ax, self.of("total_order", name), color=self.colours[name])
+        if "total_order_lower" in self.statistics:
+            x, order = self.canvas.along(self.canvas.axes[0])
+            lower, upper = (self.of(f"total_order_{side}", name)[order] for side in ("lower", "upper"))
+            ax.fill_between(x, lower, upper, color=self.colours[name], alpha=0.25, linewidth=0)
+        ax.set(ylim=(-0.02, 1.02), ylabel="total index")
+
+    def labelled_totals_figure(self) -> Figure:
+        names = list(self.table.index[:20])
+        figure = Figure((WIDTH, 1.8 + 0.22 * len(names)), layout="constrained")
+        ax = figure.subplots()
+        totals = np.array([self.of("total_order", name) for name in names])
+        image = ax.imshow(totals, cmap="viridis", vmin=0, aspect="auto", interpolation="nearest")
+        figure.colorbar(image, label="total index")
+        ax.set_yticks(range(len(names)), [short(name) for name in names])
+        self.canvas.name_axis(ax.xaxis, self.canvas.axes[0])
+        return figure
+
+    def _draw_dominant(self, ax: Axes) -> list[Patch]:
+        totals = self.flat(self.key)
+        defined = np.isfinite(totals[0])
+        leaders, codes = np.unique(totals[:, defined].argmax(axis=0), return_inverse=True)
+        names = [self.surrogate.names[i] for i in leaders]
+        values = np.full(len(defined), np.nan)
+        values[defined] = codes
+        palette = ListedColormap([self.colours[name] for name in names] or [OTHERS])
+        self.canvas.draw_map(ax, values, cmap=palette, vmin=-0.5, vmax=max(len(names), 1) - 0.5)
+        ax.set_title(f"the input with the largest {'Shapley' if self.dependent else 'total'} index")
+        own = [name for name in names if self.colours[name] != OTHERS]
+        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in own]
+        return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
+
+    def _profiles(self) -> list[tuple[Any, str, Array, Array]]:
+        """For each coordinate: its axis and name, the places along it, and each point's place."""
+        field, profiles = self.surrogate.field, []
+        for k, axis in enumerate(field.axes):
+            for name, positions in zip(axis.names, axis.positions.T):
+                if len(positions) < 2:
+                    continue
+                x, order = self.canvas.along(axis)
+                place = np.argsort(order)
+                if axis.kind == "scattered":
+                    edges = np.linspace(positions.min(), positions.max(), 13)
+                    x, place = (edges[1:] + edges[:-1]) / 2, np.digitize(positions, edges[1:-1])
+                spread = place.reshape([-1 if j == k else 1 for j in range(len(field.dims))])
+                profiles.append((axis, name, x, np.broadcast_to(spread, field.shape).ravel()))
+        return profiles
+
+    def _draw_profile(self, ax: Axes, axis: Any, name: str, x: Array, place: Array) -> list[Patch]:
+        keys, shares = self.layers()
+        weight = np.nan_to_num(self.flat("variance")) * point_weights(self.surrogate.field)
+        sums = np.array([np.bincount(place, weight * np.nan_to_num(share), len(x)) for share in shares])
+        whole = np.bincount(place, weight, len(x))
+        self._stack(ax, x, sums / np.where(whole > 0, whole, np.nan), keys, axis.kind == "labels")
+        self.canvas.name_axis(ax.xaxis, axis, 12)
+        ax.set_xlabel(self.canvas.label(name))
+        return keys
+
+    @staticmethod
+    def _stack(ax: Axes, x: Array, shares: Array, keys: list[Patch], as_bars: bool) -> None:
+        step = 1 + len(x) // 2000
+        x, shares = x[::step], np.maximum(shares[:, ::step], 0)
+        tops = np.cumsum(shares, axis=0)
+        for key, top, share in zip(keys, tops, shares):
+            if as_bars and len(x) <= 40:
+                ax.bar(x, share, 0.85, top - share, color=key.get_facecolor())
+            else:
+                steps: Any = "mid" if as_bars else None
+                ax.fill_between(x, top - share, top, color=key.get_facecolor(), linewidth=0, step=steps)
+        ax.set(ylim=(0, 1), ylabel="share of the variance")
+        if not as_bars:
+            ax.set_xlim(x[0], x[-1])
+
+
+def overview(surrogate: Surrogate, statistics: xr.Dataset) -> Figure:
+    with styled():
+        view = Overview(surrogate, statistics)
+        if view.canvas.kind == "single":
+            return view.ranking_figure()
+        figure = Figure((WIDTH + 1, 3.8), layout="constrained")
+        left, right = figure.subplots(1, 2, width_ratios=(2, 3))
+        view.draw_ranking(left)
+        view.draw_where(right)
+        figure.draw_without_rendering()  # makes the tick labels while names are still read as plain text
+        return figure

@@ -1,0 +1,61 @@
+"""The mean, the variance and the indices of dependent inputs, with their limits."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snc.base.arrays import Array, blocks
+from snc.model.surrogate import Surrogate
+from snc.model.uncertainty.budget import of_samples
+from snc.model.uncertainty.limits import limits, share_of
+from snc.questions.statistics.conditioning import REPLICATES, Sampled, sampled
+from snc.questions.statistics.sums import ratio
+
+KINDS = ("first_order", "shapley", "total_order")
+
+
+def dependent_fields(
+    surrogate: Surrogate, players: Array, cells: Array
+) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
+    """The statistics by name, and the attributes that go with them."""
+    field, expansion, fitted = surrogate.field, surrogate.expansion, surrogate.fitted
+    key = players.tobytes()
+    if key not in fitted.samples:
+        fitted.samples[key] = sampled(fitted, players)
+    found: Sampled = fitted.samples[key]
+    mean, rows = expansion.mean + found.mean @ expansion.modes, np.empty((len(found.forms), field.size))
+    for block in blocks(field.size, len(expansion.modes), 2**18):
+        for row, form in zip(rows, found.forms):
+            row[block] = np.einsum("mp,mp->p", form @ expansion.modes[:, block], expansion.modes[:, block])
+    if found.corrections is not None:
+        corrections = surrogate.carried(found.corrections)
+        mean, rows = mean + corrections[0], rows + corrections[1:]
+
+    explained, error = np.maximum(rows[0], 0), surrogate.unexplained * (surrogate.uncertainty is not None)
+    variance, parts = explained + error, np.maximum(rows[2:], 0).reshape(3, len(players), -1)
+    parts[[0, 2]] = np.nan_to_num(ratio(parts[[0, 2]], rows[1])) * explained
+    parts[1] = np.nan_to_num(ratio(parts[1], parts[1].sum(axis=0))) * explained
+    whole = np.asarray(cells @ variance)
+    fields = {
+        "mean": field.wrap(np.clip(mean, *surrogate.bounds)),
+        "variance": field.wrap(variance),
+        "unexplained": field.wrap(ratio(surrogate.unexplained, explained + surrogate.unexplained)),
+        "second_order": field.wrap(np.zeros((0, field.size)), "pair"),
+    }
+
+    def with_limits(index: Array, sampling: Array, over: Array | None) -> dict[str, Array]:
+        if surrogate.uncertainty is None:
+            return {"": index}
+        share, budget = (
+            share_of(surrogate, error, variance, over),
+            of_samples(surrogate, index, sampling, REPLICATES),
+        )
+        return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, budget))))
+
+    for kind, part, overall, pointwise in zip(KINDS, parts, found.overall_error, found.pointwise_error):
+        for side, values in with_limits(ratio(part, variance), pointwise[:, None], None).items():
+            fields[kind + side] = field.wrap(values, "input")
+        for side, values in with_limits(ratio(part @ cells, whole), overall, cells).items():
+            fields[f"aggregated_{kind}{side}"] = xr.DataArray(values, dims="input")
+    return fields, {"sampling_error": float(found.overall_error.max())}

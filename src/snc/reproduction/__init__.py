@@ -1,0 +1,1 @@
+"""The paper's method and examples, and the test problems."""

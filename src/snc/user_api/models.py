@@ -1,0 +1,260 @@
+"""The public interface: `read`, `fit`, `load`, and the model."""
+
+import html
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.base.arrays import Array
+from snc.base.design.sampling import require_count
+from snc.base.findings import warned
+from snc.base.sizes import MAX_UNPACKED_VALUES
+from snc.base.threads import serial_blas
+from snc.entry.formats.atomic import PathLike, write_text
+from snc.entry.layouts.options import checked_reading
+from snc.entry.reading.arrays import design_for, ensemble_of
+from snc.entry.reading.ensembles import joined_runs
+from snc.entry.reading.runs import read_runs
+from snc.fitting.estimators.stored import read_surrogate
+from snc.fitting.estimators.under import under
+from snc.model.storage import write_tree
+from snc.model.surrogate import Surrogate
+from snc.model.uncertainty.predictions import draws, predicted_quantiles
+from snc.questions.calibration.best_points import points_table
+from snc.questions.statistics.distribution import exceedance, probabilities, quantiles
+from snc.questions.statistics.effects import effects
+from snc.questions.statistics.indices import statistics
+from snc.questions.statistics.summary import summary
+from snc.questions.statistics.tables import labelled, ranking, terms_table, validation
+from snc.user_api.methods import checked_options, fit_surrogate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def fit(
+    inputs: Any,
+    outputs: Any,
+    distributions: Any = None,
+    *,
+    method: str = "adaptive",
+    networks: bool | str = "auto",
+    seed: int = 0,
+    missing: float | Sequence[float] | None = None,
+    run_id: str | None = None,
+    correlation: Any = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    tau: float | None = None,
+    degree: int | None = None,
+    max_rank: int | None = None,
+    recipe: str | None = None,
+) -> "Model":
+    """Fit an orthonormal expansion to the runs of a simulator.
+
+    Args:
+        inputs: (runs, d) array, DataFrame or xarray object.
+        outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run. Or a list with
+            a Series or DataArray for each run, on its own coordinate; or a Dataset of one variable.
+        distributions: a list in column order, or a mapping by name, of frozen `scipy.stats` laws or of
+            specs such as `{"distribution": "uniform", "low": 0, "high": 1}`; or a SALib problem.
+            Left out, they are taken from the sample.
+        method: "adaptive", or "paper" for the paper's Algorithm 1.
+        networks: "auto", True, or False, with which torch is never imported.
+        seed: the same seed gives the same model.
+        missing: values that stand for a failed run, such as -999.
+        run_id: the column that names the runs, where its name does not make that plain.
+        correlation: of dependent inputs' normal scores: a matrix or DataFrame, a list of
+            (name, name, value), or "sample". Left out, the inputs are taken to be independent.
+        bounds: (low, high), which the output cannot cross. For one that is None, snc guesses from the runs
+            whether zero or one is a bound.
+        tau, degree, max_rank, recipe: for "paper" only. They default to 0.01, 3, 3 and "fast".
+
+    Raises:
+        InputError: the data or an option cannot be used.
+
+    Warns:
+        DataWarning: something limits how far to trust the result. `model.validation` keeps these.
+    """
+    options = checked_options(
+        method, networks, seed, bounds, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
+    )
+    ensemble, torch = (
+        ensemble_of(inputs, outputs, distributions, missing, run_id, correlation),
+        sys.modules.get("torch"),
+    )
+    with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
+        surrogate = fit_surrogate(ensemble, options)
+    return Model(warned(surrogate, surrogate.record.findings))
+
+
+def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame, xr.Dataset]:
+    """Read runs as `snc fit` does, ready for `fit`: the inputs, and a variable for each output.
+
+    Args:
+        inputs: a file, or a pandas or xarray object, with the inputs. It may hold the outputs too.
+        outputs: the same; or a file for each run, as a pattern with {run}, a glob, a folder or a list.
+        options: inputs_named, outputs_named, run_id, coordinate, columns, ended, features, missing,
+            encoding, decimal and header.
+
+    Both have the same runs, in the same order. What was assumed or left out goes with each variable
+    into the model's `validation` and its report.
+
+    Raises:
+        InputError: a file cannot be read, or can be read in two ways. The message names the option.
+
+    Warns:
+        DataWarning: runs were left out, or the runs' own steps are too coarse.
+    """
+    reading = checked_reading(**options)
+    runs = read_runs(inputs, outputs, reading)
+    return warned(
+        joined_runs(runs, reading), (f for found in runs.variables.values() for f in found.findings)
+    )
+
+
+def load(path: PathLike) -> "Model":
+    """Open a model that `model.save` or `snc fit` wrote, in this release or an earlier one."""
+    return Model(read_surrogate(path))
+
+
+class Model:
+    """A fitted surrogate. Get one from `snc.fit` or `snc.load`."""
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        self._surrogate = surrogate
+
+    def predict(
+        self, inputs: Any, at: Mapping[str, Any] | None = None, quantiles: Any = None
+    ) -> xr.DataArray:
+        """The output (run, *field) for inputs in their own units, on the grid or `at` other coordinates.
+
+        With `quantiles`, such as [0.05, 0.95], it is those of what the simulator would give at each point,
+        as (quantile, run, *field).
+        """
+        surrogate = self._surrogate.at(at)
+        design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        if quantiles is None:
+            return self._labelled(surrogate, surrogate.predict(design), at, run=runs)
+        q = probabilities(quantiles, "quantiles")
+        with serial_blas():
+            return self._labelled(
+                surrogate, predicted_quantiles(surrogate, design, q), at, quantile=q, run=runs
+            )
+
+    def draws(
+        self, inputs: Any, n: int = 100, at: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """`n` whole outputs (draw, run, *field) that the simulator might give for each row of the inputs."""
+        surrogate = self._surrogate.at(at)
+        design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
+        require_count("seed", seed, 0)
+        with serial_blas():
+            return self._labelled(
+                surrogate, draws(surrogate, design, n, seed), at, draw=np.arange(n), run=runs
+            )
+
+    def _labelled(self, surrogate: Surrogate, values: Array, at: Any, **leading: Array) -> xr.DataArray:
+        return labelled(surrogate, values, **leading).assign_attrs(self._interpolation(at))
+
+    def statistics(
+        self,
+        at: Mapping[str, Any] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+        where: Mapping[str, Any] | None = None,
+        weights: Any = None,
+    ) -> xr.Dataset:
+        """The mean, the variance and the indices, with their limits.
+
+        Args:
+            at: coordinates off the grid, such as `{"x": [0.1, 0.2]}`.
+            groups: inputs to treat as one, such as `{"soil": ["a", "b"]}`.
+            where: a window for the aggregated indices, such as `{"t": slice(0, 0.5)}`.
+            weights: a weight for each point, in place of the cell sizes.
+        """
+        return statistics(self._surrogate.at(at), groups, where, weights).assign_attrs(
+            self._interpolation(at)
+        )
+
+    def effects(self, at: Mapping[str, Any] | None = None) -> xr.Dataset:
+        """Which way each input acts: `effect` (input, level, *field) is the mean output given `value`."""
+        return effects(self._surrogate.at(at)).assign_attrs(self._interpolation(at))
+
+    def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The quantiles (quantile, *field) at the probabilities `q`, the model's own error included."""
+        return warned(*quantiles(self._surrogate.at(at), q)).assign_attrs(self._interpolation(at))
+
+    def exceedance(self, threshold: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The probability that the output is above `threshold`, a number or a field, at each point.
+
+        The coordinate `supported` is False where it is closer to 0 or 1 than the runs can tell.
+        """
+        return warned(*exceedance(self._surrogate.at(at), threshold)).assign_attrs(self._interpolation(at))
+
+    def under(self, distributions: Any = None, correlation: Any = None) -> "Model":
+        """The same surrogate under other laws, with no new run.
+
+        Args:
+            distributions: as for `fit`. Inputs that are not named keep theirs. A number or label pins one.
+            correlation: as for `fit`. Left out, it stays; an empty list makes the inputs independent.
+
+        Warns:
+            DataWarning: the new laws reach where no run has been.
+        """
+        with serial_blas():
+            return Model(warned(*under(self._surrogate, distributions, correlation)))
+
+    def best_points(self, n: int, noise: Any, inputs: Any = None) -> pd.DataFrame:
+        """Where to measure, in order, to learn most about some `inputs`, or about all.
+
+        `noise` is the measurement's standard deviation: a number, or a field with NaN where you cannot
+        measure. Each row has a point's coordinates, and the `information` in bits that it is expected to add.
+        """
+        with serial_blas():
+            return points_table(self._surrogate, n, noise, inputs)
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """A row for each term, the mean included: its inputs, rank, share of the variance, and basis."""
+        return terms_table(self._surrogate)
+
+    @property
+    def validation(self) -> xr.Dataset:
+        """Held-out errors, the runs that were dropped and why, notes and warnings."""
+        return validation(self._surrogate)
+
+    def plot(self) -> "Figure":
+        """Which inputs matter, and where."""
+        from snc.questions.report.overview import overview
+
+        return overview(self._surrogate, self.statistics())
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from snc.questions.report.page import report_page
+
+        write_text(path, report_page(self._surrogate, self.statistics()))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `snc.load` opens."""
+        write_tree(self._surrogate, path)
+
+    def _interpolation(self, at: Any) -> dict[str, Any]:
+        how = self._surrogate.off_grid
+        return {} if at is None else {"interpolation": how.method, "interpolation_error": how.error}
+
+    @cached_property
+    def _summary(self) -> str:
+        return summary(self._surrogate, ranking(self.statistics()), most=10)
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(self._summary)}</pre>'

@@ -1,0 +1,120 @@
+"""The public interface of calibration: `calibrate`, and the posterior."""
+
+import html
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.base.errors import InputError
+from snc.base.findings import Findings, warned
+from snc.base.names import meant
+from snc.base.threads import serial_blas
+from snc.entry.formats.atomic import PathLike, write_text
+from snc.questions.calibration.request import calibrated
+from snc.questions.calibration.result import Result
+from snc.questions.statistics.distribution import probabilities
+from snc.questions.statistics.tables import labelled
+from snc.user_api.models import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def calibrate(
+    model: Any, observed: Any, noise: Any = None, *, discrepancy: bool = True, seed: int = 0
+) -> "Posterior":
+    """The inputs that explain a measurement. The prior is the model's laws.
+
+    Args:
+        model: from `snc.fit` or `snc.load`.
+        observed: a Series or DataArray, on any coordinates inside the model's domain. NaN marks a gap.
+        noise: a standard deviation, one for each value, or their covariance matrix. Left out, it is inferred.
+        discrepancy: whether to allow for a smooth fault of the simulator.
+        seed: the same seed gives the same draws.
+
+    For several variables, `model`, `observed` and `noise` are dicts with the same keys.
+
+    Raises:
+        InputError: the observations or their noise cannot be used.
+
+    Warns:
+        DataWarning: something limits how far to trust the result. `posterior.validation` keeps these.
+    """
+    several = isinstance(model, Mapping)
+    for given in model.values() if several else [model]:
+        if not isinstance(given, Model):
+            raise InputError(
+                f"model must come from snc.fit or snc.load, and not be a {type(given).__name__}."
+            )
+    if not several:
+        name = model._surrogate.field.name
+        model, observed, noise = {name: model}, {name: observed}, {name: noise}
+    surrogates = {str(name): own._surrogate for name, own in model.items()}
+    result = calibrated(surrogates, observed, noise, discrepancy, seed, Findings())
+    return warned(Posterior(result, several), result.findings)
+
+
+class Posterior:
+    """What the observations say of the inputs. Get one from `snc.calibrate`."""
+
+    def __init__(self, result: Result, several: bool) -> None:
+        self._result, self._several = result, several
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """Equally weighted draws, with a column for each input. `model.predict` takes them as they are."""
+        return self._result.inputs
+
+    def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> Any:
+        """Of the true output (quantile, *field), given the observations: with the discrepancy and the model's
+        error, and without the noise. For several variables, a dict."""
+        q, found = probabilities(q, "q"), {}
+        models = {name: own.variable.forward.surrogate for name, own in self._result.sample.variables.items()}
+        axes = {name: {*model.field.dims, *model.field.coords} for name, model in models.items()}
+        for name, model in models.items():
+            moved = model.at(_own_part(at, name, axes))
+            with serial_blas():
+                values = np.quantile(self._result.outputs(name, moved), q, axis=0)
+            found[name] = labelled(moved, values, quantile=q)
+        return found if self._several else next(iter(found.values()))
+
+    @property
+    def validation(self) -> xr.Dataset:
+        """The misfit, the noise and the discrepancy that were found, the convergence, notes and warnings."""
+        return self._result.validation(self._several)
+
+    def plot(self) -> "Figure":
+        """Each input's prior beside its posterior."""
+        from snc.questions.report.calibration import marginals_figure
+        from snc.questions.report.style import styled
+
+        with styled():
+            return marginals_figure(self._result)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from snc.questions.report.calibration import calibration_page
+
+        write_text(path, calibration_page(self._result))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `arviz.from_netcdf` opens."""
+        self._result.save(path, self._several)
+
+    def __repr__(self) -> str:
+        return self._result.summary()
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+
+def _own_part(at: Any, variable: str, axes: Mapping[str, set[Any]]) -> Any:
+    """A coordinate is for the variables that have it. One that none has stays, to be refused by name."""
+    if not isinstance(at, Mapping):
+        return at
+    has = {name: {key for key in at if meant(key, own) in own} for name, own in axes.items()}
+    others = set().union(*has.values()) - has[variable]
+    return {key: values for key, values in at.items() if key not in others} or None

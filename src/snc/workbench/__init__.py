@@ -1,0 +1,1 @@
+"""The `snc` command, and studies that run a simulator."""

@@ -1,0 +1,50 @@
+"""What `snc calibrate` does."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from snc.base.errors import InputError
+from snc.base.findings import Findings
+from snc.entry.formats.atomic import folder_aside, write_text
+from snc.entry.formats.readers import file_of
+from snc.entry.formats.results import refuse_overwriting, write_csv
+from snc.fitting.estimators.stored import read_surrogate
+from snc.model.storage import models_in
+from snc.model.surrogate import Surrogate
+from snc.questions.calibration.files import read_measurements
+from snc.questions.calibration.request import calibrated
+
+RESULTS = ("posterior.nc", "draws.csv", "report.html")
+
+
+def calibrate(given: Namespace) -> None:
+    from snc.questions.report.calibration import calibration_page
+
+    if given.out.exists() and not given.out.is_dir():
+        raise InputError(f"--out must be a folder, and {given.out} is a file.")
+    if (given.out / "model.nc").exists():
+        raise InputError(f"{given.out} holds a fit, whose report would be overwritten. Choose another --out.")
+    sources = [given.model, *(file_of(name)[0] for name in (given.observed, given.noise) if name)]
+    refuse_overwriting((given.out / name for name in RESULTS), sources)
+    surrogates, findings = _models(given.model), Findings()
+    fields = {name: model.field for name, model in surrogates.items()}
+    observed, noise = read_measurements(given.observed, fields, given.noise, findings)
+    result = calibrated(surrogates, observed, noise, given.discrepancy == "true", given.seed, findings)
+    with folder_aside(given.out) as aside:
+        result.save(aside / "posterior.nc", len(observed) > 1)
+        write_csv(result.inputs, aside / "draws.csv")
+        write_text(aside / "report.html", calibration_page(result))
+        for name in RESULTS:
+            (aside / name).replace(given.out / name)
+    print(f"{result.summary()}\n\nReport: {given.out / 'report.html'}")
+
+
+def _models(path: Path) -> dict[str, Surrogate]:
+    """From a model's file, or from the folder that `snc fit` or a study wrote."""
+    files = models_in(path) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path} holds no model.nc. Name a folder that `snc fit` wrote.")
+    models = list(map(read_surrogate, files))
+    if len({model.field.name for model in models}) < len(models):
+        raise InputError(f"{path} holds the models of several fits. Name the folder of one.")
+    return {model.field.name: model for model in models}

@@ -1,0 +1,55 @@
+"""Calling a simulator that is a Python function, in the attempt's own process."""
+
+import inspect
+import random
+import sys
+from contextlib import suppress
+from importlib.machinery import (
+    EXTENSION_SUFFIXES,
+    ExtensionFileLoader,
+    FileFinder,
+    SourceFileLoader,
+    SourcelessFileLoader,
+)
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from snc.workbench.simulate.plan import named_seed, run_seed
+from snc.workbench.simulate.simulator import Simulator
+
+
+def call(simulator: Simulator, run: int, values: dict[str, Any]) -> Any:
+    """On a copy of the inputs. The global generators are seeded: a fork would give all runs one stream."""
+    random.seed(run_seed(simulator.seed, run))
+    np.random.seed(run_seed(simulator.seed, run))  # noqa: NPY002
+    file, name = str(simulator.function).rsplit(":", 1)
+    function, seeded = getattr(_import_file(Path(simulator.home, file)), name), False
+    with suppress(ValueError):  # a compiled function may have no signature
+        seeded = "seed" in list(inspect.signature(function).parameters)[1:]
+    return function(dict(values), **{"seed": named_seed(simulator.seed, run, values)} if seeded else {})
+
+
+def _import_file(path: Path) -> ModuleType:
+    """As a module under its own name, so that it can import its neighbours and use multiprocessing.
+
+    They are compiled anew: Python's cache goes by the second and the size, and so can miss an edit.
+    """
+    sys.path.insert(0, str(path.parent))
+    sys.path_importer_cache[str(path.parent)] = FileFinder(
+        str(path.parent),
+        (ExtensionFileLoader, EXTENSION_SUFFIXES),
+        (_Uncached, [".py"]),
+        (SourcelessFileLoader, [".pyc"]),
+    )
+    module = sys.modules[path.stem] = ModuleType(path.stem)
+    module.__file__ = str(path)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module
+
+
+class _Uncached(SourceFileLoader):
+    def path_stats(self, path: str) -> Any:
+        raise OSError  # the documented way to say that no bytecode is to be read or written

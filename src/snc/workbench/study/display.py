@@ -1,0 +1,83 @@
+"""What `snc run` shows while the workflow is at work: the runs done, failed and waiting."""
+
+import shutil
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
+
+from snc.workbench.simulate.plan import planned, setting_of
+from snc.workbench.simulate.record import read_record, run_folders
+from snc.workbench.study.stages import read_stage, widest
+
+REFRESH = {True: 0.5, False: 10.0}  # seconds between looks, on a terminal and in a log
+
+
+@dataclass
+class Watch:
+    """The runs of one study. `sizes` are its stages, of which there is one without a tolerance."""
+
+    name: str
+    root: Path
+    sizes: list[int]
+    stages: Path
+    repeats: Sequence[int] = ()
+    since: float = field(default_factory=time.time)
+    done: set[int] = field(default_factory=set)
+    told: set[int] = field(default_factory=set)
+
+    def counts(self) -> str:
+        blocks = planned(self.sizes[-1], self.repeats)
+        begun = {run: path for run, path in run_folders(self.root).items() if any(run in b for b in blocks)}
+        states = {run: "done" if run in self.done else read_record(path).state for run, path in begun.items()}
+        self.done = {run for run, state in states.items() if state == "done"}
+        size = next(size for size in self.sizes if size > max(map(setting_of, begun), default=0))
+        count = Counter(states.values())
+        count["waiting"] += sum(map(len, planned(size, self.repeats))) - len(states)
+        shown = ", ".join(f"{count[state]} {state}" for state in ("done", "failed", "running", "waiting"))
+        return f"{self.name}: {shown}" + (
+            f" (at most {self.sizes[-1]} runs)" if size < self.sizes[-1] else ""
+        )
+
+    def news(self) -> Iterator[str]:
+        """A line for each stage that has been judged since the last look."""
+        for size in (size for size in self.sizes if size not in self.told):
+            with suppress(FileNotFoundError):
+                path = self.stages / f"{size}.csv"
+                if path.stat().st_mtime >= self.since and (stage := read_stage(path)):
+                    self.told.add(size)
+                    yield f"{self.name}: after {size} runs the widest limit is {widest(stage)}"
+
+
+@contextmanager
+def showing(watches: Sequence[Watch], screen: TextIO) -> Iterator[None]:
+    """One line that is rewritten on a terminal; elsewhere, a new line when the counts have changed."""
+    live, over = screen.isatty(), threading.Event()
+    clear = "\r\x1b[K" if live else ""
+
+    def show() -> None:
+        last, final = "", False
+        while not final:
+            final = over.is_set()
+            for line in (line for watch in watches for line in watch.news()):
+                print(clear + line, file=screen, flush=True)
+            counts = [watch.counts() for watch in watches]
+            if live and not final:
+                line = " | ".join(counts)[: shutil.get_terminal_size().columns - 1]
+                print(clear + line, end="", file=screen, flush=True)
+            elif (text := "\n".join(counts)) != last:
+                print(clear + text, file=screen, flush=True)
+                last = text
+            over.wait(REFRESH[live])
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()

@@ -1,0 +1,148 @@
+"""Snakemake on the packaged workflow, with a short account in place of its log.
+
+It runs in this process, so that a signal to `snc run` is a signal to Snakemake.
+"""
+
+import csv
+import io
+import os
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager, redirect_stderr, suppress
+from pathlib import Path
+from tempfile import TemporaryFile, gettempdir
+from typing import IO, TextIO
+
+from snakemake import cli
+from snakemake.exceptions import CliException
+
+from snc.base.errors import InputError
+from snc.workbench.simulate.machine import MachineFault, disk_fault
+from snc.workbench.study.config_files import read_config
+from snc.workbench.study.display import Watch, showing
+from snc.workbench.study.location import ROOT
+from snc.workbench.study.schema import SimulatorStudy
+from snc.workbench.study.settings import Checked, home_of, load_settings, stands_alone
+
+# With one of these options Snakemake runs no job, and what it prints is the answer.
+QUERIES = re.compile(
+    r"dryrun|touch|lint|unlock|report|archive|containerize|(d3)?dag|(rule|file)graph|(detailed_)?summary"
+    r"|(list|delete|cleanup)_\w+|print_compilation"
+)
+
+
+def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
+    """Returns the exit status: 1 if a job failed."""
+    if not stands_alone(read_config([study], {})):
+        raise InputError(
+            f"{study} defines no study. `snc run --example command DIR` writes one to start from."
+        )
+    arguments, given = _arguments(study, [*options, *["--verbose"] * (verbose > 1)])
+    files = [Path(file).resolve() for file in given.configfile]
+    try:
+        overrides = cli.parse_config(given.config)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    home = home_of(files, overrides)
+    with chdir(home):
+        settings = load_settings(files, overrides)
+        watches, edits = list(_watches(settings)), settings.unlisted_edits()
+    if verbose or any(value for name, value in vars(given).items() if QUERIES.fullmatch(name)):
+        return _snakemake(arguments)
+
+    for warning in settings.warnings + edits:
+        print(f"Warning: {warning}", file=sys.stderr)
+    with TemporaryFile("a+", errors="replace") as log:
+        with _diverted(log) as screen, showing(watches, screen):
+            status = _snakemake(arguments)
+        log.seek(0)
+        if status:
+            folders = [home / settings.data, home / settings.results, home, Path(gettempdir())]
+            print(_failure(log.read(), home, folders), file=sys.stderr)
+        elif not given.targets and not given.until and not given.omit_from:
+            print(_results(home / settings.results), *(f"\nWarning: {edit}" for edit in edits), sep="\n")
+    return status
+
+
+def _arguments(study: Path, options: Sequence[str]) -> tuple[list[str], Namespace]:
+    """Snakemake's command line, and its reading of it."""
+    words = [
+        part for word in options for part in (word.split("=", 1) if word[:10] == "--profile=" else [word])
+    ]
+    for k in (k for k in range(1, len(words)) if words[k - 1] == "--profile"):
+        if words[k] in ("slurm", "generic"):
+            words[k] = str(ROOT / "profiles" / words[k])
+    flag = next((word for word in words if word in ("--configfile", "--configfiles")), None)
+    if flag:  # further files amend the study
+        words.insert(words.index(flag) + 1, str(study))
+    arguments = [
+        *([] if flag else ["--configfile", str(study)]),
+        *("--snakefile", str(ROOT / "Snakefile"), "--workflow-profile", str(ROOT / "profiles/default")),
+        *words,
+    ]
+    try:
+        with redirect_stderr(io.StringIO()) as said:
+            given = cli.parse_args(arguments)[1]
+    except (SystemExit, CliException) as error:
+        reason = (said.getvalue().strip().splitlines() or [str(error)])[-1]
+        raise InputError(f"Snakemake refuses the options. {reason.split('error: ', 1)[-1]}") from None
+    if Path(given.configfile[0]) != study:
+        raise InputError("Write further config files as --configfile FILE, with a space.")
+    return arguments, given
+
+
+def _snakemake(arguments: list[str]) -> int:
+    with chdir(Path.cwd()):  # the workflow moves to the study's folder
+        try:
+            cli.main(arguments)
+        except SystemExit as end:
+            return int(bool(end.code))
+    return 0
+
+
+def _watches(settings: Checked) -> Iterator[Watch]:
+    for name, study in settings.studies.items():
+        if isinstance(study, SimulatorStudy):
+            stages = Path(settings.results, name, "stages").resolve()
+            yield Watch(name, Path(settings.runs_folder(name)).resolve(), study.stages, stages, study.repeats)
+
+
+@contextmanager
+def _diverted(log: IO[str]) -> Iterator[TextIO]:
+    """Send what this process and its jobs print to `log`. Yields the standard error that the user sees."""
+    kept = {stream: os.dup(stream.fileno()) for stream in (sys.stdout, sys.stderr)}
+    try:
+        for stream in kept:
+            stream.flush()
+            os.dup2(log.fileno(), stream.fileno())
+        with open(kept[sys.stderr], "w", errors="replace", closefd=False) as screen:
+            yield screen
+    finally:
+        for stream, descriptor in kept.items():
+            stream.flush()
+            os.dup2(descriptor, stream.fileno())
+            os.close(descriptor)
+
+
+def _failure(log: str, home: Path, folders: Sequence[Path]) -> str:
+    """What the first job to fail wrote to its own log; failing that, the end of Snakemake's."""
+    hint = "The same command carries on from here. With --verbose it shows Snakemake's own log."
+    if fault := next(filter(None, map(disk_fault, folders)), ""):  # then the logs could not be written either
+        return f"snc: error: {MachineFault(fault)}\n\n{hint}"
+    for paths in re.findall(r"(?m)^\s*log: (.+) \(check log file", log):
+        with suppress(OSError):
+            if said := (home / paths.split(", ")[0]).read_text(errors="replace").strip():
+                return "snc: error: " + "\n".join([*said.splitlines()[-60:], "", hint])
+    return "\n".join(["snc: error: the workflow stopped.", *log.strip().splitlines()[-12:], "", hint])
+
+
+def _results(results: Path) -> str:
+    with open(results / "summary.csv", newline="", encoding="utf-8") as file:
+        folders = [results / row["study"] / row["method"] for row in csv.DictReader(file)]
+    return "\n".join(
+        f"\n== {folder.relative_to(results)} ==\n{(folder / 'summary.txt').read_text(encoding='utf-8')}\n"
+        f"Report: {os.path.relpath(folder / 'report.html')}"
+        for folder in folders
+    )

@@ -1,0 +1,135 @@
+"""Random histories of a study: whatever was done to it, it ends as a fresh one would, and repeats no run.
+
+`python tests/workbench/study/test_histories.py FIRST STOP` plays more of them.
+"""
+
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import snc
+from snc.workbench.simulate.record import read_records
+
+# Each start is noted under the name of its folder, which tells the set of runs and the run.
+COMMAND = (
+    "pwd | rev | cut -d/ -f1-2 | rev >> {home}/started; sleep 0.01; awk -f {home}/solve.awk deck > {output}"
+)
+EVENTS = ("source", "template", "law", "put back", "kill", "copy", "forget", "grow", "run")
+TARGET = "results/s/adaptive/model.nc"
+
+
+class History:
+    def __init__(self, folder, seed):
+        self.folder, self.chance = Path(folder, "0"), random.Random(seed)
+        self.state, self.earlier, self.runs = {"source": 1, "template": 1, "law": 1}, [], 8
+        self.finished = Counter()
+        self.folder.mkdir()
+        (self.folder / "started").touch()
+        self.write()
+
+    @property
+    def laws(self):
+        return {name: {"distribution": "uniform", "low": 0, "high": self.state["law"]} for name in "ab"}
+
+    def write(self):
+        """With a date in the past, as when a file is unpacked or restored."""
+        study = {"command": COMMAND, "sources": ["solve.awk"], "templates": {"deck": "deck"}, "batch": 64}
+        study |= {"inputs": self.laws, "runs": self.runs, "networks": False}
+        for name, text in {
+            "solve.awk": f'{{ printf "%.17g\\n", $1 + {self.state["source"]} * $2 + $3 }}',
+            "deck": f"{{{{ a }}}} {{{{ b }}}} {self.state['template']}\n",
+            "study.yaml": json.dumps({"studies": {"s": study}}),
+        }.items():
+            (self.folder / name).write_text(text)
+            os.utime(self.folder / name, (1e9, 1e9))
+
+    def starts(self):
+        return Counter((self.folder / "started").read_text().split())
+
+    def run(self, killed=False):
+        command = [sys.executable, "-m", "snc", "run", "study.yaml", TARGET]
+        goal = self.starts().total() + self.chance.randrange(self.runs + 1)
+        with open(self.folder.parent / "said", "w+") as said:
+            process = subprocess.Popen(
+                command, cwd=self.folder, stdout=said, stderr=said, start_new_session=True
+            )
+            if killed:
+                while self.starts().total() < goal and process.poll() is None:
+                    time.sleep(0.005)
+                time.sleep(self.chance.choice([0, 0, self.chance.uniform(0, 4)]))  # among the runs, or later
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                time.sleep(0.1)
+            assert process.wait() == 0 or killed, Path(said.name).read_text()
+        starts = self.starts()
+        assert all(starts[run] == count for run, count in self.finished.items()), "A run was repeated."
+        for root in self.folder.glob("data/s/runs/*"):
+            for run in (f"{root.name}/{run:06d}" for run, r in read_records(root).items() if r.finished):
+                assert starts[run]
+                self.finished[run] = starts[run]
+
+    def play(self, event):
+        if event in self.state:
+            self.earlier.append(self.state)
+            self.state = self.state | {event: self.state[event] + 1}
+        elif event == "put back" and self.earlier:
+            self.state = self.earlier.pop()
+        elif event == "grow":
+            self.runs += 3
+        elif event == "forget":
+            shutil.rmtree(self.folder / ".snakemake", ignore_errors=True)
+        elif event == "copy":
+            how = self.chance.choice([shutil.copy, shutil.copy2])  # with new dates, or with the old
+            copy = self.folder.with_name(str(int(self.folder.name) + 1))
+            self.folder = shutil.copytree(self.folder, copy, copy_function=how)
+        elif event in ("kill", "run"):
+            self.run(killed=event == "kill")
+        self.write()
+
+    def assert_fresh(self):
+        """A fresh study has the design, the simulator's values there, and the library's fit to those."""
+        x = snc.sample(self.laws, self.runs)
+        y = x["a"] + self.state["source"] * x["b"] + self.state["template"]
+        train = xr.load_dataset(self.folder / "data/s/train.nc")
+        np.testing.assert_array_equal(train["inputs"], x)
+        np.testing.assert_allclose(train["outputs"], y, rtol=1e-14)
+        stored, fresh = (
+            snc.load(self.folder / TARGET),
+            snc.fit(x, train["outputs"], self.laws, networks=False),
+        )
+        assert stored.validation["runs"] == self.runs
+        np.testing.assert_allclose(stored.predict(x), fresh.predict(x), rtol=1e-12)
+
+
+def play(folder, seed):
+    history = History(folder, seed)
+    events = [history.chance.choice(["run", "kill"]), *history.chance.choices(EVENTS, k=6), "run"]
+    print(seed, *events, sep=", ", flush=True)
+    for event in events:
+        history.play(event)
+    history.assert_fresh()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_history_ends_as_a_fresh_study(tmp_path, seed):
+    play(tmp_path, seed)
+
+
+if __name__ == "__main__":
+    for seed in range(int(sys.argv[1]), int(sys.argv[2])):
+        with TemporaryDirectory() as folder:
+            play(folder, seed)
+    print("All ended as fresh studies.")
