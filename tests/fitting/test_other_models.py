@@ -24,7 +24,8 @@ from snc.fitting.selection import adaptive
 from snc.fitting.selection.candidate import Candidate
 from snc.model.expansion.functions import polynomials
 from snc.model.predictors.kriging import matern
-from snc.model.predictors.neural_field import REACH, NeuralField, layer_sizes
+from snc.model.predictors.neural_field import NeuralField
+from snc.model.predictors.neural_layers import REACH, layer_sizes
 
 
 def test_the_matern_kernel_and_the_gradient_of_its_likelihood():

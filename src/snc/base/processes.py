@@ -1,58 +1,99 @@
-"""A second process, for work of many short calls into numpy: two threads would mostly wait for each other."""
+"""A second process, for work of many short calls into numpy: two threads would mostly wait for each other.
+
+loky starts it as a new interpreter. Unlike a fork, that is safe beside other threads and works on every
+system, and unlike the standard library's, it does not run the user's script again.
+"""
 
 import os
-import pickle
 import signal
-import sys
-import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
-from typing import BinaryIO, TypeVar
+from functools import cache
+from importlib import import_module
+from threading import Lock, Thread
+from time import sleep
+from typing import Any, TypeVar
 
-from snc.base.threads import granted, no_collection, serial_blas
+from snc.base.threads import granted, serial_blas
 
 T = TypeVar("T")
 U = TypeVar("U")
+IDLE_SECONDS = 30  # for which the process waits for more work: starting it takes up to a few seconds
+_in_use = Lock()
 
 
 def side_by_side(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
-    """The later half of the items goes to a fork, so `work` must change nothing there that is needed here.
+    """The later half of the items goes to the second process, which gets a pickled copy of `work`.
 
-    If the fork fails in any way, its items are done here, and any error is raised here. It never outlives
-    the call. Forking is safe on Linux alone.
+    If that process is busy, or fails in any way, its items are done here, and any error is raised here.
     """
-    own = -(-len(items) // 2)
+    if len(items) < 2 or granted() == 1 or not _in_use.acquire(blocking=False):
+        return _each(work, items)
+    half = -(-len(items) // 2)
+    try:
+        later = _submitted(_each, work, items[half:])
+        results = _each(work, items[:half])
+        with suppress(Exception):
+            return results + later.result()
+        _stop()
+        return results + _each(work, items[half:])
+    except BaseException:
+        _stop()
+        raise
+    finally:
+        _in_use.release()
+
+
+def warm_up(*modules: str) -> None:
+    """Have the second process start, and import these modules, while this one goes on."""
+    if granted() > 1 and not _in_use.locked():
+        _submitted(_import_all, modules)
+
+
+def _each(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
     with serial_blas():
-        if own == len(items) or granted() == 1 or sys.platform != "linux":
-            return list(map(work, items))
-        try:
-            child, pipe = _forked(lambda: list(map(work, items[own:])))
-        except OSError:  # no memory or no process to spare
-            return list(map(work, items))
-        try:
-            first, answer = list(map(work, items[:own])), pipe.read()
-        finally:
-            pipe.close()
-            with suppress(ProcessLookupError, ChildProcessError):
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
-        with suppress(EOFError, pickle.UnpicklingError):
-            return [*first, *pickle.loads(answer)]
-        return [*first, *map(work, items[own:])]
+        return list(map(work, items))
 
 
-def _forked(work: Callable[[], object]) -> tuple[int, BinaryIO]:
-    """The child collects no garbage, which might close the parent's files."""
-    reading, writing = os.pipe()
-    with open(writing, "wb") as answer, warnings.catch_warnings(), no_collection():
-        warnings.filterwarnings(
-            "ignore", ".*fork", DeprecationWarning
-        )  # of threads that the child never uses
-        if not (child := os.fork()):
-            try:
-                os.close(reading)
-                pickle.dump(work(), answer)
-                answer.close()
-            finally:
-                os._exit(0)
-    return child, open(reading, "rb")
+def _import_all(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
+
+
+def _submitted(*call: Any) -> Future[Any]:
+    """A future that has failed, where no process can be had: in a daemon, or for want of memory."""
+    try:
+        return _pool(os.getpid()).submit(*call)
+    except Exception as error:
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+@cache
+def _pool(parent: int) -> Any:
+    """A fork of this process gets a pool of its own."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, initializer=_serve, initargs=(parent,))
+
+
+def _stop() -> None:
+    with suppress(Exception):
+        _pool(os.getpid()).shutdown(kill_workers=True)
+    _pool.cache_clear()
+
+
+def _serve(parent: int) -> None:
+    """The second process starts no third, leaves Ctrl-C to its parent, and ends when that does."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            sleep(0.05)
+        os._exit(1)
+
+    _in_use.acquire()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number, and ends when it is idle
+        Thread(target=watch, daemon=True).start()

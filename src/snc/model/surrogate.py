@@ -174,10 +174,10 @@ class Surrogate:
         return remainder.variance + (remainder.truncation.variance if remainder.truncation else 0)
 
     def quick(self) -> "Surrogate":
-        """A stand-in for thousands of samples, which is the same on average."""
-        quick = replace(self, predictor=self.predictor and in_turns(self.predictor))
-        quick.samples[b"fit"] = self.samples.get(b"fit", self)
-        return quick
+        """A stand-in for thousands of samples. It is the same on average, and errs as its `source` does."""
+        return replace(
+            self, predictor=self.predictor and in_turns(self.predictor), source=self.source or self
+        )
 
     def predict(self, design: Array, points: Array | None = None) -> Array:
         """(runs, points), at all the points or at some."""

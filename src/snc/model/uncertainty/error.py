@@ -90,7 +90,7 @@ class ErrorModel:
 
 def error_model(surrogate: Surrogate) -> ErrorModel:
     """Of the fit itself, on its own points. It is made when it is first asked for."""
-    fit = surrogate.fitted.source or surrogate.fitted.samples.get(b"fit", surrogate.fitted)
+    fit = surrogate.fitted.source or surrogate.fitted
     if fit.held_out is None:
         raise InputError(
             "This model does not hold the held-out errors that error bars are made from. Fit it again, with "

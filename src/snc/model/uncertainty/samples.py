@@ -3,26 +3,39 @@
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from snc.base.arrays import Array
+from snc.base.arrays import Array, blocks
+from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty import released
 from snc.model.uncertainty.error import error_model
 from snc.model.uncertainty.predictions import scale_of
 
 
-def sampled_errors(surrogate: Surrogate, design: Array, points: Array, values: Array, normal: Array) -> Array:
-    """For the `values` (samples, points) at the `design`, from two `normal` numbers for each sample."""
-    (low, high), unexplained, noise = surrogate.bounds, surrogate.unexplained[points], normal[:, :1]
+def with_errors(surrogate: Surrogate, design: Array, points: Array, values: Array, normal: Array) -> Array:
+    """(points, samples): the `values` (samples, points) at the `design`, each with an error. Those are made
+    from two `normal` numbers for each sample."""
+    (low, high), noise, samples = surrogate.bounds, normal[:, 0], np.empty(values.shape[::-1])
     if surrogate.held_out is None:
-        sizes = released.error_sizes(surrogate, normal[:, 1:])
+        scales, tails = None, released.error_sizes(surrogate, normal[:, 1])
     else:
-        sizes = scale_of(surrogate, design, points, values) ** 2
-        sizes /= chdtri(error_model(surrogate).freedom, ndtr(normal[:, 1:]))
-        sizes /= np.maximum(sizes.mean(axis=0), 1e-300)
-    if np.isinf([low, high]).all():
-        return noise * np.sqrt(sizes * unexplained)
-    distance = np.where(values - low < high - values, values - low, values - high)
-    room = distance**2 if surrogate.held_out else np.mean(distance**2, axis=0)
-    sigma = np.sqrt(np.log1p(sizes * unexplained / np.maximum(room, 1e-6 * unexplained + 1e-300)))
-    on_bound = abs(distance) < surrogate.margin * np.sqrt(unexplained)
-    return distance * np.where(on_bound, -1, np.expm1(sigma * noise - sigma**2 / 2))
+        scales = scale_of(surrogate, design, points, values).T
+        tails = 1 / chdtri(error_model(surrogate).freedom, ndtr(normal[:, 1]))
+
+    def fill(block: slice) -> None:
+        predicted, unexplained = values[:, block].T.copy(), surrogate.unexplained[points[block], None]
+        sizes = tails
+        if scales is not None:
+            sizes = scales[block] ** 2 * tails
+            sizes /= np.maximum(sizes.mean(axis=1, keepdims=True), 1e-300)
+        if np.isinf([low, high]).all():
+            samples[block] = predicted + noise * np.sqrt(sizes * unexplained)
+            return
+        distance = np.where(predicted - low < high - predicted, predicted - low, predicted - high)
+        room = distance**2 if surrogate.held_out else np.mean(distance**2, axis=1, keepdims=True)
+        sigma = np.sqrt(np.log1p(sizes * unexplained / np.maximum(room, 1e-6 * unexplained + 1e-300)))
+        on_bound = abs(distance) < surrogate.margin * np.sqrt(unexplained)
+        errors = distance * np.where(on_bound, -1, np.expm1(sigma * noise - sigma**2 / 2))
+        np.clip(predicted + errors, low, high, out=samples[block])
+
+    in_parallel(fill, blocks(len(points), len(design), 2**14))
+    return samples

@@ -9,6 +9,7 @@ If runs lie on the bound itself, as a depth of zero does, samples within the mod
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from snc.base.findings import Finding, finding
 from snc.base.progress import progress
 from snc.model.predictors.interface import on_all_cores
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.samples import sampled_errors
+from snc.model.uncertainty.samples import with_errors
 from snc.questions.statistics.tables import clear_of
 
 ROUND_OFF = 1e-6  # of the standard deviation
@@ -50,7 +51,7 @@ def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[Finding]
     field, least = surrogate.field, least_supported(surrogate)
     found = np.empty((len(shares), field.size))
     for points, values in _samples(surrogate):
-        values = np.sort(values.T)
+        values.sort()
         below, above = np.divmod(np.clip(shares * values.shape[1] - 0.5, 0, values.shape[1] - 1.001), 1)
         found[:, points] = (
             values[:, below.astype(int)] * (1 - above) + values[:, below.astype(int) + 1] * above
@@ -79,7 +80,7 @@ def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list
     error = np.sqrt(surrogate.unexplained)
     limit = limit + ROUND_OFF * std + 10 * error * (error < 10 * ROUND_OFF * std)
     for points, values in _samples(surrogate):
-        found[points] = np.mean(values > limit[points], axis=0)
+        found[points] = np.mean(values > limit[points, None], axis=1)
     supported, varies = np.minimum(found, 1 - found) >= least, surrogate.expansion.varies
     result = clear_of(field.wrap(np.where(present, found, np.nan)), {"supported"})
     result = result.assign_coords(
@@ -96,14 +97,14 @@ def least_supported(surrogate: Surrogate) -> float:
 
 
 def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
-    """Blocks of points, and their values (samples, points)."""
+    """Blocks of points, and their values (points, samples)."""
     expansion, size, (low, high) = surrogate.expansion, surrogate.field.size, surrogate.bounds
     budget = (COSTLY_VALUES if surrogate.predictor else VALUES) / size
     count = 2 ** round(np.log2(np.clip(budget, LEAST * (1 + (size * LEAST < VALUES)), MOST)))
-    if count * size > 2 * COSTLY_VALUES:
-        surrogate = surrogate.quick()
     normal = normal_points(len(surrogate.names) + 2, count, 4)
     design = from_scores(surrogate.laws, correlated(normal[:, 2:], surrogate.correlation))
+    if surrogate.predictor and count * size > 2 * COSTLY_VALUES:
+        surrogate = _stand_in(surrogate, design)
     scores = None if surrogate.predictor else expansion.scores(design)
     for block in progress(list(blocks(size, count, BLOCK_VALUES)), "sampling"):
         points = np.arange(size)[block]
@@ -111,5 +112,20 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
             values = on_all_cores(surrogate.predict, design, points)
         else:
             values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)
-        values += sampled_errors(surrogate, design, points, values, normal[:, :2])
-        yield points, np.clip(values, low, high, out=values)
+        yield points, with_errors(surrogate, design, points, values, normal[:, :2])
+
+
+def _stand_in(surrogate: Surrogate, design: Array) -> Surrogate:
+    """A quicker model for this one `design`. In a large field it is predicted at the sites alone, and what
+    their interpolation misses joins the error."""
+    quick = surrogate.quick()
+    if surrogate.fitted is not surrogate or surrogate.sites.trial is None:
+        return quick
+    sites, at_sites = surrogate.sites, np.empty((len(surrogate.sites.points), len(design)))
+    for block in progress(list(blocks(len(at_sites), len(design), 2**21)), "predicting"):
+        at_sites[block] = on_all_cores(quick.predict, design, sites.points[block]).T
+
+    def interpolated(_: Array, points: Array) -> Array:
+        return (sites.interpolation[points] @ at_sites).T + sites.offset[points]
+
+    return replace(quick, predictor=interpolated, unexplained=surrogate.unexplained + sites.misfit)

@@ -11,7 +11,8 @@ from snc.fitting.estimators.interface import TrainingSet
 from snc.fitting.estimators.passes import PROBES
 from snc.model.expansion.interpolation import unit_positions
 from snc.model.expansion.network_basis import network_inputs
-from snc.model.predictors.neural_field import WIDTH, NeuralField, layer_sizes
+from snc.model.predictors.neural_field import NeuralField
+from snc.model.predictors.neural_layers import WIDTH, layer_sizes
 
 # The highest frequency along a curve: eight waves over the domain. Along an axis of a map it is twice the
 # runs' own, and at least LOWEST_TOP. That halved the error of a wake, and changed little on five other maps.

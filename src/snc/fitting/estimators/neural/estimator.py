@@ -12,14 +12,14 @@ import numpy as np
 
 from snc.base.arrays import Array
 from snc.base.processes import side_by_side
-from snc.base.progress import progress
 from snc.base.threads import THREADS
 from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.fitting.estimators.neural.architecture import is_map, targets_of, untrained
 from snc.fitting.estimators.neural.disagreement import averaging, last_error, together
-from snc.fitting.estimators.neural.training import Samples, train
+from snc.fitting.estimators.neural.training import Batch, Samples, train
 from snc.model.expansion.network_basis import network_inputs
-from snc.model.predictors.neural_field import WIDTH, NeuralField
+from snc.model.predictors.neural_field import NeuralField
+from snc.model.predictors.neural_layers import WIDTH
 
 STEPS, LOW_FIDELITY_STEPS = 3000, 500  # the second is enough to tell whether it will lead
 GROWING = (128, 256)  # the runs between which the steps grow; the second is a cap for time
@@ -46,7 +46,7 @@ def _fit_folds(folds: Sequence[TrainingSet], landmarks: bool) -> list[NeuralFiel
         effort = float(np.sqrt(np.clip(left, INTRICATE, MOST_INTRICATE) / INTRICATE))
         width = WIDE_LAYERS if left > WIDE else WIDTH
     start = partial(untrained, width=width, landmarks=landmarks)
-    return _by_groups(folds, MAX_NETWORKS, start, lambda own: int(effort * _steps(own)))
+    return _by_groups(folds, MAX_NETWORKS, start, lambda subsets: int(effort * _steps(subsets)))
 
 
 def _briefly(folds: Sequence[TrainingSet], landmarks: bool) -> list[NeuralField]:
@@ -69,33 +69,33 @@ def _by_groups(
     groups = min(len(folds), most)
     shared = [reduce(np.intersect1d, [fold.rows for fold in folds[k::groups]]) for k in range(groups)]
     count = groups + groups % THREADS
-    own = [
+    subsets = [
         folds[k % groups].take(np.flatnonzero(np.isin(folds[k % groups].rows, shared[k % groups])))
         for k in range(count)
     ]
-    trained = _from_scratch(own, start, steps(own))
+    trained = _from_scratch(subsets, start, steps(subsets))
     by_group = [trained.some(np.arange(k, count, groups)) for k in range(groups)]
     return [by_group[k % groups] for k in range(len(folds))]
 
 
 def _fit(runs: TrainingSet, earlier: Sequence[NeuralField], landmarks: bool) -> NeuralField:
     start = together(earlier or _fit_folds([runs], landmarks))
-    own, width = [runs] * len(start.layers["output"]), start.waves.shape[1]
-    polished = _trained(start, own, int(POLISH * _steps(own) * (width / WIDTH) ** 2), fresh=False)
-    errors = _training_errors(polished, own)
+    subsets, width = [runs] * len(start.layers["output"]), start.waves.shape[1]
+    polished = _trained(start, subsets, int(POLISH * _steps(subsets) * (width / WIDTH) ** 2), fresh=False)
+    errors = _training_errors(polished, subsets)
     return polished.some(np.flatnonzero(errors <= 4 * errors.min()))
 
 
-def _from_scratch(own: Sequence[TrainingSet], start: Start, steps: int) -> NeuralField:
+def _from_scratch(subsets: Sequence[TrainingSet], start: Start, steps: int) -> NeuralField:
     """A network that settles on a false alignment of the features does not even fit its own runs.
 
     It gets one more start, because its fold would otherwise speak against all the others.
     """
-    field = _trained(start(own[0], len(own)), own, steps, fresh=True)
-    errors = _training_errors(field, own)
+    field = _trained(start(subsets[0], len(subsets)), subsets, steps, fresh=True)
+    errors = _training_errors(field, subsets)
     stuck = np.flatnonzero(errors > STUCK * errors.min())
     if len(stuck):
-        again = [replace(own[k], seed=own[k].seed + 1) for k in stuck.tolist()]
+        again = [replace(subsets[k], seed=subsets[k].seed + 1) for k in stuck.tolist()]
         second = _trained(replace(field, layers=start(again[0], len(again)).layers), again, steps, fresh=True)
         better = _training_errors(second, again) < errors[stuck]
         for name, layer in field.layers.items():
@@ -103,29 +103,29 @@ def _from_scratch(own: Sequence[TrainingSet], start: Start, steps: int) -> Neura
     return field
 
 
-def _training_errors(field: NeuralField, own: Sequence[TrainingSet]) -> Array:
+def _training_errors(field: NeuralField, subsets: Sequence[TrainingSet]) -> Array:
     """Each network's mean squared error, on some of its own runs and points."""
     errors = [
         field.some([k])(runs.design[:256], runs.outputs.points[:256]) - runs.outputs.values_at(256)[:256]
-        for k, runs in enumerate(own)
+        for k, runs in enumerate(subsets)
     ]
     return np.nan_to_num([np.mean(error**2) for error in errors], nan=np.inf)
 
 
-def _steps(own: Sequence[TrainingSet]) -> int:
+def _steps(subsets: Sequence[TrainingSet]) -> int:
     """About the same time for any number of networks. With many runs it is the training that limits the
     accuracy, so the steps grow as their square root."""
-    growth = np.sqrt(np.clip(len(own[0].design), *GROWING) / GROWING[0])
-    return int(STEPS * growth * 8 / (4 + len(own)))
+    growth = np.sqrt(np.clip(len(subsets[0].design), *GROWING) / GROWING[0])
+    return int(STEPS * growth * 8 / (4 + len(subsets)))
 
 
-def _trained(field: NeuralField, own: Sequence[TrainingSet], steps: int, fresh: bool) -> NeuralField:
-    """Network k learns from `own[k]`. They train in fixed batches, one for each core."""
-    known, first = np.unique(np.concatenate([runs.rows for runs in own]), return_index=True)
-    design = np.vstack([runs.design for runs in own])[first]
-    targets = targets_of(field, np.vstack([runs.outputs.values for runs in own])[first])
-    drawn = own[0].outputs.drawn
-    positions, std = field.positions[drawn.points], own[0].outputs.std[drawn.points]
+def _trained(field: NeuralField, subsets: Sequence[TrainingSet], steps: int, fresh: bool) -> NeuralField:
+    """Network k learns from `subsets[k]`. They train in fixed batches, one for each core."""
+    known, first = np.unique(np.concatenate([runs.rows for runs in subsets]), return_index=True)
+    design = np.vstack([runs.design for runs in subsets])[first]
+    targets = targets_of(field, np.vstack([runs.outputs.values for runs in subsets])[first])
+    drawn = subsets[0].outputs.drawn
+    positions, std = field.positions[drawn.points], subsets[0].outputs.std[drawn.points]
     counts = drawn.counts(len(std))  # so that a sample of a fine grid is learned as the whole would be
     chances = counts * (std + 0.3 * np.sqrt(np.average(std**2, weights=counts)))
     inputs = network_inputs(field.bases, design)
@@ -133,22 +133,19 @@ def _trained(field: NeuralField, own: Sequence[TrainingSet], steps: int, fresh: 
         range(len(field.bases)),
         [len(network_inputs([b], design[:1, [i]]).T) for i, b in enumerate(field.bases)],
     )
-    masks = np.array([~np.isin(owners, runs.idle(runs) if runs.idle else ()) for runs in own], np.float32)
-    samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances / chances.sum())
+    idle = [runs.idle(runs) if runs.idle else () for runs in subsets]
+    masks = np.array([~np.isin(owners, left_out) for left_out in idle], np.float32)
+    samples = Samples(
+        inputs, positions, targets.astype(np.float32), field.waves, field.shift > 0, chances / chances.sum()
+    )
 
-    def work(batch: Array) -> dict[str, Array]:
-        rows = [np.searchsorted(known, own[k].rows) for k in batch]
-        rng = np.random.default_rng([own[0].seed, 6, batch[0], fresh])
-        rate = RATE if fresh else POLISH_RATE
-        counter = range(steps) if batch[0] else progress(range(steps), "neural field")
-        layers, seen = dict(field.some(batch).layers), masks[batch]
-        with np.errstate(all="ignore"):  # a network that diverges loses the comparison
-            layers = train(layers, samples, rows, seen, steps, rate, fresh, rng, counter)
-        for name in ("encode", "code_directly"):
-            layers[name][:, 1:] *= seen[:, :, None]
-        return layers
+    def batch(networks: Array) -> Batch:
+        rows = [np.searchsorted(known, subsets[k].rows) for k in networks]
+        rng = np.random.default_rng([subsets[0].seed, 6, networks[0], fresh])
+        return Batch(dict(field.some(networks).layers), rows, masks[networks], rng, networks[0] == 0)
 
-    parts = side_by_side(work, [b for b in np.array_split(np.arange(len(own)), THREADS) if len(b)])
+    work = partial(train, samples=samples, steps=steps, rate=RATE if fresh else POLISH_RATE, fresh=fresh)
+    parts = side_by_side(work, [batch(b) for b in np.array_split(np.arange(len(subsets)), THREADS) if len(b)])
     return replace(field, layers={name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 

@@ -8,7 +8,7 @@ with the runs varying fastest, and a layer's input has a first row of ones for t
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.model.predictors.neural_field import CODE, REACH
+from snc.model.predictors.neural_layers import CODE, REACH
 
 
 class _Hidden:
@@ -44,13 +44,13 @@ class Networks:
 
     def __init__(self, layers: dict[str, Array], waves: Array, runs: int, points: int) -> None:
         self.weights = np.zeros(
-            (len(layers), *np.max([own.shape for own in layers.values()], axis=0)), np.float32
+            (len(layers), *np.max([layer.shape for layer in layers.values()], axis=0)), np.float32
         )
         self.gradients = np.zeros_like(self.weights)
         self.layers, self.by = (
             {
-                name: own[:, : layers[name].shape[1], : layers[name].shape[2]]
-                for name, own in zip(layers, whole)
+                name: padded[:, : layers[name].shape[1], : layers[name].shape[2]]
+                for name, padded in zip(layers, whole)
             }
             for whole in (self.weights, self.gradients)
         )

@@ -1,12 +1,15 @@
-"""Training several neural fields as one batch, each on its own runs, on sampled (run, point) pairs."""
+"""Training several neural fields as one batch, each on its own runs, on sampled (run, point) pairs.
 
-from collections.abc import Iterable, Sequence
+A second process runs this too, so it imports little beyond numpy.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from snc.base.arrays import Array
+from snc.base.progress import progress
 from snc.fitting.estimators.neural.gradients import Networks
 from snc.fitting.estimators.neural.soap import Soap
 
@@ -31,28 +34,32 @@ class Samples:
     chances: Array
 
 
-def train(
-    layers: dict[str, Array],
-    samples: Samples,
-    rows: Sequence[Array],
-    masks: Array,
-    steps: int,
-    rate: float,
-    fresh: bool,
-    rng: np.random.Generator,
-    counter: Iterable[int],
-) -> dict[str, Array]:
-    """Network k learns from the runs `rows[k]`, and sees the inputs times `masks[k]`.
+@dataclass(frozen=True)
+class Batch:
+    """Networks that train together. Network k learns from the runs `rows[k]`, and sees their inputs times
+    `masks[k]`."""
 
-    A `fresh` one has its frequencies opened from low to high. The loss is each network's root mean square
-    error, whose gradient does not fade as the fit improves. `counter` counts the `steps`.
+    layers: dict[str, Array]
+    rows: Sequence[Array]
+    masks: Array
+    rng: np.random.Generator
+    shows_progress: bool
+
+
+@np.errstate(all="ignore")  # a network that diverges loses the comparison
+def train(batch: Batch, samples: Samples, steps: int, rate: float, fresh: bool) -> dict[str, Array]:
+    """The trained layers. A `fresh` network has its frequencies opened from low to high.
+
+    The loss is each network's root mean square error, whose gradient does not fade as the fit improves.
     """
+    layers, rows, masks, rng = batch.layers, batch.rows, batch.masks, batch.rng
+    counter = progress(range(steps), "neural field") if batch.shows_progress else range(steps)
     networks = Networks(layers, samples.waves, RUNS, POINTS)
     optimiser = Soap(networks.weights.reshape(-1, *networks.weights.shape[2:]))
     inputs = np.column_stack([np.ones(len(samples.inputs)), samples.inputs]).astype(np.float32)
-    positions, targets = samples.positions.astype(np.float32), samples.targets.astype(np.float32)
+    positions, targets = samples.positions, samples.targets
     orders = [
-        np.concatenate([rng.permutation(own) for _ in range(1 + steps * RUNS // len(own))]) for own in rows
+        np.concatenate([rng.permutation(runs) for _ in range(1 + steps * RUNS // len(runs))]) for runs in rows
     ]
     batches = np.stack([order[: steps * RUNS].reshape(steps, RUNS) for order in orders], axis=1)
     pool = np.searchsorted(np.cumsum(samples.chances), (np.arange(2**16) + 0.5) / 2**16)
@@ -67,9 +74,11 @@ def train(
         errors = pulls = values - wanted
         if samples.bounded:
             # The softplus's slope at the larger value, so that an output stuck at zero is pulled up.
-            pulls = errors * expit(np.maximum(values, wanted).clip(-30)) ** (2 * SLOPE)
+            pulls = errors * (1 + np.exp(-np.maximum(values, wanted).clip(-30))) ** (-2 * SLOPE)
         gradients = networks.back(pulls / np.sqrt(RUNS * POINTS * np.vecdot(errors, pulls) + 1e-14)[:, None])
         now = rate * min(1, (step + 1) / (WARM_UP * steps), (1 - done) / COOL_DOWN)
         networks.weights *= 1 - now * DECAY
         optimiser.step(gradients.reshape(optimiser.weights.shape), now)
+    for name in ("encode", "code_directly"):
+        networks.layers[name][:, 1:] *= masks[:, :, None]
     return {name: layer.copy() for name, layer in networks.layers.items()}
