@@ -2,18 +2,20 @@
 
 import html
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.base.arrays import Array
+from snc.base.arrays import Array, blocks
 from snc.base.design.sampling import require_count
 from snc.base.findings import warned
+from snc.base.memory import room_for_predictions
 from snc.base.sizes import MAX_UNPACKED_VALUES
 from snc.base.threads import serial_blas
 from snc.entry.formats.atomic import PathLike, write_text
@@ -36,6 +38,8 @@ from snc.user_api.methods import checked_options, fit_surrogate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PREDICTED_AT_ONCE = 2**25  # values, or 256 MB
 
 
 def fit(
@@ -123,6 +127,16 @@ def load(path: PathLike) -> "Model":
     return Model(read_surrogate(path))
 
 
+def _in_blocks(predict: Callable[[Array], Array], design: Array, shape: tuple[int, ...]) -> Array:
+    """Fills `shape` (..., runs, points) by blocks of runs, so that the work needs little memory beside it."""
+    if prod(shape) <= PREDICTED_AT_ONCE:
+        return predict(design)
+    values = np.empty(shape)
+    for rows in blocks(len(design), values.size // len(design), PREDICTED_AT_ONCE):
+        values[..., rows, :] = predict(design[rows])
+    return values
+
+
 class Model:
     """A fitted surrogate. Get one from `snc.fit` or `snc.load`."""
 
@@ -139,13 +153,17 @@ class Model:
         """
         surrogate = self._surrogate.at(at)
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        points = surrogate.field.size
         if quantiles is None:
-            return self._labelled(surrogate, surrogate.predict(design), at, run=runs)
+            with room_for_predictions(runs=len(design), points=points):
+                values = _in_blocks(surrogate.predict, design, (len(design), points))
+            return self._labelled(surrogate, values, at, run=runs)
         q = probabilities(quantiles, "quantiles")
-        with serial_blas():
-            return self._labelled(
-                surrogate, predicted_quantiles(surrogate, design, q), at, quantile=q, run=runs
+        with serial_blas(), room_for_predictions(quantiles=len(q), runs=len(design), points=points):
+            values = _in_blocks(
+                lambda rows: predicted_quantiles(surrogate, rows, q), design, (len(q), len(design), points)
             )
+        return self._labelled(surrogate, values, at, quantile=q, run=runs)
 
     def draws(
         self, inputs: Any, n: int = 100, at: Mapping[str, Any] | None = None, seed: int = 0
@@ -155,7 +173,7 @@ class Model:
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
         require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
         require_count("seed", seed, 0)
-        with serial_blas():
+        with serial_blas(), room_for_predictions(draws=n, runs=len(design), points=surrogate.field.size):
             return self._labelled(
                 surrogate, draws(surrogate, design, n, seed), at, draw=np.arange(n), run=runs
             )

@@ -9,10 +9,10 @@ from snc.entry.formats.atomic import folder_aside, write_text
 from snc.entry.formats.readers import file_of
 from snc.entry.formats.results import refuse_overwriting, write_csv
 from snc.fitting.estimators.stored import read_surrogate
-from snc.model.storage import models_in
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.files import read_measurements
 from snc.questions.calibration.request import calibrated
+from snc.workbench.results_folder import models_of_one_fit
 
 RESULTS = ("posterior.nc", "draws.csv", "report.html")
 
@@ -41,7 +41,7 @@ def calibrate(given: Namespace) -> None:
 
 def _models(path: Path) -> dict[str, Surrogate]:
     """From a model's file, or from the folder that `snc fit` or a study wrote."""
-    files = models_in(path) if path.is_dir() else [path]
+    files = models_of_one_fit(path) if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no model.nc. Name a folder that `snc fit` wrote.")
     models = list(map(read_surrogate, files))

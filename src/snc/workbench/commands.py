@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from snc.base.design import sampling
 from snc.base.design.laws import labels_of
 from snc.base.ensemble.checked import Ensemble
 from snc.base.errors import InputError, listing
 from snc.base.findings import Findings
+from snc.base.memory import room_for_predictions
 from snc.base.names import meant
 from snc.base.processes import side_by_side
 from snc.base.progress import with_time_left
@@ -38,6 +40,7 @@ from snc.questions.statistics.summary import verdict
 from snc.user_api.methods import checked_options, fit_surrogate, for_variable
 from snc.user_api.models import Model
 from snc.workbench.calibrate_command import calibrate as calibrate
+from snc.workbench.results_folder import FRONT_PAGE, outdated_files, remove_outdated
 
 MANY = 4  # variables, beyond which the wait deserves a word
 
@@ -71,7 +74,7 @@ def _fit(given: Namespace) -> None:
     correlation = chosen_correlation(given.correlation, given.distributions, given.encoding)
     ensembles = checked_runs(runs, reading, correlation)
     aggregations = _aggregations(given, ensembles, reading)
-    folders = folder_names(["index.html", *ensembles])[1:] if len(ensembles) > 1 else [""]
+    folders = folder_names([FRONT_PAGE, *ensembles])[1:] if len(ensembles) > 1 else [""]
     results = [
         Path(folder, name)
         for folder, ensemble in zip(folders, ensembles.values())
@@ -83,7 +86,7 @@ def _fit(given: Namespace) -> None:
         for name in (given.distributions, given.weights, given.correlation)
         if name not in (None, "equal", "sample")
     ]
-    results += [Path("index.html")] * (len(ensembles) > 1)
+    results += [Path(FRONT_PAGE)] * (len(ensembles) > 1)
     refuse_overwriting((given.out / result for result in results), sources)
     files = listing(dict.fromkeys(file.name for file in runs.files), 3)
     print(description(ensembles, files, runs.layout), end="\n\n", flush=True)
@@ -119,14 +122,15 @@ def _fit(given: Namespace) -> None:
         if len(ensembles) > 1:
             scopes = {name: scope(own["weights"], own["where"]) for name, own in aggregations.items()}
             page = front_page(Path(aside), folder_of, verdicts, scopes)
-            write_text(Path(aside, "index.html"), page)
+            write_text(Path(aside, FRONT_PAGE), page)
+        remove_outdated(outdated_files(given.out, results, sources), given.out)
         for result in results:
             (given.out / result).parent.mkdir(exist_ok=True)
             Path(aside, result).replace(given.out / result)
     print("\n\n".join(summaries))
     print(f"\nReport: {listing(given.out / folder / 'report.html' for folder in folders)}")
     if len(ensembles) > 1:
-        print(f"All outputs side by side: {given.out / 'index.html'}")
+        print(f"All outputs side by side: {given.out / FRONT_PAGE}")
 
 
 def _aggregations(
@@ -154,6 +158,8 @@ def predict(given: Namespace) -> None:
     _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy")
     refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
     surrogate, findings, reading = read_surrogate(given.model), Findings(), _reading(given)
+    if given.out.suffix in (".csv", ".tsv") and len(surrogate.field.shape) > 1:
+        raise InputError(f"A field of shape {surrogate.field.shape} does not fit a table: write .nc or .npy.")
     categories = {name: labels_of(law) for name, law in zip(surrogate.names, surrogate.laws)}
     clues = Clues(reading, given.input_file, surrogate.names, findings=findings)
     contents = by_runs(contents_of(given.input_file, reading, findings, categories=categories), clues)
@@ -167,22 +173,24 @@ def predict(given: Namespace) -> None:
         *(f"Warning: {w.message}" for w in caught),
     ):
         print(message, file=sys.stderr)
-    if given.out.suffix == ".nc":
+    quantiles = len(predicted) if given.quantiles else 1
+    with room_for_predictions(quantiles=quantiles, runs=len(table), points=surrogate.field.size):
+        _write_predictions(predicted, given.out, bool(given.quantiles))
+
+
+def _write_predictions(predicted: xr.DataArray, path: Path, has_quantiles: bool) -> None:
+    if path.suffix == ".nc":
         name = next(n for n in (predicted.name, "output", "output_") if n and n not in predicted.coords)
-        write_netcdf(predicted.to_dataset(name=name), given.out)
-    elif given.out.suffix == ".npy":
-        with replacing(given.out) as temporary:
+        write_netcdf(predicted.to_dataset(name=name), path)
+    elif path.suffix == ".npy":
+        with replacing(path) as temporary:
             np.save(temporary, predicted.values)
-    elif len(shape := surrogate.field.shape) > 1:
-        raise InputError(f"A field of shape {shape} does not fit a table: write .nc or .npy.")
-    elif given.quantiles:  # a row for each run and quantile
+    elif has_quantiles:  # a row for each run and quantile
         rows = pd.MultiIndex.from_product([predicted.indexes[dim] for dim in predicted.dims[1::-1]])
-        columns = predicted[0].to_pandas().columns if shape else [predicted.name or 0]
-        write_csv(
-            pd.DataFrame(predicted.values.swapaxes(0, 1).reshape(len(rows), -1), rows, columns), given.out
-        )
+        columns = predicted[0].to_pandas().columns if predicted.ndim > 2 else [predicted.name or 0]
+        write_csv(pd.DataFrame(predicted.values.swapaxes(0, 1).reshape(len(rows), -1), rows, columns), path)
     else:
-        write_csv(pd.DataFrame(predicted.to_pandas()), given.out)
+        write_csv(pd.DataFrame(predicted.to_pandas()), path)
 
 
 def sample(given: Namespace) -> None:
