@@ -42,7 +42,7 @@ from snc.user_api.models import Model
 from snc.workbench.calibrate_command import calibrate as calibrate
 from snc.workbench.results_folder import FRONT_PAGE, outdated_files, remove_outdated
 
-MANY = 4  # variables, beyond which the wait deserves a word
+MANY_VARIABLES = 4  # with more than these, the user is told why the fit takes long
 
 
 def fit(given: Namespace) -> None:
@@ -62,8 +62,8 @@ def _fit(given: Namespace) -> None:
     from snc.questions.report.variables import front_page
 
     networks = {"true": True, "false": False}.get(given.networks, "auto")
-    paper = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
-    options = checked_options(given.method, networks, given.seed, given.bounds, **paper)
+    paper_options = {name: getattr(given, name) for name in ("tau", "degree", "max_rank", "recipe")}
+    options = checked_options(given.method, networks, given.seed, given.bounds, **paper_options)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
     if given.threshold is not None and not np.isfinite(given.threshold):
@@ -90,7 +90,7 @@ def _fit(given: Namespace) -> None:
     refuse_overwriting((given.out / result for result in results), sources)
     files = listing(dict.fromkeys(file.name for file in runs.files), 3)
     print(description(ensembles, files, runs.layout), end="\n\n", flush=True)
-    if len(ensembles) > MANY:
+    if len(ensembles) > MANY_VARIABLES:
         print(
             f"There are {len(ensembles)} variables, and each gets a fit of its own. --outputs picks some of "
             "them, and --columns together makes them one field.\n",
@@ -100,10 +100,9 @@ def _fit(given: Namespace) -> None:
     folder_of, summaries, verdicts = dict(zip(ensembles, folders)), list[str](), {}
 
     def analysed(name: str) -> tuple[str, tuple[str, str]]:
-        surrogate, folder = (
-            fit_surrogate(ensembles[name], for_variable(options, ensembles[name])),
-            folder_of[name],
-        )
+        """Fits one variable and writes its files. Returns its summary, and the verdict on its accuracy."""
+        surrogate = fit_surrogate(ensembles[name], for_variable(options, ensembles[name]))
+        folder = folder_of[name]
         provenance = {**surrogate.record.provenance, "files": listing((source.name for source in sources), 5)}
         surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
         write_tree(surrogate, Path(aside, folder, "model.nc"))
@@ -114,13 +113,13 @@ def _fit(given: Namespace) -> None:
 
     with folder_aside(given.out) as aside:  # so that a failure leaves earlier results as they were
         # Two processes cannot read one open file, and would need twice the memory for a large field.
-        together = 2 if all(ensemble.outputs.is_in_memory for ensemble in ensembles.values()) else 1
-        for names in with_time_left(list(ensembles), together):
+        at_once = 2 if all(ensemble.outputs.is_in_memory for ensemble in ensembles.values()) else 1
+        for names in with_time_left(list(ensembles), at_once):
             for name, (summary, grade) in zip(names, side_by_side(analysed, names)):
                 summaries.append(summary)
                 verdicts[name] = grade
         if len(ensembles) > 1:
-            scopes = {name: scope(own["weights"], own["where"]) for name, own in aggregations.items()}
+            scopes = {name: scope(asked["weights"], asked["where"]) for name, asked in aggregations.items()}
             page = front_page(Path(aside), folder_of, verdicts, scopes)
             write_text(Path(aside, FRONT_PAGE), page)
         remove_outdated(outdated_files(given.out, results, sources), given.out)
@@ -136,22 +135,25 @@ def _fit(given: Namespace) -> None:
 def _aggregations(
     given: Namespace, ensembles: dict[str, Ensemble], reading: Reading
 ) -> dict[str, dict[str, Any]]:
-    """For each variable. A window applies to those that have its coordinate."""
+    """The weights, windows and groups for each variable's aggregated indices.
+
+    A window applies to the variables that have its coordinate. If none has, it is passed on to be refused.
+    """
     windows = assignments(given.where, "--where t=0:0.5")
     axes = {name: {*e.field.dims, *e.field.coords} for name, e in ensembles.items()}
-    having = {k: [name for name, own in axes.items() if meant(k, own) in own] for k in windows}
-    stated = read_groups(given.distributions, given.encoding) if given.distributions else {}
-    found = {}
+    having = {k: [name for name, known in axes.items() if meant(k, known) in known] for k in windows}
+    stated_groups = read_groups(given.distributions, given.encoding) if given.distributions else {}
+    by_variable = {}
     for name, ensemble in ensembles.items():
         where = {k: v for k, v in windows.items() if name in having[k] or not having[k]}
         groups = {
             group: [m for m in members if meant(m, ensemble.names) in ensemble.names]
-            for group, members in stated.items()
+            for group, members in stated_groups.items()
         }
         groups = given.group or {group: members for group, members in groups.items() if members}
         weights = given.weights if ensemble.field.dims or not any(axes.values()) else None
-        found[name] = aggregation(ensemble.field, ensemble.names, weights, where, groups, reading)
-    return found
+        by_variable[name] = aggregation(ensemble.field, ensemble.names, weights, where, groups, reading)
+    return by_variable
 
 
 def predict(given: Namespace) -> None:
