@@ -174,14 +174,6 @@ def test_with_no_model_of_motion_the_fit_warns_and_its_limits_hold(monkeypatch):
     assert (found["aggregated_total_order_upper"] > np.divide(truth[:4], truth[4])).all()
 
 
-def test_without_torch_the_fit_says_so_once(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    x = snc.sample(LAWS, 64)
-    model = snc.fit(x, abs(x["a"]) + x["b"], LAWS)
-    assert str(model).count("torch is not installed") == 1
-    np.testing.assert_allclose(model.statistics()["total_order"], [0.2, 0.8, 0, 0], atol=0.01)
-
-
 def test_a_stuck_network_starts_again(monkeypatch):
     untrained, starts = estimator.untrained, []
 

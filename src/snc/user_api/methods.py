@@ -1,7 +1,6 @@
 """The options of a fit, and the one place that asks which method it is."""
 
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from math import inf, isnan
 from numbers import Real
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 from snc.base.design.sampling import require_count
 from snc.base.ensemble.checked import Ensemble
 from snc.base.errors import InputError, unknown
-from snc.base.findings import Findings, finding
 from snc.base.threads import serial_blas
 from snc.fitting.selection.adaptive import fit_adaptive
 from snc.model.surrogate import Stated, Surrogate
@@ -53,13 +51,11 @@ def checked_options(method: str, networks: Any, seed: int, bounds: Any = None, *
     require_count("max_rank", settings.max_rank, 1)
     if not isinstance(settings.tau, Real) or isnan(settings.tau) or settings.tau >= 1:
         raise InputError(f"tau must be a number below 1, not {settings.tau!r}.")
-    return Options(settings, networks, int(seed), Recipe(recipe), checked_bounds(bounds))
+    training = Recipe(recipe) if networks else Recipe()  # without networks, no recipe needs torch
+    return Options(settings, networks, int(seed), training, checked_bounds(bounds))
 
 
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
-    if options.networks and find_spec("torch") is None:
-        ensemble = replace(ensemble, findings=Findings([*ensemble.findings, finding("no_torch")]))
-        options = replace(options, networks=not options.paper and "auto")  # the neural field needs none
     with serial_blas():
         _require_within(ensemble, options.bounds)
         if options.paper:

@@ -5,7 +5,6 @@ positions between the runs, which gradient descent alone would seldom find; the 
 criterion decides on the units and on the polynomial's degree.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +12,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from snc.base.arrays import Array
+from snc.fitting.estimators.chaos.units import refine_units
 from snc.model.expansion.functions import RAMP, STEP, unit_values
 
 MAX_UNITS = 6  # a cap: the information criterion decides below it
-# Trains positions and slopes: (units, v, polynomials, target, weight) to better units.
-Refine = Callable[[Array, Array, Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -72,14 +70,14 @@ class Regression:
         )
         return Curve(units, degree, weights, target - columns[:, :size] @ solution, float(criteria[degree]))
 
-    def grow(self, refine: Refine | None, at_least: int = 0) -> Curve:
+    def grow(self, at_least: int = 0, refine: bool = True) -> Curve:
         curve = self.fit(np.empty((0, 3)))
         for count in range(min(MAX_UNITS, max(1, len(self.v) // 32))):
             starts = [unit for degree in {1, curve.degree} for unit in self._starts(curve.units, degree)]
             trials = [self.fit(np.vstack([curve.units, unit])) for unit in np.unique(starts, axis=0)]
             trials.sort(key=lambda c: c.criterion)
             if refine and trials and (count < at_least or trials[0].criterion < curve.criterion + 10):
-                trials += [self._refined(trial, refine) for trial in trials[:2]]
+                trials += [self._refined(trial) for trial in trials[:2]]
             best = min(trials, key=lambda c: c.criterion, default=curve)
             # A later unit must pay without the three runs that it helps most, or it only chases outliers.
             lucky = np.sort(curve.residual**2 - best.residual**2)[-3:].sum() if count else 0.0
@@ -97,11 +95,11 @@ class Regression:
 
     def roughness(self) -> float:
         """How much better the criterion is with units, before any training, than with polynomials alone."""
-        return self.fit(np.empty((0, 3))).criterion - self.grow(None).criterion
+        return self.fit(np.empty((0, 3))).criterion - self.grow(refine=False).criterion
 
-    def _refined(self, curve: Curve, refine: Refine) -> Curve:
+    def _refined(self, curve: Curve) -> Curve:
         return self.fit(
-            refine(curve.units, self.v, self.polynomials[: curve.degree + 1], self.target, self.weight)
+            refine_units(curve.units, self.v, self.polynomials[: curve.degree + 1], self.target, self.weight)
         )
 
     def _starts(self, units: Array, degree: int) -> list[Array]:

@@ -9,14 +9,13 @@ the next input follows. Products of such functions are still an exact ANOVA basi
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete
 from snc.base.progress import progress
-from snc.fitting.estimators.chaos.curves import Refine, Regression
+from snc.fitting.estimators.chaos.curves import Regression
 from snc.fitting.estimators.chaos.greedy import fit_greedy
 from snc.fitting.estimators.chaos.pairing import BasisChoice, pilot, polynomials
 from snc.fitting.estimators.estimate import Estimate
@@ -36,8 +35,8 @@ def _continuous(runs: TrainingSet) -> list[int]:
 
 
 def _looks_rough(runs: TrainingSet) -> bool:
-    """A quick look, without torch, at whether any input could gain from a network."""
-    if runs.networks != "auto" or find_spec("torch") is None:
+    """A quick look, before any training, at whether any input could gain from a network."""
+    if runs.networks != "auto":
         return runs.networks is True
     estimate, (design, y) = pilot(runs), _thinned(runs)
     # A fit that nearly interpolates leaves residuals that say nothing.
@@ -54,8 +53,6 @@ def _looks_rough(runs: TrainingSet) -> bool:
 
 def _learn(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
     """Networks for the inputs that gain from one; with `networks=True`, for all of them."""
-    from snc.fitting.estimators.chaos.units import refine_units
-
     (design, y), force, inputs = _thinned(runs), runs.networks is True, _continuous(runs)
     bases = polynomials(runs)
     if earlier:
@@ -74,7 +71,7 @@ def _learn(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
                 or any(regression.roughness() > EVIDENCE for regression in regressions)
             ):
                 continue
-            tried = (*bases[:i], _network_basis(bases[i], regressions, refine_units, force), *bases[i + 1 :])
+            tried = (*bases[:i], _network_basis(bases[i], regressions, force), *bases[i + 1 :])
             new_tables = tabulate(tried, design)
             new = fit_greedy(new_tables, y, MAX_TERMS)
             if owed or new.error < estimate.error:
@@ -124,11 +121,9 @@ def _regressions(i: int, design: Array, tables: Tables, estimate: Estimate, y: A
     return regressions
 
 
-def _network_basis(old: InputBasis, regressions: list[Regression], refine: Refine, force: bool) -> Functions:
+def _network_basis(old: InputBasis, regressions: list[Regression], force: bool) -> Functions:
     assert isinstance(old, Functions)
-    curves = [
-        regression.grow(refine, at_least=int(force and k == 0)) for k, regression in enumerate(regressions)
-    ]
+    curves = [regression.grow(at_least=int(force and k == 0)) for k, regression in enumerate(regressions)]
     units = np.vstack([curve.units for curve in curves])
     curves = curves if len(units) else []  # back to polynomials
     degrees = len(old.alpha) + 1

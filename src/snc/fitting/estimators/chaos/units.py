@@ -1,46 +1,58 @@
 """Training the positions and slopes of a one-input network."""
 
 import numpy as np
-import torch
 from scipy.optimize import least_squares
+from scipy.special import expit
 
 from snc.base.arrays import Array
-from snc.base.training import one_thread
-from snc.model.expansion.functions import STEP
+from snc.model.expansion.functions import STEP, unit_values
+
+
+def unit_derivatives(units: Array, v: Array) -> Array:
+    """The derivatives (2, units, values) of `unit_values`, by the position and by the log of the slope.
+
+    With z = slope (v − position), a step is σ(z) and a ramp is softplus(z) / slope. The ramp's derivative by
+    the log of its slope, (z σ(z) − softplus(z)) / slope, is even in z. It is taken at −|z|, where the two
+    terms have the same sign and do not cancel.
+    """
+    kind, position, slope = units.T[:, :, None]
+    z = slope * (v - position)
+    tail = expit(-abs(z))
+    sigmoid_derivative = tail * (1 - tail)
+    of_step = [-slope * sigmoid_derivative, z * sigmoid_derivative]
+    of_ramp = [-expit(z), (np.log1p(-tail) - abs(z) * tail) / slope]
+    return np.where(kind == STEP, of_step, of_ramp)
 
 
 def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weight: Array) -> Array:
     """Gauss-Newton steps on the hidden layer, with the output layer solved exactly inside each.
 
-    This is variable projection with Kaufman's (1975) Jacobian. Each run gets its own copy of the
-    parameters, so that one backward pass gives the whole Jacobian. The linear algebra is numpy's:
-    torch's rounds differently from call to call, and the same seed must give the same model.
+    This is variable projection with Kaufman's (1975) Jacobian: the derivative of the fitted values with the
+    output layer held fixed, less the part that the output layer could make up for.
     """
-    root = np.sqrt(weight / weight.mean())
-    inputs, is_step, wanted = torch.tensor(v), torch.tensor(units[:, :1] == STEP), target * root
-    jacobians: dict[bytes, Array] = {}
+    root_weight, count = np.sqrt(weight / weight.mean()), len(units)
+    weighted_target = target * root_weight
+    jacobians: dict[bytes, Array] = {}  # the solver asks for one only where it has had the residual
+
+    def units_at(parameters: Array) -> Array:
+        return np.column_stack([units[:, 0], parameters[:count], np.exp(parameters[count:])])
 
     def residual(parameters: Array) -> Array:
-        copies = torch.tensor(parameters).reshape(2, -1, 1).repeat(1, 1, len(v)).requires_grad_()
-        slope = copies[1].exp()
-        z = slope * (inputs - copies[0])
-        hidden = torch.where(is_step, torch.sigmoid(z), torch.nn.functional.softplus(z, threshold=40) / slope)
-        columns = (np.vstack([hidden.detach().numpy(), polynomials]) * root).T
+        trial = units_at(parameters)
+        columns = (np.vstack([unit_values(trial, v), polynomials]) * root_weight).T
         u, s, vt = np.linalg.svd(columns, full_matrices=False)
         kept = s > 1e-9 * s[0]
-        u, output = u[:, kept], vt[kept].T @ (wanted @ u[:, kept] / s[kept])
-        hidden.backward(torch.tensor(np.outer(output[: len(units)], root)))
-        assert copies.grad is not None
-        jacobian = copies.grad.numpy().reshape(-1, len(v)).T
+        u, output_layer = u[:, kept], vt[kept].T @ (weighted_target @ u[:, kept] / s[kept])
+        derivatives = unit_derivatives(trial, v) * np.outer(output_layer[:count], root_weight)
+        jacobian = derivatives.reshape(-1, len(v)).T
         jacobians[parameters.tobytes()] = jacobian - u @ (u.T @ jacobian)
-        return columns @ output - wanted
+        return columns @ output_layer - weighted_target
 
-    count = len(units)
     lower = np.repeat([v.min(), 0.0], count)
     upper = np.repeat([v.max(), np.log(1e8)], count)
     start = np.clip(np.concatenate([units[:, 1], np.log(units[:, 2])]), lower + 1e-9, upper - 1e-9)
-    with one_thread(), np.errstate(all="ignore"):
-        found = least_squares(
+    with np.errstate(all="ignore"):
+        solution = least_squares(
             residual,
             start,
             lambda parameters: jacobians[parameters.tobytes()],
@@ -49,5 +61,5 @@ def refine_units(units: Array, v: Array, polynomials: Array, target: Array, weig
             ftol=1e-4,
             gtol=1e-14,
             max_nfev=15,
-        ).x
-    return np.column_stack([units[:, 0], found[:count], np.exp(found[count:])])
+        )
+    return units_at(solution.x)

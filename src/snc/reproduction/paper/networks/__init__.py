@@ -1,1 +1,1 @@
-"""Training, in torch. Trained networks are evaluated by snc.model.expansion, without it."""
+"""Training the paper's networks. Only the `appendix` recipe uses torch, in `adamw`."""

@@ -1,6 +1,9 @@
 """How the paper's networks are trained. Importing this does not import torch."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
+
+from snc.base.errors import InputError
 
 RECIPES = ("fast", "appendix")
 
@@ -19,3 +22,10 @@ class Recipe:
     activation: str = "gelu"
     epochs: int = 30_000
     basis_epochs: int = 300
+
+    def __post_init__(self) -> None:
+        if self.name == "appendix" and find_spec("torch") is None:
+            raise InputError(
+                "The recipe 'appendix' trains its networks with torch, which is not installed. "
+                "Install torch, or use the recipe 'fast', which does not need it."
+            )
