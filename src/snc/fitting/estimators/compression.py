@@ -186,11 +186,11 @@ def _projected(reader: Reader, basis: Array) -> tuple[Array, Array]:
 
     def lane(tiles: Tiles) -> None:
         for block, z in tiles:
-            found = rows @ z
-            modes[:, block] = found[:count]
+            coordinates = rows @ z
+            modes[:, block] = coordinates[:count]
             left = np.einsum("np,np->p", z, z) - np.einsum("mp,mp->p", modes[:, block], modes[:, block])
             if extra > 0:
-                probed = np.mean(found[count:] ** 2, axis=0) * (runs - count - 1)
+                probed = np.mean(coordinates[count:] ** 2, axis=0) * (runs - count - 1)
                 left = np.where(left > RESOLVED * runs, left, probed)
             rest[block] = left
 

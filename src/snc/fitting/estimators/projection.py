@@ -30,7 +30,7 @@ from snc.model.expansion.interpolation import OffGrid
 from snc.model.expansion.products import ProductBasis, Tables, keys, tabulate
 from snc.model.predictors.interface import Predictor, turns_of
 from snc.model.predictors.remainder import Remainder, sampled_parts, walk_count
-from snc.model.predictors.sites import sites_of
+from snc.model.predictors.sites import Sites, sites_of
 from snc.model.surrogate import Surrogate
 
 # Samples: six for each term. With half as many, the corners of the inputs' space have too much leverage, and
@@ -58,6 +58,19 @@ class Target(NamedTuple):
     probes: Array
 
 
+class _Regression(NamedTuple):
+    """At the sites: the `mean`, the `coefficients` (terms, sites) of the `basis`, and the variance that they
+    leave, as `rest` and as a `share` of all. It took so many `samples`, after multiplying by the `effort`."""
+
+    basis: ProductBasis
+    mean: Array
+    coefficients: Array
+    rest: Array
+    share: float
+    samples: int
+    effort: int
+
+
 def project(
     model: Predictor,
     bases: Bases,
@@ -75,61 +88,84 @@ def project(
     laws, turns, varies = [basis.law for basis in bases], turns_of(model), target.std > 0
     bases = tuple(tame_basis(b.law, MAX_DEGREE) if can_swing(b) and not is_learned(b) else b for b in bases)
     sites = sites_of(model, laws, correlation, order, target.field, varies)
-    probes = target.probes if sites.are_pooled else sites.points
-    batches = 1 if quick or sites.are_pooled else 2
-    scores = correlated(normal_points(len(laws), 2 * BATCH * EFFORT, 1)[:, order], correlation)
+    fit = _regression(turns, bases, correlation, order, target, sites, unexplained, quick)
 
-    def sampled(design: Array, points: Array) -> Array:
-        values = np.empty((len(design), len(points)))
+    mean = np.where(varies, sites.offset + sites.interpolation @ fit.mean, target.mean)
+    weights, modes, truncation = compressed_fields(fit.coefficients, fit.basis.support, sites, target.std)
+    expansion = Expansion(fit.basis, weights, mean, modes, varies)
+    in_terms = expansion.variance() + (truncation.variance if truncation else 0)
+    variance = np.maximum(sites.spread(fit.rest, in_terms), sites.misfit)
+    slack = slack_of(fit.coefficients, fit.basis.support, sites, in_terms + variance)
 
-        def fill(turn_and_rows: tuple[Predictor, Array]) -> None:
-            turn, rows = turn_and_rows
-            np.subtract(turn(design[rows], points), target.mean[points], out=values[rows[0] : rows[-1] + 1])
+    place = np.zeros(len(varies), int)
+    place[sites.points] = np.arange(len(sites.points))
 
-        in_parallel(fill, zip(cycle(turns), np.array_split(np.arange(len(design)), lcm(len(turns), THREADS))))
-        return values
+    def residual(turn: Predictor, design: Array, points: Array) -> Array:
+        fitted = fit.basis(design).T @ fit.coefficients[:, place[points]]
+        return turn(design, points) - fit.mean[place[points]] - fitted
 
+    share = min(fit.share, MODEST) if quick else fit.share
+    walks, inputs = walk_count(share, len(laws), len(sites.points), fit.effort), np.eye(len(laws), dtype=bool)
+    if correlation is None:
+        residuals = [partial(residual, turn) for turn in turns]
+        _, shapley, total = sampled_parts(residuals, laws, order, inputs, variance, sites, walks)
+    else:  # the statistics then sample the whole model
+        shapley = total = np.zeros((len(laws), len(varies)))
+    return expansion, Remainder(order, share, variance, shapley, total, fit.samples, walks, truncation, slack)
+
+
+def _regression(
+    turns: Sequence[Predictor],
+    bases: Bases,
+    correlation: Array | None,
+    order: Array,
+    target: Target,
+    sites: Sites,
+    unexplained: float,
+    quick: bool,
+) -> _Regression:
+    """The probes decide on the terms and on the number of samples. In a small field they are all the sites,
+    so their samples serve for the fit too."""
+    laws, probes = [basis.law for basis in bases], target.probes if sites.are_pooled else sites.points
+    batches, sampled = 1 if quick or sites.are_pooled else 2, partial(_deviations, turns, target.mean)
+    scores = correlated(
+        normal_points(len(laws), batches * BATCH * (1 if quick else EFFORT), 1)[:, order], correlation
+    )
     design = from_scores(laws, scores[: BATCH * batches])
     tables, values = tabulate(bases, design), sampled(design, probes)
     terms = _terms(tables, values, target.std[probes], ENOUGH * unexplained)
-    basis, sums = ProductBasis(bases, terms[1:]), _Sums(len(terms), len(probes), correlation)
+    sums = _Sums(len(terms), len(probes), correlation)
     sums.add(tables.products(terms), [(slice(None), values)])
     scatter = _scatter(turns, design[: 32 if sites.are_pooled else 256], sites.points)
-    share = sums.solved(0 * probes if sites.are_pooled else scatter)[2]
+    share = sums.solved(0.0 if sites.are_pooled else scatter)[2]
+
     effort = EFFORT if not quick and correlation is None and share > max(MODEST, 3 * unexplained) else 1
-    count = BATCH * min(effort * batches, max(1, VALUES // (BATCH * len(sites.points))))
+    samples = BATCH * min(effort * batches, max(1, VALUES // (BATCH * len(sites.points))))
     if sites.are_pooled:
         sums = _Sums(len(terms), len(sites.points), correlation)
-    for start in range(sums.count, count, BATCH):
+    for start in range(sums.count, samples, BATCH):
         design = from_scores(laws, scores[start : start + BATCH])
         parts = progress(list(blocks(len(sites.points), BATCH, 2**21)), "statistics")
         sums.add(
             tabulate(bases, design).products(terms), ((p, sampled(design, sites.points[p])) for p in parts)
         )
     coefficients, rest, share = sums.solved(scatter)
+    mean = target.mean[sites.points] + coefficients[0]
+    return _Regression(
+        ProductBasis(bases, terms[1:]), mean, coefficients[1:], rest, share, sums.count, effort
+    )
 
-    at_sites = target.mean[sites.points] + coefficients[0]
-    mean = np.where(varies, sites.offset + sites.interpolation @ at_sites, target.mean)
-    weights, modes, truncation = compressed_fields(coefficients[1:], basis.support, sites, target.std)
-    expansion = Expansion(basis, weights, mean, modes, varies)
-    variance = sites.spread(rest, expansion.variance() + (truncation.variance if truncation else 0))
-    variance = np.maximum(variance, sites.misfit)
-    place = np.zeros(len(varies), int)
-    place[sites.points] = np.arange(len(sites.points))
 
-    def residual(turn: Predictor, design: Array, points: Array) -> Array:
-        fitted = basis(design).T @ coefficients[1:, place[points]]
-        return turn(design, points) - at_sites[place[points]] - fitted
+def _deviations(turns: Sequence[Predictor], mean: Array, design: Array, points: Array) -> Array:
+    """Predictions (samples, points) less the `mean`. Each turn makes an equal share of them."""
+    values = np.empty((len(design), len(points)))
 
-    share = min(share, MODEST) if quick else share
-    walks, inputs = walk_count(share, len(laws), len(sites.points), effort), np.eye(len(laws), dtype=bool)
-    if correlation is None:
-        residuals = [partial(residual, turn) for turn in turns]
-        _, shapley, total = sampled_parts(residuals, laws, order, inputs, variance, sites, walks)
-    else:  # the statistics then sample the whole model
-        shapley = total = np.zeros((len(laws), len(varies)))
-    slack = slack_of(coefficients[1:], basis.support, sites, expansion.variance() + variance)
-    return expansion, Remainder(order, share, variance, shapley, total, sums.count, walks, truncation, slack)
+    def fill(turn_and_rows: tuple[Predictor, Array]) -> None:
+        turn, rows = turn_and_rows
+        np.subtract(turn(design[rows], points), mean[points], out=values[rows[0] : rows[-1] + 1])
+
+    in_parallel(fill, zip(cycle(turns), np.array_split(np.arange(len(design)), lcm(len(turns), THREADS))))
+    return values
 
 
 def reprojected(surrogate: Surrogate, bases: Bases, probes: Array) -> Surrogate:
@@ -168,11 +204,11 @@ class _Sums:
         self.gram += features @ features.T
         self.count += features.shape[1]
         halves = np.array_split(features, THREADS)
-        for part, own in values:
-            self.moments[:, part] += np.vstack(in_parallel(own.__rmatmul__, halves))
-            self.squares[part] += np.einsum("np,np->p", own, own)
+        for part, sampled in values:
+            self.moments[:, part] += np.vstack(in_parallel(sampled.__rmatmul__, halves))
+            self.squares[part] += np.einsum("np,np->p", sampled, sampled)
 
-    def solved(self, scatter: Array) -> tuple[Array, Array, float]:
+    def solved(self, scatter: Array | float) -> tuple[Array, Array, float]:
         """The coefficients, the variance (sites,) that they leave less the `scatter`, and its share."""
         factors = lu_factor(self.gram + self.ridge * np.diag(self.gram.diagonal()))
         coefficients = np.empty_like(self.moments)
@@ -207,6 +243,6 @@ def _terms(tables: Tables, values: Array, std: Array, enough: float) -> Array:
         tables.unordered, tables.sizes, np.minimum(tables.sizes, max(3, SINGLE_TERMS // inputs))
     )
     singles = [np.outer(np.arange(1, top + 1), row) for top, row in zip(degrees, np.eye(inputs, dtype=int))]
-    found = fit_greedy(tables, values @ directions, MAX_TERMS, enough).terms
-    terms = np.vstack([found, *singles, np.zeros((0, inputs))]).astype(np.uint8)
+    chosen = fit_greedy(tables, values @ directions, MAX_TERMS, enough).terms
+    terms = np.vstack([chosen, *singles, np.zeros((0, inputs))]).astype(np.uint8)
     return terms[np.sort(np.unique(keys(terms), return_index=True)[1])]

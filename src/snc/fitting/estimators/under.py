@@ -34,7 +34,9 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     given = _parsed_laws(distributions, names, source.laws)
     laws = tuple(given.get(name, law) for name, law in zip(names, surrogate.laws))
     changed = [i for i, law in enumerate(laws) if names[i] in given or names[i] in surrogate.changed]
-    codes = tuple((i, own) for i in changed if (own := _codes(names[i], laws[i], source.laws[i])) is not None)
+    codes = tuple(
+        (i, code) for i in changed if (code := _codes(names[i], laws[i], source.laws[i])) is not None
+    )
     if all(map(is_pinned, laws)):
         raise InputError("Every input is pinned, so nothing varies. `predict` gives the output there.")
 
@@ -59,13 +61,13 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
         record = result.record
     doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source)
     for i in changed:
-        own = None if record.design is None else record.design[:, i]
-        doubts += beyond_the_range(names[i], laws[i], source.laws[i], record.runs, own)
+        seen_values = None if record.design is None else record.design[:, i]
+        doubts += beyond_the_range(names[i], laws[i], source.laws[i], record.runs, seen_values)
     notes = [finding("new_law", name=names[i], law=str(laws[i])) for i in changed]
     notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
     # What was said of the inputs' dependence is said anew, where that is now known.
     outdated = ("correlated", "uncorrelated", "timing", *["dependent"] * (matrix is not None))
-    kept = [found for found in record.findings if found.code not in outdated]
+    kept = [note for note in record.findings if note.code not in outdated]
     record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
     return replace(result, record=record, changed=tuple(names[i] for i in changed)), doubts
 

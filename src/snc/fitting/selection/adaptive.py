@@ -18,7 +18,7 @@ from snc.fitting.estimators.estimate import constant
 from snc.fitting.estimators.interface import MAX_DEGREE, TrainingSet
 from snc.fitting.estimators.linked import link_for
 from snc.fitting.estimators.projection import Target, project
-from snc.fitting.selection import own_errors
+from snc.fitting.selection import pointwise_errors
 from snc.fitting.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.fitting.selection.cross_validation import CrossValidation
 from snc.fitting.selection.diagnostics import examples, held_out, smaller_fits
@@ -26,7 +26,7 @@ from snc.fitting.selection.expansions import BestExpansion, best_expansion
 from snc.fitting.selection.folds import canonical_order, input_order
 from snc.fitting.selection.gates import CANDIDATES
 from snc.fitting.selection.mixing import Mixed, best_mixture
-from snc.fitting.selection.own_errors import OwnErrors
+from snc.fitting.selection.pointwise_errors import PointwiseErrors
 from snc.model.expansion.expansion import Expansion
 from snc.model.expansion.functions import candidate_bases, unplaced
 from snc.model.predictors.bounded import Clipped, Link
@@ -41,10 +41,10 @@ TELLING = 0.1  # the weight from which a member of a mixture has its say in the 
 
 
 class _Winner(NamedTuple):
-    """`own` are its held-out errors at every point. The rest is as in `Surrogate`."""
+    """`pointwise` are its held-out errors at every point. The rest is as in `Surrogate`."""
 
     expansion: Expansion
-    own: OwnErrors
+    pointwise: PointwiseErrors
     unexplained: Array
     uncertainty: Uncertainty
     predictor: Predictor | None = None
@@ -69,16 +69,16 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     bounds = credible_bounds(cv, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
     bounds, final = with_stated(bounds, stated), mixed.final if mixed else 1.0
     won = _from_mixture(ensemble, mixed, leader, cv, bounds) if mixed else _from_expansion(leader, runs)
-    held, whole = held_out(ensemble, cv, errors, won.own, final), max(cells @ outputs.std**2, 1e-300)
+    held, whole = held_out(ensemble, cv, errors, won.pointwise, final), max(cells @ outputs.std**2, 1e-300)
     weights, between = (mixed or leader).weights, rng if networks else None
     # The comparison saw the probes alone. What is reported is on the scale of the winner's error everywhere.
-    scale = float(cells @ won.own.mean_square / max(whole * cv.overall(errors), 1e-300))
+    scale = float(cells @ won.pointwise.mean_square / max(whole * cv.overall(errors), 1e-300))
     scale = scale if len(cv.probes) < np.count_nonzero(outputs.std) else 1.0
     table = tuple((t.name, float(weights.get(t.name, 0)), scale * cv.overall(t.errors)) for t in trials)
     shown = examples(cv, errors)
     smaller = () if mixed else smaller_fits(cv, leader, trials, scale)
     replicated = float(cells @ (held.noise.variance * outputs.std**2) / whole) if held.noise else 0.0
-    error, noise = final**2 * won.own.mean_square, max(cv.noise, replicated)
+    error, noise = final**2 * won.pointwise.mean_square, max(cv.noise, replicated)
     surrogate = assemble(ensemble, won.expansion, error, len(cv.values), settings, between, noise)
     bounds = with_stated(firm_bounds(outputs, bounds, error), stated)
     capped = (
@@ -136,9 +136,9 @@ def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, se
 
 
 def _from_expansion(leader: BestExpansion, runs: TrainingSet) -> _Winner:
-    own = own_errors.of_residuals(leader.residuals, runs.outputs, leader.settled)
+    pointwise = pointwise_errors.of_residuals(leader.residuals, runs.outputs, leader.settled)
     expansion = leader.estimate.expansion(runs.outputs)
-    return _Winner(expansion, own, own.settled_mean_square, _uncertainty(leader, runs))
+    return _Winner(expansion, pointwise, pointwise.settled_mean_square, _uncertainty(leader, runs))
 
 
 def _from_mixture(
@@ -152,15 +152,15 @@ def _from_mixture(
     )
 
     rows = np.concatenate([held.outputs.rows for held in cv.held_out])
-    own = own_errors.of_predictions(ensemble, rows, mixed.held_out, settled)
-    missing = mixed.missing(own.settled_mean_square, outputs.std**2)
-    misplacement = max(1.0, float(own.settled_mean_square.sum() / max(missing.sum(), 1e-300)))
+    pointwise = pointwise_errors.of_predictions(ensemble, rows, mixed.held_out, settled)
+    missing = mixed.missing(pointwise.settled_mean_square, outputs.std**2)
+    misplacement = max(1.0, float(pointwise.settled_mean_square.sum() / max(missing.sum(), 1e-300)))
     clusters = int(clusters_of(runs.design, runs.laws).max()) + 1
     uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), clusters, len(bases))
     uncertainty = replace(
         uncertainty, error_scatter=_scatter(mixed.errors[settled]), misplacement=misplacement
     )
-    return _Winner(expansion, own, missing, uncertainty, predictor, remainder)
+    return _Winner(expansion, pointwise, missing, uncertainty, predictor, remainder)
 
 
 def _uncertainty(leader: BestExpansion, runs: TrainingSet) -> Uncertainty:

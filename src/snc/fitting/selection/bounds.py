@@ -24,14 +24,17 @@ def credible_bounds(cv: CrossValidation, model: Predictor, errors: Array) -> tup
 
 
 def firm_bounds(outputs: Compressed, bounds: tuple[float, float], error: Array) -> tuple[float, float]:
-    """A model that is all but exact, and far from a bound in every run, knows better than that bound."""
+    """Without a guessed bound that every run stays far from, if the model is all but exact."""
     (low, high), (lowest, highest) = bounds, outputs.extremes
     clear = 0.1 * outputs.std.max() if (error <= 1e-10 * outputs.std**2).all() else np.inf
     return -np.inf if lowest - low > clear else low, np.inf if high - highest > clear else high
 
 
 def margin(cv: CrossValidation, errors: Array, unexplained: Array, bounds: tuple[float, float]) -> float:
-    """In √`unexplained` (probes,): it puts as many held-out predictions on a bound as there are values."""
+    """How near a bound a prediction must be to stand for the bound itself, in units of √`unexplained`.
+
+    It is chosen so that as many held-out predictions fall on a bound as simulated values do.
+    """
     low, high = bounds
     share = np.mean((cv.values == low) | (cv.values == high))
     if not share:

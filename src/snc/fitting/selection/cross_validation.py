@@ -122,7 +122,7 @@ class CrossValidation:
         each = list(zip(fits, self.training, self.held_out))
         residuals = self.scores - np.vstack([fit.predict(held.design) for fit, _, held in each])
         settled = np.concatenate(
-            [~unplaced(fit.bases, own.design, held.design)[0] for fit, own, held in each]
+            [~unplaced(fit.bases, fold.design, held.design)[0] for fit, fold, held in each]
         )
         return Trial(candidate, fits, self.errors_of(residuals), residuals, settled)
 
@@ -151,10 +151,10 @@ class CrossValidation:
             self.noise = overall * noise_share(trials[-1].residuals, self.runs)
         plain = min((e @ self.shares for e, t in zip(each, trials) if t.residuals is not None), default=1.0)
         pointwise = float(each.mean(axis=1).min())
-        found: dict[str, Any] = {
+        standing: dict[str, Any] = {
             "pointwise": pointwise,
             "overall": overall,
             "expansions": plain,
             "noise": self.noise,
         }
-        return replace(leaderboard, **found, leader=trials[int((each @ self.shares).argmin())].name)
+        return replace(leaderboard, **standing, leader=trials[int((each @ self.shares).argmin())].name)

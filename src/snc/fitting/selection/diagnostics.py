@@ -11,7 +11,7 @@ from snc.base.ensemble.replicates import clusters_of, settings_of
 from snc.fitting.estimators.estimate import Estimate
 from snc.fitting.selection.cross_validation import CrossValidation, Trial
 from snc.fitting.selection.expansions import BestExpansion
-from snc.fitting.selection.own_errors import OwnErrors
+from snc.fitting.selection.pointwise_errors import PointwiseErrors
 from snc.model.examples import Examples, Smaller
 from snc.model.expansion.functions import is_learned
 from snc.model.held_out import KEPT, HeldOut
@@ -33,7 +33,9 @@ def examples(cv: CrossValidation, errors: Array) -> Examples:
     return Examples(points, band, some.copy(), cv.values[chosen], predicted, design[chosen])
 
 
-def held_out(ensemble: Ensemble, cv: CrossValidation, errors: Array, own: OwnErrors, final: float) -> HeldOut:
+def held_out(
+    ensemble: Ensemble, cv: CrossValidation, errors: Array, pointwise: PointwiseErrors, final: float
+) -> HeldOut:
     runs, some = cv.runs, slice(None, None, 1 + (len(errors) - 1) // KEPT)
     rows, errors = np.concatenate([held.rows for held in cv.held_out]), errors / cv.std
     values = runs.outputs.values_at(len(cv.std)) / cv.std
@@ -42,7 +44,15 @@ def held_out(ensemble: Ensemble, cv: CrossValidation, errors: Array, own: OwnErr
     clusters = clusters_of(runs.design, runs.laws)[rows[some]]
     design, errors = runs.design[rows[some]], errors[some].astype(np.float32)
     return HeldOut(
-        cv.probes, cv.shares, design, errors, clusters, own.concentration, final, noise, own.farthest
+        cv.probes,
+        cv.shares,
+        design,
+        errors,
+        clusters,
+        pointwise.concentration,
+        final,
+        noise,
+        pointwise.farthest,
     )
 
 
@@ -55,17 +65,17 @@ def smaller_fits(
     costly = len(runs.design) > CHEAP_RUNS or any(map(is_learned, leader.estimate.bases))
     if costly or cv.overall(trial.errors) < SETTLED:
         return ()
-    found, points, clusters = [], cv.probes, clusters_of(runs.design, runs.laws)
+    fits, points, clusters = [], cv.probes, clusters_of(runs.design, runs.laws)
     modes = runs.outputs.modes[:, points] / cv.std * np.sqrt(cv.shares)
     for inside in (clusters % 4 == 0, clusters % 2 == 0):
         if len(np.unique(clusters[inside])) < 8:
             continue
-        own, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
-        fit = trial.estimator.fit(own, ())
+        subset, rest = runs.take(np.flatnonzero(inside)), runs.take(np.flatnonzero(~inside))
+        fit = trial.estimator.fit(subset, ())
         assert isinstance(fit, Estimate)
         error = scale * cv.overall(
             rest.outputs.values_at(len(points)) - runs.predictor(fit)(rest.design, points)
         )
         energy = np.sum((fit.coefficients[1:] @ modes) ** 2, axis=1)
-        found.append(Smaller(len(own.design), error, energy @ (fit.terms[1:] > 0) / (energy.sum() + error)))
-    return tuple(found)
+        fits.append(Smaller(len(subset.design), error, energy @ (fit.terms[1:] > 0) / (energy.sum() + error)))
+    return tuple(fits)

@@ -30,7 +30,7 @@ def folds(design: Array, laws: Sequence[Law]) -> Splits:
     """(training, held-out) runs, until enough are held out.
 
     In canonical order the runs go from the centre outwards, so every fold takes its share of each.
-    A cluster of runs stays together, or a held-out run would be predicted from its own kin.
+    A cluster of runs stays together, or a held-out run would be predicted from its near copies.
     """
     place = clusters_of(design, laws)
     runs = int(place.max()) + 1

@@ -79,7 +79,7 @@ CANDIDATES = [
     Candidate(pair(LEARNED, SPARSE)),
     Candidate(pair(LEARNED, SHRINKAGE), [_noisy]),
     Candidate(KRIGING, [_uneven, _in_reach], penalty=0.8, raced=_accurate),
-    # exp magnifies rare errors, which held-out runs seldom show.
+    # These are penalised because exp magnifies rare errors, which held-out runs seldom show.
     Candidate(linked(pair(POLYNOMIALS, SPARSE)), [_inexact], penalty=1.1),
     Candidate(linked(pair(POLYNOMIALS, SHRINKAGE)), [_inexact, _noisy], penalty=1.1),
     Candidate(linked(KRIGING), [_inexact, _uneven, _in_reach], penalty=1.1),

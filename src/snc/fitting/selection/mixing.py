@@ -84,10 +84,10 @@ def best_mixture(
 
     def held_out(points: Array) -> Array:
         total = crossed[0][:, classes[points]] * cv.expanded(leader.residuals, points)
-        for trial, own in zip(others, crossed[1:]):
-            if (counts := own.any(axis=0)[classes[points]]).any():
+        for trial, by_run in zip(others, crossed[1:]):
+            if (counts := by_run.any(axis=0)[classes[points]]).any():
                 predicted = np.nan_to_num(cv.predicted(trial.fits, points[counts]))
-                total[:, counts] += own[:, classes[points[counts]]] * predicted
+                total[:, counts] += by_run[:, classes[points[counts]]] * predicted
         return np.clip(total, *bounds)
 
     # A model that is far off, or sees noise, predicts a mean instead, and gains little from its last fit.

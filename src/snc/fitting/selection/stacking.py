@@ -41,7 +41,7 @@ def sparse_weights(members: Array) -> Array:
     weights, error = _on_simplex(factor, np.ones(len(members), bool))
     while np.count_nonzero(weights) > 1:
         fewer = [(weights > 0) & (np.arange(len(weights)) != k) for k in np.flatnonzero(weights)[::-1]]
-        simpler, worse = min((_on_simplex(factor, kept) for kept in fewer), key=lambda found: found[1])
+        simpler, worse = min((_on_simplex(factor, kept) for kept in fewer), key=lambda tried: tried[1])
         if worse > WORTHWHILE * error:
             break
         weights = simpler
@@ -67,13 +67,13 @@ def steady_weights(members: Array, penalties: Array, averaging: Array | float = 
         sizes = squares[kept].mean(axis=0)
         grams = np.einsum("anv,bnv,n->nab", members[kept], members[kept], 1 / (sizes + 0.1 * sizes.mean()))
         grams *= 1 - np.diag(1 - averaging[kept])
-        found = []
+        resampled = []
         for gram in np.tensordot(
             np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams))), grams, 1
         ):
             values, vectors = np.linalg.eigh(gram)
-            found.append(_on_simplex((vectors * np.sqrt(np.maximum(values, 0))).T, kept[kept])[0])
-        weights[kept] = np.mean(found, axis=0)
+            resampled.append(_on_simplex((vectors * np.sqrt(np.maximum(values, 0))).T, kept[kept])[0])
+        weights[kept] = np.mean(resampled, axis=0)
     weights[weights < NEGLIGIBLE] = 0
     return weights / weights.sum()
 

@@ -33,7 +33,7 @@ class Aligned:
         (runs, count), places = timing.shape, self.places[points]
         times, order = np.sort(untransformed(timing, self.power)), np.argsort(places)
         knots, ascending, where = np.arange(count, dtype=float), places[order], np.empty((runs, len(points)))
-        where[:, order] = [np.interp(ascending, own, knots) for own in times]
+        where[:, order] = [np.interp(ascending, timed, knots) for timed in times]
         before, width = np.minimum(where.astype(int), count - 2), shape.shape[1] // count
         left, right = (
             np.take_along_axis(shape, (before + k) * width + self.channels[points], 1) for k in (0, 1)

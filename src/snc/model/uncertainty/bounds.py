@@ -16,8 +16,8 @@ from snc.model.predictors.bounded import Clipped
 from snc.model.predictors.interface import Predictor
 from snc.model.surrogate import Stated, Surrogate
 
-# No error explains a prediction that is this many times the largest held-out one beyond a bound. It must
-# also be no freak of a far tail, where polynomials swing, and so happen for this share of the inputs.
+# A guessed bound is dropped if the model crosses it by FAR times its largest held-out error, for at least the
+# share OFTEN of the inputs. Rarer crossings may only be polynomials that swing in a far tail.
 FAR, OFTEN = 30, 0.005
 PROBES, POINTS = 512, 64
 
@@ -43,8 +43,11 @@ def with_stated(guessed: tuple[float, float], stated: Stated) -> tuple[float, fl
 
 
 def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: bool = True) -> Surrogate:
-    """Without the guessed bounds that the unclipped `model` clearly crosses under these `laws`, if they `may`
-    go. A zero that stays, though the model crosses it by more than it ever erred, gets a note."""
+    """The surrogate, less any guessed bound that the unclipped `model` clearly crosses under these `laws`.
+
+    Bounds are dropped only if they `may` be. A bound of zero that stays gets a note, if the model crosses it
+    by more than any held-out error.
+    """
     held, bounds, record = surrogate.held_out, list(surrogate.bounds), surrogate.record
     guessed = [k for k in (0, 1) if surrogate.stated[k] is None and np.isfinite(bounds[k])]
     if held is None or not guessed:
@@ -58,7 +61,7 @@ def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: 
         way, at_one = 2 * k - 1, k == 1 and bounds[k] > 0.5
         beyond = np.max(way * (values - bounds[k]) / largest, axis=1)
         if may and np.mean(beyond > FAR) > OFTEN:
-            kept = (found for found in record.findings if found.code != ("capped" if at_one else "kept_sign"))
+            kept = (note for note in record.findings if note.code != ("capped" if at_one else "kept_sign"))
             record = replace(record, findings=(*kept, finding("gave_way", bound=int(at_one))))
             bounds[k] = way * np.inf
         elif not at_one and np.sum(beyond > 1) > 1 and finding("kept_sign") not in record.findings:

@@ -51,7 +51,7 @@ def of_terms(
     def summed(values: Array) -> Array:
         return (members @ values).reshape(-1, *[1] * (index.ndim - 1))
 
-    own = 4 * linear[:-1] + 2 * summed(uncertainty.variance**2) * u
+    inside = 4 * linear[:-1] + 2 * summed(uncertainty.variance**2) * u
     every = 4 * linear[-1] + 2 * np.sum(uncertainty.variance**2) * u
     sampling = index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
     if remainder:
@@ -61,7 +61,7 @@ def of_terms(
                 remainder.share, len(members), int(np.count_nonzero(surrogate.record.observed))
             )
         sampling = sampling + rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
-    fit = (1 - index) ** 2 * own + index**2 * np.maximum(every - own, 0)
+    fit = (1 - index) ** 2 * inside + index**2 * np.maximum(every - inside, 0)
     return Budget(
         "total" if total else "first",
         fit,

@@ -24,7 +24,7 @@ def error_factor(surrogate: Surrogate, points: Array, weights: csr_array) -> Arr
     """F, where F Fᵀ is the correlation of the errors in `weights` (rows, points) times the `points`."""
     model = error_model(surrogate)
     shapes = error_shapes(model)
-    places, shares = (found[:, points] for found in between_probes(model, shapes))
+    places, shares = (part[:, points] for part in between_probes(model, shapes))
     used, columns = np.unique(places, return_inverse=True)
     gram = shapes[:, used].T @ shapes[:, used]
     squares, vectors = np.linalg.eigh((1 - SHRINKAGE) * gram + SHRINKAGE * np.diag(np.diag(gram)))
@@ -43,8 +43,8 @@ def shared_error(first: Surrogate, second: Surrogate) -> float:
     models = error_model(first), error_model(second)
     runs = [{row.tobytes(): k for k, row in enumerate(model.held_out.design)} for model in models]
     common = sorted(runs[0].keys() & runs[1].keys())
-    errors = [model.standard[[own[row] for row in common]] for model, own in zip(models, runs)]
-    a, b = ((own @ own.T)[np.triu_indices(len(own), 1)] for own in errors)
+    errors = [model.standard[[place[row] for row in common]] for model, place in zip(models, runs)]
+    a, b = ((e @ e.T)[np.triu_indices(len(e), 1)] for e in errors)
     return float(np.sqrt(max(a @ b, 0) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300)))
 
 
@@ -56,7 +56,7 @@ def between_probes(model: ErrorModel, shapes: Array) -> tuple[Array, Array]:
         places[0, probes] = np.arange(len(probes))
     else:
         unit = unit_positions(fit.field.axes, [axis.positions for axis in fit.field.axes])
-        distances, places = (found.T for found in KDTree(unit[probes]).query(unit, NEAREST))
+        distances, places = (part.T for part in KDTree(unit[probes]).query(unit, NEAREST))
         weights = 1 / (distances + 1e-9) ** 2
     gram = shapes.T @ shapes
     variance = sum(weights[k] * (gram[places[k], places] * weights).sum(axis=0) for k in range(len(places)))

@@ -112,23 +112,23 @@ class _Signs:
         near = {k: np.where(masked[others], points, others) for k, others in near.items()}
         every = np.unique(np.vstack([points, *near.values()]))
         self.values = np.ascontiguousarray(predict(every).T)
-        self.own, self.near = (
+        self.centres, self.near = (
             np.searchsorted(every, points),
             {k: np.searchsorted(every, n) for k, n in near.items()},
         )
 
     def at(self, block: slice) -> Iterator[tuple[int, Array]]:
         """Each sign's number, and its values (points, runs) at a block of the points."""
-        own, (low, high) = self.values[self.own[block]], self.bounds
+        here, (low, high) = self.values[self.centres[block]], self.bounds
         if self.wanted[0]:
-            yield 0, (own - self.mean[block]) ** 2
+            yield 0, (here - self.mean[block]) ** 2
         if self.wanted[1] and np.isfinite(self.bounds).any():
-            yield 1, np.minimum(own - low, high - own) ** 2
+            yield 1, np.minimum(here - low, high - here) ** 2
         for k, directions in self.near.items():
-            changes = np.zeros_like(own)
+            changes = np.zeros_like(here)
             for places in directions[:, block]:
                 change = self.values[places]
-                change -= own
+                change -= here
                 changes += np.square(change, out=change)
             yield k, changes
 
@@ -144,9 +144,9 @@ def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:
     for k, sign in _of_held_out(fit, points, np.ones(len(signs), bool)).at(slice(None)):
         signs[k] = np.minimum(sign.T, 1e24 * std[points] ** 2) / std[points] ** 2
     typical = signs.mean(axis=1) + 1e-12
-    # A run's own error, and its kin's, must not count towards the e(x) that it is held against.
-    kin = held.clusters[:, None] == held.clusters
-    others = ~kin @ errors**2 / np.maximum((~kin).sum(axis=1, keepdims=True), 1)
+    # Each error is compared with an e(x) from the other clusters of runs, so that it does not explain itself.
+    same_cluster = held.clusters[:, None] == held.clusters
+    others = ~same_cluster @ errors**2 / np.maximum((~same_cluster).sum(axis=1, keepdims=True), 1)
     others *= fit.record.error[points] / std[points] ** 2 / np.maximum(np.mean(errors**2, axis=0), 1e-300)
     features = np.array([others, np.ones_like(others), *signs, *(others * signs / typical[:, None])])
 
@@ -201,6 +201,6 @@ def _weights(features: Array, squares: Array, importance: Array) -> Array:
         return float(value), np.exp(logs) * (f @ ((0.5 - 2.5 * r / (4 * square + r)) / square)) / len(r)
 
     start = np.full(len(f), -np.log(2 * len(f)))
-    found = np.exp(minimize(loss, start, jac=True, bounds=[(-9, 5)] * len(f), tol=1e-6).x)
-    found[2:] *= found[2:] > 0.01 * found.sum()
-    return found * units * size
+    weights = np.exp(minimize(loss, start, jac=True, bounds=[(-9, 5)] * len(f), tol=1e-6).x)
+    weights[2:] *= weights[2:] > 0.01 * weights.sum()
+    return weights * units * size

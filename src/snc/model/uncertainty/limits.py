@@ -50,9 +50,9 @@ def share_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array |
     # One more held-out run might have erred here as badly as the field does on average. That is no reason to
     # doubt a typical point much more, though.
     observed = surrogate.record.observed
-    own = surrogate.fitted.unexplained * uncertainty.misplacement
-    typical = np.median(np.minimum(own, 1e12 * observed)[observed > 0] / observed[observed > 0])
-    unseen = min(own.sum() / observed.sum() / len(held.errors), typical)
+    whole_error = surrogate.fitted.unexplained * uncertainty.misplacement
+    typical = np.median(np.minimum(whole_error, 1e12 * observed)[observed > 0] / observed[observed > 0])
+    unseen = min(whole_error.sum() / observed.sum() / len(held.errors), typical)
     return Share(u, u + unseen, surrogate.carried(held.concentration[None])[0], noise, unchecked, slack)
 
 
@@ -65,7 +65,8 @@ def limits(surrogate: Surrogate, index: Array, share: Share, budget: Budget) -> 
     runs, spread = record.clusters or record.runs, index * (1 - index)
     t = stdtrit(np.clip(2 / max(uncertainty.error_scatter, 1e-3) ** 2, 3, max(runs - 1, 3)), 0.975)
     scatter = max(uncertainty.error_scatter, np.sqrt(2 / record.held_out_runs) * (index.ndim > 1))
-    # Beyond the runs of an unbounded input, errors do not average out: as little as those that were seen do.
+    # In the tails of an unbounded input, a few large errors decide. How much so is taken from the held-out
+    # errors: the more of them a few runs hold, the wider the limits.
     unbounded = not all(np.isfinite(law.support).all() for law in surrogate.laws)
     tails = unbounded * np.maximum(share.concentration - 2, 0) * share.reach * np.maximum(spread, 0) / runs
     variance = budget.fit * share.reach + (index * u * scatter) ** 2 + tails + budget.sampling

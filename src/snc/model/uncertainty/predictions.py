@@ -28,8 +28,8 @@ def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
     shapes = error_shapes(model)
     places, weights = between_probes(model, shapes)
     predicted, scale = _with_scale(surrogate, design)
-    found = np.empty((count, *predicted.shape))
-    for draw in found:
+    drawn = np.empty((count, *predicted.shape))
+    for draw in drawn:
         for rows in blocks(len(design), NEAREST * max(places.shape[1], draw.shape[1])):
             runs = len(draw[rows])
             sizes = np.sqrt(model.freedom / rng.chisquare(model.freedom, (runs, 1)))
@@ -37,7 +37,7 @@ def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
             draw[rows] = predicted[rows] + scale[rows] * surrogate.carried(
                 (at_probes[:, places] * weights).sum(axis=1)
             )
-    return np.clip(found, *surrogate.bounds, out=found)
+    return np.clip(drawn, *surrogate.bounds, out=drawn)
 
 
 def scale_of(surrogate: Surrogate, design: Array, points: Array, values: Array) -> Array:

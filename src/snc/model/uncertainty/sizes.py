@@ -45,14 +45,14 @@ def fit_sizes(fit: Surrogate, held: HeldOut, squares: Array) -> tuple[Sizes, Arr
     terms, logs = _terms(fit.laws, runs, held.design), np.log(squares + 0.01 * squares.mean() + 1e-300)
     centre, logs = terms.mean(axis=0), logs - logs.mean()
     left, strengths, right = np.linalg.svd(terms - centre, full_matrices=False)
-    kin, best = held.clusters[:, None] == held.clusters, []
+    same_cluster, best = held.clusters[:, None] == held.clusters, []
     for ridge in RIDGES * len(logs):
         hat = left * (strengths**2 / (strengths**2 + ridge)) @ left.T
-        missed = np.linalg.solve(np.eye(len(logs)) - hat * kin, logs - hat @ logs)
+        missed = np.linalg.solve(np.eye(len(logs)) - hat * same_cluster, logs - hat @ logs)
         best.append((missed @ missed, ridge, logs - missed))
-    _, ridge, own = min(best, key=lambda found: found[0])
+    _, ridge, left_out = min(best, key=lambda tried: tried[0])
     slopes = strengths / (strengths**2 + ridge) * (logs @ left) @ right
-    return Sizes(fit.laws, runs, centre, slopes), np.exp(own)
+    return Sizes(fit.laws, runs, centre, slopes), np.exp(left_out)
 
 
 def _terms(laws: Sequence[Law], runs: Array, design: Array) -> Array:

@@ -27,7 +27,7 @@ def tail_findings(fit: Surrogate, design: Array, values: Array, shares: Array) -
     weights = shares / fit.record.observed[points]
     if not fit.predictor and np.mean(fit.held_out.errors**2 @ shares) < EXACT:
         return []  # an exact expansion has exact moments
-    if any(found.code == "missing_code" for found in fit.record.findings):
+    if any(note.code == "missing_code" for note in fit.record.findings):
         return []  # that is the likelier cause, and has its own warning
     distances = (values - values.mean(axis=0)) ** 2 @ weights
     if distances.max() < OUTSTANDING * distances.mean():

@@ -49,18 +49,18 @@ def quantiles(surrogate: Surrogate, q: Any) -> tuple[xr.DataArray, list[Finding]
     """The result, and the warnings that go with it."""
     shares = probabilities(q, "q")
     field, least = surrogate.field, least_supported(surrogate)
-    found = np.empty((len(shares), field.size))
+    levels = np.empty((len(shares), field.size))
     for points, values in _samples(surrogate):
         values.sort()
         below, above = np.divmod(np.clip(shares * values.shape[1] - 0.5, 0, values.shape[1] - 1.001), 1)
-        found[:, points] = (
+        levels[:, points] = (
             values[:, below.astype(int)] * (1 - above) + values[:, below.astype(int) + 1] * above
         ).T
-    like = clear_of(field.wrap(found[0]), {"quantile", "supported"})
+    like = clear_of(field.wrap(levels[0]), {"quantile", "supported"})
     supported = np.minimum(shares, 1 - shares) >= least
     coords = {**like.coords, "quantile": shares, "supported": ("quantile", supported)}
     result = xr.DataArray(
-        found.reshape(-1, *field.shape), coords, ("quantile", *like.dims), field.name, field.attrs
+        levels.reshape(-1, *field.shape), coords, ("quantile", *like.dims), field.name, field.attrs
     )
     return result, [] if supported.all() else [finding("far_quantile", q=shares[~supported][0], least=least)]
 
@@ -76,13 +76,13 @@ def exceedance(surrogate: Surrogate, threshold: Any) -> tuple[xr.DataArray, list
     if np.isnan(limit[present]).any():
         raise InputError("threshold must be a number, or a field with a number at every point.")
     # A value that equals the threshold does not exceed it, whatever the model's last digits are.
-    found, std = np.empty(field.size), np.sqrt(surrogate.expansion.variance() + surrogate.unexplained)
+    chances, std = np.empty(field.size), np.sqrt(surrogate.expansion.variance() + surrogate.unexplained)
     error = np.sqrt(surrogate.unexplained)
     limit = limit + ROUND_OFF * std + 10 * error * (error < 10 * ROUND_OFF * std)
     for points, values in _samples(surrogate):
-        found[points] = np.mean(values > limit[points, None], axis=1)
-    supported, varies = np.minimum(found, 1 - found) >= least, surrogate.expansion.varies
-    result = clear_of(field.wrap(np.where(present, found, np.nan)), {"supported"})
+        chances[points] = np.mean(values > limit[points, None], axis=1)
+    supported, varies = np.minimum(chances, 1 - chances) >= least, surrogate.expansion.varies
+    result = clear_of(field.wrap(np.where(present, chances, np.nan)), {"supported"})
     result = result.assign_coords(
         supported=(result.dims, (present & (supported | ~varies)).reshape(field.shape))
     )

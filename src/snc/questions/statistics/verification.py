@@ -25,7 +25,7 @@ def verified(surrogate: Surrogate) -> list[Finding]:
     """A warning, or nothing. Indices are compared only where sampling went into them."""
     explained, record = surrogate.explained(), surrogate.record
     varying = np.flatnonzero(explained > 1e-12 * record.observed)
-    if not len(varying) or any(found.code == "tail" for found in record.findings):
+    if not len(varying) or any(note.code == "tail" for note in record.findings):
         return []  # no sample gives the variance of a heavy tail, which has its own warning
     drawn = np.random.default_rng(0).choice(varying, min(POINTS, len(varying)), replace=False)
     points = np.union1d(varying[np.argsort(-explained[varying])[:POINTS]], drawn)

@@ -13,7 +13,7 @@ from snc.fitting.estimators.assembly import pointwise_error
 from snc.fitting.estimators.compression import Compressed
 
 
-class OwnErrors(NamedTuple):
+class PointwiseErrors(NamedTuple):
     """The `mean_square` (points,) of the held-out errors, and that of the runs which a `Trial` calls settled.
 
     `HeldOut` describes the others.
@@ -27,10 +27,10 @@ class OwnErrors(NamedTuple):
 
 def of_predictions(
     ensemble: Ensemble, rows: Array, predict: Callable[[Array], Array], settled: Array
-) -> OwnErrors:
+) -> PointwiseErrors:
     """In one more pass over the outputs. `predict` gives the held-out runs, which are these `rows` of the
     ensemble, at any points."""
-    own = OwnErrors(*np.zeros((4, len(ensemble.std))))
+    errors = PointwiseErrors(*np.zeros((4, len(ensemble.std))))
 
     def lane(tiles: Tiles) -> None:
         for block, values in tiles:
@@ -38,16 +38,19 @@ def of_predictions(
             if varies.any():
                 points, values = block.start + np.flatnonzero(varies), values[:, varies].astype(float)
                 squares = (values[rows] - predict(points)) ** 2
-                own.mean_square[points], own.concentration[points] = squares.mean(0), _concentration(squares)
-                own.settled_mean_square[points] = squares[settled].mean(axis=0)
+                errors.mean_square[points], errors.concentration[points] = (
+                    squares.mean(0),
+                    _concentration(squares),
+                )
+                errors.settled_mean_square[points] = squares[settled].mean(axis=0)
                 distances = ((values - ensemble.mean[points]) / ensemble.std[points]) ** 2
-                own.farthest[points] = distances.max(axis=0) / np.maximum(distances.sum(axis=0), 1e-300)
+                errors.farthest[points] = distances.max(axis=0) / np.maximum(distances.sum(axis=0), 1e-300)
 
     ensemble.outputs.sweep(lane, "held-out errors")
-    return own
+    return errors
 
 
-def of_residuals(residuals: Array, outputs: Compressed, settled: Array) -> OwnErrors:
+def of_residuals(residuals: Array, outputs: Compressed, settled: Array) -> PointwiseErrors:
     """From an expansion's `residuals` (held-out runs, modes), with no pass. Nothing asks for its `farthest`.
 
     The part of the error that the modes do not hold is taken to be normal.
@@ -63,7 +66,7 @@ def of_residuals(residuals: Array, outputs: Compressed, settled: Array) -> OwnEr
         concentration[block] = np.maximum(np.mean(squares**2, axis=0) - 3 * seen**2 + 2, 0)
 
     in_parallel(fill, blocks(len(mean_square), len(residuals), 2**17))
-    return OwnErrors(mean_square, of_settled, concentration, np.zeros(len(mean_square)))
+    return PointwiseErrors(mean_square, of_settled, concentration, np.zeros(len(mean_square)))
 
 
 def _concentration(squares: Array) -> Array:
