@@ -30,15 +30,15 @@ from snc.reproduction.problems.catalogue import MAPS, build
 from snc.reproduction.problems.problem import Problem
 
 FIT = """
-import pickle, resource, sys, time, warnings, snc
+import pickle, resource, time, warnings, snc
 warnings.simplefilter("ignore")
 runs, new = pickle.load(open("runs", "rb"))
 start = time.perf_counter()
 model = snc.fit(*runs)
 found = model.statistics()
 cost = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-answers = model.predict(new), model.predict(new, quantiles=[0.05, 0.95])
-pickle.dump((cost, found, model.validation, *answers), open("answers", "wb"))
+answers = model.predict(new, quantiles=[0.05, 0.5, 0.95]).values
+pickle.dump((cost, found, model.validation, answers), open("answers", "wb"))
 """
 
 
@@ -71,21 +71,21 @@ def measured(name: str, refinement: int, runs: int, seed: int, references: Path,
     problem, reference = refined(name, refinement), reference_for(name, refinement, references)
     data, new = (
         problem.ensemble(design)
-        for design in (sobol_design(problem.laws, runs, seed), random_design(problem.laws, 256, 0))
+        for design in (sobol_design(problem.laws, runs, seed), random_design(problem.laws, 128, 0))
     )
     with TemporaryDirectory() as folder:
         given = data["inputs"], data["outputs"], list(problem.laws)
         Path(folder, "runs").write_bytes(pickle.dumps((given, new["inputs"])))
         environment = os.environ | {"PYTHONPATH": str(source)}
         subprocess.run([sys.executable, "-c", FIT], cwd=folder, env=environment, check=True)
-        cost, found, validation, predicted, band = pickle.loads(Path(folder, "answers").read_bytes())
+        cost, found, validation, (low, predicted, high) = pickle.loads(Path(folder, "answers").read_bytes())
     scored = dict.fromkeys("xy", slice(refinement // 2, None, refinement))
     return {
-        "unexplained": float(np.mean((predicted.values - new["outputs"].values) ** 2))
+        "unexplained": float(np.mean((predicted - new["outputs"].values) ** 2))
         / float(new["outputs"].var("run").mean()),
         "claimed": 1 - float(validation["overall_q2"]),
         **map_scores(found.isel(scored), reference),
-        "covered": band_scores(*band.values, new["outputs"].values)["covered"],
+        "covered": band_scores(low, high, new["outputs"].values)["covered"],
         "warnings": len(validation["warnings"]),
         **dict(zip(("seconds", "peak GB"), cost)),
     }

@@ -58,5 +58,8 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    """Reports without their figures, which take most of a small command's time."""
+    """Reports without their figures, which take most of a small command's time. A second process would
+    draw them all the same."""
+    monkeypatch.setattr("snc.workbench.commands.side_by_side", lambda work, items: list(map(work, items)))
+    monkeypatch.setattr("snc.workbench.commands.warm_up", lambda *_: None)
     monkeypatch.setattr("snc.questions.report.page._figures", lambda *_: {})

@@ -4,6 +4,7 @@ import sys
 import warnings
 from argparse import Namespace
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from snc.base.errors import InputError, listing
 from snc.base.findings import Findings
 from snc.base.memory import room_for_predictions
 from snc.base.names import meant
-from snc.base.processes import side_by_side
+from snc.base.processes import side_by_side, warm_up
 from snc.base.progress import with_time_left
 from snc.entry.formats.atomic import folder_aside, replacing, write_text
 from snc.entry.formats.correlation import chosen_correlation
@@ -37,7 +38,7 @@ from snc.entry.reading.runs import read_runs
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.storage import write_tree
 from snc.questions.statistics.summary import verdict
-from snc.user_api.methods import checked_options, fit_surrogate, for_variable
+from snc.user_api.methods import Options, checked_options, fit_surrogate, for_variable
 from snc.user_api.models import Model
 from snc.workbench.calibrate_command import calibrate as calibrate
 from snc.workbench.results_folder import FRONT_PAGE, outdated_files, remove_outdated
@@ -99,24 +100,16 @@ def _fit(given: Namespace) -> None:
 
     folder_of, summaries, verdicts = dict(zip(ensembles, folders)), list[str](), {}
 
-    def analysed(name: str) -> tuple[str, tuple[str, str]]:
-        """Fits one variable and writes its files. Returns its summary, and the verdict on its accuracy."""
-        surrogate = fit_surrogate(ensembles[name], for_variable(options, ensembles[name]))
-        folder = folder_of[name]
-        provenance = {**surrogate.record.provenance, "files": listing((source.name for source in sources), 5)}
-        surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
-        write_tree(surrogate, Path(aside, folder, "model.nc"))
-        summary = write_analysis(
-            surrogate, Path(aside, folder), threshold=given.threshold, **aggregations[name]
-        )
-        return (f"== {name} ==\n" if folder else "") + summary, verdict(surrogate)
-
     with folder_aside(given.out) as aside:  # so that a failure leaves earlier results as they were
         # Two processes cannot read one open file, and would need twice the memory for a large field.
         at_once = 2 if all(ensemble.outputs.is_in_memory for ensemble in ensembles.values()) else 1
+        if at_once > 1 and len(ensembles) > 2:  # the first variable goes alone
+            warm_up(__name__, write_analysis.__module__)
+        work = partial(_analysed, options, given.threshold, listing((source.name for source in sources), 5))
         for names in with_time_left(list(ensembles), at_once):
-            for name, (summary, grade) in zip(names, side_by_side(analysed, names)):
-                summaries.append(summary)
+            jobs = [(ensembles[n], Path(aside, folder_of[n]).absolute(), aggregations[n]) for n in names]
+            for name, (summary, grade) in zip(names, side_by_side(work, jobs)):
+                summaries.append((f"== {name} ==\n" if folder_of[name] else "") + summary)
                 verdicts[name] = grade
         if len(ensembles) > 1:
             scopes = {name: scope(asked["weights"], asked["where"]) for name, asked in aggregations.items()}
@@ -130,6 +123,20 @@ def _fit(given: Namespace) -> None:
     print(f"\nReport: {listing(given.out / folder / 'report.html' for folder in folders)}")
     if len(ensembles) > 1:
         print(f"All outputs side by side: {given.out / FRONT_PAGE}")
+
+
+def _analysed(
+    options: Options, threshold: float | None, files: str, job: tuple[Ensemble, Path, dict[str, Any]]
+) -> tuple[str, tuple[str, str]]:
+    """Fits one variable, and writes its files into a folder. Returns its summary, and the verdict on it."""
+    from snc.questions.report.analysis import write_analysis
+
+    ensemble, folder, aggregation = job
+    surrogate = fit_surrogate(ensemble, for_variable(options, ensemble))
+    provenance = {**surrogate.record.provenance, "files": files}
+    surrogate = replace(surrogate, record=replace(surrogate.record, provenance=provenance))
+    write_tree(surrogate, folder / "model.nc")
+    return write_analysis(surrogate, folder, threshold=threshold, **aggregation), verdict(surrogate)
 
 
 def _aggregations(
