@@ -15,6 +15,7 @@ from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
 from snc.base.version import __version__
 from snc.entry.formats.atomic import PathLike, replacing
+from snc.entry.formats.netcdf_lock import NETCDF_LOCK
 from snc.model.schema import FORMAT, SCHEMAS
 
 INLINE_VALUES = 2048
@@ -25,7 +26,7 @@ def write_tree(tree: Any, path: PathLike) -> None:
     arrays: dict[str, Array] = {}
     manifest = json.dumps(_encode(tree, "model", arrays))
     arrays["manifest"] = np.frombuffer(manifest.encode(), np.uint8)
-    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
+    with replacing(path) as temporary, NETCDF_LOCK, netCDF4.Dataset(temporary, "w") as file:
         file.setncatts({"snc_format": FORMAT, "snc_version": __version__})
         for name, values in arrays.items():
             dims = [file.createDimension(f"{name}.{k}", size) for k, size in enumerate(values.shape)]
@@ -46,7 +47,7 @@ def read_tree(path: PathLike) -> Any:
             f"There is no model file at {path}." + f" Name one: {listing(inside)}." * bool(inside)
         )
     try:
-        with netCDF4.Dataset(path) as file:
+        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
             if "snc_format" not in file.ncattrs():
                 raise InputError(f"{path} is a netCDF file, but not an snc model.")
             if file.snc_format > FORMAT:

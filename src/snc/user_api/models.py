@@ -35,6 +35,7 @@ from snc.questions.statistics.indices import statistics
 from snc.questions.statistics.summary import summary
 from snc.questions.statistics.tables import labelled, ranking, terms_table, validation
 from snc.user_api.methods import checked_options, fit_surrogate
+from snc.user_api.notebooks import displayable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -251,7 +252,7 @@ class Model:
         """Which inputs matter, and where."""
         from snc.questions.report.overview import overview
 
-        return overview(self._surrogate, self.statistics())
+        return displayable(overview(self._surrogate, self.statistics()))
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""

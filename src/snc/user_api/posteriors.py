@@ -13,11 +13,13 @@ from snc.base.findings import Findings, warned
 from snc.base.names import meant
 from snc.base.threads import serial_blas
 from snc.entry.formats.atomic import PathLike, write_text
+from snc.entry.formats.netcdf_lock import NETCDF_LOCK
 from snc.questions.calibration.request import calibrated
 from snc.questions.calibration.result import Result
 from snc.questions.statistics.distribution import probabilities
 from snc.questions.statistics.tables import labelled
 from snc.user_api.models import Model
+from snc.user_api.notebooks import displayable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,7 +94,7 @@ class Posterior:
         from snc.questions.report.style import styled
 
         with styled():
-            return marginals_figure(self._result)
+            return displayable(marginals_figure(self._result))
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
@@ -102,7 +104,8 @@ class Posterior:
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `arviz.from_netcdf` opens."""
-        self._result.save(path, self._several)
+        with NETCDF_LOCK:
+            self._result.save(path, self._several)
 
     def __repr__(self) -> str:
         return self._result.summary()

@@ -1,7 +1,7 @@
 """netCDF 3 and 4, with their groups. Large variables stay in the file."""
 
+import weakref
 from collections.abc import Iterator
-from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,6 +12,7 @@ from snc.base.errors import InputError
 from snc.base.sizes import require_readable
 from snc.entry.formats.contents import Source, from_groups
 from snc.entry.formats.decoding import SMALL_BYTES, decoded, loaded_if_small
+from snc.entry.formats.netcdf_lock import NETCDF_LOCK
 from snc.entry.formats.results import ORIGINAL_NAME
 
 TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)  # by netCDF's number for the type
@@ -21,6 +22,21 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
 
 
+class _OpenFile:
+    """Closes a file once nothing reads from it. Left to itself, netCDF4 would do so without the lock."""
+
+    def __init__(self, file: Any) -> None:
+        self.file, self.close = file, weakref.finalize(self, _close, file)
+
+
+class _Store(xr.backends.NetCDF4DataStore):
+    """One group of a file, which stays open for as long as any variable may read from this store."""
+
+    def __init__(self, group: Any, opened: _OpenFile) -> None:
+        super().__init__(group, lock=NETCDF_LOCK)
+        self.opened = opened
+
+
 def read(source: Source) -> xr.Dataset:
     import netCDF4
 
@@ -28,14 +44,21 @@ def read(source: Source) -> xr.Dataset:
     with path.open("rb") as raw:
         if raw.read(3) == b"CDF" and path.stat().st_size < _declared_bytes(raw):
             raise InputError(f"{path} is truncated.")
-    file = netCDF4.Dataset(path)
+    with NETCDF_LOCK:
+        return _contents(_OpenFile(netCDF4.Dataset(path)), source)
+
+
+def _contents(opened: _OpenFile, source: Source) -> xr.Dataset:
+    import netCDF4
+
+    file, path = opened.file, source.path
     if "snc_format" in file.ncattrs():
         raise InputError(f"{path} is an snc model, not a file of runs.")
     groups = list(_groups(file))
     require_readable((v.shape for group in groups for v in group.variables.values()), path)
     datasets = {}
     for group in groups:
-        stored = xr.open_dataset(xr.backends.NetCDF4DataStore(group), decode_cf=False, cache=False)
+        stored = xr.open_dataset(_Store(group, opened), decode_cf=False, cache=False)
         unwritten = {
             name: netCDF4.default_fillvals[v.dtype.str[1:]]
             for name, v in stored.variables.items()
@@ -50,15 +73,16 @@ def read(source: Source) -> xr.Dataset:
         name: v.attrs[ORIGINAL_NAME] for name, v in dataset.variables.items() if ORIGINAL_NAME in v.attrs
     }
     dataset = dataset.rename(names) if names else dataset.copy()
-    dataset.set_close(partial(_close, file))
+    dataset.set_close(opened.close)
     if dataset.nbytes <= SMALL_BYTES:
         dataset.close()
     return dataset
 
 
 def _close(file: Any) -> None:
-    if file.isopen():
-        file.close()
+    with NETCDF_LOCK:
+        if file.isopen():
+            file.close()
 
 
 def _is_number(value: Any) -> bool:

@@ -12,6 +12,7 @@ from snc.base.errors import InputError
 from snc.base.version import __version__
 from snc.entry.formats.atomic import PathLike, replacing
 from snc.entry.formats.formulas import no_formula
+from snc.entry.formats.netcdf_lock import NETCDF_LOCK
 
 ORIGINAL_NAME = "snc_name"  # the attribute of a netCDF variable whose own name is not legal there
 
@@ -41,7 +42,7 @@ def with_legal_names(data: xr.Dataset) -> xr.Dataset:
 
 def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
     data = with_legal_names(data)
-    with replacing(path) as temporary:
+    with replacing(path) as temporary, NETCDF_LOCK:
         data.assign_attrs(snc_version=__version__, **provenance).to_netcdf(temporary, engine="netcdf4")
 
 
