@@ -23,6 +23,7 @@ from snc.workbench.simulate.machine import MachineFault, disk_fault
 from snc.workbench.study.config_files import read_config
 from snc.workbench.study.display import Watch, showing
 from snc.workbench.study.location import ROOT
+from snc.workbench.study.pbs_status import KILLED
 from snc.workbench.study.schema import SimulatorStudy
 from snc.workbench.study.settings import Checked, home_of, load_settings, stands_alone
 
@@ -52,7 +53,7 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
     if verbose or any(value for name, value in vars(given).items() if QUERIES.fullmatch(name)):
         return _snakemake(arguments)
 
-    for warning in settings.warnings + edits:
+    for warning in settings.warnings + edits + _executor_warnings(given):
         print(f"Warning: {warning}", file=sys.stderr)
     with TemporaryFile("a+", errors="replace") as log:
         with _diverted(log) as screen, showing(watches, screen):
@@ -93,6 +94,15 @@ def _arguments(study: Path, options: Sequence[str]) -> tuple[list[str], Namespac
     return arguments, given
 
 
+def _executor_warnings(given: Namespace) -> list[str]:
+    if given.executor != "cluster-generic" or given.cluster_generic_status_cmd:
+        return []
+    return [
+        "There is no status command, so a job that the queue kills will be waited for without end. "
+        "Give one with --cluster-generic-status-cmd."
+    ]
+
+
 def _snakemake(arguments: list[str]) -> int:
     with chdir(Path.cwd()):  # the workflow moves to the study's folder
         try:
@@ -131,6 +141,8 @@ def _failure(log: str, home: Path, folders: Sequence[Path]) -> str:
     hint = "The same command carries on from here. With --verbose it shows Snakemake's own log."
     if fault := next(filter(None, map(disk_fault, folders)), ""):  # then the logs could not be written either
         return f"snc: error: {MachineFault(fault)}\n\n{hint}"
+    if killed := re.search(f"{KILLED} .*", log):  # then the job's own log just breaks off
+        return f"snc: error: {killed[0]}\n\n{hint}"
     for paths in re.findall(r"(?m)^\s*log: (.+) \(check log file", log):
         with suppress(OSError):
             if said := (home / paths.split(", ")[0]).read_text(errors="replace").strip():
