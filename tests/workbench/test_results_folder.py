@@ -1,5 +1,6 @@
 """Case 100: a folder of results holds one fit, and snc removes only files that it wrote."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -68,3 +69,16 @@ def test_a_folder_with_two_fits_is_not_calibrated(fit, command):
     shutil.copy("res/y/model.nc", "res")
     status, printed = command("calibrate", "res", "x.csv", "--out", "cal")
     assert (status, "two fits" in printed) == (2, True)
+
+
+def test_a_study_gives_the_models_of_its_present_variables(here):
+    models = [Path("results/s", name, "adaptive/model.nc") for name in ("", "dropped", "drag", "lift")]
+    for date, model in enumerate(models):
+        model.parent.mkdir(parents=True)
+        model.touch()
+        os.utime(model, (date, date))
+    Path("results/summary.csv").write_text("study,method\ns/drag,adaptive\ns/lift,adaptive\n")
+    assert models_of_one_fit(Path("results/s")) == models[2:]
+    models[0].touch()
+    with pytest.raises(snc.InputError, match="two fits"):
+        models_of_one_fit(Path("results/s"))

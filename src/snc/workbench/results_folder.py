@@ -4,6 +4,7 @@ A fit of one variable lies in the folder itself. A fit of several has a subfolde
 that links them. Any other file or subfolder is the user's, even if it holds a model.
 """
 
+import csv
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -35,7 +36,25 @@ def models_of_one_fit(folder: Path) -> list[Path]:
             f"{folder} holds the models of two fits: model.nc, and those that {FRONT_PAGE} lists. "
             "Remove the one that is out of date, or name a model's file."
         )
-    return sorted(filter(Path.is_file, linked)) or models_in(folder)
+    return sorted(filter(Path.is_file, linked)) or _models_of_study(folder) or models_in(folder)
+
+
+def _models_of_study(folder: Path) -> list[Path]:
+    """A study keeps the results of variables that it no longer has. Its summary lists the present ones."""
+    models = [*folder.glob("adaptive/model.nc"), *sorted(folder.glob("*/adaptive/model.nc"))]
+    if len(models) < 2 or (folder / "model.nc").exists():
+        return []
+    results, listed = folder.resolve().parent, set[Path]()
+    with suppress(OSError, KeyError, ValueError), open(results / "summary.csv", encoding="utf-8") as file:
+        listed = {results / row["study"] / "adaptive/model.nc" for row in csv.DictReader(file)}
+    present = [model for model in models if model.resolve() in listed]
+    if max(models, key=lambda model: model.stat().st_mtime) in present:
+        return present
+    if (
+        models[0].parent.parent == folder
+    ):  # one model beside those of several variables, and either may be old
+        raise InputError(f"{folder} holds the models of two fits. Remove one, or name a model's file.")
+    return models
 
 
 def outdated_files(folder: Path, results: Iterable[Path], sources: Iterable[Path]) -> list[Path]:
