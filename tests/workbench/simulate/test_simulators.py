@@ -1,7 +1,9 @@
 import json
 import os
+import sys
 import time
 from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from snc.workbench.simulate.plan import REPEAT, repeats_of
 from snc.workbench.simulate.record import RECORD, forgive_false_starts, read_records
 from snc.workbench.simulate.simulator import Simulator
 from snc.workbench.simulate.store import RunStore
+from snc.workbench.study.ensembles import chosen_ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 
@@ -377,3 +380,41 @@ def test_an_input_called_seed_keeps_its_meaning(tmp_path):
     runs = RunStore(simulator, tmp_path / simulator.fingerprint(), 2)
     runs.complete(range(2))
     np.testing.assert_array_equal(runs.collect()["outputs"], runs.collect()["inputs"][:, 0])
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_104_a_function_may_start_workers(tmp_path, monkeypatch, method):
+    """Case 104: a worker must not run the job's own script."""
+    (tmp_path / "job.py").write_text("raise RuntimeError('The job was started again.')\n")
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))
+    sys.modules["__main__"].__file__ = str(tmp_path / "job.py")
+    (tmp_path / "model.py").write_text(
+        "import multiprocessing\ndef double(a):\n    return 2 * a\n"
+        f"def f(p):\n    multiprocessing.set_start_method({method!r})\n"
+        "    with multiprocessing.Pool(1) as pool:\n        return pool.apply(double, [p['a']])\n"
+    )
+    runs = store(tmp_path, runs=1, function="model.py:f", timeout=30)
+    runs.complete([0])
+    collected = runs.collect()
+    assert collected["outputs"].item() == 2 * collected["inputs"][0, 0].item()
+    assert not (tmp_path / "__pycache__").exists()
+
+
+@pytest.mark.parametrize(
+    ("simulator", "name"),
+    [
+        ({"function": "model.py:named"}, "conc"),
+        ({"function": "model.py:unnamed"}, "outputs"),
+        ({"command": WRITE}, "u"),
+    ],
+)
+def test_113_a_lone_variable_keeps_its_name(tmp_path, simulator, name):
+    """Case 113."""
+    (tmp_path / "model.py").write_text(
+        "import pandas\nunnamed = lambda p: pandas.Series([p['a'], 2 * p['a']], [0.0, 0.5])\n"
+        "named = lambda p: unnamed(p).rename('conc')\n"
+    )
+    runs = store(tmp_path, runs=8, **simulator)
+    runs.complete(range(8))
+    runs.collect().to_netcdf(tmp_path / "train.nc")
+    assert chosen_ensemble(str(tmp_path / "train.nc"), "").field.name == name

@@ -88,11 +88,11 @@ def test_only_what_changed_runs_again(workflow):
     )
 
     assert workflow.pending(target) == set()
-    workflow.edit("report/style.py")
+    workflow.edit("questions/report/style.py")
     assert workflow.pending(target) == {"analyse_model"}
     workflow.configure(studies={"ode": ODE | {"paper": {"tau": 0.1}}}, bases_per_job=2)
     assert {"decompose_runs", "solve_problem"} & workflow.pending(target) == {"decompose_runs"}
-    workflow.edit("paper/examples/ode.py")
+    workflow.edit("reproduction/paper/examples/ode.py")
     assert "solve_problem" in workflow.pending(target)
 
 

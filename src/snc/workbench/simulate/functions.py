@@ -1,6 +1,8 @@
 """Calling a simulator that is a Python function, in the attempt's own process."""
 
 import inspect
+import multiprocessing
+import os
 import random
 import sys
 from contextlib import suppress
@@ -25,11 +27,22 @@ def call(simulator: Simulator, run: int, values: dict[str, Any]) -> Any:
     """On a copy of the inputs. The global generators are seeded: a fork would give all runs one stream."""
     random.seed(run_seed(simulator.seed, run))
     np.random.seed(run_seed(simulator.seed, run))  # noqa: NPY002
+    _prepare_for_workers()
     file, name = str(simulator.function).rsplit(":", 1)
     function, seeded = getattr(_import_file(Path(simulator.home, file)), name), False
     with suppress(ValueError):  # a compiled function may have no signature
         seeded = "seed" in list(inspect.signature(function).parameters)[1:]
     return function(dict(values), **{"seed": named_seed(simulator.seed, run, values)} if seeded else {})
+
+
+def _prepare_for_workers() -> None:
+    """Lets the function start worker processes as it could in a script of the user's own.
+
+    A spawned worker first runs the main module's file. Here that is snc's job, which must not start again.
+    """
+    sys.modules["__main__"] = ModuleType("__main__")
+    multiprocessing.set_start_method(None, force=True)  # the fork that made this process had fixed it
+    os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # a worker's cache of the function's file could hide an edit
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -33,6 +33,7 @@ from snc.workbench.simulate.results import Inherited, NoOutput, keep_output, loa
 from snc.workbench.simulate.simulator import Simulator
 
 FALSE_ALARM = 1e-3  # the chance of stopping at the first runs, where just `max_failed` of all runs fail
+LONE_NAME = "variable"  # the attribute of an ensemble file that names its only variable
 MOST_SPOILT = 3  # attempts in a row: one for an edit, one that shows the simulator's habit, and one to spare
 
 
@@ -145,11 +146,15 @@ class RunStore:
         return set(self.ids)
 
     def _dataset(self, inputs: list[dict[str, Any]], variables: dict[str, xr.DataArray]) -> xr.Dataset:
-        """A lone variable is `outputs`. Several keep their names, unless the file needs one for itself."""
+        """A lone variable is stored as `outputs`, with its name in an attribute of the file.
+
+        Several are stored under their names, unless the file needs one of those for itself.
+        """
         first, simulator = next(iter(variables.values())), self.simulator
         dataset = ensemble_dataset(simulator.inputs, inputs, first, simulator.correlation, self.ids)
         if len(variables) == 1:
-            return dataset
+            (name,) = variables
+            return dataset if name in ("output", "outputs") else dataset.assign_attrs({LONE_NAME: name})
         named = {name + "_" * (name in (*dataset.variables, "failure")): v for name, v in variables.items()}
         return together(named).assign(inputs=dataset["inputs"]).assign_attrs(dataset.attrs)
 

@@ -1,5 +1,6 @@
 """The ensemble that one model of a study is fitted to."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from snc.entry.formats.results import folder_names
 from snc.entry.layouts.stored import stored_correlation, stored_inputs
 from snc.entry.reading.arrays import ensemble_of
 from snc.entry.reading.ensembles import study_ensemble
+from snc.workbench.simulate.store import LONE_NAME
 
 
 def variable_folders(runs: xr.Dataset) -> dict[str, str]:
@@ -24,12 +26,13 @@ def chosen_ensemble(inputs: str, variable: str | None = None, **keys: Any) -> En
     if variable is None:
         return study_ensemble(inputs, **keys)
     with xr.open_dataset(inputs, engine="netcdf4") as runs:
-        folders = variable_folders(runs)
+        folders, name = variable_folders(runs), runs.attrs.get(LONE_NAME)
         if folders and not variable:
             return _as_one_field(runs[["inputs", *folders.values()]].load(), folders, keys["missing"])
     if variable and variable not in folders:
         raise InputError(f"The simulator has no variable {variable!r} beside others.")
-    return study_ensemble(inputs, outputs_named=[folders[variable]] if variable else [], **keys)
+    ensemble = study_ensemble(inputs, outputs_named=[folders[variable]] if variable else [], **keys)
+    return replace(ensemble, field=replace(ensemble.field, name=name)) if name else ensemble
 
 
 def _as_one_field(runs: xr.Dataset, folders: dict[str, str], missing: Any) -> Ensemble:
