@@ -10,6 +10,7 @@ If runs lie on the bound itself, as a depth of zero does, samples within the mod
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from snc.base.errors import InputError
 from snc.base.field.cells import on_field
 from snc.base.findings import Finding, finding
 from snc.base.progress import progress
+from snc.base.threads import in_parallel
 from snc.model.predictors.interface import on_all_cores
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.samples import with_errors
@@ -108,7 +110,11 @@ def _samples(surrogate: Surrogate) -> Iterator[tuple[Array, Array]]:
     scores = None if surrogate.predictor else expansion.scores(design)
     for block in progress(list(blocks(size, count, BLOCK_VALUES)), "sampling"):
         points = np.arange(size)[block]
-        if scores is None:
+        if scores is None and surrogate.fitted is not surrogate:  # each call predicts the whole fitted grid
+            values = np.vstack(
+                in_parallel(partial(surrogate.predict, points=points), np.array_split(design, 2))
+            )
+        elif scores is None:
             values = on_all_cores(surrogate.predict, design, points)
         else:
             values = np.clip(expansion.mean[block] + scores @ expansion.modes[:, block], low, high)

@@ -23,7 +23,9 @@ TOLERATED = 0.05
 
 def verified(surrogate: Surrogate) -> list[Finding]:
     """A warning, or nothing. Indices are compared only where sampling went into them."""
-    explained, record = surrogate.explained(), surrogate.record
+    expansion, record = surrogate.expansion, surrogate.record
+    explained = pointwise(np.ones((1, len(expansion.weights))), expansion.weights, expansion.modes)[0]
+    explained += surrogate.rest()
     varying = np.flatnonzero(explained > 1e-12 * record.observed)
     if not len(varying) or any(note.code == "tail" for note in record.findings):
         return []  # no sample gives the variance of a heavy tail, which has its own warning
@@ -32,22 +34,19 @@ def verified(surrogate: Surrogate) -> list[Finding]:
     # Clipping to a bound changes a model by no more than its error, which the limits know of.
     tolerated = TOLERATED + surrogate.unexplained[points].sum() / explained[points].sum()
     for samples in SAMPLES:
-        gaps = disagreement(surrogate, points, samples)
+        gaps = _disagreement(surrogate, points, explained[points], samples)
         if max(gaps.values()) <= tolerated:
             return []
     worst = max(gaps, key=gaps.__getitem__)
     return [finding("disagreement", what=worst, share=gaps[worst])]
 
 
-def disagreement(surrogate: Surrogate, points: Array, samples: int) -> dict[str, float]:
+def _disagreement(surrogate: Surrogate, points: Array, variance: Array, samples: int) -> dict[str, float]:
+    """For each statistic. `variance` is the one that is claimed at the `points`, for independent inputs."""
     expansion, inputs = surrogate.expansion, len(surrogate.names)
     normal = normal_points(2 * inputs, samples, 11).reshape(samples, 2, inputs)
     a = from_scores(surrogate.laws, correlated(normal[:, 0], surrogate.correlation))
-    values, mean, variance = (
-        surrogate.predict(a, points),
-        expansion.mean[points],
-        surrogate.explained()[points],
-    )
+    values, mean = surrogate.predict(a, points), expansion.mean[points]
     if surrogate.correlation is not None:  # the terms are not orthogonal, so the statistics sample them too
         fitted = expansion(a, points)
         mean, variance = fitted.mean(axis=0), fitted.var(axis=0) + surrogate.rest()[points]
