@@ -3,6 +3,8 @@
 FORMAT_NOTES = {
     "windows_1252": "{file} was read as Windows-1252. If names look wrong, give --encoding.",
     "header_of_numbers": "The first row of {file} was taken as its header (--header overrides this).",
+    "names_in_comment": "The columns of {file} were named after a comment above them: {names}.",
+    "thousands": "In {file}, {cell!r} was read as {number}. If its mark is a decimal one, give --decimal.",
     "totals": "The last row of {file} sums up the others, and was skipped.",
     "closing_line": "A closing line of {file} was skipped: {line!r}.",
     "messages": "Messages such as {line!r} were passed over in {file}.",

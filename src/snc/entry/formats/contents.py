@@ -18,6 +18,7 @@ from snc.base.findings import Findings
 from snc.base.names import UNNAMED
 from snc.base.sizes import require_readable
 from snc.entry.formats.conventions import follow_conventions
+from snc.entry.formats.time_of_day import with_times_joined
 
 Columns = Mapping[Hashable, Array]
 
@@ -51,7 +52,7 @@ class Table:
 
     `headers` has what stood above each: a name, or a pair (name, element) from two rows, where `element`
     says what the elements are, such as "t". `coordinate` is a column that the format itself says places
-    the rows.
+    the rows, and `inputs` are the columns that it says are the inputs.
     """
 
     columns: dict[Hashable, Array]
@@ -59,6 +60,7 @@ class Table:
     element: str = ""
     units: Mapping[Hashable, str] = field(default_factory=dict)
     coordinate: Hashable | None = None
+    inputs: tuple[Hashable, ...] = ()
 
     @property
     def pairs(self) -> dict[Hashable, tuple[Hashable, Hashable]]:
@@ -82,7 +84,7 @@ def names_in(contents: Contents) -> list[Hashable]:
 def from_columns(
     headers: Sequence[Hashable], columns: Iterable[Array], element: str = "", units: Sequence[str] = ()
 ) -> Table:
-    """A name that repeats gets its column's number."""
+    """A name that repeats gets its column's number. A time of day joins the column of dates beside it."""
     elements = Counter(header[1] for header in headers if isinstance(header, tuple))
     named: dict[Hashable, Hashable] = {}
     for k, header in enumerate(headers, start=1):
@@ -91,7 +93,9 @@ def from_columns(
             enough = elements[header[1]] == 1 and str(header[1])[:1].isalpha()
             name = header[1] if enough else f"{header[0]} {header[1]}"
         named[f"{name} ({k})" if name in named else name] = header
-    return Table(dict(zip(named, columns)), named, element, {n: u for n, u in zip(named, units) if u})
+    joined = with_times_joined(dict(zip(named, columns)))
+    stated_units = {name: unit for name, unit in zip(named, units) if unit and name in joined}
+    return Table(joined, {name: named[name] for name in joined}, element, stated_units)
 
 
 def has_ids(index: pd.Index) -> bool:

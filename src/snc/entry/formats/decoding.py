@@ -15,6 +15,7 @@ from snc.base.field.calendars import LONG_STEPS
 from snc.base.field.geometry import named_in
 from snc.base.lazy import Key, is_code, lazy, with_gaps
 from snc.entry.formats.contents import Source
+from snc.entry.formats.packed import ScratchFolder
 
 SMALL_BYTES = 2**23
 NUMPY_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -90,11 +91,16 @@ def loaded_if_small(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     if dataset.nbytes <= SMALL_BYTES:
         return dataset.load()
     large = {n: v for n, v in dataset.data_vars.variables.items() if v.dtype.kind in "biuf" and v.ndim}
+    if ScratchFolder.around(path):  # only the large variables keep an unpacked copy from being deleted
+        for name in dataset.variables.keys() - large.keys():
+            dataset.variables[name].load()
     return dataset.assign({name: _guarded(variable, path) for name, variable in large.items()})
 
 
 def _guarded(variable: xr.Variable, path: Path) -> xr.Variable:
-    def read(key: Key) -> Array:
+    scratch = ScratchFolder.around(path)
+
+    def read(key: Key, keep_alive: ScratchFolder | None = scratch) -> Array:
         try:
             return np.asarray(variable[key].values)
         except (OSError, RuntimeError, ValueError) as error:

@@ -8,12 +8,34 @@ handing the rows to `lines.text_table`.
 from pathlib import Path
 from types import ModuleType
 
-from snc.entry.formats.contents import Source, Table
+from snc.entry.formats.contents import Contents, Source
 from snc.entry.formats.text.cells import read_text
-from snc.entry.formats.text.dialects import dakota, energyplus, fluent, gromacs, lammps, netlogo, openfoam
+from snc.entry.formats.text.dialects import (
+    comsol,
+    dakota,
+    energyplus,
+    fluent,
+    gromacs,
+    lammps,
+    lammps_averages,
+    netlogo,
+    openfoam,
+    tecplot,
+)
 from snc.entry.formats.text.lines import text_table
 
-DIALECTS: list[ModuleType] = [dakota, energyplus, fluent, gromacs, lammps, netlogo, openfoam]
+DIALECTS: list[ModuleType] = [
+    comsol,
+    dakota,
+    energyplus,
+    fluent,
+    gromacs,
+    lammps,
+    lammps_averages,
+    netlogo,
+    openfoam,
+    tecplot,
+]
 HEAD_CHARACTERS = 2**14
 
 
@@ -21,7 +43,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return not path.is_dir()
 
 
-def read(source: Source) -> Table:
+def read(source: Source) -> Contents:
     text = read_text(source.path, source.encoding, source.findings)
     head = "\n" + text[:HEAD_CHARACTERS]
     return next((dialect.read for dialect in DIALECTS if dialect.recognises(head)), text_table)(text, source)

@@ -3,19 +3,16 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from snc.base.arrays import Array
-from snc.base.errors import InputError
-from snc.base.field.labels import ACCOUNTING, GROUPED, is_number
 from snc.entry.formats.formulas import restored
 from snc.entry.formats.text.cells import GAPS_OR_LABELS, is_absent
+from snc.entry.formats.text.decimal_marks import DecimalMarks
 from snc.entry.formats.text.header import Row
 
-FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]?\d)|(?<=\.)[dD]|(?<=[.\d]\d)(?=[+-]\d{3}$)")
 INTEGER = re.compile(r"[+-]?\d+")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that may not survive as a number
 LABELS_IF_USUAL = ("na", "n/a", "nan", "?")
@@ -32,72 +29,37 @@ class Block:
         return Block(self.numbers[part], {k: column[part] for k, column in self.text.items()})
 
     @staticmethod
-    def with_text(numbers: Array, text: Mapping[int, Sequence[str] | Array], decimal: str) -> "Block":
+    def with_text(numbers: Array, text: Mapping[int, Sequence[str] | Array], marks: DecimalMarks) -> "Block":
         """The columns `text` get their numbers from it."""
         cells = {}
         for k, column in text.items():
             codes, distinct = pd.factorize(np.asarray(column, object))
             words = np.array([restored(word.strip().strip('"')) for word in distinct], object)
             numbers[:, k], cells[k] = (
-                np.array([number_in(word, decimal) for word in words])[codes],
+                np.array(marks.numbers(k, words))[codes],
                 words[codes],
             )
         return Block(numbers, cells)
 
 
-def number_in(cell: str, decimal: str) -> float:
-    """NaN if it is none."""
-    if not is_number(cell):
-        return np.nan
-    if ACCOUNTING.fullmatch(cell):
-        return -number_in(cell.strip("()-"), decimal)
-    if GROUPED.fullmatch(cell):
-        cell = re.sub(f"[{'.' if decimal == ',' else ','}' ]", "", cell)
-    for number in (cell, FORTRAN_EXPONENT.sub("e", cell.replace(decimal, "."))):
-        try:
-            return float(number)
-        except ValueError:
-            continue
-    return np.nan
-
-
-def parse_rows(rows: Sequence[Row], textual: Sequence[int], decimal: str) -> Block:
+def parse_rows(rows: Sequence[Row], textual: Sequence[int], marks: DecimalMarks) -> Block:
     """Rows of equal length. The columns `textual` keep their text, as do those with anything but numbers."""
     numbers, text = np.empty((len(rows), len(rows[0]))), {}
     known = set(textual)
+    marks.observe(rows)
     for k, column in enumerate(zip(*rows)):
         try:
-            if k in known or decimal != "." or "_" in "".join(column):
+            if k in known or marks.of_table != "." or "_" in "".join(column):
                 raise ValueError
             numbers[:, k] = [float(cell or "nan") for cell in column]
         except ValueError:
-            numbers[:, k] = [number_in(cell, decimal) for cell in column]
+            numbers[:, k] = marks.numbers(k, column)
             if k in known or not all(
                 is_absent(column[row]) for row in np.flatnonzero(np.isnan(numbers[:, k]))
             ):
                 text[k] = np.array([restored(cell) if cell[:1] == "'" else cell for cell in column], object)
-                numbers[:, k] = [number_in(cell, decimal) for cell in text[k]]
+                numbers[:, k] = marks.numbers(k, text[k])
     return Block(numbers, text)
-
-
-def decimal_mark(rows: Sequence[Row], path: Path) -> str | None:
-    """None if no number has a comma."""
-    commas = [cell.strip("()-") for row in rows for cell in row if "," in cell and is_number(cell)]
-    if not commas:
-        return None
-    if any(
-        not GROUPED.fullmatch(cell)
-        or cell.lstrip("+-").startswith("0")
-        or -1 < cell.rfind(".") < cell.rfind(",")
-        for cell in commas
-    ):
-        return ","
-    if any("." in cell and is_number(cell) for row in rows for cell in row):
-        return "."
-    raise InputError(
-        f"In {path}, {commas[0]!r} may have a decimal comma or a thousands separator. Say which mark is the "
-        "decimal one with --decimal."
-    )
 
 
 def joined(blocks: Sequence[Block]) -> Block:

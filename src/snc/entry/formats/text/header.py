@@ -8,13 +8,18 @@ from itertools import islice
 
 from snc.base.errors import InputError, listing
 from snc.base.field.labels import is_number
-from snc.base.names import COMMON_UNIT, RUN_ID, STEP, is_place
+from snc.base.names import COMMON_UNIT, RUN_ID, STEP, is_place, name_and_unit
 from snc.entry.formats.contents import Source
 from snc.entry.formats.text.cells import COMMENT, is_absent
 
 Row = list[str]
 LIST_WORDS = ("parameter", "column", "name", "variable", "input", "field")  # as in "# Parameters: a b c"
 UNIT = r"\[.*\]|\(.*\)"
+_SYMBOL = (
+    rf"(?:{COMMON_UNIT.pattern}|[mµunkMG]?(?:g|[lL]|mol|J|N|W|A|V|Hz)|deg[CF]|ft|pp[mb]|rad)(?:\^?-?\d|[²³])?"
+)
+UNIT_SYMBOLS = re.compile(rf"(?:1/)?{_SYMBOL}(?:[/*. ]{_SYMBOL})*")  # such as m3/s
+TITLE_WORDS = {"and", "at", "data", "for", "history", "in", "is", "of", "series", "the", "versus", "vs"}
 SETTING = re.compile(r"[@&$]|[:=]|.*:")  # a word that no header has, as in `@ legend on` or `dt = auto`
 SAMPLE_CHARACTERS = 2**17
 MAX_PREAMBLE, NEAR = 100_000, 50  # lines above the data; those of them that may be its header
@@ -31,9 +36,10 @@ class Shape:
     header: Row | None = None
     start: int = 0
     units: Sequence[str] = ()
+    spaced: bool = False  # spaces part the cells, so every sentence looks like a row of names
 
     @staticmethod
-    def of(sample: Sequence[Row]) -> "Shape":
+    def of(sample: Sequence[Row], spaced: bool) -> "Shape":
         length = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
         sample = [row for row in sample if len(row) == length]
         width = max(len(_trimmed(row)) for row in sample)
@@ -41,7 +47,9 @@ class Shape:
             k for k, cells in zip(range(width), zip(*sample)) if sum(map(is_number, cells)) > len(sample) / 2
         ]
         labels = {form_of(row[0]) for row in sample if 0 not in numeric and form_of(row[0]) != row[0]}
-        return Shape(length, width, numeric, labels if len(labels) < len(sample) / 2 else set())
+        return Shape(
+            length, width, numeric, labels if len(labels) < len(sample) / 2 else set(), spaced=spaced
+        )
 
 
 def form_of(cell: str) -> str:
@@ -58,7 +66,16 @@ def find_shape(rows: Iterator[Row], shape: Shape, source: Source) -> Shape:
     last = _trimmed(above[-1]) if above and not is_comment(above[-1]) else []
     if width < len(last) and (len(last) <= shape.length or any(len(row) == len(last) for row in rows)):
         width = len(last)  # the last columns have names, but few values or none
-    header, units = _header(above[-NEAR:], width)
+    header, units = _header(above[-NEAR:], width, shape.spaced)
+    comments = [_comment_words(row) for row in above[-NEAR:] if is_comment(row)]
+    if header is None or (header in comments and _is_prose(header)):
+        for names in comments:
+            if len(names) == width > 1 and _are_plainly_names(names, shape.spaced):
+                header = names
+                source.note("names_in_comment", names=names)
+                break
+    if header is not None and not units:
+        units = _commented_units(above[-NEAR:], header, shape.spaced)
     if header is None and len(last) > max(1, width / 2) and not _is_setting(last):
         raise InputError(
             f"The header of {source.path} has {len(last)} names ({listing(last, 4)}), but its rows "
@@ -120,7 +137,7 @@ def _above_data(rows: Iterable[Row], shape: Shape, messages: bool) -> list[Row]:
             stray = words <= max(1, 0.2 * len(shape.numeric))
             setting = messages and _words(row, shape.numeric[:1])  # such as `timestep 0.005`
             setting = setting and len(_trimmed(row)) < max(3, shape.width)
-            if stray and not setting and _header(above[-NEAR:], shape.width)[0] is not None:
+            if stray and not setting and _header(above[-NEAR:], shape.width, shape.spaced)[0] is not None:
                 return above
         above.append(row)
     return above[:-1]
@@ -130,7 +147,7 @@ def _is_setting(row: Row) -> bool:
     return bool(SETTING.fullmatch(row[0]) or "=" in row[1:2])
 
 
-def _header(above: list[Row], width: int) -> tuple[Row | None, Row]:
+def _header(above: list[Row], width: int, spaced: bool) -> tuple[Row | None, Row]:
     """The row that has a name for each column; failing that, such a comment. And any row of units."""
     plain = [_trimmed(row) for row in above if not is_comment(row)]
     named = [row for row in plain if len(row) == width and not _is_setting(row)]
@@ -142,15 +159,19 @@ def _header(above: list[Row], width: int) -> tuple[Row | None, Row]:
     if plain and len(plain[-1]) == width - 1 > 1 and not _is_setting(plain[-1]):
         return ["", *plain[-1]], []  # R leaves the column of row names without a header
     distance, units = 0, []
-    for row in (row for row in reversed(above) if not row[0].startswith("```")):
-        first = row[0].lstrip("#%!/ ")
-        words = _trimmed([first, *row[1:]] if first else row[1:]) if is_comment(row) else []
+    upwards = [row for row in reversed(above) if not row[0].startswith("```")]
+    for row, upper in zip(upwards, [*upwards[1:], []]):
+        words = _comment_words(row) if is_comment(row) else []
         if len(words) == width > 1 and all(re.fullmatch(f"-|{UNIT}", word) for word in words):
             units = words
             continue
+        upper_words = _comment_words(upper) if upper and is_comment(upper) else []
+        below_names = len(upper_words) == width > 1 and _is_usual(upper_words[0])
+        if below_names and _units_in(row, width, spaced) and not any(map(_is_usual, words[:1])):
+            return upper_words, _units_in(row, width, spaced)
         if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:
             return words[1:], units
-        if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in first):
+        if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in words[0]):
             return words, units
         # Units tell names from a title, so a rule may lie between these and the data.
         if (
@@ -163,6 +184,55 @@ def _header(above: list[Row], width: int) -> tuple[Row | None, Row]:
     return None, []
 
 
+def _comment_words(row: Row) -> Row:
+    """The cells of a comment, without its mark."""
+    first = row[0].lstrip("#%!/ ")
+    return _trimmed([first, *row[1:]] if first else row[1:])
+
+
+def _is_prose(words: Row) -> bool:
+    """Whether these may be the parts of a sentence that has commas in it."""
+    return not any(map(_is_usual, words)) and any(name_and_unit(word)[0].count(" ") > 1 for word in words)
+
+
+def _are_plainly_names(words: Row, spaced: bool) -> bool:
+    """Whether a comment names the columns, although other comments lie between it and the data."""
+    if len(set(words)) < len(words) or any(
+        not word or is_number(word) or re.search("[:=]", word) for word in words
+    ):
+        return False
+    if spaced:
+        starts_as_header = is_place(words[0]) or STEP.fullmatch(words[0])
+        return bool(starts_as_header) and not any(word.lower() in TITLE_WORDS for word in words)
+    return _is_usual(words[0]) or not any(" " in name_and_unit(word)[0] for word in words)
+
+
+def _commented_units(above: list[Row], header: Row, spaced: bool) -> Row:
+    """The units in a comment between the header and the data, if there is such a comment."""
+    for row in reversed(above):
+        if not is_comment(row) or _comment_words(row) == header:
+            break
+        if units := _units_in(row, len(header), spaced):
+            return units
+    return []
+
+
+def _units_in(comment: Row, width: int, spaced: bool) -> Row:
+    """A unit for each column, from a comment such as `#,m3/s` or `# Units: s m`. Nothing from any other."""
+    cells = [re.sub(r"(?i)^[#%!/ ]*(units?\b:?)? *", "", comment[0]), *comment[1:]]
+    while cells and (spaced or len(_trimmed(cells)) > width) and re.fullmatch(r"(?i)(units?:?)?", cells[0]):
+        cells = cells[1:]
+    if not len(_trimmed(cells)) <= width <= len(cells):
+        return []
+    filled = [cell for cell in cells if cell.strip("-")]
+    unknown = [cell for cell in filled if not (re.fullmatch(UNIT, cell) or UNIT_SYMBOLS.fullmatch(cell))]
+    # Among spaces, any few words would fit, so those need a unit at their start and for half of the columns.
+    is_prose = spaced and (cells[0] in unknown or 2 * len(unknown) > len(filled))
+    is_prose |= any(" " in cell or is_number(cell) for cell in unknown)
+    has_no_sign = len(unknown) == len(filled) and bool(cells[0] or not filled)
+    return [] if is_prose or has_no_sign else cells[:width]
+
+
 def _is_usual(name: str) -> bool:
     return is_place(name) or any(kind.fullmatch(name) for kind in (STEP, RUN_ID))
 
@@ -170,6 +240,8 @@ def _is_usual(name: str) -> bool:
 def _are_units(lower: Row, upper: Row) -> bool:
     """Of two rows of words, the lower holds units if it is bracketed, repeats itself, or starts with one."""
     known = is_place(upper[0]) and not is_place(lower[0]) and COMMON_UNIT.fullmatch(lower[0])
+    if all(not cell or UNIT_SYMBOLS.fullmatch(cell) for cell in lower):
+        known = known or any("/" in cell for cell in lower) or (is_place(upper[0]) and not lower[0])
     return bool(known) or len(set(lower)) < len(lower) or all(cell[:1] in "[(-" for cell in lower)
 
 

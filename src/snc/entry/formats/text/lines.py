@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from snc.base.arrays import Array
+from snc.base.names import is_place
 from snc.entry.formats.contents import Source, Table
-from snc.entry.formats.text.cells import TYPOGRAPHY, delimiter_of, split_lines
+from snc.entry.formats.text.cells import NUMBERS_ONLY, TYPOGRAPHY, delimiter_of, split_lines
 from snc.entry.formats.text.columns import Block
+from snc.entry.formats.text.decimal_marks import DecimalMarks
 from snc.entry.formats.text.header import SAMPLE_CHARACTERS, Row
 from snc.entry.formats.text.messages import without_messages
 from snc.entry.formats.text.tables import Rows, table_of
@@ -41,7 +43,7 @@ class _Lines(Rows):
         self.sampled = self._sampled_lines()
         self.delimiter = stated[1] if stated else delimiter_of(self.sampled)
         if self.delimiter == " ":
-            self.text = _with_quoted_names(self.text)
+            self.text = _with_spaced_names_quoted(_with_quoted_names(self.text))
 
     def _sampled_lines(self) -> list[str]:
         """All of a few lines; of more, some from all over the text."""
@@ -71,16 +73,16 @@ class _Lines(Rows):
         return split_lines(lines, self.delimiter)
 
     def plain(
-        self, lines: list[Any], width: int, textual: Sequence[int], decimal: str | None
+        self, lines: list[Any], width: int, textual: Sequence[int], marks: DecimalMarks
     ) -> Block | None:
         if (
-            decimal == ","
+            marks.of_table == ","
             and self.delimiter != ","
             and not textual
             and not any("." in line for line in lines)
         ):
             lines = [line.replace(",", ".") for line in lines]
-        elif decimal == "," or (textual and width > 1000):
+        elif marks.of_table == "," or (textual and width > 1000):
             return None
         if self.delimiter != " " and lines[0].count(self.delimiter) >= width:
             lines = [line.rstrip(self.delimiter + " ") for line in lines]
@@ -98,7 +100,7 @@ class _Lines(Rows):
         if not textual:
             return Block(found, {})
         numbers = [np.full(len(found), np.nan) if k in textual else found[str(k)] for k in range(width)]
-        return Block.with_text(np.column_stack(numbers), {k: found[str(k)] for k in textual}, decimal or ".")
+        return Block.with_text(np.column_stack(numbers), {k: found[str(k)] for k in textual}, marks)
 
 
 def _filled(text: str) -> list[str]:
@@ -119,4 +121,17 @@ def _with_quoted_names(text: str) -> str:
             fits = cut and all(cells) and '"' not in names and len(names.split()) != len(ends)
             header = " ".join(f'"{cell}"' for cell in cells) if fits else names
             return text.replace(f"{names}\n{rule}", header, 1)
+    return text
+
+
+def _with_spaced_names_quoted(text: str) -> str:
+    """Quote names that hold single spaces, where wider gaps part them: `% Time (s)    Mean depth (m)`."""
+    for header, row in islice(pairwise(text[: 2**16].split("\n")), FEW_LINES):
+        if row.strip() and NUMBERS_ONLY.fullmatch(row):
+            bare, width = header.lstrip("#%!/ "), len(row.split())
+            names = re.split(r"\s{2,}|\t", bare.rstrip())
+            if len(bare.split()) > len(names) == width > 1 and is_place(names[0]) and '"' not in bare:
+                quoted = header.removesuffix(bare) + " " + " ".join(f'"{name}"' for name in names)
+                return text.replace(f"{header}\n{row}", f"{quoted}\n{row}", 1)
+            break
     return text

@@ -20,10 +20,10 @@ from snc.entry.formats.text.columns import (
     LABELS_IF_USUAL,
     Block,
     column_of,
-    decimal_mark,
     joined,
     parse_rows,
 )
+from snc.entry.formats.text.decimal_marks import DecimalMarks
 from snc.entry.formats.text.header import (
     Row,
     Shape,
@@ -50,6 +50,7 @@ class Rows:
     """The lines of a table. These are rows of cells already; a text file splits its own when asked."""
 
     rows: list[Row]
+    delimiter: str = ""
 
     def sample(self) -> list[Row]:
         """Rows from all over the table."""
@@ -63,7 +64,7 @@ class Rows:
         return list(lines)
 
     def plain(
-        self, lines: list[Any], width: int, textual: Sequence[int], decimal: str | None
+        self, lines: list[Any], width: int, textual: Sequence[int], marks: DecimalMarks
     ) -> Block | None:
         """The lines parsed in one go; None if any needs a closer look."""
         return None
@@ -84,7 +85,9 @@ def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Tab
         raise NoTable(NO_TABLE.format(source.path))
     if max(map(len, sample)) > MAX_COLUMNS:
         raise InputError(f"{source.path} has over {MAX_COLUMNS:,} columns, the limit for a table.")
-    shape, headers, element = _headers(rows, Shape.of(sample), source, stated_names)
+    shape, headers, element = _headers(
+        rows, Shape.of(sample, spaced=rows.delimiter == " "), source, stated_names
+    )
     *above, first = islice(rows.from_top(), shape.start + 1)
     width = shape.width
     sample = [row[:width] for row in sample if len(row) >= width and row not in above[-8:]]
@@ -154,7 +157,8 @@ def _headers(
 
 
 def _parsed(rows: Rows, shape: Shape, textual: list[int], sample: list[Row], source: Source) -> Block:
-    decimal = source.decimal or decimal_mark(sample, source.path)
+    marks = DecimalMarks(source)
+    marks.observe(sample)
     blocks, count = [], 0
     for lines, following in pairwise(chain(rows.blocks_from(shape.start), [None])):
         assert lines is not None
@@ -169,7 +173,7 @@ def _parsed(rows: Rows, shape: Shape, textual: list[int], sample: list[Row], sou
                 source.note("closing_line", rows=1, line=" ".join(last).strip()[:60])
         if (count + len(lines)) * shape.width > MAX_UNPACKED_VALUES:
             raise InputError(f"{source.path} has over {MAX_UNPACKED_VALUES:,} cells, the limit for a table.")
-        block = rows.plain(lines, shape.width, textual, decimal) if lines and shape.numeric else None
+        block = rows.plain(lines, shape.width, textual, marks) if lines and shape.numeric else None
         if (
             block is None
             or any(is_comment([cell]) for cell in set(block.text.get(0, ())))
@@ -186,8 +190,7 @@ def _parsed(rows: Rows, shape: Shape, textual: list[int], sample: list[Row], sou
                 of_width(row, shape.width, f"Data row {count + k} of {source.path}")
                 for k, row in enumerate(split, 1)
             ]
-            decimal = decimal or decimal_mark(split, source.path)
-            block = parse_rows(split, textual, decimal or ".") if split else None
+            block = parse_rows(split, textual, marks) if split else None
         if block is not None:
             blocks.append(block)
             count += len(block.numbers)

@@ -10,7 +10,7 @@ import numpy as np
 from snc.base.errors import InputError, listing
 from snc.base.field.labels import is_number
 from snc.entry.formats.text.cells import is_absent
-from snc.entry.formats.text.columns import number_in
+from snc.entry.formats.text.decimal_marks import number_in
 from snc.entry.formats.text.header import Row, form_of, is_comment, name_in
 
 
