@@ -141,7 +141,8 @@ NOTES: dict[str, Sentence] = {
     "copies": "Left out of the outputs, as they repeat the inputs: {unused}.",
     "beside_field": lambda unused, ends: (
         f"The columns {' and '.join(f'{first} … {last}' for first, last in ends)} were taken as the field. "
-        f"Left out: {listing(unused)}. --outputs picks others."
+        f"Left out: {listing(unused)}. --outputs picks others, and --columns together keeps them all "
+        "(outputs_named= and columns= in snc.read)."
     ),
     "fixed_in_run": "Left out, as they do not vary within a run: {unused}.",
     "rare": "Left out, as most runs lack them: {unused}.",

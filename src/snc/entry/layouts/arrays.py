@@ -12,7 +12,7 @@ from snc.entry.formats.contents import is_unnamed
 from snc.entry.layouts.clues import Clues, Outputs
 from snc.entry.layouts.coordinates import Coordinates, in_parts
 from snc.entry.layouts.inputs import INPUTS
-from snc.entry.layouts.orientation import RunAxis, by_evidence
+from snc.entry.layouts.orientation import RunAxis, by_evidence, says_runs_first
 from snc.entry.layouts.picking import named_columns
 from snc.entry.layouts.run_ids import LIKELY_ID, numbers_rows
 
@@ -55,7 +55,7 @@ class Arrays:
         for name in wanted:
             equal = [d for d in contents[name].dims if d in fitting and str(d).startswith(UNNAMED)]
             if len(equal) > 1:
-                dim = by_evidence(contents[name], equal, inputs, clues, bool(clues.options.columns))
+                dim = by_evidence(contents[name], equal, inputs, clues, says_runs_first(clues))
                 swapped[name] = dim
         layout = Arrays({}, coordinates, tuple(n for n in vectors if n not in loose), tuple(own), swapped)
         placed, certain = layout._placed(contents), {*own, *(f"{UNNAMED}{len(inputs)}" for _ in swapped)}
@@ -99,7 +99,8 @@ def _with_runs(
     def has_runs(name: Hashable, variable: xr.Variable) -> bool:
         named = any(RUN_ID.fullmatch(str(dim)) or dim in own for dim in variable.dims)
         is_data = variable.dtype.kind in "biuf" and not RUN_ID.fullmatch(str(name))
-        return name == "" or (is_data and (named or len(inputs) in variable.shape))
+        is_alone = len(contents) == 1 and clues.one_variable
+        return name == "" or is_alone or (is_data and (named or len(inputs) in variable.shape))
 
     def is_other(name: Hashable) -> bool:
         if contents[name].ndim > 1:

@@ -1,11 +1,13 @@
 """What a layout is inferred from, beside the data, and what it gives."""
 
+import dataclasses
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import xarray as xr
 
+from snc.base.field.geometry import Field
 from snc.base.findings import Findings
 from snc.entry.layouts.options import Reading
 
@@ -19,14 +21,20 @@ class Layout(Protocol):
 @dataclass(frozen=True)
 class Clues:
     """`source` is what a message calls the data. The distributions name the `known` inputs, or have only
-    `listed` so many. `findings` and `layouts` gather what was found and decided."""
+    `listed` so many. `findings` and `layouts` gather what was found and decided.
+
+    With `one_variable`, the caller means the outputs as one variable with the runs first, as in `snc.fit`.
+    `field` is known beforehand where the data belong to a model or to runs that were read, as weights do.
+    """
 
     options: Reading = Reading()
     source: str = "the outputs"
     known: tuple[str, ...] = ()
     listed: int = 0
-    findings: Findings = field(default_factory=Findings)
-    layouts: list[Layout] = field(default_factory=list)
+    findings: Findings = dataclasses.field(default_factory=Findings)
+    layouts: list[Layout] = dataclasses.field(default_factory=list)
+    one_variable: bool = False
+    field: Field | None = None
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ class Output:
     """
 
     values: xr.DataArray
-    findings: Findings = field(default_factory=Findings)
+    findings: Findings = dataclasses.field(default_factory=Findings)
     id_column: Hashable | None = None
     unordered: bool = False
     whole: Callable[[int], xr.DataArray | None] | None = None

@@ -18,6 +18,7 @@ from snc.entry.layouts.numbered import is_position
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.run_ids import COUNTER, LIKELY_ID, is_whole
 
+MAX_COLUMNS = 1000  # a wider table is never taken for a long one
 SET_OF_INPUTS = "set of inputs"
 REPLICATE = re.compile(r"(?i)(.*[ _.-])?(rep|repeat|repetition|replicate|replication|seed|trial|draw)s?")
 
@@ -36,7 +37,7 @@ class Grouped:
 def grouped_rows(contents: Contents, inputs: pd.DataFrame | None, clues: Clues) -> Grouped | None:
     """None unless a column of ids repeats. Without `inputs`, the table holds those too."""
     table, options = contents if isinstance(contents, Table) else _as_table(contents), clues.options
-    columns = table.columns if len(table.columns) <= 1000 else {}
+    columns = table.columns if len(table.columns) <= MAX_COLUMNS else {}
     rows = len(next(iter(columns.values()), ()))
     if rows < 2 * MIN_RUNS or (inputs is not None and rows <= len(inputs)):
         return None
@@ -51,6 +52,11 @@ def grouped_rows(contents: Contents, inputs: pd.DataFrame | None, clues: Clues) 
     placing = [n for n in columns if is_place(n) or NUMBERING.fullmatch(str(n)) or n in options.coordinate]
     names = [n for n in columns if n not in (*placing, *known) and (rank(n) or not STEP.fullmatch(str(n)))]
     asked = options.run_id in columns or (0 in columns and str(options.run_id).isdigit())
+    if clues.one_variable and any(
+        (RUN_ID.fullmatch(str(name)) or name in ours[-1:]) and pd.Index(column).is_unique
+        for name, column in columns.items()
+    ):  # each row has an id of its own, so whole numbers under any other name are outputs
+        names = [name for name in names if rank(name) > (name in ours)]
     for name in (
         choose([str(options.run_id)], list(columns), "") if asked else sorted(names, key=rank, reverse=True)
     ):

@@ -83,6 +83,17 @@ def run_layout(contents: Contents, in_order: bool, clues: Clues) -> Any:
     )
 
 
+def run_variables(contents: Contents, clues: Clues) -> xr.Dataset:
+    """The variables in the file of one run, as far as that file and the clues tell."""
+    has_field_shape = (
+        clues.field is not None
+        and not isinstance(contents, Table)
+        and (tuple(contents.sizes.values()) == clues.field.shape)
+    )
+    contents, in_order = one_run(contents, clues.options, stored=not has_field_shape)
+    return run_layout(contents, in_order, clues).apply(contents, clues)  # type: ignore[no-any-return]
+
+
 def run_from_value(value: Any, options: Reading) -> xr.Dataset:
     """What a simulator's function returned: a number, array, tuple, mapping, or pandas or xarray object."""
     try:

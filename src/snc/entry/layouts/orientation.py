@@ -11,6 +11,7 @@ from scipy.special import fdtrc
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError
+from snc.base.field.labels import has_time_zone
 from snc.base.findings.stored import detached
 from snc.base.names import RUN_ID, UNNAMED, is_place, plain_axes
 from snc.entry.layouts.clues import Clues, Output
@@ -27,8 +28,8 @@ class RunAxis:
     place: int
 
     @staticmethod
-    def infer(values: xr.DataArray, table: pd.DataFrame, clues: Clues, stated: bool = False) -> "RunAxis":
-        """By its name, its length, or else the values. `stated`: the caller has put the runs first."""
+    def infer(values: xr.DataArray, table: pd.DataFrame, clues: Clues) -> "RunAxis":
+        """By its name, its length, or else the values."""
         ids = (clues.options.run_id, table.index.name)
         along = [values[name].dims for name in ids[:1] if name in values.coords]
         named = [d for d in values.dims if d in ids or (d,) in along or RUN_ID.fullmatch(str(d))]
@@ -39,18 +40,25 @@ class RunAxis:
         if not found:
             raise mismatch(table, values.shape)
         if len(found) > 1 and not (named or counted):
-            first = stated or clues.options.columns or not str(values.dims[0]).startswith(UNNAMED)
-            found = [by_evidence(values, found, table, clues, bool(first))]
+            first = says_runs_first(clues) or not str(values.dims[0]).startswith(UNNAMED)
+            found = [by_evidence(values, found, table, clues, first)]
         return RunAxis(found[0], values.dims.index(found[0]))
 
     def apply(self, values: xr.DataArray, clues: Clues) -> Output:
         output, run_id = Output(values, detached(values)), clues.options.run_id
+        if any(map(has_time_zone, values.indexes.values())):
+            output.findings.add("utc")
         if self.place:
             output.findings.add("array_turned", shape=values.shape)
         values = values.transpose(self.dim, ...)
         if run_id in values.coords and values[run_id].dims == (self.dim,):
             values = values.swap_dims({self.dim: run_id})
         return Output(values.rename(plain_axes(values.dims[1:])), output.findings)
+
+
+def says_runs_first(clues: Clues) -> bool:
+    """Whether the caller has given a reason to take the first axis for the runs."""
+    return clues.one_variable or bool(clues.options.columns)
 
 
 def by_evidence(

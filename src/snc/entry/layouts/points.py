@@ -11,10 +11,12 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
+from snc.base.field.geometry import Field
 from snc.base.field.labels import header_values
 from snc.base.names import BOOKKEEPING, NUMBERING, RUN_ID, STEP, is_place, is_time
 from snc.entry.formats.contents import Columns, Table
 from snc.entry.layouts.clues import Clues
+from snc.entry.layouts.onto_field import coordinates_among
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.placing import Keys, date_columns, is_numeric, numbers
 from snc.entry.layouts.side_by_side import MAY_PLACE
@@ -37,6 +39,8 @@ class RunTable:
         columns, options = table.columns, clues.options
         names, rows = list(columns), len(next(iter(columns.values())))
         asked, first = choose(options.outputs_named, names, clues.source), names[0]
+        if clues.field is not None and (layout := _on_known_field(table, asked, clues.field, clues.source)):
+            return layout
         if options.coordinate:
             keys = Keys(tuple(choose(options.coordinate, names, clues.source)))
         elif rows == 1 and not ((is_time(first) or table.coordinate is not None) and len(names) > 1):
@@ -106,6 +110,43 @@ class RunTable:
     def __str__(self) -> str:
         forms = {"row": "one row", "under": "one row under its coordinate", "grid": "a grid"}
         return f"a table for each run, with {forms.get(self.form, f'a row for each {self.keys}')}"
+
+
+def _on_known_field(table: Table, asked: Sequence[Hashable], field: Field, source: str) -> RunTable | None:
+    """The layout, where the names or the shape of the field settle what one run's table leaves open."""
+    columns = table.columns
+    names, rows = list(columns), len(next(iter(columns.values())))
+    free = {name: column for name, column in columns.items() if name not in asked}
+    keys = Keys(tuple(coordinates_among(free, field)))
+    if not (keys.names or asked):
+        if rows == 1:
+            return None
+        if len(field.dims) == 1 and (rows, len(names)) == (2, field.size) and names[0] == 0:
+            return RunTable("under", tuple(names))
+        if (rows, len(names)) == field.shape:
+            labels = field.values(field.dims[1]).tolist()
+            is_labelled = isinstance(names[0], str) and set(labels) == set(names)
+            return RunTable("grid", tuple(labels if is_labelled else names))
+    placed_by = [name for axis in field.axes for name in axis.names if name in field.coords]
+    if len(keys.names) < len(placed_by) and not set(keys.names) >= set(field.dims):
+        # Columns of other names may stand for the remaining coordinates.
+        if len(names) == len(placed_by) + 1 and not any(isinstance(name, str) for name in names):
+            keys = Keys(tuple(names[:-1]))
+        elif len(free) > (not asked):
+            inferred = keys_of(free, asked, table.coordinate, source)
+            keys = inferred if set(inferred.names) > set(keys.names) else keys
+    if not keys.names and names[0] not in asked and len(names) > 1:
+        is_pair = sum(is_numeric(columns[name]) for name in names[1:]) == 1
+        keys = Keys((names[0],)) if is_pair else keys
+    rest = {name: column for name, column in columns.items() if name not in keys.names}
+    outputs = list(asked) or [name for name in output_columns(rest) if not is_place(name)]
+    outputs = outputs or (output_columns(rest) if keys.names else [])
+    if not outputs:
+        raise InputError(
+            f"{source} has no numbers but for coordinates: {listing(names)}. If one holds the values, "
+            f"name it as {source}::COLUMN."
+        )
+    return RunTable("points", tuple(outputs), keys if placed_by or len(keys.names) == 1 else Keys())
 
 
 def output_columns(columns: Columns) -> list[Hashable]:

@@ -131,6 +131,8 @@ def output_id_column(
     table: pd.DataFrame, frame: pd.DataFrame, run_id: str | None, keep: Sequence[str]
 ) -> Hashable | None:
     """In a `frame` of outputs: known by its name, or by what it shares with the `table` of inputs."""
+    if frame.columns.name == "run":
+        return None
     named = id_column(frame, run_id if run_id in frame.columns.astype(str) else None)
     indexed = frame.index.name is not None or frame.index.dtype.kind == "O"
     turned = len(frame) != len(table) and frame.shape[1] == len(table) + 1

@@ -14,7 +14,7 @@ from snc.base.names import is_place
 from snc.entry.formats.contents import has_ids
 from snc.entry.layouts.clues import Clues, Output, Outputs
 from snc.entry.layouts.numbered import is_position
-from snc.entry.layouts.orientation import by_evidence
+from snc.entry.layouts.orientation import by_evidence, says_runs_first
 from snc.entry.layouts.run_ids import NUMBERED_RUN, id_keys, names_runs
 from snc.entry.layouts.wide import from_rows
 
@@ -31,8 +31,8 @@ class Tall:
     used: tuple[Hashable, ...]
 
     @staticmethod
-    def infer(frame: pd.DataFrame, table: pd.DataFrame, clues: Clues, stated: bool) -> "Tall | None":
-        """None if the runs are the rows. `stated`: the caller says that they are, if they can be."""
+    def infer(frame: pd.DataFrame, table: pd.DataFrame, clues: Clues) -> "Tall | None":
+        """None if the runs are the rows."""
         ids, words = _headed_by_ids(frame, table), list(map(str, frame.columns))
         others = [k for k, w in enumerate(words) if not (ids[k] or NUMBERED_RUN.fullmatch(w) or w.isdigit())]
         place: int | None = others[0] if len(others) == 1 and is_place(words[others[0]]) else 0
@@ -61,7 +61,7 @@ class Tall:
         if place is not None and not (beside.is_monotonic_increasing or beside.is_monotonic_decreasing):
             return None
         counts = all(str(word).isdigit() for word in heads) and np.ptp(numbers) < 2 * len(heads)
-        rows = stated or clues.options.columns or not (counts or numbered)
+        rows = says_runs_first(clues) or not (counts or numbered)
         if rows and all(map(is_position, heads)) and not counts:
             return None
         return tall if _in_columns(frame, heads, table, clues, bool(rows)) else None

@@ -55,7 +55,7 @@ class Wide:
         names = without_copies(names, frame, inputs, findings)
         paired = any(name in pairs for name in names)
         if not (paired or clues.options.columns) and (
-            groups := _fields(names, frame.columns.is_unique, bool(asked), findings)
+            groups := _fields(names, frame.columns.is_unique, bool(asked), clues)
         ):
             return Wide(ids, groups)
         books = [n for n in names if not asked and n not in pairs and _keeps_books(frame, n, paired)]
@@ -78,7 +78,7 @@ class Wide:
         for name, group in self.groups.items():
             part = frame if group.columns == tuple(frame.columns) else frame[list(group.columns)]
             if group.labels is not None:
-                part = part.set_axis(pd.Index(group.labels, name=group.axis), axis=1)
+                part = part.set_axis(pd.Index(group.labels, name=group.axis or frame.columns.name), axis=1)
             elif group.columns == tuple(range(len(group.columns))) and part.columns.dtype.kind == "i":
                 part = part if part is frame else part.set_axis(pd.RangeIndex(part.shape[1]), axis=1)
             values = from_rows(part.set_axis(rows), findings)
@@ -127,9 +127,9 @@ def _under_two_headers(
     }
 
 
-def _fields(names: Sequence[Any], unique: bool, asked: bool, findings: Findings) -> dict[str, Group]:
+def _fields(names: Sequence[Any], unique: bool, asked: bool, clues: Clues) -> dict[str, Group]:
     """The columns headed by positions, or else each numbered family. Nothing, if all are one variable."""
-    if not (names and isinstance(names[0], str)):
+    if not any(isinstance(name, str) for name in names):
         return {}
     placed = tuple(filter(is_position, names))
     groups = {"output": Group(placed)} if len(placed) > len(names) / 2 else {}
@@ -141,7 +141,15 @@ def _fields(names: Sequence[Any], unique: bool, asked: bool, findings: Findings)
     rest = [name for name in names if name not in members]
     if len(rest) > len(members) or (rest and asked) or (not rest and len(quantities(groups)) < 2):
         return {}
-    findings.skip("beside_field", rest, ends=[(g.columns[0], g.columns[-1]) for g in groups.values()])
+    if rest:
+        # Whoever hands over a table as one variable may have meant every column, bookkeeping aside.
+        warns = clues.one_variable and not all(BOOKKEEPING.fullmatch(str(name)) for name in rest)
+        ends = [(group.columns[0], group.columns[-1]) for group in groups.values()]
+        clues.findings.add("beside_field", warns, unused=list(map(str, rest)), ends=ends)
+    if clues.one_variable and len(groups) > 1:
+        if len(quantities(groups)) > 1:
+            clues.findings.add("several_families", stems=list(groups))
+        return {"output": Group(tuple(name for name in names if name in members))}
     return groups
 
 

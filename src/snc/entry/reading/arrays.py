@@ -18,8 +18,8 @@ from snc.base.names import meant
 from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.inputs import input_table, with_ids
 from snc.entry.layouts.labelled import labelled
+from snc.entry.layouts.objects import one_variable
 from snc.entry.layouts.options import Reading, missing_codes
-from snc.entry.layouts.outputs import one_variable
 from snc.entry.layouts.turning import Turn
 from snc.entry.reading.ensembles import checked
 

@@ -9,11 +9,11 @@ import xarray as xr
 
 from snc.base.errors import InputError
 from snc.base.findings import Findings
-from snc.entry.formats.contents import Contents, from_arrays, from_frame, names_in
-from snc.entry.formats.conventions import follow_conventions
+from snc.entry.formats.contents import Contents, from_frame, names_in
 from snc.entry.formats.readers import read_file
 from snc.entry.layouts.clues import Clues
-from snc.entry.layouts.one_run import one_run, run_layout
+from snc.entry.layouts.objects import as_dataset
+from snc.entry.layouts.one_run import run_variables
 from snc.entry.layouts.options import Reading
 
 
@@ -22,13 +22,11 @@ def contents_of(given: Any, options: Reading, findings: Findings, **known: Any) 
     if isinstance(given, str | PathLike):
         text = {"encoding": options.encoding, "decimal": options.decimal, "header": options.header}
         return read_file(str(given), findings=findings, **text, **known)
-    if isinstance(given, xr.DataArray):
-        given = given.to_dataset(name=given.name or "output")
     contents: Contents
     if isinstance(given, pd.DataFrame | pd.Series):
         contents = from_frame(pd.DataFrame(given))
-    elif isinstance(given, xr.Dataset | np.ndarray):
-        contents = follow_conventions(given) if isinstance(given, xr.Dataset) else from_arrays({"": given})
+    elif isinstance(given, xr.Dataset | xr.DataArray | np.ndarray):
+        contents = as_dataset(given)
     else:
         raise InputError(f"A {type(given).__name__} is neither a file's name nor a table or an array.")
     if not names_in(contents) or getattr(given, "empty", None) is True:
@@ -48,5 +46,4 @@ def run_contents(path: str | PathLike[str], options: Reading, findings: Findings
 def read_run(path: str | PathLike[str], options: Reading, findings: Findings | None = None) -> xr.Dataset:
     """One run's variables, as far as its own file tells."""
     clues = Clues(options, str(path), findings=Findings() if findings is None else findings)
-    contents, in_order = one_run(run_contents(path, options, clues.findings), options)
-    return run_layout(contents, in_order, clues).apply(contents, clues)  # type: ignore[no-any-return]
+    return run_variables(run_contents(path, options, clues.findings), clues)

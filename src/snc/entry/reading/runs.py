@@ -24,12 +24,13 @@ from snc.entry.layouts.arrays import Arrays
 from snc.entry.layouts.clues import Clues, Outputs
 from snc.entry.layouts.columns import rearranged
 from snc.entry.layouts.coordinates import off_the_runs
+from snc.entry.layouts.door import by_rows, variables_in
 from snc.entry.layouts.inputs import Inputs, by_runs, input_table, with_ids
 from snc.entry.layouts.labelled import Labelled, labelled
 from snc.entry.layouts.long import grouped_rows, long_inputs
 from snc.entry.layouts.long_outputs import Long
+from snc.entry.layouts.objects import one_variable
 from snc.entry.layouts.options import Reading, missing_codes
-from snc.entry.layouts.outputs import by_rows, one_variable, variables_in
 from snc.entry.layouts.own_steps import at_times
 from snc.entry.layouts.per_run import inputs_by_group, outputs_by_group, run_by_run, run_groups
 from snc.entry.layouts.picking import choose, named_columns
