@@ -49,12 +49,12 @@ def name_and_unit(header: object) -> tuple[str, str]:
 def meant(given: Any, names: Iterable[Any]) -> Any:
     """The one of `names` that is `given`, but for a unit on one side. Failing that, `given` itself."""
     names, bare = list(names), name_and_unit(given)[0]
-    found = [] if given in names else [n for n in names if n == bare or name_and_unit(n)[0] == given]
-    return found[0] if len(found) == 1 else given
+    matches = [] if given in names else [n for n in names if n == bare or name_and_unit(n)[0] == given]
+    return matches[0] if len(matches) == 1 else given
 
 
 def usual_spellings(headers: Iterable[Iterable[Any]]) -> dict[Any, list[Any]]:
-    """For each list of names in lower case, the most common of the `headers` that spell it."""
+    """Maps each header, in lower case, to its most common spelling among the `headers`."""
     return {folded(header): list(header) for header, _ in Counter(map(tuple, headers)).most_common()[::-1]}
 
 

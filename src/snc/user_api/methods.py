@@ -70,7 +70,7 @@ def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
 
 def for_variable(options: Options, ensemble: Ensemble) -> Options:
     """Bounds that were given for all the variables do not hold for their features, such as a time."""
-    is_feature = any(found.code == "feature" for found in ensemble.findings)
+    is_feature = any(finding.code == "feature" for finding in ensemble.findings)
     return replace(options, bounds=(None, None)) if is_feature else options
 
 

@@ -154,15 +154,15 @@ def test_the_models_own_error_widens_the_posterior_once_for_all_variables():
 
 def test_the_likelihood_is_the_mixture_of_normal_densities():
     rng = np.random.default_rng(0)
-    error, faults, r = rng.normal(size=(9, 4)), rng.normal(size=(2, 9, 3)), rng.normal(size=(5, 9))
-    likelihood = Likelihood(np.eye(9), error, 4, list(faults), False, 1)
-    sizes = np.diff(likelihood._below(likelihood.edges))
+    error, discrepancies, r = rng.normal(size=(9, 4)), rng.normal(size=(2, 9, 3)), rng.normal(size=(5, 9))
+    likelihood = Likelihood(np.eye(9), error, 4, list(discrepancies), False, 1)
+    sizes = np.diff(likelihood._error_size_cdf(likelihood.edges))
     plain = [
         stats.multivariate_normal(cov=np.eye(9) + t**2 * error @ error.T + a**2 * k @ k.T).logpdf(r)
         + np.log(size)
         + prior
         for t, size in zip(likelihood.t[1:], sizes[1:])
-        for k in faults
+        for k in discrepancies
         for a, prior in zip(likelihood.a, likelihood.log_prior)
     ]
     np.testing.assert_allclose(likelihood(r), logsumexp(plain, axis=0) + 4.5 * np.log(2 * np.pi), atol=1e-5)

@@ -70,7 +70,7 @@ def _entries(given: Any, names: Sequence[str]) -> list[tuple[str, str, float]]:
 
 
 def _require_positive(matrix: Array, names: Sequence[str]) -> None:
-    """Names a set of inputs that is at fault, and from which none can be left out."""
+    """If the matrix is not positive definite, the error names a minimal set of inputs that makes it so."""
 
     def sound(members: list[int]) -> bool:
         return bool(np.linalg.eigvalsh(matrix[np.ix_(members, members)])[0] > 1e-10)
@@ -89,14 +89,14 @@ def _require_positive(matrix: Array, names: Sequence[str]) -> None:
 def blocks_of(matrix: Array) -> list[list[int]]:
     """The sets of two or more inputs that depend on each other, and on no other."""
     count, labels = connected_components(matrix != 0, directed=False)
-    found = [np.flatnonzero(labels == k).tolist() for k in range(count)]
-    return [block for block in found if len(block) > 1]
+    components = [np.flatnonzero(labels == k).tolist() for k in range(count)]
+    return [block for block in components if len(block) > 1]
 
 
 def pairs_of(matrix: Array, names: Sequence[str]) -> list[tuple[str, str, float]]:
     """The entries that are not zero, the strongest first."""
-    found = [(names[i], names[j], float(matrix[i, j])) for i, j in np.argwhere(np.triu(matrix, 1))]
-    return sorted(found, key=lambda entry: -abs(entry[2]))
+    pairs = [(names[i], names[j], float(matrix[i, j])) for i, j in np.argwhere(np.triu(matrix, 1))]
+    return sorted(pairs, key=lambda entry: -abs(entry[2]))
 
 
 def correlated(scores: Array, matrix: Array | None) -> Array:

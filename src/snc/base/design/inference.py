@@ -19,8 +19,8 @@ def infer_law(x: Array) -> Law:
     n = len(x)
     if len(values) <= min(20, n / 3):
         return discrete(values, counts / n)
-    # The extremes of n uniform draws fall short of the ends by one mean gap, and by half of it
-    # in a stratified design, which is told by its far smaller distance.
+    # The extremes of n uniform draws fall short of the ends by one mean gap. In a stratified design they fall
+    # short by half a gap, and such a design is recognised by its far smaller `distance` from the uniform law.
     low, high = values[0], values[-1]
     stratified = distance(x, uniform(low, high)) < 2.5 / n
     margin = (high - low) / (n - 1) * (0.5 if stratified else 1.0)

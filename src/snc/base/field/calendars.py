@@ -25,9 +25,9 @@ def has_calendar(attrs: Mapping[str, Any]) -> bool:
 
 
 def as_calendar_numbers(dates: Any, attrs: Mapping[str, Any], period_end: bool = False) -> Any:
-    """Dates, or text such as "2001-02-30", on a coordinate's own scale. Numbers stay as they are.
+    """Dates, or text such as "2001-02-30", as the numbers of a coordinate with these `attrs`.
 
-    With `period_end`, "2001" and "2001-02" mean the end of that year or month.
+    Numbers stay as they are. With `period_end`, "2001" and "2001-02" mean the end of that year or month.
     """
     import cftime
 

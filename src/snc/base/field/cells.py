@@ -48,7 +48,7 @@ def geometry_notes(field: Field) -> Findings:
         if axis.dim in measured:
             continue
         by_area |= len(axis.positions) > 1 and any(_is(is_latitude, field, name) for name in axis.names)
-        if axis.kind == "scattered" and _own_frame(axis.positions).shape[1] == 3:
+        if axis.kind == "scattered" and _intrinsic_coordinates(axis.positions).shape[1] == 3:
             notes.add("volume", dim=axis.dim)
         if axis.kind == "line":
             x = _positions(field, axis)[:, 0]
@@ -155,7 +155,7 @@ def _cell_sizes(field: Field, axis: Axis, inside: Array) -> Array:
         sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], bool(latitudes), on_circle)
         return sizes
     points[:, latitudes] = np.sin(np.radians(points[:, latitudes]))  # a projection that keeps areas
-    original, points = points, _own_frame(points)
+    original, points = points, _intrinsic_coordinates(points)
     back = np.linalg.lstsq(points - points.mean(axis=0), original - original.mean(axis=0))[0]
     unit = np.linalg.svd(back, compute_uv=False).prod()  # the true size of the frame's unit cell
     if points.shape[1] == 1 and len(np.unique(points)) == len(points):
@@ -172,7 +172,7 @@ def _cell_sizes(field: Field, axis: Axis, inside: Array) -> Array:
     return sizes
 
 
-def _own_frame(points: Array) -> Array:
+def _intrinsic_coordinates(points: Array) -> Array:
     """Coordinates scaled to a unit box; or, for points in a plane or on a line, coordinates within that."""
     points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
     centred = points - points.mean(axis=0)

@@ -11,14 +11,16 @@ from snc.base.field.geometry import Axis, Field
 from snc.base.findings import Finding, finding
 from snc.base.names import is_time
 
-SLIVER = 1e-3  # of the span: ends that differ by less differ by rounding
+SLIVER = 1e-3  # ends that differ by less than this share of the span differ only by rounding
 NOTABLE = 0.05  # a share of the variance that can reorder a ranking: as much as a good fit may miss
 
 
 def is_dated(field: Field, name: str) -> bool:
     """Whether the coordinate holds dates, whose positions are seconds."""
-    own = field.coords.get(name)
-    return own is not None and (own.values.dtype.kind == "M" or own.attrs.get("units") == SECONDS)
+    coordinate = field.coords.get(name)
+    return coordinate is not None and (
+        coordinate.values.dtype.kind == "M" or coordinate.attrs.get("units") == SECONDS
+    )
 
 
 def is_timed(field: Field, name: str) -> bool:
@@ -26,7 +28,10 @@ def is_timed(field: Field, name: str) -> bool:
 
 
 def go_down(steps: Sequence[Array]) -> bool:
-    """Whether runs along a coordinate that is no time go down: as they were written, or from a shared top."""
+    """Whether runs along a coordinate other than time proceed from high values to low ones.
+
+    They do if most were written in that order, or if all share their highest value but not their lowest.
+    """
     lows, highs = np.transpose([(t.min(), t.max()) for t in steps])
     written = np.mean([t[0] == t.max() and t[-1] == t.min() for t in steps]) > 0.5
     return bool(written or np.ptp(highs) <= SLIVER * np.max(highs - lows) < np.ptp(lows))
@@ -46,7 +51,7 @@ def lengths(values: Array) -> Array:
 
 
 def cut(name: str, first: str, last: str, share: float, **more: Any) -> Finding:
-    """Between `first` and `last`, where that `share` of the variance lies, not all runs go on."""
+    """The finding that some runs end between `first` and `last`, where a `share` of the variance lies."""
     return finding(
         "cut_end", share > NOTABLE or bool(more), name=name, first=first, last=last, share=share, **more
     )

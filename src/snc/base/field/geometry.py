@@ -21,7 +21,7 @@ POSITION = re.compile(
 )
 
 SIZE = re.compile(r"(?i)(cell_?)?(area|volume)s?|(area|vol)cell[ao]")
-MEASURE = "snc_measure"  # an attribute of a coordinate that holds the cells' sizes: where those come from
+MEASURE = "snc_measure"  # marks a coordinate that holds the cells' sizes, and says where they come from
 MESH = "snc_mesh"  # the start of the attributes in which that coordinate carries a mesh
 
 
@@ -80,31 +80,35 @@ class Field:
     @property
     def measures(self) -> dict[str, Coordinate]:
         """The coordinates that hold the cells' sizes, no two along the same axis."""
-        found: dict[str, Coordinate] = {}
+        measures: dict[str, Coordinate] = {}
         for name, c in sorted(self.coords.items(), key=lambda item: -len(item[1].dims)):
-            if MEASURE in c.attrs and c.dims and not any(set(c.dims) & set(o.dims) for o in found.values()):
-                found[name] = c
-        return found
+            if (
+                MEASURE in c.attrs
+                and c.dims
+                and not any(set(c.dims) & set(o.dims) for o in measures.values())
+            ):
+                measures[name] = c
+        return measures
 
     def auxiliary(self, dim: str) -> dict[str, Array]:
-        """The coordinates, other than its own, that could place the points along `dim`."""
+        """The coordinates along `dim`, other than the one of that name, that could place its points."""
         along = {name: c.values for name, c in self.coords.items() if c.dims == (dim,) and name != dim}
         along = {name: v for name, v in along.items() if MEASURE not in self.coords[name].attrs}
         known = {name: v for name, v in along.items() if v.dtype.kind in "fMm" and not pd.isna(v).any()}
         return {name: v for name, v in known.items() if len(v) == 1 or (v != v[0]).any()}
 
     def _axis(self, dim: str, size: int) -> Axis:
-        own, others = self.coords[dim].values if dim in self.coords else None, self.auxiliary(dim)
+        index, others = self.coords[dim].values if dim in self.coords else None, self.auxiliary(dim)
         # Whole numbers may only number the nodes, or may be years.
         placed = any(POSITION.fullmatch(name) or v.dtype.kind in "Mm" for name, v in others.items())
-        if others and (own is None or (own.dtype.kind in "iu" and placed)):
+        if others and (index is None or (index.dtype.kind in "iu" and placed)):
             positions = np.column_stack([as_numbers(values) for values in others.values()])
             is_line = len(others) == 1 and len(np.unique(positions)) == size
             return Axis(dim, "line" if is_line else "scattered", tuple(others), positions)
-        if own is None:
+        if index is None:
             return Axis(dim, "index", (dim,), np.arange(size, dtype=float)[:, None])
-        if own.dtype.kind in "iufMm" and not pd.isna(own).any() and len(np.unique(own)) == size:
-            x, finite = as_numbers(own), np.isfinite(as_numbers(own))
+        if index.dtype.kind in "iufMm" and not pd.isna(index).any() and len(np.unique(index)) == size:
+            x, finite = as_numbers(index), np.isfinite(as_numbers(index))
             if finite.all() or finite.sum() > 1:
                 step = np.ptp(x[finite]) / max(finite.sum() - 1, 1) if size else 0
                 x = np.clip(x, x[finite].min(initial=np.inf) - step, x[finite].max(initial=-np.inf) + step)
@@ -251,12 +255,8 @@ def _plain_values(values: Array, attrs: dict[str, Any]) -> tuple[Array, dict[str
             dates = calendars.decoded(values, attrs)
             if calendars.LONG_STEPS.fullmatch(attrs["units"]):
                 values, attrs = dates, {k: v for k, v in attrs.items() if k not in ("units", "calendar")}
-        except (
-            ValueError,
-            TypeError,
-            OverflowError,
-            AttributeError,
-        ):  # no reader of the results could, either
+        except (ValueError, TypeError, OverflowError, AttributeError):
+            # No reader of the results could decode these units either, so they must not look like a time's.
             attrs = {k: v for k, v in attrs.items() if k != "calendar"}
             attrs["units"] = attrs["units"].replace(" since ", " from ").replace("since", "from")
     if calendars.holds_dates(values):

@@ -8,18 +8,20 @@ from snc.base.field.geometry import Axis, Field
 
 
 def neighbours(field: Field, points: Array, reach: float) -> Array:
-    """(directions, points): the points that are nearest to a step of `reach`, as a share of the span,
-    forwards and backwards along each coordinate. The step is at least one cell. Labels have no neighbours."""
-    places, found = np.unravel_index(points, field.shape or (1,)), [points][:0]
+    """The points (directions, points) nearest to a step forwards and backwards along each coordinate.
+
+    The step is `reach`, as a share of the span, and at least one cell. Labels have no neighbours.
+    """
+    places, by_direction = np.unravel_index(points, field.shape or (1,)), [points][:0]
     for k, axis in enumerate(field.axes):
         if axis.kind != "labels" and len(axis.positions) > 1:
             for moved in (_in_space if axis.kind == "scattered" else _on_line)(axis, places[k], reach):
-                found.append(np.ravel_multi_index((*places[:k], moved, *places[k + 1 :]), field.shape))
-    return np.array(found or [points])
+                by_direction.append(np.ravel_multi_index((*places[:k], moved, *places[k + 1 :]), field.shape))
+    return np.array(by_direction or [points])
 
 
 def next_points(field: Field, k: int, points: Array) -> Array:
-    """The neighbour of each point along axis `k`. The last on a line is its own."""
+    """The next point along axis `k` for each of the `points`. The last on a line gets itself."""
     axis, places = field.axes[k], list(np.unravel_index(points, field.shape))
     if axis.kind == "scattered" and len(axis.positions) > 1:
         unit = axis.positions / np.maximum(np.ptp(axis.positions, axis=0), 1e-300)
@@ -33,11 +35,11 @@ def next_points(field: Field, k: int, points: Array) -> Array:
 def _on_line(axis: Axis, places: Array, reach: float) -> list[Array]:
     order = np.argsort(axis.positions[:, 0], kind="stable")
     x, ranks = axis.positions[order, 0], np.argsort(order)[places]
-    found = []
+    by_direction = []
     for way in (1, -1):
         there = np.rint(np.interp(x[ranks] + way * reach * np.ptp(x), x, np.arange(len(x)))).astype(int)
-        found.append(order[np.clip(np.where(there == ranks, ranks + way, there), 0, len(x) - 1)])
-    return found
+        by_direction.append(order[np.clip(np.where(there == ranks, ranks + way, there), 0, len(x) - 1)])
+    return by_direction
 
 
 def _in_space(axis: Axis, places: Array, reach: float) -> list[Array]:

@@ -10,7 +10,8 @@ from snc.base.errors import InputError
 from snc.base.field.interpolant import monotone_cubic
 
 FEWEST_POINTS = 101
-COARSEST = 0.04  # of all the change, in one cell. The trapezoid rule errs by about its square, 0.2%.
+# The largest share of all the change in one cell. The trapezoid rule errs by about its square, 0.2%.
+COARSEST = 0.04
 Curve = tuple[Array, Array]  # a run's steps, and its values (steps, columns)
 
 
@@ -45,8 +46,8 @@ def in_order(steps: Array, name: str) -> Array:
 def reaching(ends: Array, start: float) -> Array:
     """Which runs go far enough to keep, given where each `ends`.
 
-    A run may go if it is an outlier, or covers under half of the usual span. Of those, as many go as makes
-    the most of runs × shared span.
+    A run may be dropped if it ends unusually early, or covers under half of the usual span. Of those, as many
+    are dropped as makes the number of runs times their shared span largest.
     """
     low, usual, high = np.quantile(ends, [0.25, 0.5, 0.75])
     fence = max(usual - 6 * (high - low), start + 0.5 * (usual - start))
@@ -86,7 +87,7 @@ def common_grid(
 def _refined(grid: Array, runs: Sequence[Curve]) -> Array:
     """Halve each cell that holds too much of the span, of the runs' change, or of their spread's."""
     for _ in range(8):  # a jump stays whole in however small a cell
-        values = np.nan_to_num(_level(grid, runs), posinf=0, neginf=0)
+        values = np.nan_to_num(_on_grid(grid, runs), posinf=0, neginf=0)
         spread, span = values.std(axis=0), np.diff(grid)
         change, widening = (
             abs(np.diff(values, axis=1)).sum(axis=(0, 2)),
@@ -104,7 +105,7 @@ def _refined(grid: Array, runs: Sequence[Curve]) -> Array:
 def onto(grid: Array, t: Array, values: Array, cubic: bool) -> Array:
     """`values` (steps, ...) at the `grid`, and held beyond their ends.
 
-    A run with gaps, or two values at one step, goes linearly.
+    A run with gaps, or with two values at one step, is interpolated linearly.
     """
     grid = np.clip(grid, t[0], t[-1])
     if cubic and len(t) > 3 and (np.diff(t) > 0).all() and np.isfinite(values).all():
@@ -118,8 +119,8 @@ def onto(grid: Array, t: Array, values: Array, cubic: bool) -> Array:
         return np.where(share == 0, before, np.where(share == 1, after, before + share * (after - before)))
 
 
-def _level(grid: Array, runs: Sequence[Curve]) -> Array:
-    """(runs, points, columns), by straight lines."""
+def _on_grid(grid: Array, runs: Sequence[Curve]) -> Array:
+    """The runs as (runs, points, columns), interpolated linearly."""
     columns = min(values.shape[1] for _, values in runs)
     return np.array([onto(grid, t, values[:, :columns], False) for t, values in runs])
 
@@ -134,4 +135,4 @@ def variance_beyond(runs: Sequence[Curve], low: float, high: float, last: float)
 
 
 def variance_on(grid: Array, runs: Sequence[Curve]) -> Array:
-    return np.ma.filled(np.ma.masked_invalid(_level(grid, runs)).var(axis=0).mean(axis=1), 0)
+    return np.ma.filled(np.ma.masked_invalid(_on_grid(grid, runs)).var(axis=0).mean(axis=1), 0)

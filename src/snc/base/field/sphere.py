@@ -1,4 +1,4 @@
-"""Latitude and longitude: telling them, and the sizes of their cells."""
+"""Latitude and longitude: how to recognise them, and the sizes of their cells."""
 
 import re
 from collections.abc import Mapping
@@ -35,7 +35,7 @@ def is_longitude(name: object, values: Array, attrs: Mapping[Any, Any]) -> bool:
 
 
 def unwrapped(longitudes: Array) -> Array:
-    """Longitudes in one piece: those of a region across the end of their range, as 350, 0, 10, go on."""
+    """Longitudes without a jump: a region across the end of their range, as 350, 0, 10, is joined up."""
     distinct = np.unique(longitudes[np.isfinite(longitudes)])
     gaps = np.diff(distinct)
     if not gaps.size or gaps.max() <= 1.5 * (360 - np.ptp(distinct)) or np.ptp(distinct) >= 360:

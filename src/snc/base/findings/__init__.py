@@ -16,10 +16,10 @@ STORED = "stored"  # the code of a finding of which an earlier release kept only
 
 @dataclass(frozen=True)
 class Finding:
-    """One that `warns` is a reason to doubt the result, and any other is a note.
+    """A note, or a warning if it `warns`: a reason to doubt the result.
 
-    The `sentence` is kept with the facts, so that a stored model says what it said. `told` marks a warning
-    that the user has had already.
+    The `sentence` is kept with the facts, so that a stored model keeps its wording in later releases. `told`
+    marks a warning that the user has had already.
     """
 
     code: str
@@ -30,7 +30,7 @@ class Finding:
 
 
 def finding(code: str, warns: bool | None = None, **facts: Any) -> Finding:
-    """`sentences` has the codes, and says which of them warn unless `warns` does."""
+    """The finding with this code from `sentences`. Whether it is a warning is said there, or by `warns`."""
     facts = {name: plain(fact) for name, fact in facts.items()}
     return Finding(code, facts, sentence(code, facts), code in WARNINGS if warns is None else bool(warns))
 
@@ -45,7 +45,7 @@ def plain(fact: Any) -> Any:
 
 
 class Findings(list[Finding]):
-    """In the order in which they were made, and each once."""
+    """A list of findings in the order in which they were made, without repeats."""
 
     def add(self, code: str, warns: bool | None = None, **facts: Any) -> None:
         self.extend([finding(code, warns, **facts)])
@@ -54,56 +54,56 @@ class Findings(list[Finding]):
         super().extend(other for other in others if other not in self)
 
     def skip(self, code: str, names: Iterable[Any], **facts: Any) -> None:
-        """Leave out columns or variables, if there are any."""
+        """Records that the columns or variables `names` were left out, if there are any."""
         if unused := [str(name) for name in names]:
             self.add(code, unused=unused, **facts)
 
     def drop(self, ids: Iterable[Any], reason: str, warns: bool = True) -> None:
-        """A run is left out once, for the first reason that was found."""
+        """Records that runs were left out. Each run is recorded once, with the first reason given."""
         gone = dict(self.dropped)
         if runs := [str(run) for run in ids if str(run) not in gone]:
             self.add("dropped", warns, runs=runs, reason=reason)
 
     @property
     def notes(self) -> list[str]:
-        return [found.sentence for found in self if found.sentence and not found.warns]
+        return [entry.sentence for entry in self if entry.sentence and not entry.warns]
 
     @property
     def warnings(self) -> list[str]:
-        return [found.sentence for found in self if found.warns]
+        return [entry.sentence for entry in self if entry.warns]
 
     @property
     def dropped(self) -> list[tuple[str, str]]:
-        """Runs, each with the reason."""
+        """The runs that were left out, each with the reason."""
         return [(run, f.facts["reason"]) for f in self if f.code == "dropped" for run in f.facts["runs"]]
 
     @property
     def unused(self) -> list[str]:
-        """Columns and variables."""
-        return [name for found in self for name in found.facts.get("unused", ())]
+        """The columns and variables that were left out."""
+        return [name for entry in self for name in entry.facts.get("unused", ())]
 
 
 def summed_up(by_file: Sequence[Finding]) -> list[Finding]:
-    """The first of each code, with the number of other files that gave it too."""
+    """One finding for each code: the first, with the number of other files that gave the same code."""
     alike: dict[str, list[Finding]] = {}
-    for found in by_file:
-        alike.setdefault(found.code, []).append(found)
+    for entry in by_file:
+        alike.setdefault(entry.code, []).append(entry)
     summary = []
     for code, same in alike.items():
         if code == STORED:
             summary += same[:1]
             continue
-        facts = same[0].facts | {"more_files": len({found.facts.get("file") for found in same}) - 1}
+        facts = same[0].facts | {"more_files": len({entry.facts.get("file") for entry in same}) - 1}
         for key in facts.keys() & {"unused"}:
-            facts[key] = dict.fromkeys(name for found in same for name in found.facts[key])
+            facts[key] = dict.fromkeys(name for entry in same for name in entry.facts[key])
         for key in facts.keys() & {"rows"}:
-            facts[key] = sum(found.facts[key] for found in same)
-        summary.append(finding(code, any(found.warns for found in same), **facts))
+            facts[key] = sum(entry.facts[key] for entry in same)
+        summary.append(finding(code, any(entry.warns for entry in same), **facts))
     return summary
 
 
 def warned(result: T, findings: Iterable[Finding]) -> T:
-    """The result, once the caller of a public function has had each warning."""
-    for message in dict.fromkeys(found.sentence for found in findings if found.warns and not found.told):
+    """Issues each warning to the caller of a public function, and returns the `result`."""
+    for message in dict.fromkeys(entry.sentence for entry in findings if entry.warns and not entry.told):
         warnings.warn(message, DataWarning, stacklevel=3)
     return result

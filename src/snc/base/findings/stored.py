@@ -18,7 +18,7 @@ OPENINGS = {
 
 
 def dumps(findings: Iterable[Finding]) -> str:
-    return json.dumps([asdict(found) for found in findings])
+    return json.dumps([asdict(finding) for finding in findings])
 
 
 def loads(text: str) -> Findings:
@@ -45,7 +45,11 @@ def from_sentences(
     dropped: Sequence[Sequence[str]] = (),
     unused: Sequence[str] = (),
 ) -> Findings:
-    """The sentences tell of the `dropped` and the `unused` already, so those get none of their own."""
+    """The findings of an earlier file, which kept only sentences.
+
+    Those already mention the `dropped` runs and the `unused` columns, whose findings therefore get no
+    sentence.
+    """
     findings = Findings(
         Finding(next((c for o, c in OPENINGS.items() if text.startswith(o)), STORED), {}, text, warns)
         for texts, warns in ((notes, False), (warnings, True))

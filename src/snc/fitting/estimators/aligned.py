@@ -27,11 +27,11 @@ from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.model.expansion.expansion import Expansion
 from snc.model.predictors.aligned import ORIGIN, Aligned, transformed
 
-# With these, the description itself misses under 0.01% of the variance of a flame, a battery and a dam break.
+# With these, resampling by arc length loses under 0.01% of the variance of a flame, a battery or a dam break.
 EVEN, KNOTS = 0.1, 128
 MAX_CHANNELS = 32  # a cap for time: each adds KNOTS points to the shape
 POWERS = (1.0, 0.0, -0.5)  # for times that add up, that multiply, and that are one over a rate
-SLIGHT = 1e-3  # of the error, in terms that are not worth their time
+NEGLIGIBLE = 1e-3  # the smallest terms are dropped, for speed, while they sum to this share of the error
 
 
 def by_arc_length(curves: Curves) -> tuple[Array, Array]:
@@ -40,7 +40,9 @@ def by_arc_length(curves: Curves) -> tuple[Array, Array]:
     lengths = np.linalg.norm(np.diff(values, axis=1, prepend=values[:, :1]), axis=2).cumsum(axis=1)
     arcs = (1 - EVEN) * lengths / np.maximum(lengths[:, -1:], 1e-300) + EVEN * t
     times = np.array([np.interp(knots * arc[-1], arc, t) for arc in arcs])
-    shapes = [[np.interp(own, t, channel) for channel in run.T] for own, run in zip(times, values)]
+    shapes = [
+        [np.interp(knot_times, t, channel) for channel in run.T] for knot_times, run in zip(times, values)
+    ]
     return times, np.array(shapes).mT
 
 
@@ -67,29 +69,32 @@ def _problems(runs: TrainingSet) -> tuple[Curves, float, TrainingSet, TrainingSe
 def _fit(runs: TrainingSet, solve: Callable[[TrainingSet], Estimate] = plain_fit) -> Aligned:
     curves, power, *both = runs.once(_problems, lambda: _problems(runs))
 
-    def expansion(own: TrainingSet) -> Expansion:
-        if not own.scores.size:
-            return constant(own.bases).expansion(own.outputs)
-        found = solve(own)
-        energy = np.sum(found.coefficients**2, axis=1)
+    def expansion(problem: TrainingSet) -> Expansion:
+        if not problem.scores.size:
+            return constant(problem.bases).expansion(problem.outputs)
+        estimate = solve(problem)
+        energy = np.sum(estimate.coefficients**2, axis=1)
         order = np.argsort(energy)
-        kept = np.union1d(0, order[np.cumsum(energy[order]) > SLIGHT * pilot(own).error])
-        return bare(found.bases, found.terms[kept], found.coefficients[kept]).expansion(own.outputs)
+        kept = np.union1d(0, order[np.cumsum(energy[order]) > NEGLIGIBLE * pilot(problem).error])
+        return bare(estimate.bases, estimate.terms[kept], estimate.coefficients[kept]).expansion(
+            problem.outputs
+        )
 
     timing, shape = in_parallel(expansion, both)
     return Aligned(timing, shape, power, curves.places, curves.channels)
 
 
-def _when_and_what(runs: TrainingSet, model: Aligned) -> list[Finding]:
-    """The variance that the timing gives to the mean shape, beside what the shape gives at the mean timing.
+def _timing_and_shape(runs: TrainingSet, model: Aligned) -> list[Finding]:
+    """The share of the variance that is due to timing, and which inputs drive the timing and the shape.
 
-    The inputs' total indices are those of the two expansions, with each knot weighted as in the fit.
+    The timing's variance is taken at the mean shape, and the shape's at the mean timing. The inputs' total
+    indices are those of the two expansions, with each knot weighted as in the fit.
     """
     design, points = sobol_design(runs.laws, 1024, 0), runs.outputs.points
     timing, shape, cells = model.timing(design), model.shape(design), point_weights(runs.geometry)[points]
     usual_timing, usual_shape = np.tile(model.timing.mean, (1024, 1)), np.tile(model.shape.mean, (1024, 1))
-    when = float(model.joined(timing, usual_shape, points).var(axis=0) @ cells)
-    what = float(model.joined(usual_timing, shape, points).var(axis=0) @ cells)
+    timing_variance = float(model.joined(timing, usual_shape, points).var(axis=0) @ cells)
+    shape_variance = float(model.joined(usual_timing, shape, points).var(axis=0) @ cells)
 
     def totals(expansion: Expansion) -> Array:
         energy = np.sum(expansion.weights**2, axis=1)
@@ -100,7 +105,7 @@ def _when_and_what(runs: TrainingSet, model: Aligned) -> list[Finding]:
         "timing": totals(model.timing),
         "shape": totals(model.shape),
     }
-    return [finding("timing", share=when / max(when + what, 1e-300), **facts)]
+    return [finding("timing", share=timing_variance / max(timing_variance + shape_variance, 1e-300), **facts)]
 
 
 def _low_fidelity(folds: Sequence[TrainingSet]) -> list[Aligned]:
@@ -113,5 +118,5 @@ ALIGNED = Estimator(
     lambda runs: has_curves(runs, MAX_CHANNELS),
     misplaces=0.8,  # as for the neural field
     low_fidelity=_low_fidelity,
-    explains=_when_and_what,
+    explains=_timing_and_shape,
 )

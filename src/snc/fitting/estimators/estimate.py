@@ -13,7 +13,7 @@ from snc.model.expansion.expansion import Expansion
 from snc.model.expansion.functions import Bases, InputBasis, can_swing
 from snc.model.expansion.products import ProductBasis, keys, tabulate
 
-GROWTH = 3.0  # the mean square in a tail, over the largest among the runs, that counts as steady growth
+GROWTH = 3.0  # a mean square in a tail of up to this many times the largest at any run is steady growth
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,23 @@ class Estimate:
         return Expansion(basis, self.coefficients[1:, used], mean, modes, outputs.std > 0)
 
     def unfolded(self, i: int) -> tuple[Array, Array]:
-        """The part that depends on input i: its terms in the others, and (its size, those terms, modes)."""
-        own = self.terms[:, i] > 0
-        others = self.terms[own]
+        """The part that depends on input i, as a tensor (functions of input i, terms in the others, modes).
+
+        Returns those terms in the other inputs, and then the tensor.
+        """
+        involved = self.terms[:, i] > 0
+        others = self.terms[involved]
         others[:, i] = 0
         _, first, place = np.unique(keys(others), return_index=True, return_inverse=True)
         tensor = np.zeros((self.bases[i].size, len(first), self.coefficients.shape[1]))
-        tensor[self.terms[own, i] - 1, place] = self.coefficients[own]
+        tensor[self.terms[involved, i] - 1, place] = self.coefficients[involved]
         return others[first], tensor
 
     def swing(self, design: Array) -> float:
-        """The variance beyond the range of the runs, above what steady growth would give."""
+        """How much of the variance comes from polynomials that swing out beyond the range of the runs.
+
+        Only what exceeds steady growth counts.
+        """
         leading, total = replace(self, coefficients=self.coefficients[:, :16]), 0.0
         for i, (basis, seen) in enumerate(zip(self.bases, design.T)):
             if can_swing(basis) and self.terms[:, i].any():
@@ -92,6 +98,6 @@ def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
     for name in ("coefficients", "variance", "truncation", "optimism"):
         parts = np.concatenate([w * getattr(estimate, name) for w, estimate in zip(weights, estimates)])
         mixed[name] = np.zeros((len(kept), *parts.shape[1:]))
-        for own in np.split(np.arange(len(terms)), ends[:-1]):  # within an estimate, no term repeats
-            mixed[name][place[own]] += parts[own]
+        for rows in np.split(np.arange(len(terms)), ends[:-1]):  # within an estimate, no term repeats
+            mixed[name][place[rows]] += parts[rows]
     return replace(estimates[0], terms=terms[kept], **mixed)

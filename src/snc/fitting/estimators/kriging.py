@@ -22,23 +22,25 @@ from snc.model.expansion.network_basis import network_inputs
 from snc.model.predictors.kriging import Kriging, matern
 
 MAX_TUNING_RUNS, BRIEF_RUNS = 400, 96  # tuning costs runs³; the second is for a screening trial
-EDGES = (0, 1, 2, 3, 5, 8, 16)  # of the groups of modes
-FAINT = 1e-6  # of the variance: later modes share the last group's lengths
-SPREAD = 1.5  # of the log lengths, before any data
+EDGES = (0, 1, 2, 3, 5, 8, 16)  # the first mode of each group
+NEGLIGIBLE = 1e-6  # once the later modes hold less than this share of the variance, they form one group
+SPREAD = 1.5  # the scale of the prior on the log lengths
 
 
 def _fit(runs: TrainingSet, earlier: Sequence[Kriging], brief: bool = False) -> Kriging:
     x, centre = network_inputs(runs.even_bases, runs.design), runs.scores.mean(axis=0)
     y = runs.scores - centre
     tail = np.cumsum(y.var(axis=0)[::-1])[::-1]
-    edges = [edge for edge in EDGES if edge < len(tail) and tail[edge] >= FAINT * tail[0]]
-    some = np.unique(np.linspace(0, len(y) - 1, BRIEF_RUNS if brief else MAX_TUNING_RUNS).astype(int))
-    prior = found = np.append(np.full(x.shape[1], np.log(3 * np.sqrt(x.shape[1]))), np.log(1e-3))
+    edges = [edge for edge in EDGES if edge < len(tail) and tail[edge] >= NEGLIGIBLE * tail[0]]
+    tuning_runs = np.unique(np.linspace(0, len(y) - 1, BRIEF_RUNS if brief else MAX_TUNING_RUNS).astype(int))
+    prior = parameters = np.append(np.full(x.shape[1], np.log(3 * np.sqrt(x.shape[1]))), np.log(1e-3))
     lengths, weights = [], []
     for start, stop in zip(edges, [*edges[1:], len(tail)]):
-        found = _tuned(x[some], y[some, start : min(stop, 2 * start + 1)], (found + prior) / 2, prior)
-        lengths.append(np.exp(found[:-1]))
-        factor = with_jitter(partial(_factor, x / lengths[-1]), found[-1])
+        parameters = _tuned(
+            x[tuning_runs], y[tuning_runs, start : min(stop, 2 * start + 1)], (parameters + prior) / 2, prior
+        )
+        lengths.append(np.exp(parameters[:-1]))
+        factor = with_jitter(partial(_factor, x / lengths[-1]), parameters[-1])
         weights.append(cho_solve(factor, y[:, start:stop]))
     mean = runs.outputs.mean + centre @ runs.outputs.modes
     return Kriging(runs.even_bases, x, np.array(lengths), tuple(weights), mean, runs.outputs.modes)

@@ -12,8 +12,9 @@ from snc.fitting.estimators.compression import Compressed
 from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.model.predictors.bounded import Link, Linked
 
-SHIFT = 0.01  # of a point's mean distance from the bound, so that a value on the bound has a logarithm
-HEADROOM = 0.5  # above the largest linked value of any run
+# This share of a point's mean distance from the bound is added, so that a value on the bound has a logarithm.
+SHIFT = 0.01
+HEADROOM = 0.5  # how far a prediction may exceed the largest value of any run, on the scale of the link
 NEAR = 5.0  # standard deviations from the bound, beyond which the logarithm is nearly linear
 
 

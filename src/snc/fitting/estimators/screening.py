@@ -14,9 +14,9 @@ from snc.fitting.estimators.chaos.pairing import pilot
 from snc.fitting.estimators.chaos.shrinkage import plain_fit
 from snc.fitting.estimators.interface import Estimator, Fit, TrainingSet
 
-# Of the error of the plainest fit, for all the idle inputs together. Three that cannot matter got up to 0.03
-# of it, on 100 runs of a water network.
-FAINT = 0.05
+# Inputs are idle if their total variances sum to less than this share of the pilot fit's error. On 100 runs
+# of a water network, three inputs that cannot matter got up to 0.03 of it.
+NEGLIGIBLE = 0.05
 
 
 def screened(estimator: Estimator) -> Estimator:
@@ -37,11 +37,11 @@ def screened(estimator: Estimator) -> Estimator:
 
 
 def idle_inputs(runs: TrainingSet) -> tuple[int, ...]:
-    """None, if the expansion sees no input at all."""
+    """The inputs to leave out. If all of them look idle, none is left out."""
     estimate = plain_fit(runs)
     totals = np.sum(estimate.coefficients**2, axis=1) @ (estimate.terms > 0)
     order = np.argsort(totals)
-    faint = order[np.cumsum(totals[order]) < FAINT * pilot(runs).error]
+    faint = order[np.cumsum(totals[order]) < NEGLIGIBLE * pilot(runs).error]
     return () if len(faint) == len(totals) else tuple(sorted(faint.tolist()))
 
 

@@ -35,8 +35,8 @@ def resample(fields: Array, source: Field, target: Field, how: OffGrid) -> Array
     places = [_places(axis, source, target) for axis in axes]
     if how.network is None:
         return _interpolate(fields, axes, places, DEGREES[how.method])
-    own = [axis.positions for axis in axes]
-    missed = fields - how.network(unit_positions(axes, own)).T
+    fitted_places = [axis.positions for axis in axes]
+    missed = fields - how.network(unit_positions(axes, fitted_places)).T
     return how.network(unit_positions(axes, places)).T + _interpolate(missed, axes, places, 1)
 
 
@@ -96,9 +96,9 @@ def choose_off_grid(
         positions = unit_positions(axes, [axis.positions for axis in axes])
         network = _random_feature_network(positions[known], leading[:, known], rng)
         missed = leading[:, known] - network(positions[known]).T
-        rival = error(network(positions[asked]).T + _interpolate(missed, coarse, places, 1))
-        if rival < 0.9 * errors[best]:
-            return OffGrid("network", rival, _random_feature_network(positions, fields(), rng))
+        network_error = error(network(positions[asked]).T + _interpolate(missed, coarse, places, 1))
+        if network_error < 0.9 * errors[best]:
+            return OffGrid("network", network_error, _random_feature_network(positions, fields(), rng))
     return OffGrid(best, errors[best])
 
 
@@ -162,34 +162,38 @@ def _interpolate(fields: Array, axes: Sequence[Axis], places: Sequence[Array], d
     for k, (axis, new) in enumerate(zip(axes, places), start=1):
         if np.array_equal(new, axis.positions):
             continue
-        values, own, new = np.moveaxis(values, k, 0), _unit(axis, axis.positions), _unit(axis, new)
+        values, old, new = np.moveaxis(values, k, 0), _unit(axis, axis.positions), _unit(axis, new)
         if axis.kind == "scattered":
-            values = _radial(values, own, new, degree)
+            values = _radial(values, old, new, degree)
         else:
             order = axis.ascending
-            values = make_interp_spline(own[order, 0], values[order], k=min(degree, len(order) - 1))(
+            values = make_interp_spline(old[order, 0], values[order], k=min(degree, len(order) - 1))(
                 new[:, 0]
             )
         values = np.moveaxis(values, 0, k)
     return values.reshape(len(fields), -1)
 
 
-def _radial(values: Array, own: Array, new: Array, degree: int) -> Array:
-    """Linear on simplices, or polyharmonic splines; a lower degree where the points cannot carry this one."""
+def _radial(values: Array, old: Array, new: Array, degree: int) -> Array:
+    """Scattered `values` at the `new` points: linear on simplices, or by polyharmonic splines.
+
+    If the `old` points are too few or too flat for this degree, a lower one is used. Outside their hull,
+    linear interpolation takes the nearest value.
+    """
     from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 
-    own, first = np.unique(own, axis=0, return_index=True)
-    values, spread = values[first], np.ptp(own, axis=0) > 0
-    own, new = own[:, spread], new[:, spread]
+    old, first = np.unique(old, axis=0, return_index=True)
+    values, spread = values[first], np.ptp(old, axis=0) > 0
+    old, new = old[:, spread], new[:, spread]
     try:
         if degree > 1:
             kernel = "cubic" if degree == 3 else "quintic"
-            return RBFInterpolator(own, values, neighbors=None if len(own) <= 2000 else 60, kernel=kernel)(
+            return RBFInterpolator(old, values, neighbors=None if len(old) <= 2000 else 60, kernel=kernel)(
                 new
             )
-        found = LinearNDInterpolator(own, values)(new)
+        interpolated = LinearNDInterpolator(old, values)(new)
     except (ValueError, QhullError):
         if degree > 1:
-            return _radial(values, own, new, degree - 2)
-        found = np.full((len(new), *values.shape[1:]), np.nan)
-    return np.where(np.isnan(found), values[KDTree(own).query(new)[1]], found)
+            return _radial(values, old, new, degree - 2)
+        interpolated = np.full((len(new), *values.shape[1:]), np.nan)
+    return np.where(np.isnan(interpolated), values[KDTree(old).query(new)[1]], interpolated)

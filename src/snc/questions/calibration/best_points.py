@@ -1,8 +1,9 @@
 """Where to measure: each point is the one that is expected to say most, given those before it.
 
-The information is that of a Kalman filter, averaged over truths from the prior. Each truth's model is made
-linear over what is still unknown there, and what is not linear over that range counts as noise. So a point
-that would be ambiguous, such as a late one on an oscillation, waits until the others have settled the phase.
+The information is that of a Kalman filter, averaged over possible true inputs ("truths") from the prior.
+Around each truth the model is linearised over the range that is still uncertain, and what is not linear over
+that range counts as noise. So a point that would be ambiguous, such as a late one on an oscillation, waits
+until the others have settled the phase.
 """
 
 from collections.abc import Sequence
@@ -26,9 +27,9 @@ from snc.questions.calibration.prior import Prior
 from snc.questions.calibration.sampler import FARTHEST
 
 TRUTHS = 32
-END = np.sqrt(3)  # a bounded input goes by its rank, which has a variance of one between ± this
-CANDIDATES = 512  # of a large field, at random
-SHORTLIST = 128  # the best of all its points by a quicker model, which join those again and again
+RANK_BOUND = np.sqrt(3)  # a bounded input is replaced by its rank, scaled to ± this for a variance of one
+CANDIDATES = 512  # points of a large field, drawn at random
+SHORTLIST = 128  # points that join the candidates at each new linearisation: the best by a quicker model
 
 
 def points_table(surrogate: Surrogate, count: int, noise: Any, inputs: Any) -> pd.DataFrame:
@@ -49,83 +50,109 @@ def points_table(surrogate: Surrogate, count: int, noise: Any, inputs: Any) -> p
     )
     index, labels = np.unravel_index(points, field.shape), field.labels()
     table = {
-        name: (labels[name][1] if name in labels else field.values(name))[own]
-        for axis, own in zip(field.axes, index)
+        name: (labels[name][1] if name in labels else field.values(name))[along_axis]
+        for axis, along_axis in zip(field.axes, index)
         for name in axis.names
     }
     return pd.DataFrame(table | {"information" + "_" * ("information" in table): bits})
 
 
 def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence[int]) -> tuple[Array, Array]:
-    """The points in order, and the bits that each adds about the `chosen` inputs. NaN `noise` bars a
-    point."""
+    """The points in order, and the bits that each adds about the `chosen` inputs.
+
+    A point whose `noise` is NaN is never picked.
+    """
     prior, d = Prior(surrogate.names, surrogate.laws, surrogate.correlation), len(surrogate.names)
     allowed, chosen = np.flatnonzero(~np.isnan(surrogate.expansion.mean + noise)), list(chosen)
-    most = max(CANDIDATES, 2 * count)
-    points = np.sort(np.random.default_rng(0).permutation(allowed)[:most])
+    max_candidates = max(CANDIDATES, 2 * count)
+    points = np.sort(np.random.default_rng(0).permutation(allowed)[:max_candidates])
     scores = prior.scores(normal_points(d, TRUTHS, 0))
-    truths = np.where(prior.bounded, END * (2 * ndtr(scores) - 1), scores)
+    truths = np.where(prior.bounded, RANK_BOUND * (2 * ndtr(scores) - 1), scores)
     variance = noise**2 + np.zeros((TRUTHS, 1))
     if surrogate.held_out:
-        design, quick = prior.from_scores(scores), surrogate.quick() if len(allowed) > most else surrogate
+        design, quick = (
+            prior.from_scores(scores),
+            surrogate.quick() if len(allowed) > max_candidates else surrogate,
+        )
         variance[:, allowed] += scale_of(quick, design, allowed, quick.predict(design, allowed)) ** 2
-    unknown = np.tile(np.eye(d) if prior.correlation is None else prior.correlation, (TRUTHS, 1, 1))
+    covariance = np.tile(np.eye(d) if prior.correlation is None else prior.correlation, (TRUTHS, 1, 1))
     picked, bits = list[int](), []
     for step in range(count):
         if step < 4 or step.bit_count() == 1:  # later points change less
-            around = _Around(prior, truths, unknown)
-            if len(allowed) > most:
-                points = np.union1d(points, _shortlist(surrogate, allowed, around, variance, unknown, chosen))
-            slopes, bends = around.linearised(surrogate, points)
-        gains, moves, whole = _gains(slopes, variance[:, points] + bends, unknown, chosen)
+            sigma_points = _SigmaPoints(prior, truths, covariance)
+            if len(allowed) > max_candidates:
+                points = np.union1d(
+                    points, _shortlist(surrogate, allowed, sigma_points, variance, covariance, chosen)
+                )
+            slopes, curvature_variance = sigma_points.linearised(surrogate, points)
+        gains, cross_covariance, total_variance = _gains(
+            slopes, variance[:, points] + curvature_variance, covariance, chosen
+        )
         best = int(np.where(np.isin(points, picked), -1, gains).argmax())
         picked.append(points[best])
         bits.append(gains[best])
-        unknown = unknown - moves[:, :, None, best] * moves[:, None, :, best] / whole[:, best, None, None]
+        covariance = (
+            covariance
+            - cross_covariance[:, :, None, best]
+            * cross_covariance[:, None, :, best]
+            / total_variance[:, best, None, None]
+        )
     return np.array(picked), np.array(bits)
 
 
-def _gains(slopes: Array, doubt: Array, unknown: Array, chosen: list[int]) -> tuple[Array, Array, Array]:
-    """The bits (points,) that a measurement with the variance `doubt` (truths, points) gives; its covariance
-    with the inputs; and its whole variance."""
-    moves = unknown @ slopes
-    whole = np.sum(slopes * moves, axis=1) + doubt
-    known = np.linalg.solve(unknown[:, chosen][:, :, chosen], moves[:, chosen])
-    rest = np.maximum(whole - np.sum(moves[:, chosen] * known, axis=1), doubt)
-    return np.mean(np.log2(whole / rest), axis=0) / 2, moves, whole
+def _gains(
+    slopes: Array, noise_variance: Array, covariance: Array, chosen: list[int]
+) -> tuple[Array, Array, Array]:
+    """For a measurement at each point: its information, its covariance with the inputs, and its variance.
+
+    The information (points,) is about the `chosen` inputs, in bits, averaged over the truths.
+    `noise_variance` is (truths, points), and `covariance` (truths, inputs, inputs) is that of the inputs so
+    far.
+    """
+    cross_covariance = covariance @ slopes
+    total_variance = np.sum(slopes * cross_covariance, axis=1) + noise_variance
+    regression = np.linalg.solve(covariance[:, chosen][:, :, chosen], cross_covariance[:, chosen])
+    conditional_variance = np.maximum(
+        total_variance - np.sum(cross_covariance[:, chosen] * regression, axis=1), noise_variance
+    )
+    return (
+        np.mean(np.log2(total_variance / conditional_variance), axis=0) / 2,
+        cross_covariance,
+        total_variance,
+    )
 
 
 def _shortlist(
     surrogate: Surrogate,
     allowed: Array,
-    around: "_Around",
+    sigma_points: "_SigmaPoints",
     variance: Array,
-    unknown: Array,
+    covariance: Array,
     chosen: list[int],
 ) -> Array:
-    """The best of all the `allowed` points, by one turn of the model."""
-    turn = replace(surrogate, predictor=surrogate.predictor and turns_of(surrogate.predictor)[0])
+    """The best of all the `allowed` points. For speed, one network stands in for a mean of several."""
+    quick_model = replace(surrogate, predictor=surrogate.predictor and turns_of(surrogate.predictor)[0])
 
     def gains(block: slice) -> Array:
-        slopes, bends = around.linearised(turn, allowed[block])
-        return _gains(slopes, variance[:, allowed[block]] + bends, unknown, chosen)[0]
+        slopes, curvature_variance = sigma_points.linearised(quick_model, allowed[block])
+        return _gains(slopes, variance[:, allowed[block]] + curvature_variance, covariance, chosen)[0]
 
-    found = np.concatenate([gains(block) for block in blocks(len(allowed), len(around.design), 2**21)])
-    return allowed[np.argsort(-found, kind="stable")[:SHORTLIST]]
+    bits = np.concatenate([gains(block) for block in blocks(len(allowed), len(sigma_points.design), 2**21)])
+    return allowed[np.argsort(-bits, kind="stable")[:SHORTLIST]]
 
 
-class _Around:
-    """A `design` of each truth, and of one standard deviation of the `unknown` each way from it."""
+class _SigmaPoints:
+    """A `design` of each truth, and of one standard deviation each way along the axes of its `covariance`."""
 
-    def __init__(self, prior: Prior, truths: Array, unknown: Array) -> None:
-        squares, self.axes = np.linalg.eigh(unknown)
+    def __init__(self, prior: Prior, truths: Array, covariance: Array) -> None:
+        squares, self.axes = np.linalg.eigh(covariance)
         self.lengths = np.sqrt(np.maximum(squares, 1e-12))[:, :, None]
         steps = self.axes.mT * self.lengths
-        room = np.where(prior.bounded, END - abs(steps).max(axis=1), np.inf)
+        room = np.where(prior.bounded, RANK_BOUND - abs(steps).max(axis=1), np.inf)
         around = np.clip(truths, -room, room)[:, None] + np.concatenate(
             [0 * steps[:, :1], steps, -steps], axis=1
         )
-        around = np.where(prior.bounded, ndtri(np.clip(around / END + 1, 0, 2) / 2), around)
+        around = np.where(prior.bounded, ndtri(np.clip(around / RANK_BOUND + 1, 0, 2) / 2), around)
         self.design = prior.from_scores(np.clip(around, -FARTHEST, FARTHEST).reshape(-1, truths.shape[1]))
 
     def linearised(self, surrogate: Surrogate, points: Array) -> tuple[Array, Array]:

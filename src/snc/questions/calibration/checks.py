@@ -1,4 +1,4 @@
-"""What a posterior's user must be told."""
+"""Checks of a posterior: whether the model fits the data, what the data say, and whether the chains agree."""
 
 from dataclasses import dataclass, replace
 
@@ -8,21 +8,25 @@ from scipy.special import chdtrc, logsumexp, ndtr
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete
 from snc.base.findings import Findings
-from snc.questions.calibration.inference import TOLERATED, Sample
+from snc.questions.calibration.inference import MAX_REDUCTION_ERROR, Sample
 from snc.questions.calibration.sampler import r_hat
-from snc.questions.calibration.variable import Cells, Local
+from snc.questions.calibration.variable import LocalLikelihood, NuisanceDraws
 
-CHECKED = 256  # draws
+CHECKED_DRAWS = 256
 UNLIKELY = 1e-3  # a p-value, or the inverse of a Bayes factor, at which the data count as not fitted
-SETTLED = 1.05  # R̂
-UNSEEN = 0.1  # Kolmogorov's distance from the prior, of which sampling alone leaves about 0.04
+MAX_R_HAT = 1.05
+# Within this Kolmogorov distance a posterior counts as the prior. Sampling alone leaves about 0.04.
+LIKE_PRIOR = 0.1
 
 
 @dataclass(frozen=True)
-class Fit:
-    """Of one variable. `misfit` is the residuals' root mean square, in units of what the noise, the model's
-    error and the discrepancy allow. `noise` and `discrepancy` are root mean squares in the variable's units.
-    `widening` is what the model's error multiplies the posterior's width by."""
+class GoodnessOfFit:
+    """How well the posterior explains the observations of one variable.
+
+    `misfit` is the residuals' root mean square, in units of what the noise, the model's error and the
+    discrepancy allow. `noise` and `discrepancy` are root mean squares in the variable's units. `widening` is
+    the factor by which the model's error widens the posterior.
+    """
 
     misfit: float
     noise: float
@@ -30,33 +34,45 @@ class Fit:
     widening: float
 
 
-def fit_of(name: str, local: Local, design: Array, findings: Findings, rng: np.random.Generator) -> Fit:
+def goodness_of_fit(
+    name: str, local: LocalLikelihood, design: Array, findings: Findings, rng: np.random.Generator
+) -> GoodnessOfFit:
+    """Judges one variable at the posterior draws `design`, and adds its notes and warnings to `findings`."""
     variable, observations = local.variable, local.variable.observations
-    cells = local.cells(local.residuals.coordinates(design), rng)
-    deviations, spread = variable.white.deviations, variable.forward.spread
-    faults = np.broadcast_to(local.faults(cells, observations.places, rng), (len(design), len(observations)))
-    fault, most = np.quantile(np.sqrt(np.mean(faults**2, axis=1)), [0.5, 0.95])
-    c, misfit = float(np.median(cells.c)), float(np.sqrt(np.median(cells.squares) / len(observations)))
-    fit = Fit(misfit, c * _rms(deviations), fault, _widening(local, cells))
+    nuisance = local.draw_nuisance(local.residuals.coordinates(design), rng)
+    deviations, spread = variable.whitening.deviations, variable.forward.spread
+    discrepancies = np.broadcast_to(
+        local.draw_discrepancy(nuisance, observations.places, rng), (len(design), len(observations))
+    )
+    median_size, upper_size = np.quantile(np.sqrt(np.mean(discrepancies**2, axis=1)), [0.5, 0.95])
+    noise_scale, misfit = (
+        float(np.median(nuisance.c)),
+        float(np.sqrt(np.median(nuisance.squares) / len(observations))),
+    )
+    fit = GoodnessOfFit(misfit, noise_scale * _rms(deviations), median_size, _widening(local, nuisance))
     if observations.noise is None:
         findings.add("noise_inferred", name=name, noise=fit.noise)
 
-    evident = _is_faulty(local, design, cells.r)
+    evident = _shows_discrepancy(local, design, nuisance.r)
     if variable.discrepancy:
         findings.add(
-            "fault" if evident else "no_fault", name=name, size=fault if evident else most, noise=fit.noise
+            "fault" if evident else "no_fault",
+            name=name,
+            size=median_size if evident else upper_size,
+            noise=fit.noise,
         )
-    elif variable.faulty:
+    elif variable.allows_discrepancy:
         findings.add("fault_unseen", name=name)
-    # A fault of half the runs' whole spread is more than a flaw of a simulator that describes the data.
-    beyond = (
+    # A discrepancy of half the runs' whole spread means that the simulator does not describe the data at all.
+    is_gross = (
         evident
-        and np.median(np.sqrt(np.mean((faults / deviations) ** 2, axis=1))) > _rms(spread / deviations) / 2
+        and np.median(np.sqrt(np.mean((discrepancies / deviations) ** 2, axis=1)))
+        > _rms(spread / deviations) / 2
     )
-    if np.mean(chdtrc(len(observations), cells.squares)) < UNLIKELY:
+    if np.mean(chdtrc(len(observations), nuisance.squares)) < UNLIKELY:
         findings.add("no_fit", name=name, misfit=misfit)
-    elif beyond or (observations.noise is None and fit.noise > 2 * _rms(spread) > 0):
-        findings.add("far_from_fit", name=name, size=max(fault, fit.noise), spread=_rms(spread))
+    elif is_gross or (observations.noise is None and fit.noise > 2 * _rms(spread) > 0):
+        findings.add("far_from_fit", name=name, size=max(median_size, fit.noise), spread=_rms(spread))
     elif evident and not variable.discrepancy:
         findings.add("fault_ignored", name=name)
     if fit.widening > np.sqrt(2):  # the model's error is then the larger part of the variance
@@ -68,49 +84,62 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _is_faulty(local: Local, design: Array, r: Array) -> bool:
+def _shows_discrepancy(local: LocalLikelihood, design: Array, r: Array) -> bool:
     """Whether the residuals are far likelier with a discrepancy than without, even if none was asked for."""
-    if not local.variable.faulty:
-        local = replace(local.variable, faulty=True).near(design, residuals=local.residuals)
+    if not local.variable.allows_discrepancy:
+        local = replace(local.variable, allows_discrepancy=True).near(design, residuals=local.residuals)
     logs = logsumexp(local.likelihood.grid(r)[0], axis=(1, 2))
-    without = logs[:, 0] - logsumexp(
+    log_without = logs[:, 0] - logsumexp(
         local.likelihood.log_prior[0] + np.log(max(len(local.likelihood.lengths), 1))
     )
-    return bool(without.max() - logsumexp(logs, axis=1).max() < np.log(UNLIKELY))
+    return bool(log_without.max() - logsumexp(logs, axis=1).max() < np.log(UNLIKELY))
 
 
-def _widening(local: Local, cells: Cells) -> float:
-    """From the information in the directions in which the posterior's predictions differ."""
-    squares, rows = local.likelihood.squares(cells.r - cells.r.mean(axis=0)), np.arange(len(cells.r))
-    without, within = (squares[rows, t, cells.length, cells.a].mean() for t in (0, cells.t))
-    return float(np.sqrt(without / within)) if within > 0 else 1.0
+def _widening(local: LocalLikelihood, nuisance: NuisanceDraws) -> float:
+    """The factor by which the model's error widens the posterior.
+
+    The data's information, in the directions in which the posterior's predictions differ, is taken without
+    that error and with it. The factor is the square root of their ratio.
+    """
+    squares, rows = local.likelihood.squares(nuisance.r - nuisance.r.mean(axis=0)), np.arange(len(nuisance.r))
+    without_error, with_error = (
+        squares[rows, t, nuisance.length, nuisance.a].mean() for t in (0, nuisance.t)
+    )
+    return float(np.sqrt(without_error / with_error)) if with_error > 0 else 1.0
 
 
 def judge_inputs(sample: Sample, findings: Findings) -> None:
+    """Warns of inputs that the data say nothing about, and of those that lean on an edge of the prior."""
     prior, scores = sample.prior, sample.prior.scores(sample.z.reshape(-1, sample.z.shape[-1]))
-    ties = np.corrcoef(np.column_stack([scores, abs(scores)]).T)[: len(prior.names), : len(prior.names)]
-    ties = abs(ties - (np.eye(len(ties)) if prior.correlation is None else prior.correlation))
-    unseen = []
+    correlation_change = np.corrcoef(np.column_stack([scores, abs(scores)]).T)[
+        : len(prior.names), : len(prior.names)
+    ]
+    correlation_change = abs(
+        correlation_change
+        - (np.eye(len(correlation_change)) if prior.correlation is None else prior.correlation)
+    )
+    uninformed = []
     for i in prior.free:
         u, name, law = np.sort(ndtr(scores[:, i])), prior.names[i], prior.laws[i]
-        if abs(u - np.linspace(0, 1, len(u))).max() < UNSEEN and ties[i].max() < 0.3:
-            unseen.append(name)
+        if abs(u - np.linspace(0, 1, len(u))).max() < LIKE_PRIOR and correlation_change[i].max() < 0.3:
+            uninformed.append(name)
         for side, gaps, end in zip(("lower", "upper"), (u, 1 - u), law.support):
-            # On a bound, the density is highest at the end itself, and the 5% quantile is under a tenth of
-            # the median's distance. Without one, the median is where few runs have been.
-            near, median = np.quantile(gaps, [0.05, 0.5])
-            leans = (median < 0.03 and near < 0.15 * median) if np.isfinite(end) else median < 0.003
+            # `gaps` is the prior probability between each draw and this end. If the end is finite, the
+            # posterior leans on it when its density is highest there, which puts the 5% quantile of the gaps
+            # far below their median. If it is infinite, when the median lies where few runs have been.
+            nearest, median = np.quantile(gaps, [0.05, 0.5])
+            leans = (median < 0.03 and nearest < 0.15 * median) if np.isfinite(end) else median < 0.003
             if leans and not isinstance(law, Discrete):
                 findings.add("on_edge", name=name, side=side, law=str(law))
-    if unseen:
-        findings.add("unseen", names=unseen)
+    if uninformed:
+        findings.add("unseen", names=uninformed)
 
 
 def judge_sampling(sample: Sample, findings: Findings) -> float:
-    """Returns the largest R̂."""
+    """Warns if the chains disagree or the reduced residuals were too rough. Returns the largest R̂."""
     worst = float(r_hat(sample.z).max())
-    if worst > SETTLED:
+    if worst > MAX_R_HAT:
         findings.add("unsettled", r_hat=worst)
-    if sample.shortcut > TOLERATED:
-        findings.add("rough_shortcut", missed=sample.shortcut)
+    if sample.reduction_error > MAX_REDUCTION_ERROR:
+        findings.add("rough_shortcut", missed=sample.reduction_error)
     return worst

@@ -28,9 +28,13 @@ ERROR = re.compile(r"(?i)(.*[_ ])?(sd|std|stdev|sigma|err|error|noise|uncertaint
 
 
 @dataclass(frozen=True)
-class Measured:
-    """Where a file has one variable: the `keys` that place the rows, and the column for each label `along` an
-    axis. Without such an axis there is one column."""
+class MeasuredColumns:
+    """The columns in which a file holds one variable.
+
+    `keys` are the columns that place the rows. If the variable is spread over a column for each label of an
+    axis, `along` names that axis and `values` maps the labels to the columns. Otherwise `values` has one
+    column, under "".
+    """
 
     field: Field
     keys: list[Any]
@@ -38,17 +42,20 @@ class Measured:
     along: str = ""
 
     def read(self, columns: Mapping[Any, Any], instead: Callable[[Any], Any] = lambda column: column) -> Any:
-        """The observations; or what the columns that stand `instead` of theirs hold at the same places."""
+        """The observations, with their places.
+
+        `instead` may map each of their columns to another, such as that of its noise, which is then read.
+        """
         parts = {label: self._series(columns, name, instead(name)) for label, name in self.values.items()}
         if not self.along:
             return parts[""]
         together = pd.concat(parts, names=[self.along])
         return together if self.keys else together.droplevel(1)
 
-    def _series(self, columns: Mapping[Any, Any], own: Any, name: Any) -> Any:
+    def _series(self, columns: Mapping[Any, Any], observed_name: Any, name: Any) -> Any:
         if isinstance(columns[name], xr.DataArray):
             return columns[name]
-        observed, values = (pd.Series(numbers(columns[n].to_numpy()), name=n) for n in (own, name))
+        observed, values = (pd.Series(numbers(columns[n].to_numpy()), name=n) for n in (observed_name, name))
         if self.keys:
             places = Keys(tuple(self.keys)).coordinates({key: columns[key].to_numpy() for key in self.keys})
             return values.set_axis(
@@ -69,8 +76,8 @@ def read_measurements(
     def noise_of(column: Any) -> Any:
         bare = name_and_unit(column)[0]
         titles = (f"{column}_{noise}", f"{bare}_{noise}", f"{bare} {noise}", f"{noise}_{bare}", str(noise))
-        found = (same_name(title, columns) for title in titles) if noise and not is_number(noise) else ()
-        return next((title for title in found if title is not None), None)
+        matches = (same_name(title, columns) for title in titles) if noise and not is_number(noise) else ()
+        return next((title for title in matches if title is not None), None)
 
     errors = set(map(noise_of, columns))
     layouts = _layouts(path, {n: c for n, c in columns.items() if n not in errors}, fields, findings)
@@ -79,7 +86,7 @@ def read_measurements(
     findings.skip("unused", [name for name in columns if name not in used | errors])
     if noise is None or is_number(noise):
         return observed, noise and float(noise)
-    if all(noise_of(column) is not None for own in layouts.values() for column in own.values.values()):
+    if all(noise_of(column) is not None for layout in layouts.values() for column in layout.values.values()):
         return observed, {name: layout.read(columns, noise_of) for name, layout in layouts.items()}
     if not file_of(noise)[0].exists():
         raise InputError(
@@ -99,56 +106,65 @@ def _columns(path: str, fields: Mapping[str, Field], findings: Findings) -> dict
             ]
             return dict((contents.load() if named else read_run(path, Reading(), findings)).items())
         contents = Table({name: v.values for name, v in contents.items()}, {})
-    found, units = dict(contents.columns), contents.units
-    if dates := date_columns(found):
-        found = Keys(dates, dates).coordinates(found) | {n: c for n, c in found.items() if n not in dates}
+    columns, units = dict(contents.columns), contents.units
+    if dates := date_columns(columns):
+        columns = Keys(dates, dates).coordinates(columns) | {
+            n: c for n, c in columns.items() if n not in dates
+        }
     return {
         f"{n} [{units[n]}]" if n in units and not name_and_unit(n)[1] else n: pd.Series(c)
-        for n, c in found.items()
+        for n, c in columns.items()
     }
 
 
 def _layouts(
     path: str, columns: dict[Any, Any], fields: Mapping[str, Field], findings: Findings
-) -> dict[str, Measured]:
-    """Of each variable that the file has."""
-    found = {}
+) -> dict[str, MeasuredColumns]:
+    """The columns of each variable that the file has."""
+    layouts = {}
     for name, field in fields.items():
         keys = _keys(columns, field)
-        rest = [n for n, column in columns.items() if n not in keys and is_numeric(np.asarray(column))]
+        numeric = [n for n, column in columns.items() if n not in keys and is_numeric(np.asarray(column))]
         labels = (
             [axis.dim for axis in field.axes if axis.kind == "labels"] if len(keys) < len(field.axes) else []
         )
-        wide = {str(w): same_name(str(w), rest) for dim in labels[:1] for w in field.values(dim)}
-        wide = {label: column for label, column in wide.items() if column is not None}
-        likely = [n for n in rest if not ERROR.fullmatch(name_and_unit(n)[0])] or rest
-        if (column := same_name(name, rest)) is not None:
-            found[name] = Measured(field, keys, {"": column})
-        elif wide:
+        by_label = {str(w): same_name(str(w), numeric) for dim in labels[:1] for w in field.values(dim)}
+        by_label = {label: column for label, column in by_label.items() if column is not None}
+        likely = [n for n in numeric if not ERROR.fullmatch(name_and_unit(n)[0])] or numeric
+        if (column := same_name(name, numeric)) is not None:
+            layouts[name] = MeasuredColumns(field, keys, {"": column})
+        elif by_label:
             others = [a.names[0] for a in field.axes if a.dim != labels[0] and len(a.positions) > 1]
             if others and not keys:
                 raise InputError(
                     f"{Path(path).name} needs a column called {others[0]!r}, as the model's coordinate is. "
                     f"Its columns are {listing(columns)}."
                 )
-            found[name] = Measured(field, keys, wide, labels[0])
+            layouts[name] = MeasuredColumns(field, keys, by_label, labels[0])
         elif len(fields) == len(likely) == 1 and _may_stand_for(likely[0], name):
             findings.add("observed_as", column=str(likely[0]), name=name)
-            found[name] = Measured(field, keys, {"": likely[0]})
-    if not found:
+            layouts[name] = MeasuredColumns(field, keys, {"": likely[0]})
+    if not layouts:
         spare = [n for n in columns if not any(n in _keys(columns, field) for field in fields.values())]
         error = unknown(f"variable in {Path(path).name}:", str((spare or [""])[0]), fields)
         raise InputError(f"{error} Name the measured column after the model's variable.")
-    return found
+    return layouts
 
 
 def _may_stand_for(column: Any, name: str) -> bool:
-    theirs, ours = (name_and_unit(title)[0].casefold() for title in (column, name))
-    return bool(PLAIN.fullmatch(theirs) or PLAIN.fullmatch(ours) or ours in re.split(r"[\W_]", theirs))
+    column_name, variable_name = (name_and_unit(title)[0].casefold() for title in (column, name))
+    return bool(
+        PLAIN.fullmatch(column_name)
+        or PLAIN.fullmatch(variable_name)
+        or variable_name in re.split(r"[\W_]", column_name)
+    )
 
 
 def _keys(columns: Mapping[Any, Any], field: Field) -> list[Any]:
-    """The columns of a table that place its rows. Where names do not tell, words or the first columns do."""
+    """The columns of a table that place its rows.
+
+    They are known by their names. Failing that, by holding the labels of an axis, or by coming first.
+    """
     if not all(isinstance(column, pd.Series) for column in columns.values()):
         return []
     names, first = [name for axis in field.axes for name in axis.names], list(columns)[:-1]
@@ -176,8 +192,8 @@ def _noise_file(path: str, fields: dict[str, Field], observed: dict[str, Any]) -
             return {name: bare}
         fields = {"output": replace(field, name="output")}  # any name will do for its column
     columns = _columns(path, fields, Findings())
-    found = {key: own.read(columns) for key, own in _layouts(path, columns, fields, Findings()).items()}
-    return found if others else {name: found["output"]}
+    noise = {key: layout.read(columns) for key, layout in _layouts(path, columns, fields, Findings()).items()}
+    return noise if others else {name: noise["output"]}
 
 
 def _bare(contents: Contents, field: Field) -> Any:

@@ -19,13 +19,17 @@ from snc.questions.calibration.stencil import along, positions, stencil
 
 @dataclass(frozen=True)
 class Forward:
-    """As `surrogate.at` would give it: linear in the `points` by `weights`, plus what the expansion gains
-    from its own interpolation. That is `bend` (1 + modes, observations), or None if all lie on points."""
+    """The forward model: from the inputs to predictions at the observations, as `surrogate.at` gives them.
+
+    A prediction is the linear interpolation, by `weights`, of the surrogate at the field's `points`. To that
+    `correction` (1 + modes, observations) adds what the expansion's own interpolation of its mean and its
+    modes differs by. It is None if every observation lies on a point.
+    """
 
     surrogate: Surrogate
     points: Array
     weights: csr_array
-    bend: Array | None
+    correction: Array | None
 
     def __call__(self, design: Array) -> Array:
         """(runs, observations)"""
@@ -34,16 +38,18 @@ class Forward:
 
     def _predict(self, design: Array) -> Array:
         values = (self.weights @ self.surrogate.predict(design, self.points).T).T
-        if self.bend is not None:
-            values += self.bend[0] + self.surrogate.expansion.scores(design) @ self.bend[1:]
+        if self.correction is not None:
+            values += self.correction[0] + self.surrogate.expansion.scores(design) @ self.correction[1:]
         return np.clip(values, *self.surrogate.bounds)
 
     def take(self, rows: Array) -> "Forward":
-        used, bend = (
+        used, correction = (
             np.unique(self.weights[rows].indices),
-            self.bend if self.bend is None else self.bend[:, rows],
+            self.correction if self.correction is None else self.correction[:, rows],
         )
-        return replace(self, points=self.points[used], weights=self.weights[rows][:, used], bend=bend)
+        return replace(
+            self, points=self.points[used], weights=self.weights[rows][:, used], correction=correction
+        )
 
     @property
     def spread(self) -> Array:
@@ -54,11 +60,11 @@ class Forward:
         """F (observations, columns), where F Fᵀ is the covariance of the model's error, over these inputs."""
         model = self.surrogate
         scale = scale_of(model, design, self.points, model.predict(design, self.points))
-        away = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
-        between = interpolation_variance(
-            model, lambda fields: (self.weights @ fields[:, self.points].T).T, away
+        off_grid = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
+        interpolation_error = interpolation_variance(
+            model, lambda fields: (self.weights @ fields[:, self.points].T).T, off_grid
         )
-        variance = self.weights @ np.mean(scale**2, axis=0) + np.maximum(between[0], 0)
+        variance = self.weights @ np.mean(scale**2, axis=0) + np.maximum(interpolation_error[0], 0)
         factor = error_factor(model, self.points, self.weights)
         factor *= np.sqrt(variance)[:, None]
         return factor
@@ -66,40 +72,48 @@ class Forward:
 
 def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:
     field, places, count = surrogate.field, observations.places, len(observations)
-    between = [axis for axis in field.axes if (along(axis, places)[1].max(axis=1) != 1).any()]
-    fields = None
-    if between:  # `at` refuses what lies outside the domain
-        fields = np.empty((1 + len(surrogate.expansion.modes), count))
-        for rows, moved, index in _grids(surrogate, observations, np.arange(count), between):
-            fields[:, rows] = np.vstack([moved.expansion.mean[index], moved.expansion.modes[:, index]])
+    interpolated_axes = [axis for axis in field.axes if (along(axis, places)[1].max(axis=1) != 1).any()]
+    interpolated = None
+    if interpolated_axes:  # `at` refuses what lies outside the domain
+        interpolated = np.empty((1 + len(surrogate.expansion.modes), count))
+        for rows, moved, index in _grids(surrogate, observations, np.arange(count), interpolated_axes):
+            interpolated[:, rows] = np.vstack([moved.expansion.mean[index], moved.expansion.modes[:, index]])
     points, weights = stencil(field, places, count)
-    own = (weights @ np.vstack([surrogate.expansion.mean[points], surrogate.expansion.modes[:, points]]).T).T
-    if (masked := np.isnan(own[0])).any():
+    linear = (
+        weights @ np.vstack([surrogate.expansion.mean[points], surrogate.expansion.modes[:, points]]).T
+    ).T
+    if (masked := np.isnan(linear[0])).any():
         where = listing(f"{name} = {values[masked][0]}" for name, values in places.items())
         raise InputError(f"{where} is outside the domain of the runs: they have no value there.")
-    return Forward(surrogate, points, weights, None if fields is None else np.nan_to_num(fields - own))
+    return Forward(
+        surrogate, points, weights, None if interpolated is None else np.nan_to_num(interpolated - linear)
+    )
 
 
 def _grids(
-    surrogate: Surrogate, observations: Observations, rows: Array, between: list[Axis]
+    surrogate: Surrogate, observations: Observations, rows: Array, interpolated_axes: list[Axis]
 ) -> Iterator[tuple[Array, Surrogate, Array]]:
-    """Some of the `rows`, the surrogate on a grid that holds them, and their points in it.
+    """Yields some of the `rows`, the surrogate on a grid that holds those observations, and their points in
+    it.
 
-    Observations that are strewn over a map would span a huge grid, so they go in parts.
+    Observations that are scattered over a map would span a huge grid, so they are taken in parts.
     """
     field, at, index, shape = surrogate.field, dict[str, Array](), [], []
-    places, moving = {name: own[rows] for name, own in observations.places.items()}, [a.dim for a in between]
+    places, moving = (
+        {name: values[rows] for name, values in observations.places.items()},
+        [a.dim for a in interpolated_axes],
+    )
     for axis in field.axes:
         if axis.dim in moving:
-            _, first, own = np.unique(positions(axis, places), True, True, axis=0)
+            _, first, along_axis = np.unique(positions(axis, places), True, True, axis=0)
             at |= {name: places[name][first] for name in axis.names}
         else:
             corners, weights = along(axis, places)
-            own = corners[np.arange(len(rows)), weights.argmax(axis=1)]
-        index.append(own.ravel())
+            along_axis = corners[np.arange(len(rows)), weights.argmax(axis=1)]
+        index.append(along_axis.ravel())
         shape.append(len(first) if axis.dim in moving else len(axis.positions))
     if np.prod(shape) <= max(2**16, field.size, len(rows)):
         yield rows, surrogate.at(at), np.ravel_multi_index(index, shape)
     else:
         for half in np.array_split(rows, 2):
-            yield from _grids(surrogate, observations, half, between)
+            yield from _grids(surrogate, observations, half, interpolated_axes)

@@ -16,17 +16,20 @@ from scipy.special import digamma, expit, polygamma
 
 from snc.base.arrays import Array, blocks
 
-# The prior of a is log-uniform from here to a hundred times the noise, or to thrice the runs' spread if that
-# is more. Below SMALLEST, a counts as none.
-LEAST, SMALLEST = 1e-3, 0.02
-FLOOR = 1e-4  # of the runs' spread: inferred noise is no smaller, so that exact data leave a proper posterior
+# The prior of a is log-uniform from PRIOR_START to a hundred times the noise, or to three times the runs'
+# spread if that is more. Below NEGLIGIBLE, a counts as zero.
+PRIOR_START, NEGLIGIBLE = 1e-3, 0.02
+# Inferred noise is at least this share of the runs' spread, so that exact data leave a proper posterior.
+NOISE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
-class Length:
-    """What one length of the discrepancy adds, for each t. Its weights are `rotations` (t, k, k) times
-    independent ones, of which the residuals' coordinates see `projection` (coordinates, t × k), with the
-    precision `strengths` (t, k)."""
+class LengthFactors:
+    """The posterior of the discrepancy's k weights at one of its lengths, diagonalised for each t.
+
+    The weights are `rotations` (t, k, k) times independent ones. The data give those the precisions
+    `strengths` (t, k), and `projection` (coordinates, t × k) takes the residuals' coordinates onto them.
+    """
 
     rotations: Array
     strengths: Array
@@ -34,79 +37,92 @@ class Length:
 
 
 class Likelihood:
-    """Grids are (residuals, t, lengths, a). Their first a is zero; so is their first t, whose prior is none
-    unless the noise is inferred."""
+    """The likelihood on a grid of the sizes and the length, and its sum over that grid.
+
+    Arrays on the grid are (residuals, t, lengths, a). The first a is zero. So is the first t, which has no
+    prior probability unless the noise is inferred.
+    """
 
     def __init__(
         self,
         basis: Array,
         error: Array,
         freedom: float,
-        faults: Sequence[Array],
+        discrepancy_bases: Sequence[Array],
         inferred: bool,
         spread: float,
     ) -> None:
-        """`basis` is the residuals'. `error` is F and `faults` are K for each length. `spread` is the
-        runs'."""
+        """Every array is in units of the noise.
+
+        The residuals' coordinates refer to `basis`. `error` is F, and `freedom` the degrees of freedom of its
+        Student's process. `discrepancy_bases` has K for each length. `inferred` says whether c is unknown,
+        and `spread` is the standard deviation of the runs.
+        """
         self.count, self.inferred, self.freedom = len(basis), inferred, freedom
         self.t, self.edges = _error_sizes(inferred, float(np.sqrt(np.sum(error**2) / len(error))))
-        self.a, self.log_prior = _fault_sizes(1e3 if inferred else max(100, 3 * spread), len(faults))
+        self.a, self.log_prior = _discrepancy_sizes(
+            1e3 if inferred else max(100, 3 * spread), len(discrepancy_bases)
+        )
         squares, vectors = np.linalg.eigh(error.T @ error)
-        grown = self.t[:, None] ** 2 * np.maximum(squares, 0)
-        self.damping = self.t[:, None] ** 2 / (1 + grown)
+        error_variances = self.t[:, None] ** 2 * np.maximum(squares, 0)
+        self.damping = self.t[:, None] ** 2 / (1 + error_variances)
         self.on_error = basis.T @ error @ vectors
-        self.lengths = [self._length(basis.T @ k, vectors.T @ (error.T @ k), k.T @ k) for k in faults]
-        added = [np.log1p(own.strengths[..., None] * self.a**2).sum(axis=1) for own in self.lengths]
-        self.log_determinant = np.log1p(grown).sum(axis=1)[:, None, None] + (
-            np.stack(added, 1) if added else 0
+        self.lengths = [
+            self._length(basis.T @ k, vectors.T @ (error.T @ k), k.T @ k) for k in discrepancy_bases
+        ]
+        by_length = [np.log1p(length.strengths[..., None] * self.a**2).sum(axis=1) for length in self.lengths]
+        self.log_determinant = np.log1p(error_variances).sum(axis=1)[:, None, None] + (
+            np.stack(by_length, 1) if by_length else 0
         )
 
-    def _length(self, on_basis: Array, on_error: Array, gram: Array) -> Length:
+    def _length(self, on_basis: Array, on_error: Array, gram: Array) -> LengthFactors:
         damped = self.damping[:, :, None] * on_error
         strengths, rotations = np.linalg.eigh(gram - on_error.T @ damped)
         projection = (on_basis - self.on_error @ damped) @ rotations
-        return Length(rotations, np.maximum(strengths, 0), np.hstack(list(projection)))
+        return LengthFactors(rotations, np.maximum(strengths, 0), np.hstack(list(projection)))
 
     def __call__(self, r: Array) -> Array:
-        """The logarithm, up to a constant, for each row of coordinates."""
-        found = np.empty(len(r))
+        """The log-likelihood, up to a constant, for each row of the residuals' coordinates."""
+        log_likelihood = np.empty(len(r))
         for rows in blocks(len(r), self.log_determinant.size, 2**17):
-            logs = self.grid(r[rows])[0].reshape(len(found[rows]), -1)
+            logs = self.grid(r[rows])[0].reshape(len(log_likelihood[rows]), -1)
             logs -= (top := logs.max(axis=1))[:, None]
-            found[rows] = top + np.log(np.exp(np.maximum(logs, -80).astype(np.float32)).sum(axis=1))
-        return found
+            log_likelihood[rows] = top + np.log(np.exp(np.maximum(logs, -80).astype(np.float32)).sum(axis=1))
+        return log_likelihood
 
     def squares(self, r: Array) -> Array:
         """rᵀ C⁻¹ r on the grid, for c = 1."""
-        plain = (np.sum(r**2, axis=1)[:, None] - (r @ self.on_error) ** 2 @ self.damping.T)[..., None, None]
+        without_discrepancy = (np.sum(r**2, axis=1)[:, None] - (r @ self.on_error) ** 2 @ self.damping.T)[
+            ..., None, None
+        ]
         explained = [
             (
-                self._seen(r, own).swapaxes(0, 1) ** 2
-                @ (self.a**2 / (1 + own.strengths[..., None] * self.a**2))
+                self._projected(r, length).swapaxes(0, 1) ** 2
+                @ (self.a**2 / (1 + length.strengths[..., None] * self.a**2))
             ).swapaxes(0, 1)
-            for own in self.lengths
+            for length in self.lengths
         ]
-        return np.maximum(plain - (np.stack(explained, 2) if explained else 0), 0)
+        return np.maximum(without_discrepancy - (np.stack(explained, 2) if explained else 0), 0)
 
     def grid(self, r: Array) -> tuple[Array, Array]:
         """The logarithm of the likelihood times the prior, and c²."""
         squares = self.squares(r)
-        if self.inferred:  # with a log-uniform prior. That of τ is taken at the likeliest c.
-            least = np.maximum(1.01 / np.maximum(self.t, np.exp(self.edges[1])), FLOOR)[:, None, None]
+        if self.inferred:  # c has a log-uniform prior, and the prior of τ is taken at the likeliest c
+            least = np.maximum(1.01 / np.maximum(self.t, np.exp(self.edges[1])), NOISE_FLOOR)[:, None, None]
             variance = np.maximum(squares / self.count, least**2)
             log_c = np.log(variance) / 2
             logs = -self.count * log_c - squares / (2 * variance)
         else:
             variance, log_c, logs = np.ones((1, 1, 1, 1)), np.zeros((1, 1, 1, 1)), -squares / 2
         lower, upper = (
-            self._below(log_c + edge[:, None, None]) for edge in (self.edges[:-1], self.edges[1:])
+            self._error_size_cdf(log_c + edge[:, None, None]) for edge in (self.edges[:-1], self.edges[1:])
         )
         with np.errstate(divide="ignore"):
             logs += np.log(upper - lower) + self.log_prior - self.log_determinant / 2
         return logs, np.broadcast_to(variance, logs.shape)
 
-    def _below(self, log_size: Array) -> Array:
-        """The distribution of log τ: logistic, with the mean and the spread that Student's process gives it.
+    def _error_size_cdf(self, log_size: Array) -> Array:
+        """The prior distribution function of log τ: logistic, with Student's process's mean and spread.
 
         τ is at least 1: residuals that are small in the directions that the data show do not prove a small
         error in those that the inputs can mimic. A spread under 0.3 would claim to know more of the error's
@@ -117,30 +133,34 @@ class Likelihood:
         centre = (np.log(half) - digamma(half)) / 2
         return expit((log_size - centre) * np.pi / (np.sqrt(3) * spread)) * (log_size > 0)
 
-    def _seen(self, r: Array, length: Length) -> Array:
+    def _projected(self, r: Array, length: LengthFactors) -> Array:
         return (r @ length.projection).reshape(len(r), len(self.t), -1)
 
-    def fault_weights(self, r: Array, t: int, k: int, a: int, c: float, rng: np.random.Generator) -> Array:
+    def discrepancy_weights(
+        self, r: Array, t: int, k: int, a: int, c: float, rng: np.random.Generator
+    ) -> Array:
         """A draw of the weights of the discrepancy's basis, for one residual and one cell of the grid."""
-        own = self.lengths[k]
-        variances = self.a[a] ** 2 / (1 + self.a[a] ** 2 * own.strengths[t])
+        length = self.lengths[k]
+        variances = self.a[a] ** 2 / (1 + self.a[a] ** 2 * length.strengths[t])
         noise = c * np.sqrt(variances) * rng.standard_normal(len(variances))
-        return own.rotations[t] @ (variances * self._seen(r[None], own)[0, t] + noise)
+        return length.rotations[t] @ (variances * self._projected(r[None], length)[0, t] + noise)
 
 
 def _error_sizes(inferred: bool, error: float) -> tuple[Array, Array]:
-    """t, and the logarithms of the edges of their cells. Inferred noise may be far above or below the
-    error."""
+    """The grid of t, and the logarithms of the edges of its cells.
+
+    Inferred noise may be far above or below the model's `error`, so the grid is then wider.
+    """
     t = np.geomspace(0.1, 30, 8) / max(error, 1e-100) if inferred else np.geomspace(1, 8, 4)
     edges = np.log(t) - np.log(t[1] / t[0]) / 2
     edges[0] = edges[0] if inferred else -np.inf
     return np.append(0, t), np.array([-np.inf, *edges, np.inf])
 
 
-def _fault_sizes(most: float, lengths: int) -> tuple[Array, Array]:
-    """a, a factor of two apart, and the logarithm of each one's prior at each length."""
+def _discrepancy_sizes(most: float, lengths: int) -> tuple[Array, Array]:
+    """The grid of a, in steps of a factor of two, and the log prior of each value at any one length."""
     if not lengths:
         return np.zeros(1), np.zeros(1)
-    sizes = SMALLEST * 2.0 ** np.arange(0.5, np.log2(most / SMALLEST))
-    widths = np.array([np.log2(SMALLEST / LEAST), *np.ones(len(sizes))])
+    sizes = NEGLIGIBLE * 2.0 ** np.arange(0.5, np.log2(most / NEGLIGIBLE))
+    widths = np.array([np.log2(NEGLIGIBLE / PRIOR_START), *np.ones(len(sizes))])
     return np.append(0, sizes), np.log(widths / widths.sum() / lengths)

@@ -16,17 +16,20 @@ from snc.entry.formats.contents import has_ids
 from snc.questions.calibration.observations import Observations, placed
 from snc.questions.calibration.stencil import positions
 
-FEWEST = 4  # values from which noise is inferred: fewer say less of it than the prior does
+MIN_TO_INFER = 4  # observations; fewer say less about the noise than its prior does
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """`root` is the noise's standard deviations, or the Cholesky factor of its covariance."""
+    """The linear map that makes the noise independent and of unit variance.
+
+    `root` is the noise's standard deviations, or the Cholesky factor of its covariance.
+    """
 
     root: Array
 
     def __call__(self, columns: Array) -> Array:
-        """(observations, count)"""
+        """Whitens each of the `columns` (observations, count)."""
         if self.root.ndim == 1:
             return columns / self.root[:, None]
         return solve_triangular(self.root, columns, lower=True, check_finite=False)
@@ -37,7 +40,7 @@ class Whitening:
 
 
 def whitening(observations: Observations, unit: Array) -> Whitening:
-    """Noise that is not known is a multiple of `unit`."""
+    """Where the noise is not known, it is taken to be an unknown multiple of `unit`."""
     noise = unit if observations.noise is None else observations.noise
     try:
         return Whitening(noise if noise.ndim == 1 else cholesky(noise, lower=True))
@@ -49,19 +52,22 @@ def whitening(observations: Observations, unit: Array) -> Whitening:
 
 
 def measured(field: Field, observed: Any, noise: Any) -> Observations:
-    """With their noise, and without their gaps. `noise` may or may not have entries for the gaps."""
-    found = placed(field, observed)
-    rows, name = np.flatnonzero(~np.isnan(found.values)), field.name
+    """The observations with their noise, and without their gaps.
+
+    `noise` may or may not have entries for the gaps.
+    """
+    observations = placed(field, observed)
+    rows, name = np.flatnonzero(~np.isnan(observations.values)), field.name
     if not len(rows):
         raise InputError(f"There is no observation of {name!r}: all are gaps.")
     if noise is None:
-        if len(rows) < FEWEST:
+        if len(rows) < MIN_TO_INFER:
             raise InputError(
                 f"The noise cannot be inferred from {len(rows)} values of {name!r}. Give `noise`."
             )
-        return found.take(rows)
+        return observations.take(rows)
     try:
-        noise = np.asarray(_aligned(noise, observed, found), float)
+        noise = np.asarray(_aligned(noise, observed, observations), float)
     except InputError:
         raise
     except (TypeError, ValueError, KeyError):
@@ -69,21 +75,30 @@ def measured(field: Field, observed: Any, noise: Any) -> Observations:
             f"The noise of {name!r} must be numbers, at the observations' coordinates."
         ) from None
     if noise.size == 1:
-        noise = np.full(len(found), noise.item() ** (0.5 if noise.shape == (1, 1) and noise > 0 else 1))
-    noise = noise.ravel() if noise.shape == np.shape(observed) else noise
-    if noise.ndim > 2 or set(noise.shape) not in ({len(found)}, {len(rows)}):
-        raise InputError(
-            f"The noise of {name!r} has the shape {noise.shape}. For {len(found)} observations it must be "
-            "one standard deviation, one for each, or their covariance matrix."
+        noise = np.full(
+            len(observations), noise.item() ** (0.5 if noise.shape == (1, 1) and noise > 0 else 1)
         )
-    whole = len(noise) == len(found)
-    found = replace(found, noise=noise).take(rows) if whole else replace(found.take(rows), noise=noise)
-    _require_positive(np.asarray(found.noise), name)
-    return found
+    noise = noise.ravel() if noise.shape == np.shape(observed) else noise
+    if noise.ndim > 2 or set(noise.shape) not in ({len(observations)}, {len(rows)}):
+        raise InputError(
+            f"The noise of {name!r} has the shape {noise.shape}. For {len(observations)} observations it "
+            "must be one standard deviation, one for each, or their covariance matrix."
+        )
+    covers_gaps = len(noise) == len(observations)
+    observations = (
+        replace(observations, noise=noise).take(rows)
+        if covers_gaps
+        else replace(observations.take(rows), noise=noise)
+    )
+    _require_positive(np.asarray(observations.noise), name)
+    return observations
 
 
-def _aligned(noise: Any, observed: Any, found: Observations) -> Any:
-    """Noise that has coordinates goes by those, and is NaN where it lacks an observation's."""
+def _aligned(noise: Any, observed: Any, observations: Observations) -> Any:
+    """The noise in the observations' order.
+
+    Noise that has coordinates is matched by those, and is NaN for an observation that it does not cover.
+    """
     noise = pd.Series(noise) if isinstance(noise, Mapping) else noise
     if (
         isinstance(noise, xr.DataArray)
@@ -92,7 +107,7 @@ def _aligned(noise: Any, observed: Any, found: Observations) -> Any:
     ):
         return noise.reindex_like(observed).broadcast_like(observed).transpose(*observed.dims)
     if isinstance(noise, pd.DataFrame) and noise.shape[1] > 1 and has_ids(noise.index):
-        rows = _rows(pd.Series(0.0, noise.index), found)
+        rows = _rows(pd.Series(0.0, noise.index), observations)
         square = (
             noise[noise.index] if noise.index.is_unique and noise.index.isin(noise.columns).all() else noise
         )
@@ -100,30 +115,34 @@ def _aligned(noise: Any, observed: Any, found: Observations) -> Any:
     labelled = has_ids(noise.index) if isinstance(noise, pd.Series) else bool(getattr(noise, "coords", None))
     if not (
         labelled
-        and found.places
+        and observations.places
         and noise.size > 1
-        and noise.ndim <= max(np.ndim(observed), len(found.field.dims))
+        and noise.ndim <= max(np.ndim(observed), len(observations.field.dims))
     ):
         return noise
-    return np.append(np.asarray(noise, float), np.nan)[_rows(noise.fillna(0), found)]
+    return np.append(np.asarray(noise, float), np.nan)[_rows(noise.fillna(0), observations)]
 
 
-def _rows(noise: Any, found: Observations) -> Array:
-    """For each observation, the entry of the `noise` at its place, or −1. At one place they pair off in
-    order."""
+def _rows(noise: Any, observations: Observations) -> Array:
+    """For each observation, the entry of the `noise` at its place, or −1.
+
+    Several observations at one place are paired with the entries for that place in order.
+    """
 
     def keys(places: dict[str, Array]) -> pd.MultiIndex:
-        table = pd.DataFrame(np.hstack([positions(axis, places) for axis in found.field.axes]).round(7))
+        table = pd.DataFrame(
+            np.hstack([positions(axis, places) for axis in observations.field.axes]).round(7)
+        )
         return pd.MultiIndex.from_frame(table.assign(turn=table.groupby(list(table)).cumcount()))
 
-    ours, theirs = keys(found.places), keys(placed(found.field, noise).places)
+    observed_keys, noise_keys = keys(observations.places), keys(placed(observations.field, noise).places)
     if (
-        len(ours) == len(theirs)
-        and (ours.droplevel(-1) == theirs.droplevel(-1))[~np.isnan(found.values)].all()
+        len(observed_keys) == len(noise_keys)
+        and (observed_keys.droplevel(-1) == noise_keys.droplevel(-1))[~np.isnan(observations.values)].all()
     ):
-        return np.arange(len(ours))
-    rows = theirs.get_indexer(ours)
-    first = theirs.get_indexer(pd.MultiIndex.from_frame(ours.to_frame().assign(turn=0)))
+        return np.arange(len(observed_keys))
+    rows = noise_keys.get_indexer(observed_keys)
+    first = noise_keys.get_indexer(pd.MultiIndex.from_frame(observed_keys.to_frame().assign(turn=0)))
     return np.where(rows < 0, first, rows)
 
 

@@ -20,8 +20,11 @@ NAMELESS = re.compile(r"None|dim_\d+|level_\d+|index|point|axis_\d+|_axis.*|Unna
 
 @dataclass(frozen=True)
 class Observations:
-    """`places` has the coordinates of each of the `values`, under the field's names and in its kinds. On an
-    axis of labels they are positions. `noise` is standard deviations, a covariance, or None if unknown."""
+    """Measured `values`, with their places and their noise.
+
+    `places` has the coordinates of each value, with the field's names and types. On an axis of labels they
+    are the labels' positions. `noise` is standard deviations, a covariance, or None if it is unknown.
+    """
 
     field: Field
     places: dict[str, Array]
@@ -38,7 +41,7 @@ class Observations:
 
 
 def placed(field: Field, observed: Any) -> Observations:
-    """From a Series, a DataArray, or plain numbers in the field's shape. Gaps are still in it."""
+    """Observations from a Series, a DataArray, or plain numbers in the field's shape. Gaps stay, as NaN."""
     if isinstance(observed, Mapping) and observed and all(map(np.isscalar, observed.values())):
         observed = pd.Series(observed)
     if isinstance(observed, pd.DataFrame | xr.Dataset) and len(names := list(observed)) == 1:
@@ -63,7 +66,7 @@ def placed(field: Field, observed: Any) -> Observations:
     values = values.ravel()
     if (present := np.flatnonzero(~np.isnan(values))).size:  # a gap may lie anywhere, or have no place at all
         rows = np.where(np.isnan(values), present[0], np.arange(len(values)))
-        given = {key: (own[rows], unit) for key, (own, unit) in given.items()}
+        given = {key: (coordinate[rows], unit) for key, (coordinate, unit) in given.items()}
     return Observations(field, located(field, given, len(values)), values)
 
 
@@ -81,14 +84,13 @@ def require_unit(name: str, unit: str | None, theirs: Any, their_unit: str | Non
 def same_name(name: str, others: Any) -> Any:
     """The one of the `others` that is `name`, but for its unit or its letter case. Else None."""
     for plain in (str, lambda n: name_and_unit(n)[0], lambda n: name_and_unit(n)[0].casefold()):
-        if len(found := [other for other in others if plain(other) == plain(name)]) == 1:
-            return found[0]
+        if len(matches := [other for other in others if plain(other) == plain(name)]) == 1:
+            return matches[0]
     return None
 
 
-Given = dict[
-    Any, tuple[Array, str | None]
-]  # for each coordinate, its value at each observation, and its unit
+# For each coordinate: its value at each observation, and its unit.
+Given = dict[Any, tuple[Array, str | None]]
 
 
 def _coordinates(field: Field, observed: Any, shape: tuple[int, ...]) -> Given:
@@ -122,7 +124,9 @@ def _coordinates(field: Field, observed: Any, shape: tuple[int, ...]) -> Given:
         )
     index = np.indices(field.shape).reshape(len(field.shape), -1)
     return {
-        name: (field.values(name)[own], None) for axis, own in zip(field.axes, index) for name in axis.names
+        name: (field.values(name)[along_axis], None)
+        for axis, along_axis in zip(field.axes, index)
+        for name in axis.names
     }
 
 
@@ -158,11 +162,16 @@ def located(field: Field, given: Given, count: int) -> dict[str, Array]:
 
 
 def _matched(field: Field, given: Given) -> dict[str, Any]:
-    """For the field's names, those of the observations. Where either side has no name, the order decides."""
+    """Maps the names of the field's coordinates to the observations'. Unnamed ones are paired in order."""
     names = [name for axis in field.axes for name in axis.names]
     keys = {name: key for name in (*names, *field.dims) if (key := same_name(name, given)) is not None}
-    ours, theirs = [n for n in names if n not in keys], [key for key in given if key not in keys.values()]
-    for name, key in zip(ours, theirs) if len(ours) == len(theirs) else ():
+    unmatched_names, unmatched_keys = (
+        [n for n in names if n not in keys],
+        [key for key in given if key not in keys.values()],
+    )
+    for name, key in (
+        zip(unmatched_names, unmatched_keys) if len(unmatched_names) == len(unmatched_keys) else ()
+    ):
         unnamed = (
             NAMELESS.fullmatch(str(key))
             or NAMELESS.fullmatch(name)

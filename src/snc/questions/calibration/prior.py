@@ -35,7 +35,7 @@ class Prior:
         return np.isfinite([law.support for law in self.laws]).all(axis=1) & alone
 
     def scores(self, z: Array) -> Array:
-        """Each input's own normal score."""
+        """The normal score of each input, with the prior's correlation, from independent scores `z`."""
         return correlated(z, self.correlation)
 
     def design(self, z: Array) -> Array:
@@ -43,9 +43,10 @@ class Prior:
 
 
 def prior_of(surrogates: dict[str, Surrogate]) -> Prior:
-    """Laws that were taken from the runs may differ a little, where a variable lacks some runs.
+    """The prior that the models share.
 
-    Those of the model with the most runs then hold.
+    Laws that were taken from the runs may differ a little where a variable lacks some runs. Those of the
+    model with the most runs then hold.
     """
     name = max(surrogates, key=lambda name: surrogates[name].record.runs)
     first = surrogates[name]
@@ -57,14 +58,19 @@ def prior_of(surrogates: dict[str, Surrogate]) -> Prior:
                 f"{listing(first.names)} against {listing(model.names)}."
             )
         z = np.random.default_rng(0).standard_normal((512, len(first.names)))
-        ours, theirs = prior.design(z), Prior(model.names, model.laws, model.correlation).design(z)
+        first_design, other_design = (
+            prior.design(z),
+            Prior(model.names, model.laws, model.correlation).design(z),
+        )
         guessed = all(m.record.assumed for m in (first, model)) or first.correlation_error > 0
-        apart = abs(ours - theirs).mean(axis=0) > (0.5 if guessed else 1e-6) * ours.std(axis=0)
-        for i, (law, own) in enumerate(zip(first.laws, model.laws)):
-            if apart[i] or labels_of(law) != labels_of(own):
+        differs = abs(first_design - other_design).mean(axis=0) > (
+            0.5 if guessed else 1e-6
+        ) * first_design.std(axis=0)
+        for i, (law, other_law) in enumerate(zip(first.laws, model.laws)):
+            if differs[i] or labels_of(law) != labels_of(other_law):
                 raise InputError(
                     f"The models of {name!r} and {other!r} give {first.names[i]!r} other laws ({law}; "
-                    f"{own}), "
+                    f"{other_law}), "
                     "or another correlation. Give both the same, with `under`."
                 )
     return prior

@@ -49,7 +49,7 @@ def calibrated(
 
 
 def _by_variable(given: Any, surrogates: dict[str, Surrogate], what: str) -> dict[str, Any]:
-    found = {meant(str(name), surrogates): values for name, values in given.items()}
-    for name in (name for name in found if name not in surrogates):
+    by_name = {meant(str(name), surrogates): values for name, values in given.items()}
+    for name in (name for name in by_name if name not in surrogates):
         raise unknown(f"variable in {what}:", name, surrogates)
-    return found
+    return by_name

@@ -19,18 +19,24 @@ from snc.entry.formats.results import with_legal_names
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.bounds import with_stated
 from snc.model.uncertainty.predictions import draws
-from snc.questions.calibration.checks import CHECKED, Fit, fit_of, judge_inputs, judge_sampling
+from snc.questions.calibration.checks import (
+    CHECKED_DRAWS,
+    GoodnessOfFit,
+    goodness_of_fit,
+    judge_inputs,
+    judge_sampling,
+)
 from snc.questions.calibration.inference import Sample
 from snc.questions.statistics.summary import aligned_rows
 
-FORMAT = 3  # that of the models when posteriors were first stored
+FORMAT = 3  # of a posterior's file; it starts at 3, the models' format when posteriors were first stored
 LEVELS = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True)
 class Result:
     sample: Sample
-    fits: dict[str, Fit]
+    fits: dict[str, GoodnessOfFit]
     r_hat: float
     findings: Findings
 
@@ -41,24 +47,26 @@ class Result:
 
     @property
     def prior_design(self) -> Array:
-        """As many draws of the prior."""
+        """Draws of the prior, as many as the posterior has."""
         chains, count, inputs = self.sample.z.shape
         return self.sample.prior.design(normal_points(inputs, chains * count, 0))
 
     def outputs(self, name: str, surrogate: Surrogate) -> Array:
-        """Draws (draws, points) of the true output on the `surrogate`'s points: the simulator's, plus the
-        discrepancy."""
+        """Draws (draws, points) of the true output, which is the simulator's plus the discrepancy.
+
+        The points are those of the `surrogate`.
+        """
         local, seed = self.sample.variables[name], self.sample.seed
         design = self.sample.some(int(np.clip(2**24 // surrogate.field.size, 64, 1000)))
-        found, rng = draws(surrogate, design, 1, seed)[0], np.random.default_rng([seed, 13])
-        cells = local.cells(local.residuals.coordinates(design), rng)
-        found += local.faults(cells, _places(surrogate.field), rng)
-        return np.clip(found, *with_stated((-np.inf, np.inf), surrogate.stated))
+        values, rng = draws(surrogate, design, 1, seed)[0], np.random.default_rng([seed, 13])
+        nuisance = local.draw_nuisance(local.residuals.coordinates(design), rng)
+        values += local.draw_discrepancy(nuisance, _places(surrogate.field), rng)
+        return np.clip(values, *with_stated((-np.inf, np.inf), surrogate.stated))
 
     def validation(self, several: bool) -> xr.Dataset:
         fits = pd.DataFrame(map(asdict, self.fits.values()), pd.Index(list(self.fits), name="variable"))
-        found = fits.to_xarray() if several else fits.to_xarray().squeeze("variable", drop=True)
-        return found.assign(
+        dataset = fits.to_xarray() if several else fits.to_xarray().squeeze("variable", drop=True)
+        return dataset.assign(
             r_hat=self.r_hat,
             converged=not any(f.code == "unsettled" for f in self.findings),
             warnings=("warning", np.array(self.findings.warnings, str)),
@@ -67,16 +75,20 @@ class Result:
 
     def rows(self) -> list[tuple[str, str, str, str]]:
         """For each input: its name, its posterior and its prior in words, and the ratio of their widths."""
-        prior, found = self.sample.prior, []
-        for name, law, now, then in zip(prior.names, prior.laws, self.sample.design.T, self.prior_design.T):
+        prior, rows = self.sample.prior, []
+        for name, law, posterior_draws, prior_draws in zip(
+            prior.names, prior.laws, self.sample.design.T, self.prior_design.T
+        ):
             if labels := labels_of(law):
-                found.append((name, _shares(labels, now), _shares(labels, then), ""))
+                rows.append((name, _shares(labels, posterior_draws), _shares(labels, prior_draws), ""))
                 continue
-            after, before = (np.quantile(x, LEVELS, method="inverted_cdf") for x in (now, then))
+            after, before = (
+                np.quantile(x, LEVELS, method="inverted_cdf") for x in (posterior_draws, prior_draws)
+            )
             scale = np.log if getattr(law, "family", "") == "loguniform" else np.asarray
             narrowed = f"{np.ptp(scale(after)) / np.ptp(scale(before)):.0%}" if np.ptp(before) else ""
-            found.append((name, _interval(after), _interval(before), narrowed))
-        return found
+            rows.append((name, _interval(after), _interval(before), narrowed))
+        return rows
 
     @property
     def headline(self) -> str:
@@ -87,10 +99,10 @@ class Result:
 
     def summary(self) -> str:
         table = aligned_rows([("input", "median [90% interval]", "prior", "width left"), *self.rows()])
-        told = [f"Note: {note}" for note in self.findings.notes] + [
+        remarks = [f"Note: {note}" for note in self.findings.notes] + [
             f"Warning: {w}" for w in self.findings.warnings
         ]
-        return "\n".join([self.headline, "", *table, *[""] * bool(told), *told])
+        return "\n".join([self.headline, "", *table, *[""] * bool(remarks), *remarks])
 
     def save(self, path: PathLike, several: bool) -> None:
         sample, groups = self.sample, dict[str, xr.Dataset]()
@@ -120,19 +132,21 @@ class Result:
         dim, field, coords = f"{start}observation", observations.field, {}
         for axis in field.axes:
             for key in axis.names:
-                own = observations.places[key]
+                places = observations.places[key]
                 # netCDF lists a variable's coordinates with spaces between them.
                 coords["_".join((start + key).split())] = (
                     dim,
-                    field.values(key)[own] if axis.kind == "labels" else own,
+                    field.values(key)[places] if axis.kind == "labels" else places,
                 )
         return xr.Dataset({name + "_" * (name in coords): (dim, observations.values)}, coords)
 
 
 def judged(sample: Sample, findings: Findings) -> Result:
-    """`findings` are those of the reading."""
-    rng, design = np.random.default_rng([sample.seed, 12]), sample.some(CHECKED)
-    fits = {name: fit_of(name, local, design, findings, rng) for name, local in sample.variables.items()}
+    """The sample with its checks, whose notes and warnings join the `findings` from reading the data."""
+    rng, design = np.random.default_rng([sample.seed, 12]), sample.some(CHECKED_DRAWS)
+    fits = {
+        name: goodness_of_fit(name, local, design, findings, rng) for name, local in sample.variables.items()
+    }
     judge_inputs(sample, findings)
     return Result(sample, fits, judge_sampling(sample, findings), findings)
 
@@ -140,8 +154,8 @@ def judged(sample: Sample, findings: Findings) -> Result:
 def _places(field: Field) -> dict[str, Any]:
     index = np.indices(field.shape).reshape(len(field.shape), field.size)
     return {
-        name: own if axis.kind == "labels" else field.values(name)[own]
-        for axis, own in zip(field.axes, index)
+        name: along_axis if axis.kind == "labels" else field.values(name)[along_axis]
+        for axis, along_axis in zip(field.axes, index)
         for name in axis.names
     }
 

@@ -23,72 +23,86 @@ LogLikelihoods = Callable[[Array], Array]  # from (particles, d) to (2, particle
 
 @dataclass
 class Particles:
-    """`z` is (particles, d), a chain after the other. `tick` is called after each move, with the temperature.
+    """The population `z` (particles, d), with one chain after the other.
 
-    `bounded` marks the columns that stand for a bounded input. `memory` is the correlation that the last
-    moves left, and `step` their length.
+    `bounded` marks the columns that stand for a bounded input. `tick` is called after each move, with the
+    temperature. `log_likelihoods` (2, particles) has the old and the new one. `step` is the length of a move,
+    and `autocorrelation` is the largest correlation between the particles before and after the last `mix`.
     """
 
     z: Array
     bounded: Array
     rng: np.random.Generator
     tick: Callable[[float], None]
-    logs: Array = field(init=False)
+    log_likelihoods: Array = field(init=False)
     step: float = 0.7
-    memory: float = 0.0
+    autocorrelation: float = 0.0
 
     def temper(self, likelihoods: LogLikelihoods) -> None:
         """From the posterior under the old likelihood to that under the new, through old^(1 − β) new^β."""
-        self.logs, beta = likelihoods(self.z), 0.0
+        self.log_likelihoods, beta = likelihoods(self.z), 0.0
         while beta < 1:
-            gain = self.logs[1] - self.logs[0]
+            gain = self.log_likelihoods[1] - self.log_likelihoods[0]
             step = _next_step(gain, 1 - beta)
             beta = 1.0 if step == 1 - beta else beta + step
             self._resample(step * gain)
             self.mix(likelihoods, beta, ON_THE_WAY)
 
     def mix(self, likelihoods: LogLikelihoods, beta: float, until: tuple[float, int]) -> None:
-        """Each half moves by what is learned from the other, so that no particle shapes its own proposal."""
+        """Metropolis moves at the temperature `beta`, `until` a correlation or a number of moves is reached.
+
+        Each half uses a proposal that is fitted to the other half, so that no particle shapes its own.
+        """
         rng, powers, start = self.rng, np.array([1 - beta, beta]), self._state()
         others = np.split(self.z.copy(), 2)[::-1]
-        mixtures = [fit_proposal(other, self.bounded, rng) for other in others]
+        proposals = [fit_proposal(other, self.bounded, rng) for other in others]
         for move in range(until[1]):
             halves, step = np.split(self.z, 2), 1.0 if move % 4 == 0 else self.step
             if move % 4 == 2:
-                new, ratio = (
+                new, log_ratio = (
                     np.vstack([evolved(*pair, rng) for pair in zip(halves, others)]),
                     0 * self.z[:, 0],
                 )
             else:
-                moves = [mixture.moved(half, step, rng) for mixture, half in zip(mixtures, halves)]
-                new, ratio = map(np.concatenate, zip(*moves))
+                moves = [proposal.moved(half, step, rng) for proposal, half in zip(proposals, halves)]
+                new, log_ratio = map(np.concatenate, zip(*moves))
             inside = abs(new).max(axis=1) < FARTHEST
             logs = likelihoods(np.where(inside[:, None], new, self.z))
-            ratio += powers @ (logs - self.logs) - np.sum(new**2 - self.z**2, axis=1) / 2
-            taken = inside & (-rng.exponential(size=len(new)) < ratio)
-            self.z, self.logs = np.where(taken[:, None], new, self.z), np.where(taken, logs, self.logs)
+            log_ratio += powers @ (logs - self.log_likelihoods) - np.sum(new**2 - self.z**2, axis=1) / 2
+            accepted = inside & (-rng.exponential(size=len(new)) < log_ratio)
+            self.z, self.log_likelihoods = (
+                np.where(accepted[:, None], new, self.z),
+                np.where(accepted, logs, self.log_likelihoods),
+            )
             if move % 2:
-                self.step = float(np.clip(self.step * np.exp(1.5 * (taken.mean() - 0.35)), 0.02, 1))
+                self.step = float(np.clip(self.step * np.exp(1.5 * (accepted.mean() - 0.35)), 0.02, 1))
             self.tick(beta)
-            self.memory = float(np.max(np.mean(start * self._state(), axis=0)))
-            if self.memory < until[0]:
+            self.autocorrelation = float(np.max(np.mean(start * self._state(), axis=0)))
+            if self.autocorrelation < until[0]:
                 break
 
     def _state(self) -> Array:
-        state = np.column_stack([self.z, self.logs[1]])
+        state = np.column_stack([self.z, self.log_likelihoods[1]])
         return (state - state.mean(axis=0)) / (state.std(axis=0) + 1e-12)
 
     def _resample(self, log_weights: Array) -> None:
-        """Systematically, within each chain."""
+        """Systematic resampling, within each chain."""
         sums = softmax(log_weights.reshape(CHAINS, -1), axis=1).cumsum(axis=1)
         size = sums.shape[1]
-        picks = [np.searchsorted(own[:-1], (np.arange(size) + self.rng.random()) / size) for own in sums]
+        picks = [
+            np.searchsorted(chain_sums[:-1], (np.arange(size) + self.rng.random()) / size)
+            for chain_sums in sums
+        ]
         kept = (np.array(picks) + size * np.arange(CHAINS)[:, None]).ravel()
-        self.z, self.logs = self.z[kept], self.logs[:, kept]
+        self.z, self.log_likelihoods = self.z[kept], self.log_likelihoods[:, kept]
 
 
 def _next_step(gain: Array, most: float) -> float:
-    """By bisection of the logarithm, since a precise measurement needs a tiny first step."""
+    """The longest step in temperature, up to `most`, that leaves an effective share SURVIVING of the
+    particles.
+
+    It bisects the logarithm, since a precise measurement needs a tiny first step.
+    """
 
     def is_gentle(step: float) -> bool:
         return bool(1 / np.sum(softmax(step * gain) ** 2) >= SURVIVING * len(gain))
@@ -103,10 +117,14 @@ def _next_step(gain: Array, most: float) -> float:
 
 
 def r_hat(chains: Array) -> Array:
-    """For each column of (chains, draws, d), on ranks, for the location and the spread (Vehtari et al.,
-    2021)."""
-    flat, found = chains.reshape(-1, chains.shape[-1]), []
+    """The rank-normalised R̂ of each column of `chains` (chains, draws, d) (Vehtari et al., 2021).
+
+    It is the larger of that for the location and that for the spread.
+    """
+    flat, by_statistic = chains.reshape(-1, chains.shape[-1]), []
     for values in (flat, abs(flat - np.median(flat, axis=0))):
         scores = ndtri((values.argsort(axis=0).argsort(axis=0) + 0.5) / len(flat)).reshape(chains.shape)
-        found.append(np.sqrt(1 + scores.mean(axis=1).var(axis=0, ddof=1) / scores.var(axis=1).mean(axis=0)))
-    return np.max(found, axis=0)
+        by_statistic.append(
+            np.sqrt(1 + scores.mean(axis=1).var(axis=0, ddof=1) / scores.var(axis=1).mean(axis=0))
+        )
+    return np.max(by_statistic, axis=0)

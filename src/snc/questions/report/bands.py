@@ -9,7 +9,7 @@ from snc.model.uncertainty.error import LEVEL, error_model
 
 
 def example_bands(surrogate: Surrogate, examples: Examples) -> Array | None:
-    """(2 runs, 2 sides, points), around predictions that were made without those runs."""
+    """The bands (2 runs, 2 sides, points) around predictions that were made without those runs."""
     if surrogate.held_out is None:
         return None
     model = error_model(surrogate)
@@ -21,7 +21,7 @@ def example_bands(surrogate: Surrogate, examples: Examples) -> Array | None:
 
 
 def bands_text(surrogate: Surrogate) -> str:
-    """Each half of the held-out runs is judged by the width that the other half calls for."""
+    """How often the bands held. Each half of the held-out runs is judged by a width set on the other half."""
     if surrogate.held_out is None:
         return ""
     held, sizes = surrogate.held_out, abs(error_model(surrogate).standard)
@@ -29,10 +29,10 @@ def bands_text(surrogate: Surrogate) -> str:
     odd, inside = np.unique(held.clusters, return_inverse=True)[1] % 2 == 1, np.empty(len(sizes))
     if not (odd.any() and shares.any() and sizes.any()):
         return ""
-    for own in (odd, ~odd):
-        weights = np.broadcast_to(shares, sizes[~own].shape)
-        edge = np.quantile(sizes[~own], LEVEL, weights=weights, method="inverted_cdf")
-        inside[own] = (sizes[own] <= edge) @ shares / shares.sum()
+    for half in (odd, ~odd):
+        weights = np.broadcast_to(shares, sizes[~half].shape)
+        edge = np.quantile(sizes[~half], LEVEL, weights=weights, method="inverted_cdf")
+        inside[half] = (sizes[half] <= edge) @ shares / shares.sum()
     return (
         f"The {LEVEL:.0%} bands of predictions held {inside.mean():.0%} of the held-out values, with their "
         f"width set on other runs. {np.sum(inside < 0.5)} of {len(inside)} runs lay mostly outside theirs."

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, Law, labels_of
 from snc.base.field.geometry import as_numbers
-from snc.questions.calibration.checks import CHECKED
+from snc.questions.calibration.checks import CHECKED_DRAWS
 from snc.questions.calibration.result import Result
-from snc.questions.calibration.variable import Local
+from snc.questions.calibration.variable import LocalLikelihood
 from snc.questions.report.page import render
 from snc.questions.report.style import (
     OTHERS,
@@ -50,25 +50,25 @@ def _is_logarithmic(law: Law) -> bool:
 
 
 def marginals_figure(result: Result) -> Figure:
-    prior, now, then = result.sample.prior, result.sample.design, result.prior_design
-    scores = prior.scores(result.sample.z.reshape(now.shape))
-    moved = sorted(prior.free, key=lambda i: scores[:, i].std() - abs(scores[:, i].mean()))
-    shown = sorted(moved[:MOST_INPUTS]) or [0]
+    prior, posterior_draws, prior_draws = result.sample.prior, result.sample.design, result.prior_design
+    scores = prior.scores(result.sample.z.reshape(posterior_draws.shape))
+    by_change = sorted(prior.free, key=lambda i: scores[:, i].std() - abs(scores[:, i].mean()))
+    shown = sorted(by_change[:MOST_INPUTS]) or [0]
     figure, axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 1.8)
     for ax, i in zip(axes, shown):
-        _marginal(ax, prior.laws[i], then[:, i], now[:, i])
+        _marginal(ax, prior.laws[i], prior_draws[:, i], posterior_draws[:, i])
         ax.set(xlabel=short(prior.names[i]), yticks=[])
         ax.spines["left"].set_visible(False)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
-def _marginal(ax: Axes, law: Law, then: Array, now: Array) -> None:
-    """Each is scaled to its own peak, or a narrow posterior would flatten the prior."""
+def _marginal(ax: Axes, law: Law, prior_draws: Array, posterior_draws: Array) -> None:
+    """Each histogram is scaled to its own peak, or a narrow posterior would flatten the prior."""
     if isinstance(law, Discrete) and (labels_of(law) or len(law.values) <= 20):
         x = np.arange(len(law.values))
         ax.bar(x, law.weights, 0.85, color="#d9d9d9", label="prior")
-        ax.bar(x, np.mean(now == law.values[:, None], axis=1), 0.5, color=BLUE, label="posterior")
+        ax.bar(x, np.mean(posterior_draws == law.values[:, None], axis=1), 0.5, color=BLUE, label="posterior")
         words, step = (
             [short(word, 12) for word in law.labels or [f"{v:g}" for v in law.values]],
             -(-len(x) // 6),
@@ -76,7 +76,7 @@ def _marginal(ax: Axes, law: Law, then: Array, now: Array) -> None:
         ax.set_xticks(x[::step], words[::step])
         return
     spaced = np.geomspace if _is_logarithmic(law) else np.linspace
-    for values, colour, label in ((then, "#d9d9d9", "prior"), (now, BLUE, "posterior")):
+    for values, colour, label in ((prior_draws, "#d9d9d9", "prior"), (posterior_draws, BLUE, "posterior")):
         low, high = np.quantile(values, [0.001, 0.999])
         edges = spaced(low, high, 31)
         counts = np.histogram(values, edges)[0]
@@ -92,15 +92,20 @@ def pairs_figure(result: Result) -> Figure | None:
     prior, design = result.sample.prior, result.sample.some(1000)
     numeric = [i for i in prior.free if not labels_of(prior.laws[i]) and np.ptp(design[:, i])]
     ranks = {i: np.unique(design[:, i], return_inverse=True)[1] for i in numeric}
-    ties = {(i, j): np.corrcoef(ranks[i], ranks[j])[0, 1] for i, j in combinations(numeric, 2)}
-    pairs = sorted((pair for pair in ties if abs(ties[pair]) >= TRADE_OFF), key=lambda pair: -abs(ties[pair]))
+    correlations = {(i, j): np.corrcoef(ranks[i], ranks[j])[0, 1] for i, j in combinations(numeric, 2)}
+    pairs = sorted(
+        (pair for pair in correlations if abs(correlations[pair]) >= TRADE_OFF),
+        key=lambda pair: -abs(correlations[pair]),
+    )
     if not pairs:
         return None
     figure, axes = panels(len(pairs[:MOST_PAIRS]), height=2.2)
     for ax, (i, j) in zip(axes, pairs):
         ax.plot(design[:, i], design[:, j], ".", color=BLUE, ms=2.5, alpha=0.35)
         ax.set(
-            xlabel=short(prior.names[i]), ylabel=short(prior.names[j]), title=f"correlation {ties[i, j]:+.2f}"
+            xlabel=short(prior.names[i]),
+            ylabel=short(prior.names[j]),
+            title=f"correlation {correlations[i, j]:+.2f}",
         )
     return figure
 
@@ -108,15 +113,17 @@ def pairs_figure(result: Result) -> Figure | None:
 def data_figure(result: Result, name: str) -> Figure:
     """The observations in their bands, and the residuals."""
     local, rng = result.sample.variables[name], np.random.default_rng(0)
-    variable, design = local.variable, result.sample.some(CHECKED)
+    variable, design = local.variable, result.sample.some(CHECKED_DRAWS)
     observations, predicted = variable.observations, variable.forward(design)
-    cells = local.cells(local.residuals.coordinates(design), rng)
-    faults = np.broadcast_to(local.faults(cells, observations.places, rng), predicted.shape)
-    scatter = np.hypot(np.median(cells.c) * variable.white.deviations, local.error)
-    band = np.quantile(
-        predicted + faults + scatter * rng.standard_normal(predicted.shape), [0.05, 0.95], axis=0
+    nuisance = local.draw_nuisance(local.residuals.coordinates(design), rng)
+    discrepancies = np.broadcast_to(
+        local.draw_discrepancy(nuisance, observations.places, rng), predicted.shape
     )
-    before, median = (
+    scatter = np.hypot(np.median(nuisance.c) * variable.whitening.deviations, local.error)
+    band = np.quantile(
+        predicted + discrepancies + scatter * rng.standard_normal(predicted.shape), [0.05, 0.95], axis=0
+    )
+    prior_band, median = (
         np.quantile(variable.forward(result.prior_design[:128]), [0.05, 0.95], axis=0),
         np.median(predicted, axis=0),
     )
@@ -140,13 +147,13 @@ def data_figure(result: Result, name: str) -> Figure:
             )
 
     line = {} if joined else {"linestyle": "none", "marker": "_"}
-    shade(top, before, OTHERS, "prior, 90%")
+    shade(top, prior_band, OTHERS, "prior, 90%")
     shade(top, band, BLUE, "posterior with noise, 90%")
     top.plot(x, median[order], color=BLUE, label="model at the posterior", **line)
     top.plot(x, observations.values[order], label="observed", **dots)
     shade(bottom, 1.645 * np.array([-scatter, scatter]), BLUE, "")
     if variable.discrepancy:
-        shade(bottom, np.quantile(faults, [0.05, 0.95], axis=0), ORANGE, "discrepancy, 90%")
+        shade(bottom, np.quantile(discrepancies, [0.05, 0.95], axis=0), ORANGE, "discrepancy, 90%")
     bottom.plot(x, (observations.values - median)[order], **dots)
     bottom.axhline(0, color=OTHERS, linewidth=0.6)
     top.set_ylabel(with_units(name, observations.field.attrs.get("units"), 30))
@@ -155,7 +162,7 @@ def data_figure(result: Result, name: str) -> Figure:
     return figure
 
 
-def _across(local: Local, ax: Axes) -> tuple[Array, Array, bool]:
+def _across(local: LocalLikelihood, ax: Axes) -> tuple[Array, Array, bool]:
     """The horizontal places in order, that order, and whether they lie along one curve."""
     field, places = local.variable.observations.field, local.variable.observations.places
     count = len(local.variable.observations)
@@ -185,6 +192,6 @@ def _name_groups(ax: Axes, labels: Array) -> None:
         return
     words = [short(word, 14) for word in labels[edges[:-1]]]
     ax.set_xticks((edges[:-1] + edges[1:] - 1) / 2, words, rotation=90 * (len(words) > 8))
-    for own in ax.figure.axes if len(words) < len(labels) else ():
+    for panel in ax.figure.axes if len(words) < len(labels) else ():
         for edge in edges[1:-1]:
-            own.axvline(edge - 0.5, color=OTHERS, linewidth=0.6)
+            panel.axvline(edge - 0.5, color=OTHERS, linewidth=0.6)

@@ -81,11 +81,11 @@ def output_figure(view: Overview) -> Figure:
 def interactions(view: Overview) -> list[tuple[str, float]]:
     """Each interaction's share of the variance over the whole output, largest first."""
     surrogate, cells = view.surrogate, point_weights(view.surrogate.field)
-    whole, shares = cells @ np.nan_to_num(view.flat("variance")), dict[tuple[int, ...], float]()
+    overall_variance, shares = cells @ np.nan_to_num(view.flat("variance")), dict[tuple[int, ...], float]()
     for term in separate(surrogate.expansion, cells):
         if len(term.inputs) > 1:
-            shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / whole
+            shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / overall_variance
     ordered = sorted(shares, key=lambda inputs: -shares[inputs])
     named = [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]
-    rest = cells @ surrogate.rest() / whole
-    return sorted([*named, ("fine detail, in several inputs", rest)], key=lambda row: -row[1])
+    remainder = cells @ surrogate.rest() / overall_variance
+    return sorted([*named, ("fine detail, in several inputs", remainder)], key=lambda row: -row[1])

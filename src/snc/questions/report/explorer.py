@@ -17,7 +17,7 @@ from snc.questions.report.overview import MAX_MAPS, Overview
 from snc.questions.statistics.effects import effect_scores, levels_of
 
 MAX_POINTS, MAX_STEPS = 16_000, 1000  # in all, and along one coordinate; more are thinned evenly
-RANK = 12  # of the effects, as levels × points
+RANK = 12  # the effects, a matrix of levels × points, go into the page as factors of this rank
 
 
 def explorer_data(view: Overview) -> dict[str, Any] | None:
@@ -37,12 +37,12 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
     std, rows = np.sqrt(view.flat("variance")[points]), [surrogate.names.index(name) for name in names]
 
     levels = [levels_of(surrogate, i) for i in rows]
-    scores = np.vstack([effect_scores(surrogate, i, own) for i, own in zip(rows, levels)])
+    scores = np.vstack([effect_scores(surrogate, i, values) for i, values in zip(rows, levels)])
     scale = np.where(std > 0, std, 1)
     modes = np.nan_to_num(surrogate.expansion.modes[:, points] / scale)
     left = np.linalg.eigh(scores @ (modes @ modes.T) @ scores.T)[1][:, : -RANK - 1 : -1]
     return {
-        "axes": [_described(view, axis, own) for axis, own in zip(axes, kept)],
+        "axes": [_described(view, axis, steps) for axis, steps in zip(axes, kept)],
         "drawn": _drawn(axes),
         "start": int(np.nanargmax(np.nan_to_num(std))),
         "thinned": len(points) < field.size,
@@ -51,9 +51,9 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
             {
                 "name": name,
                 "colour": view.colours[name],
-                "levels": labels_of(surrogate.laws[i]) or [f"{x:.4g}" for x in own],
+                "levels": labels_of(surrogate.laws[i]) or [f"{x:.4g}" for x in values],
             }
-            for name, i, own in zip(names, rows, levels)
+            for name, i, values in zip(names, rows, levels)
         ],
         "indices": [
             {"title": title, "values": _packed(view.flat(kind)[np.ix_(rows, points)])}
@@ -69,7 +69,7 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
 
 @cache
 def packed_library() -> str:
-    """Read from the installed package, whose Python takes long to import."""
+    """plotly.js, compressed. It is read as a file of the installed package, which is slow to import."""
     path = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
     return b64encode(gzip.compress(Path(str(path)).read_bytes(), 3, mtime=0)).decode()
 
@@ -111,6 +111,6 @@ def _described(view: Overview, axis: Axis, kept: Array) -> dict[str, Any]:
 
 
 def _packed(values: Array, dtype: Any = np.float32) -> list[Any]:
-    """The bytes of each number, and all of them as text."""
+    """The size of one number in bytes, and all the numbers in base64."""
     values = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
     return [values.itemsize, b64encode(values.tobytes()).decode()]

@@ -11,9 +11,12 @@ STEEP = 0.1
 
 
 def feature_advice(surrogate: Surrogate) -> tuple[str, str, str] | None:
-    """The runs' shape, the question, and the features that answer it. It must be clear in most runs."""
+    """The runs' shape, what one might ask about it, and the features that answer that.
+
+    None unless most runs clearly have that shape.
+    """
     examples, field = surrogate.record.examples, surrogate.field
-    asked = any(found.code == "features" for found in surrogate.record.findings)
+    asked = any(finding.code == "features" for finding in surrogate.record.findings)
     if examples is None or asked or [axis.kind in ("line", "index") for axis in field.axes] != [True]:
         return None
     t = field.axes[0].positions[:, 0]

@@ -5,7 +5,8 @@ from snc.questions.report.overview import Overview
 from snc.questions.statistics.indices import statistics
 from snc.questions.statistics.summary import percent
 
-SMALL, SURELY = 0.01, 0.05  # of the variance: the total index of an input that can be fixed, and its limit
+# An input can be fixed if its total index, and the upper limit of that, are below these.
+MAX_TOTAL, MAX_UPPER_LIMIT = 0.01, 0.05
 
 
 def idle_text(view: Overview, where: object, weights: object) -> str:
@@ -13,7 +14,7 @@ def idle_text(view: Overview, where: object, weights: object) -> str:
     table = view.table
     if view.dependent or "total_order_upper" not in table:
         return ""
-    idle = table[(table["total_order"] < SMALL) & (table["total_order_upper"] < SURELY)]
+    idle = table[(table["total_order"] < MAX_TOTAL) & (table["total_order_upper"] < MAX_UPPER_LIMIT)]
     if idle.empty:
         return ""
     names, (cost, most) = list(idle.index), idle[["total_order", "total_order_upper"]].iloc[0]

@@ -19,13 +19,13 @@ def draw_cells(ax: Axes, mesh: Mesh, axis: Axis, values: Array, **style: Any) ->
     points = mesh["points"][:, ["xyz".index(name[-1]) for name in axis.names]]
     shapes, colours = [], []
     for cells in corners(mesh):
-        own = points[cells]
+        polygons = points[cells]
         if axis.dim == "node":
-            after, before = ((own + np.roll(own, shift, axis=1)) / 2 for shift in (-1, 1))
-            centre = np.broadcast_to(own.mean(axis=1, keepdims=True), own.shape)
-            own = np.stack([own, after, centre, before], axis=2).reshape(-1, 4, 2)
+            after, before = ((polygons + np.roll(polygons, shift, axis=1)) / 2 for shift in (-1, 1))
+            centre = np.broadcast_to(polygons.mean(axis=1, keepdims=True), polygons.shape)
+            polygons = np.stack([polygons, after, centre, before], axis=2).reshape(-1, 4, 2)
             colours.append(values[cells].ravel())
-        shapes += list(own)
+        shapes += list(polygons)
     norm = Normalize(style.pop("vmin", None), style.pop("vmax", None))
     shown = np.ma.masked_invalid(np.concatenate(colours) if colours else values)
     drawn = PolyCollection(shapes, array=shown, norm=norm, antialiased=False, linewidths=0, **style)

@@ -33,12 +33,14 @@ class Overview:
     def __init__(self, surrogate: Surrogate, statistics: xr.Dataset, scope: str = WHOLE) -> None:
         self.surrogate, self.statistics, self.scope = surrogate, statistics, scope
         self.canvas, self.table = Canvas(surrogate.field), ranking(statistics)
-        # An input that leads at many points is shown, even if those points hold little of the variance.
         self.dependent = surrogate.correlation is not None
         self.key = "shapley" if self.dependent else "total_order"  # what the ranking is by
         totals = np.nan_to_num(self.flat(self.key))
-        claim = np.maximum(totals.mean(axis=1), np.nan_to_num(statistics[f"aggregated_{self.key}"].values))
-        order = np.argsort(-claim, kind="stable")
+        # An input that leads at many points is shown, even if those points hold little of the variance.
+        prominence = np.maximum(
+            totals.mean(axis=1), np.nan_to_num(statistics[f"aggregated_{self.key}"].values)
+        )
+        order = np.argsort(-prominence, kind="stable")
         self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
@@ -78,19 +80,19 @@ class Overview:
     def layers(self) -> tuple[list[Patch], Array]:
         """Shares that add up to one: leading inputs alone, other inputs, interactions, unexplained."""
         names = self.shown[:MAX_LAYERS]
-        kind = "shapley" if self.dependent else "first_order"  # dependent inputs' own shares overlap
-        own = np.array([self.of(kind, name) for name in names])
+        kind = "shapley" if self.dependent else "first_order"  # first-order shares overlap if dependent
+        leading = np.array([self.of(kind, name) for name in names])
         alone = self.flat(kind).sum(axis=0)
-        missed = self.flat("unexplained") * (self.surrogate.uncertainty is not None)
+        unexplained = self.flat("unexplained") * (self.surrogate.uncertainty is not None)
         rest = {
-            "other inputs": (OTHERS, alone - own.sum(axis=0)),
-            "interactions": (INTERACTIONS, 1 - alone - missed),
-            "unexplained": (UNEXPLAINED, missed),
+            "other inputs": (OTHERS, alone - leading.sum(axis=0)),
+            "interactions": (INTERACTIONS, 1 - alone - unexplained),
+            "unexplained": (UNEXPLAINED, unexplained),
         }
         rest = {label: layer for label, layer in rest.items() if np.nan_to_num(layer[1]).max() > 1e-3}
         keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in names]
         keys += [Patch(color=colour, label=f" {label}") for label, (colour, _) in rest.items()]
-        return keys, np.vstack([own, *(values for _, values in rest.values())])
+        return keys, np.vstack([leading, *(values for _, values in rest.values())])
 
     def draw_where(self, ax: Axes) -> None:
         if self.canvas.kind in ("map", "scatter"):
@@ -174,8 +176,8 @@ class Overview:
         palette = ListedColormap([self.colours[name] for name in names] or [OTHERS])
         self.canvas.draw_map(ax, values, cmap=palette, vmin=-0.5, vmax=max(len(names), 1) - 0.5)
         ax.set_title(f"the input with the largest {'Shapley' if self.dependent else 'total'} index")
-        own = [name for name in names if self.colours[name] != OTHERS]
-        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in own]
+        coloured = [name for name in names if self.colours[name] != OTHERS]
+        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in coloured]
         return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
 
     def _profiles(self) -> list[tuple[Any, str, Array, Array]]:

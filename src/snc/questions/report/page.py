@@ -49,9 +49,9 @@ def report_page(
     where: Any = None,
     weights: Any = None,
 ) -> str:
-    """Each of `groups` has a name, its inputs, and its row of the ranking.
+    """The page as HTML. Each of `groups` has a name, its inputs, and its row of the ranking.
 
-    `scope` says what that covers, given `where` and `weights`.
+    `scope` says in words which part of the output the ranking covers, given `where` and `weights`.
     """
     view, varies = Overview(surrogate, statistics, scope), bool(surrogate.expansion.varies.any())
 
@@ -133,7 +133,7 @@ def _figures(view: Overview) -> dict[str, Figure | None]:
 
 
 def _bounds(surrogate: Surrogate) -> str:
-    """A guessed bound lies a hair inside zero or one."""
+    """The output's bounds in words. A guessed bound lies just inside zero or one, and is rounded to it."""
     low, high = surrogate.bounds
     guessed = -np.inf if np.isinf(low) else 0, np.inf if np.isinf(high) else int(high > 0.5)
     low, high = with_stated(guessed, surrogate.stated)
@@ -142,12 +142,12 @@ def _bounds(surrogate: Surrogate) -> str:
 
 
 def _timing(view: Overview) -> dict[str, Any] | None:
-    """Of aligned curves: the sentence, and the leading inputs' total indices for the timing and the shape."""
-    for found in view.surrogate.record.findings:
-        if found.code == "timing":
-            rows = zip(found.facts["names"], found.facts["timing"], found.facts["shape"])
+    """For aligned curves: the note on timing, and the leading inputs' total indices for timing and shape."""
+    for finding in view.surrogate.record.findings:
+        if finding.code == "timing":
+            rows = zip(finding.facts["names"], finding.facts["timing"], finding.facts["shape"])
             notable = sorted((row for row in rows if max(row[1:]) >= 0.01), key=lambda row: -row[1])
-            return {"sentence": found.sentence, "rows": notable[:MAX_BARS]}
+            return {"sentence": finding.sentence, "rows": notable[:MAX_BARS]}
     return None
 
 

@@ -67,7 +67,10 @@ def _draw_band(ax: Axes, view: Overview, examples: Examples) -> None:
 
 
 def _along(view: Overview, examples: Examples, values: Array) -> tuple[Array, Array]:
-    """Points that never vary are drawn too; those that vary but were not kept are passed over."""
+    """The positions and values of one curve, in order, from its `values` at the examples' points.
+
+    Points that never vary are drawn too. Those that vary but were not kept with the examples are left out.
+    """
     surrogate, (x, order) = view.surrogate, view.canvas.along(view.canvas.axes[0])
     whole, known = surrogate.expansion.mean.copy(), surrogate.record.observed == 0
     whole[examples.points], known[examples.points] = values, True
@@ -91,7 +94,7 @@ def learning_figure(view: Overview) -> Figure | None:
     runs = [*(fit.runs for fit in record.smaller), record.runs]
     errors.plot(
         runs,
-        [*(100 * fit.unexplained for fit in record.smaller), 100 * _missed(view)],
+        [*(100 * fit.unexplained for fit in record.smaller), 100 * _unexplained(view)],
         "o-",
         ms=4,
         color="black",
@@ -116,27 +119,27 @@ def learning_figure(view: Overview) -> Figure | None:
 
 
 def more_runs_text(view: Overview) -> str:
-    record, missed = view.surrogate.record, _missed(view)
+    record, unexplained = view.surrogate.record, _unexplained(view)
     if view.surrogate.source:
         return ""
-    for found in record.findings:
-        if found.code == "noise":
-            return found.sentence
-    if missed < 1e-3:
+    for finding in record.findings:
+        if finding.code == "noise":
+            return finding.sentence
+    if unexplained < 1e-3:
         return "More runs would change next to nothing."
     if not record.smaller:
         return "Probably, unless the simulator is stochastic. Replicates would show how much is its noise."
     half = record.smaller[-1]
     change = (
         f"Going from {half.runs} runs to {record.runs} took the unexplained share from "
-        f"{percent(half.unexplained)} to {percent(missed)}"
+        f"{percent(half.unexplained)} to {percent(unexplained)}"
     )
-    if missed < 0.75 * half.unexplained:
+    if unexplained < 0.75 * half.unexplained:
         return f"{change}, so more runs should help further."
-    if 0.75 * missed > half.unexplained:
+    if 0.75 * unexplained > half.unexplained:
         return f"{change}. Such a rise means that a few runs hold most of the error. More runs may help."
     return f"{change}, so more runs would help only slowly. Replicates would show any noise."
 
 
-def _missed(view: Overview) -> float:
+def _unexplained(view: Overview) -> float:
     return 1 - float(validation(view.surrogate)["overall_q2"])

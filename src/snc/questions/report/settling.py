@@ -36,9 +36,8 @@ def settling_figure(settling: Settling, colours: Mapping[str, str]) -> Figure | 
     bars: list[Any] = []
     for k, name in enumerate(leading):
         rows = settling.totals[settling.totals["of"] == name]
-        runs = rows["runs"] * 2 ** (
-            0.03 * (k - (len(leading) - 1) / 2)
-        )  # apart, so that no bar hides another
+        # Each input is shifted a little along the axis, so that no bar hides another.
+        runs = rows["runs"] * 2 ** (0.03 * (k - (len(leading) - 1) / 2))
         reach = (rows["value"] - rows["lower"]).clip(0), (rows["upper"] - rows["value"]).clip(0)
         bars.append(
             indices.errorbar(runs, rows["value"], reach, marker="o", ms=4, color=colours.get(name, OTHERS))

@@ -59,9 +59,9 @@ def colours(names: Sequence[str], ranked: Sequence[str]) -> dict[str, str]:
 
 
 def with_units(name: str, units: str | None, most: int) -> str:
-    """The name may hold its unit already."""
-    bare, own = name_and_unit(name)
-    return short(bare if own == units else name, most) + (f" [{units}]" if units else "")
+    """The name, cut to `most` characters, with its units. The name may hold them already."""
+    bare, unit_in_name = name_and_unit(name)
+    return short(bare if unit_in_name == units else name, most) + (f" [{units}]" if units else "")
 
 
 def short(name: object, most: int = 26) -> str:

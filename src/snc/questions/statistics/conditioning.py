@@ -29,21 +29,27 @@ from snc.base.threads import in_parallel
 from snc.model.predictors.interface import turns_of
 from snc.model.surrogate import Surrogate
 
-REPLICATES, ORDERS = 8, 16  # whose scatter gives the sampling error; and the orders in each
-WORK = 2e10  # for the expansion, in multiplications
-LEAST, MOST = 4096, 65536  # samples of it
-SHARES, EVALUATIONS = (0.003, 0.03), (4000, 24000)  # of any other model, by its remainder's share
-PROBES = 512  # points, at which the sampling error is taken
-EXACT_VALUES = 2**24  # evaluations × sites, beyond which a mean of networks takes turns
+REPLICATES = 8  # their scatter gives the sampling error
+ORDERS = 16  # random orders of the players in each replicate
+WORK = 2e10  # the multiplications that sampling the expansion may take
+MIN_SAMPLES, MAX_SAMPLES = 4096, 65536  # of the expansion
+# A model that is more than its expansion gets a number of evaluations between these two, as the share of the
+# variance in its remainder goes between those two.
+SHARES, EVALUATIONS = (0.003, 0.03), (4000, 24000)
+PROBES = 512  # points of the field at which the sampling error is estimated
+EXACT_VALUES = (
+    2**24
+)  # evaluations × sites, beyond which each batch uses only one network of a mean of several
 
 
 @dataclass(frozen=True)
 class Sampled:
-    """Rows are the variance, V as the common divisor, and then (first, Shapley, total) × players.
+    """The sampled partial variances, as quadratic forms in the expansion's modes.
 
-    `forms` is (rows, modes, modes), and `mean` (modes,) shifts the expansion's. `corrections` (1 + rows,
-    points) are those of the mean and of the rows. `overall_error` and `pointwise_error` (3, players) are
-    standard errors.
+    The rows are the variance; V, which is the indices' common divisor; and then the first-order, the Shapley
+    and the total part of each player. `forms` is (rows, modes, modes), and `mean` (modes,) shifts the
+    expansion's mean. `corrections` (1 + rows, points) are added to the mean and to the rows, for a model that
+    is more than its expansion. `overall_error` and `pointwise_error` (3, players) are standard errors.
     """
 
     mean: Array
@@ -59,8 +65,8 @@ def sampled(surrogate: Surrogate, players: Array) -> Sampled:
     (terms, modes), sets = expansion.weights.shape, 3 * count + 1
     orders = _orders(count)
     cost = terms * (modes + 60) + modes**2 + 3000 * players.shape[1]
-    size = 2 ** int(np.log2(np.clip(WORK / cost / sets, LEAST, MOST) / len(orders)))
-    few = (
+    size = 2 ** int(np.log2(np.clip(WORK / cost / sets, MIN_SAMPLES, MAX_SAMPLES) / len(orders)))
+    exact_samples = (
         int(np.clip(np.interp(remainder.share, SHARES, EVALUATIONS) / sets / len(orders), 1, size))
         if remainder
         else 0
@@ -70,44 +76,46 @@ def sampled(surrogate: Surrogate, players: Array) -> Sampled:
     at_points, to_values = expansion.modes[:, points], quantile_map(surrogate.laws)
     normal = normal_points(2 * players.shape[1], size * len(orders), 2).reshape(len(orders), size, 2, -1)
     turns = [surrogate.predictor] if surrogate.predictor else []
-    if turns and few * sets * len(orders) * len(points) > EXACT_VALUES:
+    if turns and exact_samples * sets * len(orders) * len(points) > EXACT_VALUES:
         turns = turns_of(turns[0])
 
     def replicate(batches: Array) -> tuple[Array, Array, Array, Array]:
         mean, forms = np.zeros(modes), np.zeros((sets + 1, modes, modes))
-        extra = np.zeros((sets + 2, len(points)))
-        seen = np.zeros_like(extra[:, :PROBES])
+        correction = np.zeros((sets + 2, len(points)))
+        probed = np.zeros_like(correction[:, :PROBES])
         for k in batches:
             design = to_values(np.vstack(list(_scores(surrogate, players, orders[k], normal[k]))))
             scores = expansion.scores(design).reshape(sets, size, modes)
             mean += scores[:2].mean(axis=(0, 1))
             vectors = _vectors(scores)
             forms += _rows(vectors.transpose(0, 2, 1) @ vectors / size, orders[k])
-            seen[1:] += _rows(np.mean((vectors @ at_points[:, :PROBES]) ** 2, axis=1), orders[k])
-            some = design.reshape(sets, size, -1)[:, :few].reshape(sets * few, design.shape[1])
-            for block in blocks(len(points) * bool(few), sets * few, 2**18):
-                exact = turns[k % len(turns)](some, points[block]) - expansion.mean[points[block]]
-                fitted = scores[:, :few] @ at_points[:, block]
+            probed[1:] += _rows(np.mean((vectors @ at_points[:, :PROBES]) ** 2, axis=1), orders[k])
+            exact_design = design.reshape(sets, size, -1)[:, :exact_samples].reshape(
+                sets * exact_samples, design.shape[1]
+            )
+            for block in blocks(len(points) * bool(exact_samples), sets * exact_samples, 2**18):
+                exact = turns[k % len(turns)](exact_design, points[block]) - expansion.mean[points[block]]
+                fitted = scores[:, :exact_samples] @ at_points[:, block]
                 for sign, values in ((1, exact.reshape(fitted.shape)), (-1, fitted)):
-                    extra[0, block] += sign * values[:2].mean(axis=(0, 1))
-                    extra[1:, block] += sign * _rows(np.mean(_vectors(values) ** 2, axis=1), orders[k])
-        return mean, forms, seen + extra[:, :PROBES], extra
+                    correction[0, block] += sign * values[:2].mean(axis=(0, 1))
+                    correction[1:, block] += sign * _rows(np.mean(_vectors(values) ** 2, axis=1), orders[k])
+        return mean, forms, probed + correction[:, :PROBES], correction
 
-    totals, each = [np.zeros(())] * 4, []
+    totals, at_probes = [np.zeros(())] * 4, []
     for pair in progress(np.arange(len(orders)).reshape(REPLICATES // 2, 2, -1), "dependent inputs"):
-        for found in in_parallel(replicate, pair):
-            totals = [total + part / len(orders) for total, part in zip(totals, found)]
-            each.append(found[2])
-    mean, forms, _, extra = totals
+        for sums in in_parallel(replicate, pair):
+            totals = [total + part / len(orders) for total, part in zip(totals, sums)]
+            at_probes.append(sums[2])
+    mean, forms, _, correction = totals
     forms[0] -= np.outer(mean, mean)
     corrections = None
     if remainder:
         sites, sizes = surrogate.sites, np.einsum("mp,mp->p", forms[0] @ expansion.modes, expansion.modes)
         corrections = np.vstack(
-            [sites.interpolation @ extra[0], sites.spread(extra[1:], sizes + surrogate.rest())]
+            [sites.interpolation @ correction[0], sites.spread(correction[1:], sizes + surrogate.rest())]
         )
         corrections *= expansion.varies
-    return Sampled(mean, forms, corrections, *_errors(np.array(each)[:, 2:], count))
+    return Sampled(mean, forms, corrections, *_errors(np.array(at_probes)[:, 2:], count))
 
 
 def _orders(count: int) -> Array:
@@ -118,7 +126,11 @@ def _orders(count: int) -> Array:
 
 
 def _scores(surrogate: Surrogate, players: Array, order: Array, normal: Array) -> Iterator[Array]:
-    """z; then w_S for S = ∅, the first of `order`, the first two, ...; for each player; for all but each."""
+    """The normal scores of each set of samples, for one `order` of the players.
+
+    First comes z. Then comes w_S, where S is: empty, the first player, the first two, and so on; each player
+    alone; and all but each player.
+    """
     matrix = surrogate.correlation
     assert matrix is not None
     z, free = (correlated(normal[:, side], matrix) for side in (0, 1))
@@ -129,11 +141,12 @@ def _scores(surrogate: Surrogate, players: Array, order: Array, normal: Array) -
 
 
 def _vectors(values: Array) -> Array:
-    """What is squared, from the values (sets, samples, ...) at `_scores`: u(z), u(z'), the differences."""
+    """The quantities to be squared: u(z), u(z'), and each u(z) − u(w_S). `values` is u at `_scores`."""
     return np.concatenate([values[:2], values[:1] - values[1:]])
 
 
 def _rows(squares: Array, order: Array) -> Array:
+    """The rows of `Sampled`, from the mean squares of `_vectors`."""
     walk, alone, others = np.split(squares[2:] / 2, 3)
     steps = walk - np.concatenate([walk[1:], 0 * walk[:1]])
     return np.concatenate(
@@ -142,7 +155,11 @@ def _rows(squares: Array, order: Array) -> Array:
 
 
 def _errors(replicates: Array, count: int) -> tuple[Array, Array]:
-    """From (replicates, the divisor and the parts, probes), with probes weighted by their variance."""
+    """The standard errors of the aggregated indices, and typical ones of the indices at a point.
+
+    `replicates` is (replicates, the divisor and then the parts, probes). Probes are weighted by their
+    variance.
+    """
     whole, parts = replicates[:, :1], replicates[:, 1:]
     size = np.maximum(whole.mean(axis=0), 1e-300)
     deviations = parts - parts.mean(axis=0) / size * whole

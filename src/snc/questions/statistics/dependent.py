@@ -23,20 +23,20 @@ def dependent_fields(
     key = players.tobytes()
     if key not in fitted.samples:
         fitted.samples[key] = sampled(fitted, players)
-    found: Sampled = fitted.samples[key]
-    mean, rows = expansion.mean + found.mean @ expansion.modes, np.empty((len(found.forms), field.size))
+    samples: Sampled = fitted.samples[key]
+    mean, rows = expansion.mean + samples.mean @ expansion.modes, np.empty((len(samples.forms), field.size))
     for block in blocks(field.size, len(expansion.modes), 2**18):
-        for row, form in zip(rows, found.forms):
+        for row, form in zip(rows, samples.forms):
             row[block] = np.einsum("mp,mp->p", form @ expansion.modes[:, block], expansion.modes[:, block])
-    if found.corrections is not None:
-        corrections = surrogate.carried(found.corrections)
+    if samples.corrections is not None:
+        corrections = surrogate.carried(samples.corrections)
         mean, rows = mean + corrections[0], rows + corrections[1:]
 
     explained, error = np.maximum(rows[0], 0), surrogate.unexplained * (surrogate.uncertainty is not None)
     variance, parts = explained + error, np.maximum(rows[2:], 0).reshape(3, len(players), -1)
     parts[[0, 2]] = np.nan_to_num(ratio(parts[[0, 2]], rows[1])) * explained
     parts[1] = np.nan_to_num(ratio(parts[1], parts[1].sum(axis=0))) * explained
-    whole = np.asarray(cells @ variance)
+    overall_variance = np.asarray(cells @ variance)
     fields = {
         "mean": field.wrap(np.clip(mean, *surrogate.bounds)),
         "variance": field.wrap(variance),
@@ -53,9 +53,9 @@ def dependent_fields(
         )
         return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, budget))))
 
-    for kind, part, overall, pointwise in zip(KINDS, parts, found.overall_error, found.pointwise_error):
+    for kind, part, overall, pointwise in zip(KINDS, parts, samples.overall_error, samples.pointwise_error):
         for side, values in with_limits(ratio(part, variance), pointwise[:, None], None).items():
             fields[kind + side] = field.wrap(values, "input")
-        for side, values in with_limits(ratio(part @ cells, whole), overall, cells).items():
+        for side, values in with_limits(ratio(part @ cells, overall_variance), overall, cells).items():
             fields[f"aggregated_{kind}{side}"] = xr.DataArray(values, dims="input")
-    return fields, {"sampling_error": float(found.overall_error.max())}
+    return fields, {"sampling_error": float(samples.overall_error.max())}

@@ -18,7 +18,8 @@ from snc.questions.statistics.tables import clear_of
 
 LEVELS = 21
 TAIL = 0.005  # the probability beyond the last level, where an input has no end
-WORK, LEAST, MOST = 2e10, 256, 4096  # multiplications in all; and samples for each level
+WORK = 2e10  # the multiplications that the effects of all dependent inputs may take together
+MIN_SAMPLES, MAX_SAMPLES = 256, 4096  # for each level
 
 
 def effects(surrogate: Surrogate) -> xr.Dataset:
@@ -60,14 +61,16 @@ def effect_scores(surrogate: Surrogate, i: int, levels: Array) -> Array:
         rows = support[:, i] & (support.sum(axis=1) == 1)
         return expansion.basis(design)[rows].T @ expansion.weights[rows]
     cost = (len(expansion.weights) * 60 + 3000 * len(laws)) * len(laws) * LEVELS
-    normal = normal_points(len(laws) + 1, 2 ** int(np.log2(np.clip(WORK / cost, LEAST, MOST))), 3)
+    normal = normal_points(
+        len(laws) + 1, 2 ** int(np.log2(np.clip(WORK / cost, MIN_SAMPLES, MAX_SAMPLES))), 3
+    )
     free, to_values, law = correlated(normal[:, 1:], matrix), quantile_map(laws), laws[i]
-    found = []
+    by_level = []
     for level in levels:
         score = np.clip(law.to_score(np.array([level])), -8, 8)
         if isinstance(law, Discrete):  # a value stands for a whole stretch of scores
             score = ndtri(ndtr(score) + law.weights[law.values == level] * (ndtr(normal[:, 0]) - 0.5))
         design = to_values(given_scores(score[:, None], free, np.arange(len(laws)) == i, matrix))
         design[:, i] = level
-        found.append(expansion.basis(design).mean(axis=1) @ expansion.weights)
-    return np.array(found)
+        by_level.append(expansion.basis(design).mean(axis=1) @ expansion.weights)
+    return np.array(by_level)

@@ -17,10 +17,17 @@ from snc.questions.statistics.sums import pointwise, ratio
 def independent_fields(
     surrogate: Surrogate, players: Array, cells: Array
 ) -> tuple[dict[str, xr.DataArray], Array]:
-    """The statistics by name, and the players (pairs, 2) of each `second_order`."""
+    """The statistics by name, and the two players (pairs, 2) of each `second_order` index.
+
+    A player is an input or a group of inputs, and `players` (players, inputs) marks the inputs of each.
+    `cells` are the points' weights.
+    """
     expansion, field, uncertainty = surrogate.expansion, surrogate.field, surrogate.uncertainty
     support = players @ expansion.basis.support.T
-    rest, (rest_alone, rest_shapley, rest_total) = surrogate.rest(), surrogate.beyond(players)
+    remainder, (remainder_alone, remainder_shapley, remainder_total) = (
+        surrogate.rest(),
+        surrogate.beyond(players),
+    )
     order = support.sum(axis=0)
     members = {"first_order": support & (order == 1), "total_order": support}
     pairs, in_pair = _pairs(support)
@@ -32,8 +39,8 @@ def independent_fields(
 
     # The paper's formulas leave the unexplained part out of the variance.
     error = surrogate.unexplained if uncertainty else np.zeros(field.size)
-    explained = sums(np.ones((1, len(order))))[0] + rest
-    variance, whole = explained + error, np.asarray(energy.sum() + cells @ (rest + error))
+    explained = sums(np.ones((1, len(order))))[0] + remainder
+    variance, overall_variance = explained + error, np.asarray(energy.sum() + cells @ (remainder + error))
     fields = {
         "mean": field.wrap(np.clip(expansion.mean, *surrogate.bounds)),
         "variance": field.wrap(variance),
@@ -43,44 +50,51 @@ def independent_fields(
     # Interactions are added to the first-order sums, so that S ≤ Shapley ≤ S_T holds to the last bit.
     alone, shared = sums(members["first_order"]), support & (order > 1)
     indices = {
-        "first_order": ratio(alone + rest_alone, variance),
-        "total_order": ratio(alone + sums(shared) + rest_total, variance),
+        "first_order": ratio(alone + remainder_alone, variance),
+        "total_order": ratio(alone + sums(shared) + remainder_total, variance),
     }
     portions = shared / np.maximum(order, 1)
-    shapley = ratio(alone + sums(portions) + rest_shapley, variance)
-    if surrogate.remainder:  # whose parts may be negative, where they make up for modes that were cut
+    shapley = ratio(alone + sums(portions) + remainder_shapley, variance)
+    # The remainder's parts may be negative, where they make up for modes that were cut.
+    if surrogate.remainder:
         np.maximum(indices["first_order"], 0, out=indices["first_order"])
         np.maximum(shapley, indices["first_order"], out=shapley)
         np.maximum(indices["total_order"], shapley, out=indices["total_order"])
     fields["shapley"] = field.wrap(shapley, "input")
     del alone
-    own = members["first_order"] @ energy
+    overall_alone = members["first_order"] @ energy
     overall = {
-        "first_order": own + np.sum(rest_alone * cells, axis=1),
-        "total_order": own + shared @ energy + np.sum(rest_total * cells, axis=1),
+        "first_order": overall_alone + np.sum(remainder_alone * cells, axis=1),
+        "total_order": overall_alone + shared @ energy + np.sum(remainder_total * cells, axis=1),
     }
 
-    shapley = own + portions @ energy + np.sum(rest_shapley * cells, axis=1)
-    fields["aggregated_shapley"] = xr.DataArray(ratio(shapley, whole), dims="input")
+    shapley = overall_alone + portions @ energy + np.sum(remainder_shapley * cells, axis=1)
+    fields["aggregated_shapley"] = xr.DataArray(ratio(shapley, overall_variance), dims="input")
 
     for name, index in indices.items():
         fields[name] = field.wrap(index, "input")
-        fields[f"aggregated_{name}"] = xr.DataArray(ratio(overall[name], whole), dims="input")
+        fields[f"aggregated_{name}"] = xr.DataArray(ratio(overall[name], overall_variance), dims="input")
     if not uncertainty:
         return fields, pairs
 
-    share, overall_share = (share_of(surrogate, error, variance, own) for own in (None, cells))
-    every, by_term = sums(uncertainty.variance[None]), uncertainty.variance * energy
+    share, overall_share = (share_of(surrogate, error, variance, weights) for weights in (None, cells))
+    of_all_terms, by_term = sums(uncertainty.variance[None]), uncertainty.variance * energy
     if uncertainty.covariance is not None:  # only the part of the error that resembles a term moves that term
-        pulled = expansion.weights @ metric
-        by_term = uncertainty.variance * np.sum(pulled @ uncertainty.covariance * pulled, axis=1)
-        by_term = by_term / max(float(np.nan_to_num(overall_share.u * whole)), 1e-300)
+        projected = expansion.weights @ metric
+        by_term = uncertainty.variance * np.sum(projected @ uncertainty.covariance * projected, axis=1)
+        by_term = by_term / max(float(np.nan_to_num(overall_share.u * overall_variance)), 1e-300)
     for name, index in indices.items():
         bounded = partial(_limits, surrogate, members[name], name == "total_order")
-        linear = np.vstack([sums(members[name] * uncertainty.variance), every])
-        bounds = _by_blocks(bounded, index, variance, rest, linear, *share)
+        linear = np.vstack([sums(members[name] * uncertainty.variance), of_all_terms])
+        bounds = _by_blocks(bounded, index, variance, remainder, linear, *share)
         linear = np.append(members[name] @ by_term, by_term.sum())
-        overall_bounds = bounded(ratio(overall[name], whole), whole, cells @ rest, linear, *overall_share)
+        overall_bounds = bounded(
+            ratio(overall[name], overall_variance),
+            overall_variance,
+            cells @ remainder,
+            linear,
+            *overall_share,
+        )
         for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
             fields[f"{name}_{side}"] = field.wrap(bound, "input")
             fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
@@ -93,12 +107,12 @@ def _limits(
     total: bool,
     index: Array,
     variance: Array,
-    rest: Array,
+    remainder: Array,
     linear: Array,
     *share: Array,
 ) -> tuple[Array, Array]:
     scale = np.where(variance > 0, variance, np.nan)
-    budget = of_terms(surrogate, members, total, index, share[0], rest / scale, linear / scale)
+    budget = of_terms(surrogate, members, total, index, share[0], remainder / scale, linear / scale)
     return limits(surrogate, index, Share(*share), budget)
 
 

@@ -24,21 +24,24 @@ def percent(share: float) -> str:
 
 def verdict(surrogate: Surrogate) -> tuple[str, str]:
     """A grade ("good", "fair" or "poor") and a sentence on how far the model can be trusted."""
-    missed = 1 - float(validation(surrogate)["overall_q2"])
-    if np.isnan(missed):
+    unexplained = 1 - float(validation(surrogate)["overall_q2"])
+    if np.isnan(unexplained):
         return "poor", "The output does not vary, so there is nothing to rank."
     runs = surrogate.record.held_out_runs
-    measured = f"On {runs} held-out runs the model leaves {percent(missed)} of the variance unexplained."
-    if surrogate.changed and (now := surrogate.missing_share()) > max(0.01, 2 * missed):
-        missed, measured = (
-            now,
-            f"{measured} Under the new laws, that error is {percent(now)} of the variance.",
+    measured = f"On {runs} held-out runs the model leaves {percent(unexplained)} of the variance unexplained."
+    if surrogate.changed and (under_new_laws := surrogate.missing_share()) > max(0.01, 2 * unexplained):
+        unexplained, measured = (
+            under_new_laws,
+            f"{measured} Under the new laws, that error is {percent(under_new_laws)} of the variance.",
         )
-    if any(found.code == "tail" for found in surrogate.record.findings):
-        return "fair" if missed <= 0.5 else "poor", f"{measured} But no run checks it in the output's tail."
-    if missed < 0.05:
+    if any(finding.code == "tail" for finding in surrogate.record.findings):
+        return (
+            "fair" if unexplained <= 0.5 else "poor",
+            f"{measured} But no run checks it in the output's tail.",
+        )
+    if unexplained < 0.05:
         return "good", f"{measured} The fit is good."
-    if missed <= 0.5:
+    if unexplained <= 0.5:
         advice = "Take the ranking as a guide: inputs with similar indices may be in either order."
         return "fair", f"{measured} {advice}"
     return "poor", f"{measured} That is too poor to rank the inputs."

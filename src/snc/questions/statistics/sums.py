@@ -11,7 +11,7 @@ from snc.base.threads import in_parallel
 
 
 def pointwise(shares: Array, weights: Array, modes: Array) -> Array:
-    """(sums, points) for `shares` (sums, terms), none of them negative."""
+    """Σ_t a_t Φ_t(x)² as (sums, points), for the a in `shares` (sums, terms), which are not negative."""
     out, factors = np.zeros((len(shares), modes.shape[1])), []
     for share in shares:
         factor = weights[share > 0] * np.sqrt(share[share > 0])[:, None]

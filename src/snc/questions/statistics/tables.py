@@ -17,16 +17,20 @@ from snc.model.surrogate import Surrogate
 def networked_inputs(surrogate: Surrogate) -> list[str]:
     basis = surrogate.expansion.basis
     everywhere = isinstance(basis, NetworkBasis)
-    return [name for name, own in zip(surrogate.names, basis.inputs) if everywhere or is_learned(own)]
+    return [
+        name
+        for name, input_basis in zip(surrogate.names, basis.inputs)
+        if everywhere or is_learned(input_basis)
+    ]
 
 
 def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     cells, networked = point_weights(surrogate.field), networked_inputs(surrogate)
     terms = separate(surrogate.expansion, cells)
-    rest, totals = surrogate.rest(), surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[2]
-    whole = (
+    remainder, totals = surrogate.rest(), surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[2]
+    overall_variance = (
         sum(term.energy for term in terms)
-        + cells @ rest
+        + cells @ remainder
         + (cells @ surrogate.unexplained if surrogate.uncertainty else 0)
     )
     rows: list[tuple[object, ...]] = [((), 0, 1, 0.0, "constant", ())]
@@ -34,10 +38,10 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
         inputs = tuple(surrogate.names[i] for i in term.inputs)
         learned = tuple(name for name in inputs if name in networked)
         kind = "network" if learned else "polynomial"
-        rows.append((inputs, len(inputs), term.rank, term.energy / whole, kind, learned))
-    if cells @ rest > 1e-10 * whole:
+        rows.append((inputs, len(inputs), term.rank, term.energy / overall_variance, kind, learned))
+    if cells @ remainder > 1e-10 * overall_variance:
         inputs = tuple(np.array(surrogate.names)[totals @ cells >= 0.01 * (totals @ cells).max()].tolist())
-        rows.append((inputs, len(inputs), 1, cells @ rest / whole, "remainder", ()))
+        rows.append((inputs, len(inputs), 1, cells @ remainder / overall_variance, "remainder", ()))
     if surrogate.correlation is not None:  # the terms are then not orthogonal, and have no shares
         rows = [(*row[:3], np.nan, *row[4:]) for row in rows]
     return pd.DataFrame(rows, columns=["inputs", "order", "rank", "share", "basis", "networks"]).rename_axis(
@@ -48,15 +52,15 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
 def validation(surrogate: Surrogate) -> xr.Dataset:
     field, record, cells = surrogate.field, surrogate.record, point_weights(surrogate.field)
     observed = np.where(record.observed > 0, record.observed, np.nan)
-    whole = cells @ record.observed
-    overall = cells @ record.error / whole if whole > 0 else np.nan
+    overall_variance = cells @ record.observed
+    overall = cells @ record.error / overall_variance if overall_variance > 0 else np.nan
     estimators, weights, errors = zip(*(record.estimators or [(surrogate.method, 1.0, overall)]))
     runs, reasons = np.array(record.told.dropped, str).reshape(-1, 2).T
     fields = {
         "rmse": field.wrap(np.where(np.isnan(surrogate.expansion.mean), np.nan, np.sqrt(record.error))),
         "q2": field.wrap(1 - record.error / observed),
     }
-    rest = {
+    other_variables = {
         "overall_q2": 1 - overall,
         "runs": record.runs,
         "held_out_runs": record.held_out_runs,
@@ -68,9 +72,9 @@ def validation(surrogate: Surrogate) -> xr.Dataset:
         "warnings": ("warning", np.array(record.told.warnings, str)),
         "notes": ("note", np.array(record.told.notes, str)),
     }
-    taken = {*fields, *rest, "dropped_run", "estimator", "warning", "note"}
+    taken = {*fields, *other_variables, "dropped_run", "estimator", "warning", "note"}
     return xr.Dataset(
-        {**{name: clear_of(values, taken) for name, values in fields.items()}, **rest},
+        {**{name: clear_of(values, taken) for name, values in fields.items()}, **other_variables},
         {"dropped_run": runs, "estimator": np.array(estimators, str)},
     )
 

@@ -57,13 +57,13 @@ def train_coefficient_network(
     positions, fields = _positions(discrete, discrete), _fields(discrete, terms)
     present = ~np.isnan(fields[0])
     positions, fields = positions[present], fields[:, present]
-    own, midpoints = len(positions), _midpoints(discrete)
+    grid_points, midpoints = len(positions), _midpoints(discrete)
     if recipe.name == "fast" and midpoints:
         between = discrete.at(midpoints)
-        chosen = rng.permutation(np.flatnonzero(between.expansion.varies))[: max(own, 2500)]
+        chosen = rng.permutation(np.flatnonzero(between.expansion.varies))[: max(grid_points, 2500)]
         positions = np.vstack([positions, _positions(discrete, between)[chosen]])
         fields = np.hstack([fields, _fields(between, terms)[:, chosen]])
-    return train_coefficients(positions, fields, own, support, recipe, rng)
+    return train_coefficients(positions, fields, grid_points, support, recipe, rng)
 
 
 @serial_blas()
@@ -109,13 +109,15 @@ def _positions(fitted: Surrogate, where: Surrogate) -> Array:
 
 def _midpoints(surrogate: Surrogate) -> dict[str, Array]:
     """For each line axis: halfway between its points, or at the thirds on a small grid."""
-    field, found = surrogate.field, {}
+    field, midpoints = surrogate.field, {}
     for axis in field.axes:
         if axis.kind in ("line", "index") and len(axis.positions) > 1:
             values = np.sort(field.values(axis.names[0]))
             steps = (1 / 3, 2 / 3) if field.size <= 600 else (1 / 2,)
-            found[axis.names[0]] = np.concatenate([values[:-1] + np.diff(values) * step for step in steps])
-    return found
+            midpoints[axis.names[0]] = np.concatenate(
+                [values[:-1] + np.diff(values) * step for step in steps]
+            )
+    return midpoints
 
 
 def _fields(discrete: Surrogate, terms: Sequence[Term]) -> Array:

@@ -1,6 +1,6 @@
 """Three closed forms on maps of some thousand points, across which a front or a cloud moves.
 
-Each can also be had on another grid, to see that the results do not turn on the grid.
+Each can also be had on another grid, to see that the results do not depend on the grid.
 """
 
 import numpy as np

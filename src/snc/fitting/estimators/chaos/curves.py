@@ -71,6 +71,10 @@ class Regression:
         return Curve(units, degree, weights, target - columns[:, :size] @ solution, float(criteria[degree]))
 
     def grow(self, at_least: int = 0, refine: bool = True) -> Curve:
+        """Adds units while the criterion improves, and then removes those that have become needless.
+
+        Without `refine` the units stay where they start, which is much quicker.
+        """
         curve = self.fit(np.empty((0, 3)))
         for count in range(min(MAX_UNITS, max(1, len(self.v) // 32))):
             starts = [unit for degree in {1, curve.degree} for unit in self._starts(curve.units, degree)]
@@ -80,8 +84,8 @@ class Regression:
                 trials += [self._refined(trial) for trial in trials[:2]]
             best = min(trials, key=lambda c: c.criterion, default=curve)
             # A later unit must pay without the three runs that it helps most, or it only chases outliers.
-            lucky = np.sort(curve.residual**2 - best.residual**2)[-3:].sum() if count else 0.0
-            discount = len(self.v) * np.log1p(max(lucky, 0) / max(np.sum(best.residual**2), 1e-300))
+            outliers_gain = np.sort(curve.residual**2 - best.residual**2)[-3:].sum() if count else 0.0
+            discount = len(self.v) * np.log1p(max(outliers_gain, 0) / max(np.sum(best.residual**2), 1e-300))
             if count >= at_least and best.criterion + discount >= curve.criterion:
                 break
             curve = best

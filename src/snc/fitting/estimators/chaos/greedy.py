@@ -23,8 +23,9 @@ from snc.model.expansion.products import Tables
 EXACT = 1e-15  # an unexplained share at which the fit stops
 MAX_TERMS = 1500  # a cap for time: the factorisation costs terms² × runs
 MAX_VALUES = 4 * 10**7  # terms × runs
-RIDGE = 0.1  # as a share of the runs; set on the paper's examples
-SCREENED_MODES = (16, 48)  # with the largest residual, to rank candidates by; more for more runs
+RIDGE = 0.1  # times the number of runs, added to a candidate's squared norm; tuned on the paper's examples
+# Candidates are ranked on the modes with the largest residual: between these many, the more the more runs.
+SCREENED_MODES = (16, 48)
 
 
 class _Factorisation:
@@ -68,12 +69,12 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
     terms = np.zeros((1, d), np.uint8)
     best_size, best_error, setbacks = 1, state.error(), 0
     floor = max(enough, EXACT) * best_error
-    rough = replace(tables, values=np.clip(tables.values, -1e9, 1e9).astype(np.float32))
+    single_precision = replace(tables, values=np.clip(tables.values, -1e9, 1e9).astype(np.float32))
     while state.size < capacity and best_error > floor and setbacks < 3:
         energy = np.square(state.coefficients()).sum(axis=1)
         pool = propose(tables, terms, energy, max(4 * state.size, min(runs, 2000), 200))
         wanted = min(capacity - state.size, max(int(0.35 * state.size), min(d, 2 + runs // 32)))
-        added = _add_block(state, tables, rough, pool, wanted) if len(pool) else pool
+        added = _add_block(state, tables, single_precision, pool, wanted) if len(pool) else pool
         if not len(added):
             break
         terms = np.vstack([terms, added])
@@ -83,12 +84,14 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
             best_size, best_error = state.size, error
     kept, coefficients = _pruned(state, best_size, floor)
     left = np.sum(y**2, axis=0) - np.sum(state.projection[:best_size] ** 2, axis=0)
-    _rest_idle_modes(coefficients, y, left / (runs - kept.sum()) * (1 + kept.sum() / runs))
+    _drop_unpredicted_modes(coefficients, y, left / (runs - kept.sum()) * (1 + kept.sum() / runs))
     return bare(tables.bases, terms[:best_size][kept], coefficients[kept], best_error)
 
 
-def _add_block(state: _Factorisation, tables: Tables, rough: Tables, pool: Array, wanted: int) -> Array:
-    """Add up to `wanted` terms of the pool, and return them. Single-precision `rough` tables screen it."""
+def _add_block(
+    state: _Factorisation, tables: Tables, single_precision: Tables, pool: Array, wanted: int
+) -> Array:
+    """Add up to `wanted` terms of the pool, and return them. It is screened in `single_precision`."""
     runs = tables.runs
     by_mode = np.einsum("nm,nm->m", state.residual, state.residual)
     leading = np.argsort(-by_mode, kind="stable")[
@@ -104,7 +107,7 @@ def _add_block(state: _Factorisation, tables: Tables, rough: Tables, pool: Array
     gain = np.empty(len(pool))
     with np.errstate(over="ignore", invalid="ignore"):  # a term too large for single precision comes last
         for block in blocks(len(pool), runs, 2**18):
-            features = rough.products(pool[block])
+            features = single_precision.products(pool[block])
             moments = features @ unit
             gain[block] = np.vecdot(moments, moments) / (np.vecdot(features, features) + RIDGE * runs)
     shortlist = np.argsort(-gain / threshold, kind="stable")[
@@ -170,7 +173,7 @@ def _pruned(state: _Factorisation, size: int, floor: float) -> tuple[Array, Arra
     return kept, coefficients
 
 
-def _rest_idle_modes(coefficients: Array, y: Array, errors: Array) -> None:
+def _drop_unpredicted_modes(coefficients: Array, y: Array, errors: Array) -> None:
     """A mode that the terms predict no better than its mean is left to the residual."""
     idle = errors > y.var(axis=0)
     coefficients[:, idle] = 0
@@ -197,7 +200,7 @@ def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
         left_out[block] = residual[block] / np.maximum(1 - leverage, 1e-6)[:, None]
         jackknife += influence**2 @ (np.sum(left_out[block] ** 2, axis=1) * (1 - leverage))
     by_mode = np.mean(left_out**2, axis=0)
-    _rest_idle_modes(coefficients, y, by_mode)
+    _drop_unpredicted_modes(coefficients, y, by_mode)
     error = max(by_mode.sum(), 1e-300)
     # Terms too small to detect are taken to hold as much as the kept terms that barely stand out.
     energy = np.sum(coefficients**2, axis=1)

@@ -77,19 +77,19 @@ class Kernel:
         modes = y.shape[1]
         alpha = inverse @ y
         variance = np.vdot(alpha, y) / y.size
-        slope = inverse - np.dot(
-            alpha, alpha.T / (variance * modes)
-        )  # twice the derivative by the covariance
+        # Twice the derivative by the covariance.
+        slope = inverse - np.dot(alpha, alpha.T / (variance * modes))
 
         by_weight, by_scale = np.zeros(weights.shape), -scale * slope.sum()
         for rows in self.tiles:
             tile = slope[rows, : rows.stop] * signal[rows, : rows.stop]
             tile[:, : rows.start] *= 2
             by_scale += tile.sum()
-            own = self._factors(weights, rows)
-            own += 1e-100
-            np.divide(tile, own, out=own)
-            by_weight += np.vecdot(self.tables[:, :, rows] @ own, self.tables[:, :, : rows.stop])
+            # Dividing the product by each input's factor leaves the product of the other inputs' factors.
+            other_factors = self._factors(weights, rows)
+            other_factors += 1e-100
+            np.divide(tile, other_factors, out=other_factors)
+            by_weight += np.vecdot(self.tables[:, :, rows] @ other_factors, self.tables[:, :, : rows.stop])
         by_log = weights[:, 1:] * (by_weight[:, 1:] - by_scale * (1 + scale) / weights.sum(1, keepdims=True))
         by_exponent = -np.exp(parameters[self.inputs : -2, None]) * by_log
         by_decay = np.vecdot(by_exponent, self.roughness + parameters[-2] * self.bend)

@@ -25,8 +25,8 @@ from snc.model.expansion.products import Tables, tabulate
 
 MAX_FUNCTIONS = 3  # for each input: a cap for time
 MAX_SWEEPS = 8  # a cap: sweeps end once the error stops falling
-EVIDENCE = 10  # a gain in the Bayesian information criterion
-SMOOTH = 1e-4  # an unexplained share that is not worth the time of training
+EVIDENCE = 10  # the gain in the Bayesian information criterion from which a network is tried
+SMOOTH = 1e-4  # if polynomials leave less than this share unexplained, training is not worth its time
 MAX_RUNS, MAX_MODES, MAX_TERMS = 4096, 16, 300  # caps for time, while the bases are learned
 
 
@@ -52,21 +52,27 @@ def _looks_rough(runs: TrainingSet) -> bool:
 
 
 def _learn(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
-    """Networks for the inputs that gain from one; with `networks=True`, for all of them."""
+    """Networks for the inputs that gain from one; with `networks=True`, for all of them.
+
+    With `earlier` fits, from the folds, only the inputs that got a network in at least half of those are
+    tried.
+    """
     (design, y), force, inputs = _thinned(runs), runs.networks is True, _continuous(runs)
     bases = polynomials(runs)
     if earlier:
         inputs = [i for i in inputs if 2 * sum(is_learned(fit.bases[i]) for fit in earlier) >= len(earlier)]
-        bases = tuple(earlier[0].bases[i] if i in inputs else own for i, own in enumerate(bases))
+        bases = tuple(
+            earlier[0].bases[i] if i in inputs else polynomial for i, polynomial in enumerate(bases)
+        )
     tables = tabulate(bases, design)
     estimate = fit_greedy(tables, y, MAX_TERMS)
     for _ in progress(range(MAX_SWEEPS), "learning bases"):
         before = estimate.error
         for i in _by_importance(estimate, inputs):
-            owed = force and not is_learned(bases[i])
+            is_forced = force and not is_learned(bases[i])
             regressions = _regressions(i, design, tables, estimate, y)
             if not (
-                owed
+                is_forced
                 or is_learned(bases[i])
                 or any(regression.roughness() > EVIDENCE for regression in regressions)
             ):
@@ -74,7 +80,7 @@ def _learn(runs: TrainingSet, earlier: Sequence[Estimate]) -> Bases:
             tried = (*bases[:i], _network_basis(bases[i], regressions, force), *bases[i + 1 :])
             new_tables = tabulate(tried, design)
             new = fit_greedy(new_tables, y, MAX_TERMS)
-            if owed or new.error < estimate.error:
+            if is_forced or new.error < estimate.error:
                 bases, tables, estimate = tried, new_tables, new
         if estimate.error > 0.7 * before or estimate.error < 1e-9 * np.sum(y.var(axis=0)):
             break
@@ -104,15 +110,16 @@ def _regressions(i: int, design: Array, tables: Tables, estimate: Estimate, y: A
         return [Regression(features[1], powers, residual[:, 0], np.ones(len(y)))]
     others, tensor = estimate.unfolded(i)
     directions, strengths, partners = np.linalg.svd(tensor.reshape(basis.size, -1), full_matrices=False)
-    real = max(1, int(np.sum(strengths**2 > 4 * np.sum(residual**2) / len(residual))))
+    significant = max(1, int(np.sum(strengths**2 > 4 * np.sum(residual**2) / len(residual))))
 
     products = tables.products(others)
-    # The weak directions mostly make up for flaws in the leading ones, and would preserve them if held.
-    for k in range(real, np.count_nonzero(strengths > 1e-12 * strengths[0])):
+    # The weak directions mostly make up for flaws in the leading ones. Held fixed, they would preserve those
+    # flaws, so they go back into the residual.
+    for k in range(significant, np.count_nonzero(strengths > 1e-12 * strengths[0])):
         values = strengths[k] * directions[:, k] @ tables.of(i)[1:]
         residual = residual + values[:, None] * (products.T @ partners[k].reshape(len(others), -1))
     regressions = []
-    for k in range(min(real, MAX_FUNCTIONS)):
+    for k in range(min(significant, MAX_FUNCTIONS)):
         partner = strengths[k] * products.T @ partners[k].reshape(len(others), -1)
         weight = np.sum(partner**2, axis=1)
         weight += 1e-12 * weight.mean() + 1e-300

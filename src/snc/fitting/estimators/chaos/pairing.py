@@ -12,8 +12,8 @@ from snc.fitting.estimators.variables import choose_bases
 from snc.model.expansion.functions import Bases
 from snc.model.expansion.products import tabulate
 
-MANY_RUNS = 2000  # from which a fold holds out a tenth at most
-SLIGHT = 0.1  # a weight, beside the largest, that is not worth its terms
+MANY_RUNS = 2000  # from this many runs on, a fold holds out at most a tenth of them
+MIN_WEIGHT = 0.1  # relative to the best fit's; a fit with less is not worth the terms that it adds to a mean
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def polynomials(runs: TrainingSet, earlier: Sequence[Estimate] = ()) -> Bases:
 
 
 def pilot(runs: TrainingSet) -> Estimate:
-    """The plainest fit. What it leaves shows which other bases are worth trying."""
+    """The simplest fit: sparse least squares on polynomials. Its residual shows which bases to try next."""
     return runs.once(pilot, lambda: fit_greedy(tabulate(polynomials(runs), runs.design), runs.scores))
 
 
@@ -56,24 +56,24 @@ def same(bases: Bases, others: Bases) -> bool:
 
 
 def _sparse(runs: TrainingSet, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
-    """On all the runs, this is the mean of three fits: on their own terms, and on those of two folds.
+    """On all the runs, this is the mean of three fits: on the terms that they choose, and on two folds'.
 
     Which small terms get chosen is partly luck, and the mean evens that out (bagging: Breiman, 1996).
     """
     if not earlier and bases is polynomials(runs):
         return pilot(runs)
     tables = tabulate(bases, runs.design)
-    choices = [fit.terms for fit in earlier[:2] if same(bases, fit.bases)]
+    terms_of_folds = [fit.terms for fit in earlier[:2] if same(bases, fit.bases)]
     # With many runs, the few held out would hardly change the terms.
-    if choices and len(runs.design) >= MANY_RUNS:
-        return least_squares(tables, runs.scores, choices[0])
-    found = pilot(runs) if bases is polynomials(runs) else fit_greedy(tables, runs.scores)
+    if terms_of_folds and len(runs.design) >= MANY_RUNS:
+        return least_squares(tables, runs.scores, terms_of_folds[0])
+    estimate = pilot(runs) if bases is polynomials(runs) else fit_greedy(tables, runs.scores)
     if not earlier:
-        return found
-    fits = [least_squares(tables, runs.scores, terms) for terms in (found.terms, *choices)]
+        return estimate
+    fits = [least_squares(tables, runs.scores, terms) for terms in (estimate.terms, *terms_of_folds)]
     errors = np.array([fit.error for fit in fits])
     weights = errors.min() / errors
-    kept = np.flatnonzero(weights > SLIGHT)
+    kept = np.flatnonzero(weights > MIN_WEIGHT)
     return blend([fits[k] for k in kept], weights[kept] / weights[kept].sum())
 
 

@@ -39,8 +39,8 @@ def propose(tables: Tables, terms: Array, energy: Array, count: int) -> Array:
         pool.append(_other_contrasts(np.vstack([terms, pool[-1]]), tables)[:count])
     degree = min(int(tables.sizes.max()), max(2, count // d))
     low = max(k for k in range(1, 7) if k == 1 or comb(d + k, k) <= count)
-    found = np.vstack([*pool, _unprompted(tuple(tables.sizes), low, degree)])
-    return found.take(_unseen(found @ codes[:d], known), axis=0)
+    candidates = np.vstack([*pool, _parentless(tuple(tables.sizes), low, degree)])
+    return candidates.take(_unseen(candidates @ codes[:d], known), axis=0)
 
 
 @lru_cache(maxsize=4)
@@ -55,7 +55,7 @@ def _steps(inputs: int) -> tuple[Array, Array, Array]:
 
 
 def _unseen(hashes: Array, known: Array) -> Array:
-    """The places of the first of each hash that is not among the `known` ones, which are all different."""
+    """Where each hash first occurs, leaving out the `known` hashes. Those must all differ from each other."""
     every = np.concatenate([known, hashes])
     order = every.argsort()
     ordered = every[order]
@@ -82,7 +82,7 @@ def _other_contrasts(terms: Array, tables: Tables) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _unprompted(sizes: tuple[int, ...], low: int, degree: int) -> Array:
+def _parentless(sizes: tuple[int, ...], low: int, degree: int) -> Array:
     """Terms that need no parent: all up to a `low` total degree, and those of one input up to `degree`."""
     singles = [k * np.eye(len(sizes), dtype=np.uint8) for k in range(1, degree + 1)]
     terms = np.vstack([of_degree(len(sizes), *range(1, low + 1)), *singles])

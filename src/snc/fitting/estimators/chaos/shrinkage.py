@@ -27,23 +27,23 @@ FEW_RUNS, MAX_TUNING_RUNS = 320, 800  # caps for time: tuning costs runs³
 # ensembles, that shortcut cost a quarter in accuracy.
 EASY_RUNS, EASY_ERROR = 128, 1e-3
 MAX_TERMS = 3000  # a cap for time and memory; the largest are kept
-FAINT = 0.02  # of the error: modes that hold less variance need no prior of their own
+NEGLIGIBLE = 0.02  # modes that hold less variance than this share of the error are not tuned on
 
 
 def _solve(runs: TrainingSet, bases: Bases, earlier: Sequence[Estimate]) -> Estimate:
     tables, y = tabulate(bases, runs.design), runs.scores
     tunings = [fit.tuning for fit in earlier if fit.tuning is not None]
     if tunings:
-        found = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0)
+        parameters = np.median([t[: min(map(len, tunings))] for t in tunings], axis=0)
         if len(y) < MAX_TUNING_RUNS and not _is_easy(runs):
-            found = tune(tables, y[:, : leading_modes(y, pilot(runs).error)], found)
+            parameters = tune(tables, y[:, : leading_modes(y, pilot(runs).error)], parameters)
     else:
         leading, core = leading_modes(y, pilot(runs).error), runs.core
         if core and _is_easy(runs) and same(bases, polynomials(core)):
-            found = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
+            parameters = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
         else:
-            found = tune(tables, y[:, :leading])
-    return fit_shrinkage(tables, y, found, with_spread=bool(earlier))
+            parameters = tune(tables, y[:, :leading])
+    return fit_shrinkage(tables, y, parameters, with_spread=bool(earlier))
 
 
 def _is_easy(runs: TrainingSet) -> bool:
@@ -55,13 +55,13 @@ SHRINKAGE = Solver("shrinkage", _solve)
 
 
 def plain_fit(runs: TrainingSet) -> Estimate:
-    """For other estimators to build on: shrinkage, while that takes only a second or two."""
+    """An expansion for other estimators to build on: by shrinkage if the runs are few, else sparse."""
     return pair(POLYNOMIALS, SHRINKAGE if len(runs.design) <= FEW_RUNS else SPARSE).fit(runs, ())  # type: ignore[return-value]
 
 
 def leading_modes(y: Array, error: float) -> int:
     """How many modes to tune on. The others share the last group's prior."""
-    return max(1, int(np.sum(np.cumsum(y.var(axis=0)[::-1]) > FAINT * error)))
+    return max(1, int(np.sum(np.cumsum(y.var(axis=0)[::-1]) > NEGLIGIBLE * error)))
 
 
 def mode_groups(modes: int, most: int | None = None) -> list[slice]:
@@ -73,15 +73,15 @@ def tune(tables: Tables, y: Array, starts: Array | None = None) -> Array:
     """The prior's parameters for each group of modes, from scratch or refined from `starts`."""
     runs = np.unique(np.linspace(0, len(y) - 1, MAX_TUNING_RUNS).astype(int))
     kernel, y = Kernel(tables.take(runs)), _standardised(y[runs])[0]
-    found: list[Array] = []
+    by_group: list[Array] = []
     for g, group in enumerate(mode_groups(y.shape[1])):
         start = kernel.start()
         if starts is not None:
             start = starts[min(g, len(starts) - 1)]
-        elif found:
-            start = (start + found[-1]) / 2
-        found.append(kernel.optimise(y[:, group], start))
-    return np.array(found)
+        elif by_group:
+            start = (start + by_group[-1]) / 2
+        by_group.append(kernel.optimise(y[:, group], start))
+    return np.array(by_group)
 
 
 def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool = True) -> Estimate:
@@ -93,7 +93,7 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     features = tables.products(terms)
 
     coefficients = np.empty((len(terms), y.shape[1]))
-    spread, omitted, noise = np.zeros(len(terms)), 0.0, 0.0
+    posterior_variance, omitted, noise = np.zeros(len(terms)), 0.0, 0.0
     for group, p, (weights, scale) in zip(groups, parameters, priors):
         prior = scale * weights[np.arange(len(weights)), terms].prod(axis=1)
         prior[0] = 1.0
@@ -103,25 +103,27 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
         if with_spread:
             variance = np.sum(alpha * standard[:, group], axis=0) @ scales[group] ** 2 / len(y)
             # Terms that the runs say next to nothing about keep their prior.
-            seen = np.flatnonzero(prior * len(y) * inverse.diagonal().mean() > 1e-2)
+            informed = np.flatnonzero(prior * len(y) * inverse.diagonal().mean() > 1e-2)
             posterior = prior.copy()
-            posterior[seen] -= prior[seen] ** 2 * np.einsum(
-                "tn,tn->t", features[seen] @ inverse, features[seen]
+            posterior[informed] -= prior[informed] ** 2 * np.einsum(
+                "tn,tn->t", features[informed] @ inverse, features[informed]
             )
-            spread += variance * np.maximum(posterior, 0)
+            posterior_variance += variance * np.maximum(posterior, 0)
             omitted += variance * max(0, 1 - prior[1:].sum())
             noise += variance * np.exp(p[-1])
     coefficients[0] += y.mean(axis=0)
 
-    importance = np.sum(coefficients**2, axis=1) + spread
+    importance = np.sum(coefficients**2, axis=1) + posterior_variance
     kept = np.union1d(0, np.argsort(-importance, kind="stable")[:MAX_TERMS])
-    error = max(spread.sum() + omitted + noise, 1e-300)
-    missed = spread[kept] * (1 - noise / error) / max(spread[kept].sum(), 1e-300)
+    error = max(posterior_variance.sum() + omitted + noise, 1e-300)
+    truncation = posterior_variance[kept] * (1 - noise / error) / max(posterior_variance[kept].sum(), 1e-300)
     # The modes come from the same noisy runs, which the posterior does not know: at any one point, a
     # term takes up noise in proportion to how much of each mode it explains.
     from_modes = coefficients[kept] ** 2 @ (1 / np.maximum(len(y) * scales**2, 1e-300))
-    variance, none = spread[kept] / error + from_modes, np.zeros(len(kept))
-    return Estimate(tables.bases, terms[kept], coefficients[kept], variance, missed, none, error, parameters)
+    variance, no_optimism = posterior_variance[kept] / error + from_modes, np.zeros(len(kept))
+    return Estimate(
+        tables.bases, terms[kept], coefficients[kept], variance, truncation, no_optimism, error, parameters
+    )
 
 
 def likeliest_terms(weights: Array, count: int) -> Array:

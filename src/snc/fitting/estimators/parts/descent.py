@@ -16,10 +16,10 @@ from snc.base.arrays import Array
 from snc.model.predictors.moving_parts import AFTER, BEFORE, Placed, placed
 
 RUNS, POINTS = 256, 64  # in one step's sample
-# In units of one run's squared error: the penalties on a weight and on a spline's bends, and what a term
-# must gain.
-SPARSITY, STIFFNESS, WORTH = 0.3, 1.0, 0.6
-SETTLING = 10  # steps, before terms come and go
+# In units of one run's squared error: the penalty on a weight, the penalty on a spline's curvature, and the
+# gain that a term needs in order to come in or to stay.
+SPARSITY, STIFFNESS, MIN_GAIN = 0.3, 1.0, 0.6
+WARM_UP = 10  # the first steps, during which the set of terms stays fixed
 
 
 class State(NamedTuple):
@@ -40,9 +40,9 @@ def descended(
         runs = rng.permutation(len(y))[:RUNS]
         points = ((np.arange(count) + rng.random((len(runs), 1))) * len(t) / count).astype(int)
         sample = terms[runs], t[points].astype(np.float32), y[runs[:, None], points].astype(np.float32)
-        if step >= SETTLING and step % 2 == 0:
+        if step >= WARM_UP and step % 2 == 0:
             state = _reselected(state, *sample)
-        state = _stepped(state, *sample, softness=0.1 if step < SETTLING else 0.01)
+        state = _stepped(state, *sample, softness=0.1 if step < WARM_UP else 0.01)
     return state
 
 
@@ -54,22 +54,22 @@ def by_motion(parts: Placed, knots: int) -> Array:
 
 
 def by_spline(parts: Placed, knots: int) -> Array:
-    """Their derivatives (runs, parts × knots, points) by the splines' coefficients."""
+    """The curves' derivatives (runs, parts × knots, points) by the splines' coefficients."""
     runs, count, points = parts.cell.shape
-    found = np.zeros((runs, count, BEFORE + knots + AFTER, points), np.float32)
+    derivatives = np.zeros((runs, count, BEFORE + knots + AFTER, points), np.float32)
     first, last = (1 - parts.share) ** 2 / 2, parts.share**2 / 2
     for k, weight in enumerate((first, 1 - first - last, last)):
-        np.put_along_axis(found, (parts.cell + k)[:, :, None], (parts.gain * weight)[:, :, None], 2)
-    found[:, :, BEFORE] += found[:, :, :BEFORE].sum(axis=2)
-    found[:, :, -AFTER - 1] += found[:, :, -AFTER:].sum(axis=2)
-    return found[:, :, BEFORE:-AFTER].reshape(runs, -1, points)
+        np.put_along_axis(derivatives, (parts.cell + k)[:, :, None], (parts.gain * weight)[:, :, None], 2)
+    derivatives[:, :, BEFORE] += derivatives[:, :, :BEFORE].sum(axis=2)
+    derivatives[:, :, -AFTER - 1] += derivatives[:, :, -AFTER:].sum(axis=2)
+    return derivatives[:, :, BEFORE:-AFTER].reshape(runs, -1, points)
 
 
 def _reselected(state: State, terms: Array, t: Array, y: Array) -> State:
     """Each of the 3 × parts numbers loses its idle terms, and may gain one."""
     parts = placed(terms @ state.weights, state.splines, t)
     residual, slopes = y - parts.values.sum(axis=1), by_motion(parts, state.splines.shape[1])
-    least = WORTH * np.sum(residual**2) / len(y)
+    least = MIN_GAIN * np.sum(residual**2) / len(y)
     curvature = terms.T**2 @ np.vecdot(slopes, slopes) + 1e-9
     active = state.active & (state.weights**2 * curvature > least)
     active[0] = True
@@ -118,8 +118,11 @@ def _stepped(state: State, terms: Array, t: Array, y: Array, softness: float) ->
 def _normal_equations(
     parts: Placed, knots: int, terms: Array, number: Array, residual: Array
 ) -> tuple[Array, Array]:
-    """JᵀJ and Jᵀr for the active weights, and then the splines. A weight multiplies its column of `terms`
-    (runs, weights), and adds to one `number` of the motion."""
+    """JᵀJ and Jᵀr, for the active weights and then the splines.
+
+    Each weight multiplies its column of `terms` (runs, weights). `number` says to which of the 3 × parts
+    numbers (a, τ, s) that product is added.
+    """
     motion, spline, size = by_motion(parts, knots), by_spline(parts, knots), len(number)
     among, across = motion @ motion.mT, motion @ spline.mT
     flat = spline.transpose(1, 0, 2).reshape(spline.shape[1], -1)

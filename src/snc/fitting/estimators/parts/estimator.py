@@ -35,7 +35,7 @@ def _basis(runs: TrainingSet) -> tuple[ProductBasis, Array]:
 
 
 def _start(t: Array, y: Array, active: Array) -> State:
-    """Bells that each cover the same share of the spread between runs, and half of their neighbours."""
+    """Bell-shaped parts. Each covers an equal share of the spread between runs, and overlaps the next."""
     spread = np.cumsum(y.std(axis=0) * np.gradient(t))
     edges = np.interp(np.linspace(0.005, 0.995, PARTS + 1), spread / max(spread[-1], 1e-300), t)
     centres, weights = (edges[1:] + edges[:-1]) / 2, np.zeros((len(active), 3 * PARTS))
@@ -47,7 +47,7 @@ def _start(t: Array, y: Array, active: Array) -> State:
 
 
 def _fit(runs: TrainingSet, earlier: Sequence[MovingParts] = (), brief: bool = False) -> MovingParts:
-    """The last fit goes on from the fold's that fits all the runs best."""
+    """The fit on all the runs starts from whichever of the `earlier` fits, on folds, predicts them best."""
     curves, (basis, active), rng = curves_of(runs), _basis(runs), np.random.default_rng([runs.seed, 7])
     values, terms, points = curves.values[:, :, 0], basis(runs.design).T, runs.outputs.points
     if earlier:

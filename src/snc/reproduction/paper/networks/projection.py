@@ -68,5 +68,7 @@ def train_projected(
             raise StopIteration
 
     start = np.concatenate(layers, axis=None)
-    found = minimize(objective, start, jac=True, method="L-BFGS-B", callback=stop, options={"maxiter": 400}).x
-    return Perceptron((*shaped(found), projected_loss(shaped(found), x, y, root)[2]), "silu")
+    optimum = minimize(
+        objective, start, jac=True, method="L-BFGS-B", callback=stop, options={"maxiter": 400}
+    ).x
+    return Perceptron((*shaped(optimum), projected_loss(shaped(optimum), x, y, root)[2]), "silu")

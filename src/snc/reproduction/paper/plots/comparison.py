@@ -55,11 +55,11 @@ def statistic_figure(estimates: Mapping[str, xr.Dataset], reference: xr.Dataset,
         return {str(name): values for name, values in zip(data["input"].values, data[statistic].values)}
 
     canvas = Canvas(field_of(reference["mean"].expand_dims("run")))
-    truth, found = fields(reference), {label: fields(data) for label, data in estimates.items()}
+    truth, estimated = fields(reference), {label: fields(data) for label, data in estimates.items()}
     names = list(truth)[:16]
     symbol = {"moments": "", "first_order": "first order", "total_order": "total"}[statistic]
     if canvas.kind == "map":
-        label, first = next(iter(found.items()))
+        label, first = next(iter(estimated.items()))
         titles, grids, tops = [], [], []
         for name in names:
             titles += [f"{name}: {label}", "reference", "|error|"]
@@ -75,14 +75,14 @@ def statistic_figure(estimates: Mapping[str, xr.Dataset], reference: xr.Dataset,
     for k, (ax, name) in enumerate(zip(axes, names)):
         canvas.draw_curve(ax, truth[name], color="#bbb", linewidth=4, label="reference")
         errors = axes[-1] if symbol else axes[2 + k]
-        for j, (label, values) in enumerate(found.items()):
+        for j, (label, values) in enumerate(estimated.items()):
             style = {"color": tint[name] if symbol else PALETTE[j], "linestyle": DASHES[j % 4]}
             canvas.draw_curve(ax, values[name], label=label, **style)
             if j == 0 or not symbol:
                 canvas.draw_curve(errors, abs(values[name] - truth[name]), **style)
         ax.set(title=name, ylabel=symbol)
-        errors.set_ylabel(f"|error|, {next(iter(found)) if symbol else name}")
-    figure.legend(handles=list(axes[0].lines), loc="outside upper center", ncols=1 + len(found))
+        errors.set_ylabel(f"|error|, {next(iter(estimated)) if symbol else name}")
+    figure.legend(handles=list(axes[0].lines), loc="outside upper center", ncols=1 + len(estimated))
     return figure
 
 

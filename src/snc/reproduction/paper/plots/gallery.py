@@ -20,9 +20,9 @@ def gallery(
     """
     errors = {name: run_errors(model, data) for name, data in runs.items()}
     yield "error_distribution", comparison.distribution_figure(errors)
-    found = {model.method: statistics(model)}
+    estimates = {model.method: statistics(model)}
     for name in ("moments", "first_order", "total_order"):
-        yield name, comparison.statistic_figure(found, reference, name)
+        yield name, comparison.statistic_figure(estimates, reference, name)
     if model.method == "paper":
         curves = {name: error_against_terms(model, data) for name, data in runs.items()}
         yield "error_against_terms", comparison.terms_figure(curves)

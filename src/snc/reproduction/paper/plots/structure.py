@@ -83,8 +83,8 @@ def pair_bases_figure(model: Surrogate) -> Figure:
         design = ends[:, 0] + np.ptp(ends, axis=1) * np.where(
             np.arange(len(ends)) == first, across[:, None], up[:, None]
         )
-        own = [k for k, term in enumerate(terms) if term.inputs[0] == first]
-        grids |= dict(zip(own, _values(model, [terms[k] for k in own], design).reshape(-1, 24, 24)))
+        numbers = [k for k, term in enumerate(terms) if term.inputs[0] == first]
+        grids |= dict(zip(numbers, _values(model, [terms[k] for k in numbers], design).reshape(-1, 24, 24)))
     caption = (
         f"in each panel: the first input across and the second up, from {ends[0, 0]:.2g} to {ends[0, 1]:.2g}"
     )

@@ -56,11 +56,11 @@ def by_quadrature(problem: Problem, points: Sequence[int]) -> xr.Dataset:
     y -= mean
     variance = np.einsum("n,np,np->p", weight, y, y)
     first, total = np.empty((2, len(points), size))
-    for i, own in enumerate(weights):
+    for i, input_weights in enumerate(weights):
         lines = y.reshape(int(np.prod(points[:i])), points[i], -1, size)
         others = weight.reshape(lines.shape[:3]).sum(axis=1)
-        first[i] = own @ np.einsum("ab,aibp->ip", others, lines) ** 2
-        without = np.einsum("i,aibp->abp", own, lines)
+        first[i] = input_weights @ np.einsum("ab,aibp->ip", others, lines) ** 2
+        without = np.einsum("i,aibp->abp", input_weights, lines)
         total[i] = variance - np.einsum("ab,abp,abp->p", others, without, without)
     return reference_fields(_layout(problem), origin + mean, variance, first, total)
 

@@ -59,8 +59,8 @@ def relative_error(estimate: Array, truth: Array) -> float:
 
 
 def errors(statistics: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
-    found = {name: statistics[name].transpose(*reference[name].dims).values for name in ERRORS}
-    return {error: relative_error(found[name], reference[name].values) for name, error in ERRORS.items()}
+    estimates = {name: statistics[name].transpose(*reference[name].dims).values for name in ERRORS}
+    return {error: relative_error(estimates[name], reference[name].values) for name, error in ERRORS.items()}
 
 
 def load_references(paths: Any) -> dict[str, xr.Dataset]:

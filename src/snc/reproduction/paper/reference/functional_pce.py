@@ -24,7 +24,7 @@ def functional_pce(ensemble: xr.Dataset, laws: Sequence[Law], degrees: Sequence[
     terms = of_degree(len(laws), *range(top + 1))
     basis = ProductBasis(tuple(polynomials(law, top) for law in laws), terms)
     projected, triangle = qr_multiply(basis(ensemble["inputs"].values).T, (outputs.values @ in_x).T)
-    found = []
+    by_degree = []
     for degree in degrees:
         sizes = [int(np.sum(terms.sum(axis=1) <= degree - k)) for k in range(degree + 1)]
         coefficients = np.zeros((len(terms), len(x)))
@@ -32,5 +32,5 @@ def functional_pce(ensemble: xr.Dataset, laws: Sequence[Law], degrees: Sequence[
             coefficients[:size] += np.outer(
                 solve_triangular(triangle[:size, :size], projected[k, :size]), in_x[:, k]
             )
-        found.append(chaos_fields(layout_of(ensemble), terms, coefficients).assign(terms=sum(sizes)))
-    return xr.concat(found, "degree").assign_coords(degree=list(degrees))
+        by_degree.append(chaos_fields(layout_of(ensemble), terms, coefficients).assign(terms=sum(sizes)))
+    return xr.concat(by_degree, "degree").assign_coords(degree=list(degrees))

@@ -22,7 +22,7 @@ def score(
 ) -> dict[str, Any]:
     """A row of the summary. `eps_*` are against the converged reference, `eps_*_mc` against Monte Carlo."""
     start = perf_counter()
-    found = statistics(surrogate)
+    estimates = statistics(surrogate)
     seconds = perf_counter() - start
     row: dict[str, Any] = {"method": surrogate.method, "terms": len(terms_table(surrogate))}
     if test is not None:
@@ -30,9 +30,9 @@ def score(
             np.sqrt(run_errors(surrogate, test).mean() / np.mean(test["outputs"].values ** 2))
         )
     if converged is not None:
-        row |= errors(found, converged)
+        row |= errors(estimates, converged)
     if monte_carlo is not None:
-        row |= {f"{name}_mc": value for name, value in errors(found, monte_carlo).items()}
+        row |= {f"{name}_mc": value for name, value in errors(estimates, monte_carlo).items()}
         row["monte_carlo_seconds"] = monte_carlo.attrs["seconds"]
     q2 = float(validation(surrogate)["overall_q2"])
     return row | {"runs": surrogate.record.runs, "q2": q2, "statistics_seconds": seconds}
