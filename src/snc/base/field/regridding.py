@@ -89,10 +89,8 @@ def _refined(grid: Array, runs: Sequence[Curve]) -> Array:
     for _ in range(8):  # a jump stays whole in however small a cell
         values = np.nan_to_num(_on_grid(grid, runs), posinf=0, neginf=0)
         spread, span = values.std(axis=0), np.diff(grid)
-        change, widening = (
-            abs(np.diff(values, axis=1)).sum(axis=(0, 2)),
-            abs(np.diff(spread, axis=0)).sum(axis=1),
-        )
+        change = abs(np.diff(values, axis=1)).sum(axis=(0, 2))
+        widening = abs(np.diff(spread, axis=0)).sum(axis=1)
         round_off = 1e-6 * abs(values).max()
         coarse = (span > COARSEST * span.sum()) | (change > max(COARSEST * change.sum(), round_off))
         coarse |= widening > max(COARSEST * max(widening.sum(), spread.sum(axis=1).max()), round_off)

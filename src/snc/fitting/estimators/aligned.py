@@ -76,9 +76,8 @@ def _fit(runs: TrainingSet, solve: Callable[[TrainingSet], Estimate] = plain_fit
         energy = np.sum(estimate.coefficients**2, axis=1)
         order = np.argsort(energy)
         kept = np.union1d(0, order[np.cumsum(energy[order]) > NEGLIGIBLE * pilot(problem).error])
-        return bare(estimate.bases, estimate.terms[kept], estimate.coefficients[kept]).expansion(
-            problem.outputs
-        )
+        pruned = bare(estimate.bases, estimate.terms[kept], estimate.coefficients[kept])
+        return pruned.expansion(problem.outputs)
 
     timing, shape = in_parallel(expansion, both)
     return Aligned(timing, shape, power, curves.places, curves.channels)

@@ -41,10 +41,8 @@ class Estimate:
         """The same, as a model of the field."""
         used = self.coefficients[1:].any(axis=0)
         modes = outputs.modes if used.all() else outputs.modes[used]
-        basis, mean = (
-            ProductBasis(self.bases, self.terms[1:]),
-            outputs.mean + self.coefficients[0] @ outputs.modes,
-        )
+        basis = ProductBasis(self.bases, self.terms[1:])
+        mean = outputs.mean + self.coefficients[0] @ outputs.modes
         return Expansion(basis, self.coefficients[1:, used], mean, modes, outputs.std > 0)
 
     def unfolded(self, i: int) -> tuple[Array, Array]:

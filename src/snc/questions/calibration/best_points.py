@@ -70,10 +70,8 @@ def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence
     truths = np.where(prior.bounded, RANK_BOUND * (2 * ndtr(scores) - 1), scores)
     variance = noise**2 + np.zeros((TRUTHS, 1))
     if surrogate.held_out:
-        design, quick = (
-            prior.from_scores(scores),
-            surrogate.quick() if len(allowed) > max_candidates else surrogate,
-        )
+        design = prior.from_scores(scores)
+        quick = surrogate.quick() if len(allowed) > max_candidates else surrogate
         variance[:, allowed] += scale_of(quick, design, allowed, quick.predict(design, allowed)) ** 2
     covariance = np.tile(np.eye(d) if prior.correlation is None else prior.correlation, (TRUTHS, 1, 1))
     picked, bits = list[int](), []
@@ -91,12 +89,8 @@ def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence
         best = int(np.where(np.isin(points, picked), -1, gains).argmax())
         picked.append(points[best])
         bits.append(gains[best])
-        covariance = (
-            covariance
-            - cross_covariance[:, :, None, best]
-            * cross_covariance[:, None, :, best]
-            / total_variance[:, best, None, None]
-        )
+        update = cross_covariance[:, :, None, best] * cross_covariance[:, None, :, best]
+        covariance = covariance - update / total_variance[:, best, None, None]
     return np.array(picked), np.array(bits)
 
 
@@ -115,11 +109,8 @@ def _gains(
     conditional_variance = np.maximum(
         total_variance - np.sum(cross_covariance[:, chosen] * regression, axis=1), noise_variance
     )
-    return (
-        np.mean(np.log2(total_variance / conditional_variance), axis=0) / 2,
-        cross_covariance,
-        total_variance,
-    )
+    bits = np.mean(np.log2(total_variance / conditional_variance), axis=0) / 2
+    return bits, cross_covariance, total_variance
 
 
 def _shortlist(

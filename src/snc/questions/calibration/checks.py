@@ -45,10 +45,8 @@ def goodness_of_fit(
         local.draw_discrepancy(nuisance, observations.places, rng), (len(design), len(observations))
     )
     median_size, upper_size = np.quantile(np.sqrt(np.mean(discrepancies**2, axis=1)), [0.5, 0.95])
-    noise_scale, misfit = (
-        float(np.median(nuisance.c)),
-        float(np.sqrt(np.median(nuisance.squares) / len(observations))),
-    )
+    noise_scale = float(np.median(nuisance.c))
+    misfit = float(np.sqrt(np.median(nuisance.squares) / len(observations)))
     fit = GoodnessOfFit(misfit, noise_scale * _rms(deviations), median_size, _widening(local, nuisance))
     if observations.noise is None:
         findings.add("noise_inferred", name=name, noise=fit.noise)
@@ -111,22 +109,18 @@ def _widening(local: LocalLikelihood, nuisance: NuisanceDraws) -> float:
 def judge_inputs(sample: Sample, findings: Findings) -> None:
     """Warns of inputs that the data say nothing about, and of those that lean on an edge of the prior."""
     prior, scores = sample.prior, sample.prior.scores(sample.z.reshape(-1, sample.z.shape[-1]))
-    correlation_change = np.corrcoef(np.column_stack([scores, abs(scores)]).T)[
-        : len(prior.names), : len(prior.names)
-    ]
-    correlation_change = abs(
-        correlation_change
-        - (np.eye(len(correlation_change)) if prior.correlation is None else prior.correlation)
-    )
-    uninformed = []
+    inputs = len(prior.names)
+    correlation = np.corrcoef(np.column_stack([scores, abs(scores)]).T)[:inputs, :inputs]
+    prior_correlation = np.eye(inputs) if prior.correlation is None else prior.correlation
+    correlation_change, uninformed = abs(correlation - prior_correlation), []
     for i in prior.free:
         u, name, law = np.sort(ndtr(scores[:, i])), prior.names[i], prior.laws[i]
         if abs(u - np.linspace(0, 1, len(u))).max() < LIKE_PRIOR and correlation_change[i].max() < 0.3:
             uninformed.append(name)
         for side, gaps, end in zip(("lower", "upper"), (u, 1 - u), law.support):
-            # `gaps` is the prior probability between each draw and this end. If the end is finite, the
-            # posterior leans on it when its density is highest there, which puts the 5% quantile of the gaps
-            # far below their median. If it is infinite, when the median lies where few runs have been.
+            # `gaps` is the prior probability between each draw and this end. A posterior leans on a finite
+            # end if its density is highest there, which puts the gaps' 5% quantile far below their median.
+            # It leans on an infinite end if its median lies where few runs have been.
             nearest, median = np.quantile(gaps, [0.05, 0.5])
             leans = (median < 0.03 and nearest < 0.15 * median) if np.isfinite(end) else median < 0.003
             if leans and not isinstance(law, Discrete):

@@ -43,10 +43,8 @@ class Forward:
         return np.clip(values, *self.surrogate.bounds)
 
     def take(self, rows: Array) -> "Forward":
-        used, correction = (
-            np.unique(self.weights[rows].indices),
-            self.correction if self.correction is None else self.correction[:, rows],
-        )
+        used = np.unique(self.weights[rows].indices)
+        correction = self.correction if self.correction is None else self.correction[:, rows]
         return replace(
             self, points=self.points[used], weights=self.weights[rows][:, used], correction=correction
         )
@@ -99,10 +97,8 @@ def _grids(
     Observations that are scattered over a map would span a huge grid, so they are taken in parts.
     """
     field, at, index, shape = surrogate.field, dict[str, Array](), [], []
-    places, moving = (
-        {name: values[rows] for name, values in observations.places.items()},
-        [a.dim for a in interpolated_axes],
-    )
+    places = {name: values[rows] for name, values in observations.places.items()}
+    moving = [a.dim for a in interpolated_axes]
     for axis in field.axes:
         if axis.dim in moving:
             _, first, along_axis = np.unique(positions(axis, places), True, True, axis=0)

@@ -107,11 +107,8 @@ def infer(
         final, sweeps = _likelihoods(prior, [], current), []
         for _ in range(1 if count == DRAWS else 2):
             particles.mix(final, 1.0, AT_THE_END)
-            sweeps.append(
-                np.column_stack([particles.z, particles.log_likelihoods[1]]).reshape(
-                    CHAINS, -1, len(prior.names) + 1
-                )
-            )
+            state = np.column_stack([particles.z, particles.log_likelihoods[1]])
+            sweeps.append(state.reshape(CHAINS, -1, len(prior.names) + 1))
     chains = np.stack(sweeps, axis=2).reshape(CHAINS, -1, len(prior.names) + 1)
     return Sample(
         prior,

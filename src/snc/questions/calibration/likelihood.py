@@ -92,9 +92,7 @@ class Likelihood:
 
     def squares(self, r: Array) -> Array:
         """rᵀ C⁻¹ r on the grid, for c = 1."""
-        without_discrepancy = (np.sum(r**2, axis=1)[:, None] - (r @ self.on_error) ** 2 @ self.damping.T)[
-            ..., None, None
-        ]
+        without_discrepancy = np.sum(r**2, axis=1)[:, None] - (r @ self.on_error) ** 2 @ self.damping.T
         explained = [
             (
                 self._projected(r, length).swapaxes(0, 1) ** 2
@@ -102,7 +100,9 @@ class Likelihood:
             ).swapaxes(0, 1)
             for length in self.lengths
         ]
-        return np.maximum(without_discrepancy - (np.stack(explained, 2) if explained else 0), 0)
+        return np.maximum(
+            without_discrepancy[..., None, None] - (np.stack(explained, 2) if explained else 0), 0
+        )
 
     def grid(self, r: Array) -> tuple[Array, Array]:
         """The logarithm of the likelihood times the prior, and c²."""

@@ -165,10 +165,8 @@ def _matched(field: Field, given: Given) -> dict[str, Any]:
     """Maps the names of the field's coordinates to the observations'. Unnamed ones are paired in order."""
     names = [name for axis in field.axes for name in axis.names]
     keys = {name: key for name in (*names, *field.dims) if (key := same_name(name, given)) is not None}
-    unmatched_names, unmatched_keys = (
-        [n for n in names if n not in keys],
-        [key for key in given if key not in keys.values()],
-    )
+    unmatched_names = [n for n in names if n not in keys]
+    unmatched_keys = [key for key in given if key not in keys.values()]
     for name, key in (
         zip(unmatched_names, unmatched_keys) if len(unmatched_names) == len(unmatched_keys) else ()
     ):

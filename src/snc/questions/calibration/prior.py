@@ -58,10 +58,8 @@ def prior_of(surrogates: dict[str, Surrogate]) -> Prior:
                 f"{listing(first.names)} against {listing(model.names)}."
             )
         z = np.random.default_rng(0).standard_normal((512, len(first.names)))
-        first_design, other_design = (
-            prior.design(z),
-            Prior(model.names, model.laws, model.correlation).design(z),
-        )
+        first_design = prior.design(z)
+        other_design = Prior(model.names, model.laws, model.correlation).design(z)
         guessed = all(m.record.assumed for m in (first, model)) or first.correlation_error > 0
         differs = abs(first_design - other_design).mean(axis=0) > (
             0.5 if guessed else 1e-6

@@ -59,10 +59,8 @@ class Particles:
         for move in range(until[1]):
             halves, step = np.split(self.z, 2), 1.0 if move % 4 == 0 else self.step
             if move % 4 == 2:
-                new, log_ratio = (
-                    np.vstack([evolved(*pair, rng) for pair in zip(halves, others)]),
-                    0 * self.z[:, 0],
-                )
+                new = np.vstack([evolved(*pair, rng) for pair in zip(halves, others)])
+                log_ratio = 0 * self.z[:, 0]
             else:
                 moves = [proposal.moved(half, step, rng) for proposal, half in zip(proposals, halves)]
                 new, log_ratio = map(np.concatenate, zip(*moves))

@@ -39,10 +39,8 @@ def along(axis: Axis, places: dict[str, Array]) -> tuple[Array, Array]:
         order = np.argsort(axis_points[:, 0])
         where = np.interp(x[:, 0], axis_points[order, 0], np.arange(len(axis_points)), np.nan, np.nan)
         before = np.minimum(np.nan_to_num(where).astype(int), len(axis_points) - 2)
-        corners, weights = (
-            order[np.column_stack([before, before + 1])],
-            np.column_stack([1 + before - where, where - before]),
-        )
+        corners = order[np.column_stack([before, before + 1])]
+        weights = np.column_stack([1 + before - where, where - before])
     else:
         corners, weights = _in_simplices(axis_points, x, nearest)
     on_point = distance < 1e-7

@@ -69,10 +69,8 @@ def _marginal(ax: Axes, law: Law, prior_draws: Array, posterior_draws: Array) ->
         x = np.arange(len(law.values))
         ax.bar(x, law.weights, 0.85, color="#d9d9d9", label="prior")
         ax.bar(x, np.mean(posterior_draws == law.values[:, None], axis=1), 0.5, color=BLUE, label="posterior")
-        words, step = (
-            [short(word, 12) for word in law.labels or [f"{v:g}" for v in law.values]],
-            -(-len(x) // 6),
-        )
+        words = [short(word, 12) for word in law.labels or [f"{v:g}" for v in law.values]]
+        step = -(-len(x) // 6)
         ax.set_xticks(x[::step], words[::step])
         return
     spaced = np.geomspace if _is_logarithmic(law) else np.linspace
@@ -123,10 +121,8 @@ def data_figure(result: Result, name: str) -> Figure:
     band = np.quantile(
         predicted + discrepancies + scatter * rng.standard_normal(predicted.shape), [0.05, 0.95], axis=0
     )
-    prior_band, median = (
-        np.quantile(variable.forward(result.prior_design[:128]), [0.05, 0.95], axis=0),
-        np.median(predicted, axis=0),
-    )
+    prior_band = np.quantile(variable.forward(result.prior_design[:128]), [0.05, 0.95], axis=0)
+    median = np.median(predicted, axis=0)
 
     figure = Figure((9.6, 4.6), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))

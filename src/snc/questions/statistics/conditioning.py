@@ -37,9 +37,8 @@ MIN_SAMPLES, MAX_SAMPLES = 4096, 65536  # of the expansion
 # variance in its remainder goes between those two.
 SHARES, EVALUATIONS = (0.003, 0.03), (4000, 24000)
 PROBES = 512  # points of the field at which the sampling error is estimated
-EXACT_VALUES = (
-    2**24
-)  # evaluations × sites, beyond which each batch uses only one network of a mean of several
+# Beyond this many evaluations × sites, each batch uses only one network of a mean of several.
+EXACT_VALUES = 2**24
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,8 @@ def dependent_fields(
     def with_limits(index: Array, sampling: Array, over: Array | None) -> dict[str, Array]:
         if surrogate.uncertainty is None:
             return {"": index}
-        share, budget = (
-            share_of(surrogate, error, variance, over),
-            of_samples(surrogate, index, sampling, REPLICATES),
-        )
+        share = share_of(surrogate, error, variance, over)
+        budget = of_samples(surrogate, index, sampling, REPLICATES)
         return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, budget))))
 
     for kind, part, overall, pointwise in zip(KINDS, parts, samples.overall_error, samples.pointwise_error):

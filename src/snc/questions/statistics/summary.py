@@ -30,10 +30,8 @@ def verdict(surrogate: Surrogate) -> tuple[str, str]:
     runs = surrogate.record.held_out_runs
     measured = f"On {runs} held-out runs the model leaves {percent(unexplained)} of the variance unexplained."
     if surrogate.changed and (under_new_laws := surrogate.missing_share()) > max(0.01, 2 * unexplained):
-        unexplained, measured = (
-            under_new_laws,
-            f"{measured} Under the new laws, that error is {percent(under_new_laws)} of the variance.",
-        )
+        unexplained = under_new_laws
+        measured = f"{measured} Under the new laws, that error is {percent(under_new_laws)} of the variance."
     if any(finding.code == "tail" for finding in surrogate.record.findings):
         return (
             "fair" if unexplained <= 0.5 else "poor",

@@ -24,7 +24,7 @@ EXACT = 1e-15  # an unexplained share at which the fit stops
 MAX_TERMS = 1500  # a cap for time: the factorisation costs terms² × runs
 MAX_VALUES = 4 * 10**7  # terms × runs
 RIDGE = 0.1  # times the number of runs, added to a candidate's squared norm; tuned on the paper's examples
-# Candidates are ranked on the modes with the largest residual: between these many, the more the more runs.
+# Candidates are ranked on the modes with the largest residual. More runs allow more, within this range.
 SCREENED_MODES = (16, 48)
 
 

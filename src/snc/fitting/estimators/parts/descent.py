@@ -102,10 +102,8 @@ def _stepped(state: State, terms: Array, t: Array, y: Array, softness: float) ->
         except np.linalg.LinAlgError:
             damping *= 4
             continue
-        new, moved = (
-            old + cho_solve(factor, gradient - penalty @ old, check_finite=False),
-            state.weights.copy(),
-        )
+        new = old + cho_solve(factor, gradient - penalty @ old, check_finite=False)
+        moved = state.weights.copy()
         moved[term, number], splines = new[: len(term)], new[len(term) :].reshape(count, knots)
         if np.isfinite(new).all():
             missed = y - placed(terms @ moved, splines, t).values.sum(axis=1)
