@@ -30,13 +30,14 @@ from snc.reproduction.problems.catalogue import MAPS, build
 from snc.reproduction.problems.problem import Problem
 
 FIT = """
-import pickle, resource, time, warnings, snc
+import pickle, time, warnings, snc
 warnings.simplefilter("ignore")
 runs, new = pickle.load(open("runs", "rb"))
 start = time.perf_counter()
 model = snc.fit(*runs)
 found = model.statistics()
-cost = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]  # getrusage would count the parent's
+cost = time.perf_counter() - start, int(peak) * 1024 / 1e9
 answers = model.predict(new, quantiles=[0.05, 0.5, 0.95]).values
 pickle.dump((cost, found, model.validation, answers), open("answers", "wb"))
 """

@@ -36,7 +36,7 @@ from snc.model.surrogate import Surrogate
 # Samples: six for each term. With half as many, the corners of the inputs' space have too much leverage, and
 # the error of the indices on `shocks` triples. A fit takes two batches, unless its field is large.
 BATCH = 4096
-VALUES = 2**26  # a cap for time on samples × sites, which leaves one batch
+VALUES = 2**26  # a cap for time on samples × sites, which never cuts them below two batches
 MAX_TERMS = 500  # a cap for time: what they miss joins the remainder
 SINGLE_TERMS = 200  # of one input each, which are always included
 MODEST = 0.01  # a remainder's share of the variance
@@ -140,7 +140,7 @@ def _regression(
     share = sums.solved(0.0 if sites.are_pooled else scatter)[2]
 
     effort = EFFORT if not quick and correlation is None and share > max(MODEST, 3 * unexplained) else 1
-    samples = BATCH * min(effort * batches, max(1, VALUES // (BATCH * len(sites.points))))
+    samples = BATCH * min(effort * batches, max(2, VALUES // (BATCH * len(sites.points))))
     if sites.are_pooled:
         sums = _Sums(len(terms), len(sites.points), correlation)
     for start in range(sums.count, samples, BATCH):
