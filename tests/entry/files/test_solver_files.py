@@ -266,3 +266,26 @@ def test_case_111_a_mark_that_a_column_does_not_show():
     assert columns_in(text, decimal=".") == {"t": [0.5, 1.5], "y": [1.042, 2.25]}
     with pytest.raises(snc.InputError, match="'1.042' may have a decimal point.*--decimal"):
         table_in("t;u;y\n0,5;0.25;1.042\n1,5;0.75;2.250\n")
+
+
+@pytest.mark.parametrize("day", ["44210", "20210114"])
+def test_a_date_that_is_a_whole_number_beside_a_time(day):
+    assert columns_in(f"Date,Time,y\n{day},06:00,1\n") == {"Date": ["2021-01-14 06:00"], "y": [1]}
+
+
+def test_a_row_of_units_with_none_for_the_ids():
+    table = table_in("run,time,depth\n-,s,m\n0,0.5,1.5\n0,1.5,2.5\n")
+    assert (list(table.columns), table.units) == (["run", "time", "depth"], {"time": "s", "depth": "m"})
+
+
+def test_a_unit_in_each_cell():
+    text = "t,gap,y\n" + lines("{} s,{} mm,{}", TIMES, [5, 8] * 3, LEVELS[0])
+    table = table_in(text)
+    assert (table.columns["t"].tolist(), table.units) == (TIMES.tolist(), {"t": "s"})
+    assert table.columns["gap"].tolist() == ["5 mm", "8 mm"] * 3
+    assert columns_in(text.replace("0.5 s", "500 ms"))["t"][2] == "500 ms"
+
+
+def test_a_dialect_takes_spaces_that_do_not_break():
+    text = COMSOL + "% Time (s)   Heat flux (W)\n0 1\n1 3\n"
+    assert columns_in(text.replace(" ", "\xa0")) == {"Time (s)": [0, 1], "Heat flux (W)": [1, 3]}

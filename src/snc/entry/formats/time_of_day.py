@@ -14,6 +14,7 @@ TIME_NAME = re.compile(
     r"(?i)((local|utc|clock|obs|sample)[ _]?)?(time|time[ _]?of[ _]?day|clock|hour|hh:?mm(:?ss)?|(uhr)?zeit|"
     r"heure|hora)([ _]?(utc|gmt|local)|\s*[\[(].*)?"
 )
+SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 CLOCK = re.compile(r"(?i)([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?")
 
 
@@ -27,7 +28,10 @@ def with_times_joined(columns: Mapping[Hashable, Array]) -> dict[Hashable, Array
         if not _are_times(times):
             continue
         for neighbour in names[max(place - 1, 0) : place] + names[place + 1 : place + 2]:
-            if neighbour in joined and (moments := _moments(joined[neighbour], times)) is not None:
+            if (
+                neighbour in joined
+                and (moments := _moments(_as_dates(neighbour, joined[neighbour]), times)) is not None
+            ):
                 joined[neighbour] = moments
                 del joined[name]
                 break
@@ -37,6 +41,16 @@ def with_times_joined(columns: Mapping[Hashable, Array]) -> dict[Hashable, Array
 def _are_times(column: Array) -> bool:
     cells = pd.unique(column[pd.notna(column)])
     return len(cells) > 0 and all(CLOCK.fullmatch(str(cell)) for cell in cells)
+
+
+def _as_dates(name: Hashable, column: Array) -> Array:
+    """A column called `date` may hold whole numbers: 20210114, or a spreadsheet's count of days."""
+    if column.dtype.kind not in "iu" or not re.fullmatch(r"(?i)date|datum|fecha", str(name)):
+        return column
+    if ((column > 10_000) & (column < 100_000)).all():
+        return SPREADSHEET_EPOCH + column.astype("m8[D]")
+    dates = pd.to_datetime(column.astype(str), format="%Y%m%d", errors="coerce")
+    return dates.to_numpy() if dates.notna().all() and column.min() > 10**7 else column
 
 
 def _moments(dates: Array, times: Array) -> Array | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from snc.entry.formats.contents import Contents, Source
-from snc.entry.formats.text.cells import read_text
+from snc.entry.formats.text.cells import TYPOGRAPHY, read_text
 from snc.entry.formats.text.dialects import (
     comsol,
     dakota,
@@ -45,5 +45,6 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(source: Source) -> Contents:
     text = read_text(source.path, source.encoding, source.findings)
+    text = text if text.isascii() else text.translate(TYPOGRAPHY)
     head = "\n" + text[:HEAD_CHARACTERS]
     return next((dialect.read for dialect in DIALECTS if dialect.recognises(head)), text_table)(text, source)

@@ -238,11 +238,20 @@ def _is_usual(name: str) -> bool:
 
 
 def _are_units(lower: Row, upper: Row) -> bool:
-    """Of two rows of words, the lower holds units if it is bracketed, repeats itself, or starts with one."""
-    known = is_place(upper[0]) and not is_place(lower[0]) and COMMON_UNIT.fullmatch(lower[0])
-    if all(not cell or UNIT_SYMBOLS.fullmatch(cell) for cell in lower):
-        known = known or any("/" in cell for cell in lower) or (is_place(upper[0]) and not lower[0])
-    return bool(known) or len(set(lower)) < len(lower) or all(cell[:1] in "[(-" for cell in lower)
+    """Whether the lower of two rows of words holds the units of the upper.
+
+    It does if it has a unit under a time or a position, is all units and unmistakably so, repeats a cell, or
+    is in brackets.
+    """
+    under_place = any(is_place(name) and COMMON_UNIT.fullmatch(cell) for name, cell in zip(upper, lower))
+    all_units = all(not cell.strip("-") or UNIT_SYMBOLS.fullmatch(cell) for cell in lower)
+    unmistakable = any("/" in cell for cell in lower) or (_is_usual(upper[0]) and not lower[0].strip("-"))
+    return (
+        (under_place and not is_place(lower[0]))
+        or (all_units and unmistakable)
+        or len(set(lower)) < len(lower)
+        or all(cell[:1] in "[(-" for cell in lower)
+    )
 
 
 def _with_units(words: Row) -> Row:

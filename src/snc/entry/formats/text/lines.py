@@ -11,7 +11,7 @@ import numpy as np
 from snc.base.arrays import Array
 from snc.base.names import is_place
 from snc.entry.formats.contents import Source, Table
-from snc.entry.formats.text.cells import NUMBERS_ONLY, TYPOGRAPHY, delimiter_of, split_lines
+from snc.entry.formats.text.cells import NUMBERS_ONLY, delimiter_of, split_lines
 from snc.entry.formats.text.columns import Block
 from snc.entry.formats.text.decimal_marks import DecimalMarks
 from snc.entry.formats.text.header import SAMPLE_CHARACTERS, Row
@@ -27,7 +27,6 @@ QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a header's c
 
 def text_table(text: str, source: Source, names: Row | None = None) -> Table:
     """With `names` for its columns, the text has only rows of data, and perhaps comments."""
-    text = text if text.isascii() else text.translate(TYPOGRAPHY)
     return table_of(_Lines(without_messages(text, source) if source.messages else text), source, names)
 
 

@@ -14,6 +14,7 @@ from snc.base.names import meant
 from snc.base.sizes import MAX_UNPACKED_VALUES
 from snc.entry.formats.contents import Source, Table, from_columns
 from snc.entry.formats.formulas import restored
+from snc.entry.formats.text.cell_units import without_units
 from snc.entry.formats.text.cells import is_absent
 from snc.entry.formats.text.columns import (
     CODE,
@@ -98,7 +99,11 @@ def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Tab
     if len(sample) == 1 and len(worded) > MAX_WORDS:
         raise NoTable(NO_TABLE.format(source.path))
 
-    block = _parsed(rows, shape, textual, sample, source)
+    marks = DecimalMarks(source)
+    marks.observe(sample)
+    block = _parsed(rows, shape, textual, marks, source)
+    block, cell_units = without_units(block, {k for k in range(width) if labels[k]}, marks)
+    units = dict(enumerate(shape.units)) | cell_units
     if _ends_in_total(block):
         source.note("totals", rows=1)
         block = block.rows(slice(-1))
@@ -128,7 +133,7 @@ def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Tab
         ):
             source.note("gap_or_label", word=word, column=names[k] or k + 1)
     titles = [headers[k] or f"Unnamed: {k}" for k in kept] if headers else range(len(kept))
-    return from_columns(titles, columns, element, shape.units and [shape.units[k] for k in kept])
+    return from_columns(titles, columns, element, [units.get(k, "") for k in kept])
 
 
 def _needs_text(cell: str) -> bool:
@@ -156,9 +161,7 @@ def _headers(
     return shape, headers, ""
 
 
-def _parsed(rows: Rows, shape: Shape, textual: list[int], sample: list[Row], source: Source) -> Block:
-    marks = DecimalMarks(source)
-    marks.observe(sample)
+def _parsed(rows: Rows, shape: Shape, textual: list[int], marks: DecimalMarks, source: Source) -> Block:
     blocks, count = [], 0
     for lines, following in pairwise(chain(rows.blocks_from(shape.start), [None])):
         assert lines is not None
