@@ -67,7 +67,7 @@ class Table:
         return {name: header for name, header in self.headers.items() if isinstance(header, tuple)}
 
     def frame(self, names: Iterable[Hashable] | None = None) -> pd.DataFrame:
-        """Under their own headers, which may repeat."""
+        """The columns `names`, or all of them, labelled by their headers in the file, which may repeat."""
         names = list(self.columns if names is None else names)
         labels = [name if isinstance(self.headers[name], tuple) else self.headers[name] for name in names]
         frame = pd.DataFrame({k: self.columns[name] for k, name in enumerate(names)})
@@ -99,12 +99,12 @@ def from_columns(
 
 
 def has_ids(index: pd.Index) -> bool:
-    """Whether it is more than a count."""
+    """Whether the index identifies the rows, and is not just pandas' default 0, 1, 2, ..."""
     return index.name is not None or not index.equals(pd.RangeIndex(len(index)))
 
 
 def from_frame(frame: pd.DataFrame) -> Table:
-    """An index that is more than a count becomes the first column."""
+    """The DataFrame as a table. An index that identifies the rows becomes the first column."""
     headers, columns, element = list(frame.columns), [_plain(column) for _, column in frame.items()], ""
     if isinstance(frame.columns, pd.MultiIndex):
         element = frame.columns.names[-1] or ""
@@ -171,17 +171,17 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
     }
     variables, coords = {}, set()
     for path, dataset in groups.items():
-        own = {
+        renamed = {
             name: f"{path}/{name}"
             for name in (*dataset.dims, *dataset.variables)
             if path and name in clashing
         }
-        coords |= {own.get(name, name) for name in dataset.coords}
+        coords |= {renamed.get(name, name) for name in dataset.coords}
         for name, variable in dataset.variables.items():
             variable = variable.to_base_variable()
-            variable.dims = tuple(own.get(dim, dim) for dim in variable.dims)
+            variable.dims = tuple(renamed.get(dim, dim) for dim in variable.dims)
             variable.attrs["group"] = path
-            variables[own.get(name, name)] = variable
+            variables[renamed.get(name, name)] = variable
     return xr.Dataset(variables, attrs=groups[""].attrs if "" in groups else {}).set_coords(coords)
 
 

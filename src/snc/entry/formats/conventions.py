@@ -107,9 +107,9 @@ def _sizes_from_bounds(dataset: xr.Dataset) -> dict[Hashable, xr.Variable]:
                     sizes[f"{name}_width"] = xr.Variable(variable.dims, width, {MEASURE: "bounds"})
             else:
                 corners.setdefault(variable.dims, []).append(edges)
-    for dims, found in corners.items():
-        if len(found) == 2 and found[0].shape == found[1].shape:
-            x, y = (np.where(np.isnan(edges), edges[..., :1], edges) - edges[..., :1] for edges in found)
+    for dims, vertices in corners.items():
+        if len(vertices) == 2 and vertices[0].shape == vertices[1].shape:
+            x, y = (np.where(np.isnan(edges), edges[..., :1], edges) - edges[..., :1] for edges in vertices)
             area = abs(np.sum(x * np.roll(y, 1, -1) - y * np.roll(x, 1, -1), axis=-1)) / 2
             sizes[f"{'_'.join(map(str, dims))}_area"] = xr.Variable(dims, area, {MEASURE: "bounds"})
     return sizes

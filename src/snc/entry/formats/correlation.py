@@ -14,7 +14,8 @@ from snc.entry.formats.text.cells import COMMENT, TYPOGRAPHY, delimiter_of, read
 
 
 def chosen_correlation(given: Any, distributions: Any, encoding: str | None = None) -> Any:
-    """`given` is "sample", a file, or what `snc.fit` takes. Or the distributions file has one."""
+    """The correlation that is `given` ("sample", a file, or what `snc.fit` takes), or else the one in the
+    distributions file."""
     if isinstance(given, str) and given != "sample":
         return _read(Path(given), encoding)
     if given is None and isinstance(distributions, str | Path):
@@ -33,10 +34,10 @@ def _read(path: Path, encoding: str | None) -> Any:
         document = parse_document(
             "---\n" + text if len(lines) > 1 and lines[0].lstrip().startswith("- ") else text
         )
-        found = document.get("correlation") if isinstance(document, dict) else document
-        if found is None:
+        entries = document.get("correlation") if isinstance(document, dict) else document
+        if entries is None:
             raise InputError(f"{path} has no key `correlation`.")
-        return _named(found)
+        return _named(entries)
     rows = (
         [[cell for cell in row if cell] for row in split_lines(lines, delimiter_of(lines))] if lines else []
     )
@@ -54,7 +55,7 @@ def _read(path: Path, encoding: str | None) -> Any:
 
 
 def _named(entries: Any) -> Any:
-    """A name that looks like a number has been read as one."""
+    """Turn back into text those inputs' names that the parser took for numbers."""
     triples = isinstance(entries, list) and all(isinstance(e, list) and len(e) == 3 for e in entries)
     if triples and any(isinstance(cell, str) for entry in entries for cell in entry[:2]):
         return [(label(a), label(b), value) for a, b, value in entries]

@@ -58,7 +58,7 @@ def _is_large_and_plain(variable: xr.Variable) -> bool:
 
 
 def _filled(variable: xr.Variable) -> xr.Variable:
-    """With NaN for its fill value. xarray would copy every part that is read, with gaps or without."""
+    """Replace the fill value by NaN. xarray does so too, but copies even the parts that have no gaps."""
     variable = variable.copy(deep=False)
     fills = np.ravel(variable.attrs.pop("_FillValue", []))
     return with_gaps(variable, lambda values: is_code(values, fills)) if (fills == fills).any() else variable
@@ -71,7 +71,10 @@ def _stays_a_number(variable: xr.Variable) -> bool:
 
 
 def _within_range(variable: xr.Variable, raw: xr.Variable) -> xr.Variable:
-    """CF states the range in packed values. One in floats, for packed integers, means unpacked ones."""
+    """Make gaps of the values outside the valid range.
+
+    CF states that range in packed values, but a range of floats for packed integers can only be unpacked.
+    """
     attrs = raw.attrs
     stated = attrs.get("valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)))
     ends, slack = np.array(stated, float).ravel(), 0.0

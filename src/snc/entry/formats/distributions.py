@@ -115,13 +115,13 @@ def _salib_problem(text: str) -> dict[str, Any]:
     rows = [
         row for row in rows if not row[0].startswith(COMMENT) or (_is_input(row) and row[0].lstrip("%!/"))
     ]
-    sound = list(map(_is_input, rows))
-    if not any(sound):
+    is_input_row = list(map(_is_input, rows))
+    if not any(is_input_row):
         raise InputError("it is not YAML, JSON, or a SALib parameter file (lines of: name low high).")
     rows = [list(takewhile(lambda cell: not cell.startswith("#"), row)) for row in rows]
-    start = sound.index(True)  # below a title or a header
-    for row, fine in zip(rows, sound):
-        if not fine and (rows.index(row) > start or (len(row) > 1 and is_number(row[1]))):
+    start = is_input_row.index(True)  # below a title or a header
+    for row, is_valid in zip(rows, is_input_row):
+        if not is_valid and (rows.index(row) > start or (len(row) > 1 and is_number(row[1]))):
             raise InputError(f"the line {' '.join(row)!r} is not: name low high.")
     rows = rows[start:]
     try:

@@ -13,7 +13,7 @@ from snc.entry.formats.text.header import Row
 from snc.entry.formats.text.tables import Rows, table_of
 
 MAX_CELLS, MAX_UNPACKED_BYTES = 10_000_000, 2**30
-FAR = 1000  # empty rows, beyond which a few cells are no part of the table
+MAX_EMPTY_ROWS = 1000  # a few cells that lie further below the table than this are no part of it
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -49,7 +49,11 @@ def _rows(sheet: Any, source: Source) -> list[Row]:
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         cells = {k: str(cell).translate(TYPOGRAPHY).strip() for k, cell in enumerate(row) if cell is not None}
         if cells := {k: cell for k, cell in cells.items() if cell}:
-            if len(rows) > 1 and number - next(reversed(rows)) > FAR and len(cells) < len(columns) / 2:
+            if (
+                len(rows) > 1
+                and number - next(reversed(rows)) > MAX_EMPTY_ROWS
+                and len(cells) < len(columns) / 2
+            ):
                 source.note("far_row", rows=1, row=number)
                 continue
             rows[number] = cells

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def no_formula(cell: Any) -> Any:
-    """A spreadsheet runs text that starts with one of these; an apostrophe keeps it text."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 

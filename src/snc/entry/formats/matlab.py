@@ -30,12 +30,12 @@ def read(source: Source) -> xr.Dataset:
     with source.path.open("rb") as file:
         is_hdf5 = file.read(516)[512:] == b"\x89HDF"
     stored = _version_73(source.path) if is_hdf5 else _version_5(source.path)
-    found = {path: part for name, value in stored.items() for path, part in _arrays(name, value, source)}
-    skipped = [path for path, part in found.items() if part is None]
+    arrays = {path: part for name, value in stored.items() for path, part in _arrays(name, value, source)}
+    skipped = [path for path, part in arrays.items() if part is None]
     source.findings.skip("matlab_objects", skipped)
-    if skipped and len(skipped) == len(found):
+    if skipped and len(skipped) == len(arrays):
         raise InputError(f"{source.path}: {source.findings[-1].sentence}")
-    return from_arrays({path: part for path, part in found.items() if part is not None})
+    return from_arrays({path: part for path, part in arrays.items() if part is not None})
 
 
 def _version_5(path: Path) -> dict[str, Any]:

@@ -35,20 +35,26 @@ def read(source: Source) -> xr.Dataset:
     if re.search(rb"CollectionType=.Temporal", head):
         points, blocks, series = time_series(source.path)
     else:
-        whole = meshio.xdmf.read if b"<Xdmf" in head else read_vtu if b"<VTKFile" in head else meshio.vtk.read
-        mesh = whole(str(source.path))
+        read_mesh = (
+            meshio.xdmf.read if b"<Xdmf" in head else read_vtu if b"<VTKFile" in head else meshio.vtk.read
+        )
+        mesh = read_mesh(str(source.path))
         points, blocks, series = mesh.points, mesh.cells, [((), (mesh.point_data,), (mesh.cell_data,))]
     if any(block.type.startswith("polyhedron") for block in blocks):
         raise InputError(f"{source.path} has polyhedral cells, which snc does not read.")
     # Boundary faces and edges are no part of the domain.
-    top = max((dimension(block.type) for block in blocks), default=0)
-    kept = [k for k, block in enumerate(blocks) if dimension(block.type) == top]
+    domain_dimension = max((dimension(block.type) for block in blocks), default=0)
+    kept = [k for k, block in enumerate(blocks) if dimension(block.type) == domain_dimension]
     parts = {"points": np.asarray(points, float)} | {f"{blocks[k].type}.{k}": blocks[k].data for k in kept}
-    dataset, clocks = xr.Dataset(), dict[tuple[float, ...], str]()
+    dataset, time_axes = xr.Dataset(), dict[tuple[float, ...], str]()
     for (times, on_nodes, on_cells), dim in product(series, ("node", "cell")):
         joined = [{n: np.concatenate([v[k] for k in kept]) for n, v in step.items()} for step in on_cells]
-        clock = clocks.setdefault(times, f"time_{len(clocks) + 1}" if clocks else "time") if times else None
-        variables = _variables(dim, on_nodes if dim == "node" else joined, clock)
+        time_axis = (
+            time_axes.setdefault(times, f"time_{len(time_axes) + 1}" if time_axes else "time")
+            if times
+            else None
+        )
+        variables = _variables(dim, on_nodes if dim == "node" else joined, time_axis)
         if variables and dim not in dataset.dims:
             places, sizes = (
                 (parts["points"], node_sizes(parts))
@@ -57,24 +63,24 @@ def read(source: Source) -> xr.Dataset:
             )
             prefix = f"{dim}_" * ("x" in dataset.coords)
             dataset.coords.update({prefix + name: (dim, x) for name, x in zip("xyz", places.T)})
-            if top:
+            if domain_dimension:
                 dataset.coords[f"{dim}_size"] = (dim, sizes, {MEASURE: "mesh", **mesh_attributes(parts)})
         dataset.update({f"{n}_{dim}" if n in dataset.variables else n: v for n, v in variables.items()})
-    dataset.coords.update({clock: np.array(times, float) for times, clock in clocks.items()})
+    dataset.coords.update({time_axis: np.array(times, float) for times, time_axis in time_axes.items()})
     for axis, size in dict(dataset.sizes).items():
         if str(axis).startswith("component"):
             dataset.coords[axis] = list("xyz"[:size]) if size <= 3 else [str(k) for k in range(size)]
     return dataset
 
 
-def _variables(dim: str, steps: Sequence[Mapping[str, Array]], clock: str | None) -> dict[str, Any]:
+def _variables(dim: str, steps: Sequence[Mapping[str, Array]], time_axis: str | None) -> dict[str, Any]:
     variables = {}
     for name in steps[0]:
         if not TAGS.fullmatch(name) and all(name in step for step in steps):
             values = np.stack([np.reshape(step[name], (len(step[name]), -1)) for step in steps])
             width = values.shape[2]
             variable = xr.Variable(
-                (clock or "time", dim, "component" if width == 3 else f"component{width}"), values
+                (time_axis or "time", dim, "component" if width == 3 else f"component{width}"), values
             )
-            variables[name] = variable[slice(None) if clock else 0, :, slice(None) if width > 1 else 0]
+            variables[name] = variable[slice(None) if time_axis else 0, :, slice(None) if width > 1 else 0]
     return variables

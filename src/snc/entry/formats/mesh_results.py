@@ -28,8 +28,8 @@ def write_mesh(statistics: xr.Dataset, field: Field, path: Path) -> None:
     points, blocks = field.mesh["points"], list(cell_blocks(field.mesh))
     ends = np.cumsum([len(cells) for _, cells in blocks])[:-1]
 
-    def data(found: xr.Dataset) -> dict[str, dict[str, Array | list[Array]]]:
-        arrays = _arrays(found, dim)
+    def data(snapshot: xr.Dataset) -> dict[str, dict[str, Array | list[Array]]]:
+        arrays = _arrays(snapshot, dim)
         if dim == "node":
             return {"point_data": dict(arrays)}
         return {"cell_data": {name: np.split(values, ends) for name, values in arrays.items()}}

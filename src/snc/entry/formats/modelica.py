@@ -32,7 +32,9 @@ def read(source: Source) -> Table:
     described = _lines(stored["description"]) if "description" in stored else []
     units = dict(enumerate(name_and_unit(f"of {text}")[1].partition("|")[0] for text in described))
     varying = [k for k in range(len(names)) if matrix[k] != 1]
-    source.findings.skip("parameters", (name for name, own in zip(names, matrix) if own == 1))
+    source.findings.skip(
+        "parameters", (name for name, matrix_number in zip(names, matrix) if matrix_number == 1)
+    )
     data = stored["data_2"].T.astype(float)
     columns = (np.sign(column[k]) * data[abs(column[k]) - 1] for k in varying)
     return from_columns([names[k] for k in varying], columns, units=[units.get(k, "") for k in varying])

@@ -23,7 +23,7 @@ DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError)
 
 
 def head_of(path: Path) -> bytes:
-    """Nothing, for a folder."""
+    """The first bytes of a file, by which its format is told. A folder has none."""
     if path.is_dir():
         return b""
     with path.open("rb") as file:

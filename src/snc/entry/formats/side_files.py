@@ -12,8 +12,8 @@ from snc.entry.formats.packed import head_of
 
 
 def with_side_files(path: Path) -> list[Path]:
-    found = [path]
-    for file in found:
+    files = [path]
+    for file in files:
         with suppress(OSError):  # the reader says what is wrong with it
             head = head_of(file)
             # netCDF has no links, and two copies of the HDF5 library in one process may clash.
@@ -22,8 +22,8 @@ def with_side_files(path: Path) -> list[Path]:
             beside = dict.fromkeys(
                 Path(os.path.normpath(file.parent / name)) for name in dict.fromkeys(names)
             )
-            found += [other for other in beside if other not in found and other.is_file()]
-    return found
+            files += [other for other in beside if other not in files and other.is_file()]
+    return files
 
 
 def _of_xdmf(path: Path) -> list[str]:

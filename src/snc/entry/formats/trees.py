@@ -24,19 +24,21 @@ def read_tree(root: Any, source: Source) -> xr.Dataset:
     nodes = list(_nodes(root, "", source)) if hasattr(root, "keys") else [("", root)]
     require_readable((node.shape or () for _, node in nodes if not hasattr(node, "keys")), source.path)
     for path, node in nodes:
-        own = {
+        attributes = {
             key: value.decode(errors="replace") if isinstance(value, bytes) else value
             for key, value in node.attrs.items()
         }
         if hasattr(node, "keys"):
             arrays |= {
-                f"{path}/{k}": np.asarray(v) for k, v in own.items() if isinstance(v, int | float | np.number)
+                f"{path}/{k}": np.asarray(v)
+                for k, v in attributes.items()
+                if isinstance(v, int | float | np.number)
             }
         elif node.shape is not None and node.dtype.kind in "biuf":
-            arrays[path], attrs[path] = lazy(node.shape, node.dtype, partial(_part, node)), own
-            for key in own.keys() & LABELS:
-                if np.ndim(own[key]) == 1 and len(own[key]) in node.shape:
-                    arrays[f"{path}_{key}"] = np.array(own[key], object)
+            arrays[path], attrs[path] = lazy(node.shape, node.dtype, partial(_part, node)), attributes
+            for key in attributes.keys() & LABELS:
+                if np.ndim(attributes[key]) == 1 and len(attributes[key]) in node.shape:
+                    arrays[f"{path}_{key}"] = np.array(attributes[key], object)
             unwritten[path] = getattr(node, "fillvalue", 0)
         elif node.shape is not None:
             require_readable([node.shape], source.path, whole=True)

@@ -37,10 +37,10 @@ def _merged(meshes: list[Any]) -> Any:
     cells, on_cells, start = [], {name: list[Any]() for name in meshes[0].cell_data}, 0
     for mesh in meshes:
         for k, block in enumerate(mesh.cells):
-            own = np.ravel(mesh.cell_data[GHOSTS][k] == 0) if GHOSTS in mesh.cell_data else slice(None)
-            cells.append((block.type, block.data[own] + start))
+            not_ghost = np.ravel(mesh.cell_data[GHOSTS][k] == 0) if GHOSTS in mesh.cell_data else slice(None)
+            cells.append((block.type, block.data[not_ghost] + start))
             for name, values in on_cells.items():
-                values.append(mesh.cell_data[name][k][own])
+                values.append(mesh.cell_data[name][k][not_ghost])
         start += len(mesh.points)
     on_nodes = {name: np.concatenate([m.point_data[name] for m in meshes]) for name in meshes[0].point_data}
     return meshio.Mesh(np.vstack([mesh.points for mesh in meshes]), cells, on_nodes, on_cells)

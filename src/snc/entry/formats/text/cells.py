@@ -16,7 +16,7 @@ COMMENT = ("#", "%", "!", "//", "```")
 GAPS_OR_LABELS = {"none", "null", "missing", "-", "--"}  # labels, in a column of labels
 ABSENT = GAPS_OR_LABELS | {"", "?", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "#nv", "<na>"}
 # A spreadsheet's errors, in any language; Fortran's stars for a number that does not fit; C's NaN on Windows.
-FAULT = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я/0_]{3,14}[!?]|Err:\d{3}|\*+|-?1\.#(QNAN|IND|INF)0*|-?nan\(\w*\)")
+ERROR_VALUE = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я/0_]{3,14}[!?]|Err:\d{3}|\*+|-?1\.#(QNAN|IND|INF)0*|-?nan\(\w*\)")
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 NUMBERS_ONLY = re.compile(r"(?i)(?:[-+\d.,;\s*]|(?<=[\d.])[ed]|nan|inf(?:inity)?)++")
 TOUCHING = re.compile(r"\.\d\d[^\s.]{0,30}+\.\d|\d-\d{0,20}+\.\d\d")
@@ -80,12 +80,15 @@ def delimiter_of(lines: Sequence[str]) -> str:
 def split_lines(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     """The cells of each line. A comment keeps its mark in the first cell."""
     if delimiter == " ":
-        return [[a or b for a, b in WORD.findall(line)] if '"' in line else _parted(line) for line in lines]
+        return [
+            [a or b for a, b in WORD.findall(line)] if '"' in line else _split_at_spaces(line)
+            for line in lines
+        ]
     return [[cell.strip() for cell in _cells(line, delimiter)] for line in lines]
 
 
-def _parted(line: str) -> list[str]:
-    """Fortran's columns touch where a number fills its width."""
+def _split_at_spaces(line: str) -> list[str]:
+    """Split at spaces, and also between Fortran's columns, which touch where a number fills its width."""
     cells = line.split()
     if not (TOUCHING.search(line) and NUMBERS_ONLY.fullmatch(line)):
         return cells
@@ -121,4 +124,4 @@ def _plausibility(rows: list[list[str]], delimiter: str) -> tuple[float, int]:
 
 
 def is_absent(cell: str) -> bool:
-    return cell.lower() in ABSENT or bool(FAULT.fullmatch(cell.upper() if cell[:1] == "#" else cell))
+    return cell.lower() in ABSENT or bool(ERROR_VALUE.fullmatch(cell.upper() if cell[:1] == "#" else cell))

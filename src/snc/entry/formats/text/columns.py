@@ -30,7 +30,7 @@ class Block:
 
     @staticmethod
     def with_text(numbers: Array, text: Mapping[int, Sequence[str] | Array], marks: DecimalMarks) -> "Block":
-        """The columns `text` get their numbers from it."""
+        """A block in which the columns of `text` are parsed from it, and also keep it."""
         cells = {}
         for k, column in text.items():
             codes, distinct = pd.factorize(np.asarray(column, object))
@@ -80,27 +80,34 @@ def joined(blocks: Sequence[Block]) -> Block:
 def column_of(
     numbers: Array, text: Array | None, sample: Sequence[str], labels: Sequence[str] | None
 ) -> Array:
-    """`sample` has some of its cells, and `labels` its categories if those are known."""
+    """One column as integers, floats, flags or labels, whichever its cells call for.
+
+    `sample` has some of its cells, and `labels` has its categories if those are known.
+    """
     if text is not None:
         codes, words = pd.factorize(text)
         absent = np.array([is_absent(word) and word not in (labels or ()) for word in words])
-        counted = ~np.isnan(numbers)
-        worded = ~counted & ~absent[codes]
-        spelled = set(words[np.unique(codes[counted])])
-        told_apart = any(map(CODE.fullmatch, spelled)) and all(map(str.isdigit, spelled))
-        told_apart = told_apart and (
-            len(spelled) > len(np.unique(numbers[counted])) or max(map(len, spelled)) > 15
+        is_numeric = ~np.isnan(numbers)
+        is_word = ~is_numeric & ~absent[codes]
+        spelled = set(words[np.unique(codes[is_numeric])])
+        are_codes = any(map(CODE.fullmatch, spelled)) and all(map(str.isdigit, spelled))
+        are_codes = are_codes and (
+            len(spelled) > len(np.unique(numbers[is_numeric])) or max(map(len, spelled)) > 15
         )
-        if labels is None and not counted.any() and {w.lower() for w in words[~absent]} == {"true", "false"}:
+        if (
+            labels is None
+            and not is_numeric.any()
+            and {w.lower() for w in words[~absent]} == {"true", "false"}
+        ):
             flags = np.array([word.lower() == "true" for word in words])[codes]
             return np.where(absent[codes], np.nan, flags) if absent.any() else flags
-        if labels is None and worded.sum() > counted.sum():
+        if labels is None and is_word.sum() > is_numeric.sum():
             usual = np.bincount(codes) >= max(3, 0.05 * len(codes))
             lower = [word.lower() for word in words]
             absent &= [
                 w not in GAPS_OR_LABELS and not (w in LABELS_IF_USUAL and u) for w, u in zip(lower, usual)
             ]
-        if labels is not None or worded.any() or told_apart:
+        if labels is not None or is_word.any() or are_codes:
             return np.where(absent, np.nan, words.astype(object))[codes]
     if all(map(INTEGER.fullmatch, sample)) and (abs(numbers) < 2**53).all() and not (numbers % 1).any():
         return numbers.astype(np.int64)

@@ -22,7 +22,8 @@ UNIT_SYMBOLS = re.compile(rf"(?:1/)?{_SYMBOL}(?:[/*. ]{_SYMBOL})*")  # such as m
 TITLE_WORDS = {"and", "at", "data", "for", "history", "in", "is", "of", "series", "the", "versus", "vs"}
 SETTING = re.compile(r"[@&$]|[:=]|.*:")  # a word that no header has, as in `@ legend on` or `dt = auto`
 SAMPLE_CHARACTERS = 2**17
-MAX_PREAMBLE, NEAR = 100_000, 50  # lines above the data; those of them that may be its header
+MAX_PREAMBLE = 100_000  # lines above the data
+HEADER_REACH = 50  # the header is looked for among so many of the last of those lines
 
 
 @dataclass
@@ -53,21 +54,23 @@ class Shape:
 
 
 def form_of(cell: str) -> str:
+    """The cell with its numbers blanked out, so that `r12` and `r7` have the same form."""
     return re.sub(r"\d+", "\0", cell)
 
 
 def body_of(rows: Sequence[Row]) -> list[Row]:
+    """The rows that may be data: those that hold a number and are no comments."""
     return [row for row in rows if not is_comment(row) and any(map(is_number, row))]
 
 
 def find_shape(rows: Iterator[Row], shape: Shape, source: Source) -> Shape:
-    """With the header, if it holds any text, and the place of the first row of data."""
+    """Complete the shape with the row at which the data starts, the units, and a header that has words."""
     above, width = _above_data(rows, shape, source.messages), shape.width
     last = _trimmed(above[-1]) if above and not is_comment(above[-1]) else []
     if width < len(last) and (len(last) <= shape.length or any(len(row) == len(last) for row in rows)):
         width = len(last)  # the last columns have names, but few values or none
-    header, units = _header(above[-NEAR:], width, shape.spaced)
-    comments = [_comment_words(row) for row in above[-NEAR:] if is_comment(row)]
+    header, units = _header(above[-HEADER_REACH:], width, shape.spaced)
+    comments = [_comment_words(row) for row in above[-HEADER_REACH:] if is_comment(row)]
     if header is None or (header in comments and _is_prose(header)):
         for names in comments:
             if len(names) == width > 1 and _are_plainly_names(names, shape.spaced):
@@ -75,7 +78,7 @@ def find_shape(rows: Iterator[Row], shape: Shape, source: Source) -> Shape:
                 source.note("names_in_comment", names=names)
                 break
     if header is not None and not units:
-        units = _commented_units(above[-NEAR:], header, shape.spaced)
+        units = _commented_units(above[-HEADER_REACH:], header, shape.spaced)
     if header is None and len(last) > max(1, width / 2) and not _is_setting(last):
         raise InputError(
             f"The header of {source.path} has {len(last)} names ({listing(last, 4)}), but its rows "
@@ -86,7 +89,10 @@ def find_shape(rows: Iterator[Row], shape: Shape, source: Source) -> Shape:
 
 
 def of_width(row: Row, width: int, place: str = "") -> Row:
-    """A short row gets empty cells. A long one, if its `place` is given, is an error."""
+    """Pad a short row with empty cells, and cut a long one.
+
+    If `place` describes the row for a message, values beyond the width are an error instead.
+    """
     if len(row) == width:
         return row
     extra = [cell for cell in row[width:] if cell]
@@ -96,7 +102,7 @@ def of_width(row: Row, width: int, place: str = "") -> Row:
 
 
 def name_in(cell: str) -> str:
-    """A header that is a number, in the usual spelling."""
+    """The name in a header's cell. A number is respelled with a decimal point and the exponent `e`."""
     numeric = is_number(cell) and cell[-1].isdigit()
     return cell.replace(",", ".").lower().replace("d", "e") if numeric else cell
 
@@ -107,17 +113,17 @@ def is_comment(row: Row) -> bool:
 
 def is_closing(row: Row, shape: Shape) -> bool:
     """Whether a last row is a comment, a few words such as "End of file", or a solver's last message."""
-    length, words = len(_trimmed(row)), _words(row, shape.numeric)
+    length, words = len(_trimmed(row)), _count_words(row, shape.numeric)
     message = 0 in shape.numeric and not is_number(row[0]) and length != shape.width and words > 1
     return is_comment(row) or message or (words > 0 and length <= max(1, shape.width / 2))
 
 
 def _trimmed(row: Row) -> Row:
-    """Without the empty cells at its end."""
+    """The row without the empty cells at its end."""
     return row[: next((len(row) - k for k, cell in enumerate(reversed(row)) if cell), 0)]
 
 
-def _words(row: Row, numeric: list[int]) -> int:
+def _count_words(row: Row, numeric: list[int]) -> int:
     """How many of the columns of numbers hold text in this row."""
     return sum(not is_number(row[k]) and not is_absent(row[k]) for k in numeric[: len(row)] if k < len(row))
 
@@ -130,14 +136,18 @@ def _above_data(rows: Iterable[Row], shape: Shape, messages: bool) -> list[Row]:
         if not (is_comment(row) or RUN_ID.fullmatch(row[0])) and (
             failed or labelled or any(map(is_number, row))
         ):
-            # Below a header, a stray word or a short row is a faulty run. Above, it is a title or the header.
-            words = _words(row, shape.numeric)
+            # Below a header, a stray word or a short row is a failed run. Above, it is a title or the header.
+            words = _count_words(row, shape.numeric)
             if not words and len(row) >= shape.width:
                 return above
             stray = words <= max(1, 0.2 * len(shape.numeric))
-            setting = messages and _words(row, shape.numeric[:1])  # such as `timestep 0.005`
+            setting = messages and _count_words(row, shape.numeric[:1])  # such as `timestep 0.005`
             setting = setting and len(_trimmed(row)) < max(3, shape.width)
-            if stray and not setting and _header(above[-NEAR:], shape.width, shape.spaced)[0] is not None:
+            if (
+                stray
+                and not setting
+                and _header(above[-HEADER_REACH:], shape.width, shape.spaced)[0] is not None
+            ):
                 return above
         above.append(row)
     return above[:-1]
@@ -148,13 +158,13 @@ def _is_setting(row: Row) -> bool:
 
 
 def _header(above: list[Row], width: int, spaced: bool) -> tuple[Row | None, Row]:
-    """The row that has a name for each column; failing that, such a comment. And any row of units."""
+    """The names and the units. The names are a row with a cell for each column, or else such a comment."""
     plain = [_trimmed(row) for row in above if not is_comment(row)]
     named = [row for row in plain if len(row) == width and not _is_setting(row)]
     if len(named) > 1 and _are_units(named[-1], named[-2]):
         return named[-2], named[-1]
-    # With a sentence between it and the data, a line needs more than the right number of words.
-    if named and (named[-1] is plain[-1] or len(plain[-1]) < width or any(map(_is_usual, named[-1]))):
+    # If a longer sentence lies between a line and the data, the line must also hold a usual name.
+    if named and (named[-1] is plain[-1] or len(plain[-1]) < width or any(map(_is_key_name, named[-1]))):
         return named[-1], []
     if plain and len(plain[-1]) == width - 1 > 1 and not _is_setting(plain[-1]):
         return ["", *plain[-1]], []  # R leaves the column of row names without a header
@@ -166,14 +176,14 @@ def _header(above: list[Row], width: int, spaced: bool) -> tuple[Row | None, Row
             units = words
             continue
         upper_words = _comment_words(upper) if upper and is_comment(upper) else []
-        below_names = len(upper_words) == width > 1 and _is_usual(upper_words[0])
-        if below_names and _units_in(row, width, spaced) and not any(map(_is_usual, words[:1])):
+        below_names = len(upper_words) == width > 1 and _is_key_name(upper_words[0])
+        if below_names and _units_in(row, width, spaced) and not any(map(_is_key_name, words[:1])):
             return upper_words, _units_in(row, width, spaced)
         if len(words) == width + 1 and words[0].lower().rstrip("s:") in LIST_WORDS:
             return words[1:], units
         if distance == 0 and len(set(words)) == len(words) == width and (width > 1 or " " not in words[0]):
             return words, units
-        # Units tell names from a title, so a rule may lie between these and the data.
+        # Names with units cannot be a title, so they count even above a line of dashes.
         if (
             distance < 2
             and len(set(names := _with_units(words))) == len(names) == width < len(words)
@@ -192,7 +202,7 @@ def _comment_words(row: Row) -> Row:
 
 def _is_prose(words: Row) -> bool:
     """Whether these may be the parts of a sentence that has commas in it."""
-    return not any(map(_is_usual, words)) and any(name_and_unit(word)[0].count(" ") > 1 for word in words)
+    return not any(map(_is_key_name, words)) and any(name_and_unit(word)[0].count(" ") > 1 for word in words)
 
 
 def _are_plainly_names(words: Row, spaced: bool) -> bool:
@@ -204,7 +214,7 @@ def _are_plainly_names(words: Row, spaced: bool) -> bool:
     if spaced:
         starts_as_header = is_place(words[0]) or STEP.fullmatch(words[0])
         return bool(starts_as_header) and not any(word.lower() in TITLE_WORDS for word in words)
-    return _is_usual(words[0]) or not any(" " in name_and_unit(word)[0] for word in words)
+    return _is_key_name(words[0]) or not any(" " in name_and_unit(word)[0] for word in words)
 
 
 def _commented_units(above: list[Row], header: Row, spaced: bool) -> Row:
@@ -233,7 +243,8 @@ def _units_in(comment: Row, width: int, spaced: bool) -> Row:
     return [] if is_prose or has_no_sign else cells[:width]
 
 
-def _is_usual(name: str) -> bool:
+def _is_key_name(name: str) -> bool:
+    """Whether it is a usual name for a time, a position, a step or a run's id."""
     return is_place(name) or any(kind.fullmatch(name) for kind in (STEP, RUN_ID))
 
 
@@ -245,7 +256,7 @@ def _are_units(lower: Row, upper: Row) -> bool:
     """
     under_place = any(is_place(name) and COMMON_UNIT.fullmatch(cell) for name, cell in zip(upper, lower))
     all_units = all(not cell.strip("-") or UNIT_SYMBOLS.fullmatch(cell) for cell in lower)
-    unmistakable = any("/" in cell for cell in lower) or (_is_usual(upper[0]) and not lower[0].strip("-"))
+    unmistakable = any("/" in cell for cell in lower) or (_is_key_name(upper[0]) and not lower[0].strip("-"))
     return (
         (under_place and not is_place(lower[0]))
         or (all_units and unmistakable)

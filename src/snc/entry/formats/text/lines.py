@@ -26,7 +26,7 @@ QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a header's c
 
 
 def text_table(text: str, source: Source, names: Row | None = None) -> Table:
-    """With `names` for its columns, the text has only rows of data, and perhaps comments."""
+    """The table in a text. If `names` are given, the text must hold only rows of data and comments."""
     return table_of(_Lines(without_messages(text, source) if source.messages else text), source, names)
 
 
@@ -42,16 +42,18 @@ class _Lines(Rows):
         self.sampled = self._sampled_lines()
         self.delimiter = stated[1] if stated else delimiter_of(self.sampled)
         if self.delimiter == " ":
-            self.text = _with_spaced_names_quoted(_with_quoted_names(self.text))
+            self.text = _with_spaced_names_quoted(_with_underlined_names_quoted(self.text))
 
     def _sampled_lines(self) -> list[str]:
-        """All of a few lines; of more, some from all over the text."""
+        """All the lines of a short text, or lines spread evenly over a long one."""
         text = self.text
         if len(text) < SAMPLE_CHARACTERS and text.count("\n") < FEW_LINES:
-            return _filled(text)
+            return _filled_lines(text)
         starts = {text.rfind("\n", 0, k * len(text) // SAMPLED_LINES) + 1 for k in range(SAMPLED_LINES)}
         lines = [
-            line for k in sorted(starts) for line in _filled(text[k : text.find("\n", k) % (len(text) + 1)])
+            line
+            for k in sorted(starts)
+            for line in _filled_lines(text[k : text.find("\n", k) % (len(text) + 1)])
         ]
         return lines[:: 1 + min(sum(map(len, lines)) // SAMPLE_CHARACTERS, len(lines) // 4)]
 
@@ -59,13 +61,13 @@ class _Lines(Rows):
         return self.split(self.sampled)
 
     def blocks(self) -> Iterator[list[Any]]:
-        """The first is asked for several times, and is kept."""
+        """The lines, a block at a time. The first block is asked for several times, so it is kept."""
         start = 0
         while start < len(self.text):
             end = self.text.find("\n", start + BLOCK_CHARACTERS) % (len(self.text) + 1)
             end = end if len(self.text) - end > BLOCK_CHARACTERS // 8 else len(self.text)
-            self.rows = self.rows if start or self.rows else _filled(self.text[:end])
-            yield _filled(self.text[start:end]) if start else self.rows
+            self.rows = self.rows if start or self.rows else _filled_lines(self.text[:end])
+            yield _filled_lines(self.text[start:end]) if start else self.rows
             start = end
 
     def split(self, lines: Sequence[Any]) -> list[Row]:
@@ -89,28 +91,28 @@ class _Lines(Rows):
         delimiter = None if self.delimiter == " " else self.delimiter
         try:
             with warnings.catch_warnings(action="ignore"):
-                found: Array = np.loadtxt(
+                parsed: Array = np.loadtxt(
                     lines, dtype, None, delimiter, quotechar='"', ndmin=1 if textual else 2
                 )
         except (ValueError, TypeError):
             return None
-        if len(found) != len(lines) or (not textual and found.shape[1] != width):
+        if len(parsed) != len(lines) or (not textual and parsed.shape[1] != width):
             return None
         if not textual:
-            return Block(found, {})
-        numbers = [np.full(len(found), np.nan) if k in textual else found[str(k)] for k in range(width)]
-        return Block.with_text(np.column_stack(numbers), {k: found[str(k)] for k in textual}, marks)
+            return Block(parsed, {})
+        numbers = [np.full(len(parsed), np.nan) if k in textual else parsed[str(k)] for k in range(width)]
+        return Block.with_text(np.column_stack(numbers), {k: parsed[str(k)] for k in textual}, marks)
 
 
-def _filled(text: str) -> list[str]:
+def _filled_lines(text: str) -> list[str]:
     body = text.strip("\n")
     if FILLED.match(body) and not MAYBE_BLANK.search(body):
         return body.split("\n")
     return list(filter(FILLED.search, text.split("\n")))
 
 
-def _with_quoted_names(text: str) -> str:
-    """Names that hold spaces, where a line of dashes below them shows the columns."""
+def _with_underlined_names_quoted(text: str) -> str:
+    """Quote names that hold spaces, where a line of dashes below them shows the columns."""
     lines = text[: 2**16].split("\n")
     for names, rule in islice(pairwise(lines), FEW_LINES):
         ends = [dashes.end() for dashes in re.finditer(r"[-=]{3,}", rule)]

@@ -15,7 +15,10 @@ MAX_CHARACTERS = 2**27  # for taking a text apart line by line
 
 
 def without_messages(text: str, source: Source) -> str:
-    """Only where the rows are all numbers can a line of words be told from them."""
+    """Remove the lines of words from a table of numbers.
+
+    A table with columns of text is returned as it is, because a message cannot be told from its rows.
+    """
     worded = WORDED.finditer(text, 0, MAX_CHARACTERS)
     if len(text) > MAX_CHARACTERS or not any(text.count("\n", 0, m.start()) >= HEADER_LINES for m in worded):
         return text
@@ -31,7 +34,7 @@ def without_messages(text: str, source: Source) -> str:
     first, *_, last = (k for k in plain if len(rows[k]) == width) if count > 1 else (0, 0)
 
     def is_data(k: int) -> bool:
-        """A row may have a faulty cell, but not in the first column."""
+        """A row of data may have words in some of its cells, but not in the first."""
         if k in numeric or lines[k].lstrip().startswith(COMMENT):
             return True
         words = [not (is_number(cell) or is_absent(cell)) for cell in rows[k]]

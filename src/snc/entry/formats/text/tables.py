@@ -38,7 +38,9 @@ from snc.entry.formats.text.header import (
 from snc.entry.formats.text.two_headers import two_headers
 
 MAX_COLUMNS = 500_000
-MAX_WORDS = 5000  # in a lone line: ten times the limit on inputs. Columns of text are slow to make.
+# A file of one line with more words than this, ten times the limit on inputs, is no table. It is refused
+# early, because columns of text are slow to make.
+MAX_WORDS = 5000
 NO_TABLE = "{} holds no table of numbers."
 
 
@@ -48,7 +50,7 @@ class NoTable(InputError):
 
 @dataclass
 class Rows:
-    """The lines of a table. These are rows of cells already; a text file splits its own when asked."""
+    """The lines of a table. A workbook's are cells already, and those of a text are split on demand."""
 
     rows: list[Row]
     delimiter: str = ""
@@ -67,7 +69,7 @@ class Rows:
     def plain(
         self, lines: list[Any], width: int, textual: Sequence[int], marks: DecimalMarks
     ) -> Block | None:
-        """The lines parsed in one go; None if any needs a closer look."""
+        """Parse all the lines in one fast call. None if some have to be parsed cell by cell."""
         return None
 
     def blocks_from(self, start: int) -> Iterator[list[Any]]:
@@ -80,7 +82,7 @@ class Rows:
 
 
 def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Table:
-    """With `stated_names`, the rows have no header of their own."""
+    """Find the header and parse the rows. If the format has `stated_names`, no header is looked for."""
     sample = body_of(rows.sample()) or body_of(list(islice(rows.from_top(), 1000)))
     if not sample:
         raise NoTable(NO_TABLE.format(source.path))
@@ -143,7 +145,7 @@ def _needs_text(cell: str) -> bool:
 def _headers(
     rows: Rows, shape: Shape, source: Source, names: Row | None
 ) -> tuple[Shape, list[Hashable] | None, str]:
-    """The shape; the headers, if they hold any text; and, under two rows of them, what the elements are."""
+    """The completed shape, the headers (None unless they have words), and `Table.element`."""
     if names and len(names) < shape.width:
         raise InputError(f"{source.path} names {len(names)} columns, but its rows have {shape.width} values.")
     if names:

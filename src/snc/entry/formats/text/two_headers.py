@@ -24,7 +24,7 @@ class TwoHeaders:
 
 
 def two_headers(top: Sequence[Row], width: int, path: Path) -> TwoHeaders | None:
-    """Look among the `top` rows of a table."""
+    """The header of two rows among the `top` rows of a table, or None if there is none."""
     for k, (upper, lower) in enumerate(zip(top, top[1:-1])):
         if is_comment(upper) or min(len(upper), len(lower)) < width:
             continue
@@ -67,14 +67,14 @@ def _paired(names: Row, elements: Row) -> list[Hashable] | None:
     groups = defaultdict(list)
     for name, element in zip(filled, elements):
         groups[name].append(element)
-    families = {name: found for name, found in groups.items() if name and len(found) > 1}
-    members = [element for found in families.values() for element in found]
-    if 2 * len(members) < len(names) or not all(_tell_apart(found) for found in families.values()):
+    families = {name: family for name, family in groups.items() if name and len(family) > 1}
+    members = [element for family in families.values() for element in family]
+    if 2 * len(members) < len(names) or not all(_tell_apart(family) for family in families.values()):
         return None
     singles = [element for name, element in zip(filled, elements) if name not in families]
     if any(map(is_number, singles)) and (filled != names or len(members) < 5 or set(singles) - {"", "0"}):
         return None
-    if filled != names:  # a title looks the same
+    if filled != names:  # a name that spans merged cells looks just like a title
         labelled = not any(word[0].isdigit() for word in members) and len(set(members)) == len(members)
         if labelled or (names[0] and len(groups) == 1):
             return None
