@@ -10,10 +10,10 @@ def references(study):
     """What a study's models are scored against, by the names that `score` takes."""
     if study not in PROBLEMS:
         return {}
-    found = {"test": f"{DATA}/{study}/test.nc", "converged": f"{RESULTS}/{study}/reference/converged.nc"}
+    paths = {"test": f"{DATA}/{study}/test.nc", "converged": f"{RESULTS}/{study}/reference/converged.nc"}
     if STUDIES[study].monte_carlo:
-        found["monte_carlo"] = f"{RESULTS}/{study}/reference/monte_carlo.nc"
-    return found
+        paths["monte_carlo"] = f"{RESULTS}/{study}/reference/monte_carlo.nc"
+    return paths
 
 
 def study_references(wildcards):

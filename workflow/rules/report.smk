@@ -5,7 +5,7 @@ FIGURES = []
 
 def models():
     """Each study, or each variable of one that has several, with each of its methods."""
-    found = []
+    pairs = []
     for name, study in STUDIES.items():
         variables = []
         if name in SIMULATORS:
@@ -14,8 +14,8 @@ def models():
         elif name in SPLIT:
             variables = Path(checkpoints.list_variables.get(study=name).output.variables).read_text().split()
         parts = [f"{name}/{variable}" for variable in variables] or [name]
-        found += [(part, method) for part in parts for method in study.methods]
-    return found
+        pairs += [(part, method) for part in parts for method in study.methods]
+    return pairs
 
 
 def reports(wildcards):
@@ -36,8 +36,8 @@ def shared_runs(wildcards):
 
 
 def goal(wildcards):
-    found = getattr(STUDIES[study_of(wildcards)], "goal", None)
-    return found and asdict(found)
+    stated = getattr(STUDIES[study_of(wildcards)], "goal", None)
+    return stated and asdict(stated)
 
 
 ANALYSING = Tracked(

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from functools import cache
 
 from snc.workbench.simulate.plan import planned
-from snc.workbench.simulate.record import Record, forgive_false_starts, is_proven, read_records
+from snc.workbench.simulate.record import RunRecord, forgive_false_starts, is_proven, read_records
 from snc.workbench.study.stages import read_stage
 
 RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
@@ -32,12 +32,12 @@ def batch_folder(name):
 
 def batches(name, runs):
     """The jobs that do the first `runs` runs and their replicates. None reaches across the end of a stage."""
-    study, found = STUDIES[name], []
+    study, paths = STUDIES[name], []
     for block in planned(runs, study.repeats):
         ends = [block.start + size for size in study.stages if size < len(block)]
         edges = sorted({*block[:: study.batch], *ends, block.stop})
-        found += [f"{batch_folder(name)}/{first}-{stop}" for first, stop in zip(edges, edges[1:])]
-    return found
+        paths += [f"{batch_folder(name)}/{first}-{stop}" for first, stop in zip(edges, edges[1:])]
+    return paths
 
 
 @cache
@@ -47,14 +47,17 @@ def records_at_start(name):
 
 
 def has_work(wildcards):
-    """By the runs' own records. If a user has removed them all to save room, the batch's file stands for them."""
+    """Whether any run of the batch is due, by the runs' records.
+
+    If a user has removed all the runs to save room, a batch that once finished counts as done.
+    """
     name, runs = wildcards.study, range(int(wildcards.first), int(wildcards.stop))
     (records, proven), reading = records_at_start(name), SETTINGS.simulators[name].reading
     if not Path(f"{batch_folder(name)}/{runs.start}-{runs.stop}").exists():
         return True
     return bool(records) and any(
         record.is_due(SETTINGS.retries, reading, proven) or record.is_false_start(proven)
-        for record in (records.get(run, Record()) for run in runs)
+        for record in (records.get(run, RunRecord()) for run in runs)
     )
 
 

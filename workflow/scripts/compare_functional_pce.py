@@ -10,8 +10,8 @@ from snc.reproduction.paper.plots.comparison import statistic_figure
 from snc.reproduction.paper.reference.fields import errors
 
 start_job(snakemake)
-reference, found = xr.load_dataset(snakemake.input.converged), xr.load_dataset(snakemake.input.statistics)
-by_degree = {int(degree): found.sel(degree=degree) for degree in found["degree"]}
+reference, fitted = xr.load_dataset(snakemake.input.converged), xr.load_dataset(snakemake.input.statistics)
+by_degree = {int(degree): fitted.sel(degree=degree) for degree in fitted["degree"]}
 rows = [
     {"degree": p, "terms": int(fields["terms"])} | errors(fields, reference)
     for p, fields in by_degree.items()

@@ -17,10 +17,10 @@ references, out = load_references(snakemake.input), snakemake.output
 models = {f"τ = {m.record.provenance['tau']:g}": m for m in map(read_surrogate, snakemake.input.models)}
 rows = [{"tau": model.record.provenance["tau"]} | score(model, **references) for model in models.values()]
 write_csv(pd.DataFrame(rows).drop(columns="method"), out.table, index=False)
-found = {label: statistics(model) for label, model in models.items()}
+by_tau = {label: statistics(model) for label, model in models.items()}
 with styled():
     curves = {label: error_against_terms(model, references["test"]) for label, model in models.items()}
     save_png(terms_figure(curves), out.error_against_terms)
     save_png(candidates_figure(models), out.candidates)
     for name in ("moments", "first_order", "total_order"):
-        save_png(statistic_figure(found, references["converged"], name), out[name])
+        save_png(statistic_figure(by_tau, references["converged"], name), out[name])

@@ -34,7 +34,7 @@ def write_tree(tree: Any, path: PathLike) -> None:
 
 
 def models_in(folder: Path) -> list[Path]:
-    """Where `snc fit` and a study put them, for one variable or for several."""
+    """The model files in the places where `snc fit` and a study put them, for one variable or several."""
     layouts = ("model.nc", "adaptive/model.nc", "*/adaptive/model.nc", "*/model.nc")
     return next(filter(None, (sorted(folder.glob(layout)) for layout in layouts)), [])
 
@@ -66,7 +66,10 @@ def read_tree(path: PathLike) -> Any:
 def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     if type(value) in _WRITTEN:
         kind, entry = _WRITTEN[type(value)]
-        parts = {k: _encode(getattr(value, own), f"{name}.{k}", arrays) for k, own in entry.keys.items()}
+        parts = {
+            key: _encode(getattr(value, attribute), f"{name}.{key}", arrays)
+            for key, attribute in entry.keys.items()
+        }
         return {"class": kind, "fields": parts}
     if isinstance(value, np.ndarray):
         plain = value.astype(

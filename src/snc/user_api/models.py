@@ -119,7 +119,7 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     reading = checked_reading(**options)
     runs = read_runs(inputs, outputs, reading)
     return warned(
-        joined_runs(runs, reading), (f for found in runs.variables.values() for f in found.findings)
+        joined_runs(runs, reading), (f for variable in runs.variables.values() for f in variable.findings)
     )
 
 

@@ -34,7 +34,7 @@ def calibrate(
         model: from `snc.fit` or `snc.load`.
         observed: a Series or DataArray, on any coordinates inside the model's domain. NaN marks a gap.
         noise: a standard deviation, one for each value, or their covariance matrix. Left out, it is inferred.
-        discrepancy: whether to allow for a smooth fault of the simulator.
+        discrepancy: whether to allow for a smooth, systematic error of the simulator.
         seed: the same seed gives the same draws.
 
     For several variables, `model`, `observed` and `noise` are dicts with the same keys.
@@ -54,7 +54,7 @@ def calibrate(
     if not several:
         name = model._surrogate.field.name
         model, observed, noise = {name: model}, {name: observed}, {name: noise}
-    surrogates = {str(name): own._surrogate for name, own in model.items()}
+    surrogates = {str(name): fitted._surrogate for name, fitted in model.items()}
     result = calibrated(surrogates, observed, noise, discrepancy, seed, Findings())
     return warned(Posterior(result, several), result.findings)
 
@@ -73,15 +73,18 @@ class Posterior:
     def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> Any:
         """Of the true output (quantile, *field), given the observations: with the discrepancy and the model's
         error, and without the noise. For several variables, a dict."""
-        q, found = probabilities(q, "q"), {}
-        models = {name: own.variable.forward.surrogate for name, own in self._result.sample.variables.items()}
+        q, by_variable = probabilities(q, "q"), {}
+        models = {
+            name: sampled.variable.forward.surrogate
+            for name, sampled in self._result.sample.variables.items()
+        }
         axes = {name: {*model.field.dims, *model.field.coords} for name, model in models.items()}
         for name, model in models.items():
-            moved = model.at(_own_part(at, name, axes))
+            moved = model.at(_coordinates_for(at, name, axes))
             with serial_blas():
                 values = np.quantile(self._result.outputs(name, moved), q, axis=0)
-            found[name] = labelled(moved, values, quantile=q)
-        return found if self._several else next(iter(found.values()))
+            by_variable[name] = labelled(moved, values, quantile=q)
+        return by_variable if self._several else next(iter(by_variable.values()))
 
     @property
     def validation(self) -> xr.Dataset:
@@ -114,10 +117,10 @@ class Posterior:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
 
 
-def _own_part(at: Any, variable: str, axes: Mapping[str, set[Any]]) -> Any:
-    """A coordinate is for the variables that have it. One that none has stays, to be refused by name."""
+def _coordinates_for(at: Any, variable: str, axes: Mapping[str, set[Any]]) -> Any:
+    """The part of `at` that applies to this variable. A coordinate that none has is kept, to be refused."""
     if not isinstance(at, Mapping):
         return at
-    has = {name: {key for key in at if meant(key, own) in own} for name, own in axes.items()}
+    has = {name: {key for key in at if meant(key, known) in known} for name, known in axes.items()}
     others = set().union(*has.values()) - has[variable]
     return {key: values for key, values in at.items() if key not in others} or None

@@ -169,7 +169,7 @@ def command_parser() -> argparse.ArgumentParser:
         choices=("true", "false"),
         type=str.lower,
         default="true",
-        help="whether to allow for a smooth fault of the simulator (default: true)",
+        help="whether to allow for a smooth, systematic error of the simulator (default: true)",
     )
     calibrate.add_argument("--seed", type=int, default=0)
 

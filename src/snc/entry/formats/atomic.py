@@ -30,8 +30,10 @@ def write_text(path: PathLike, text: str) -> None:
 
 @contextmanager
 def folder_aside(folder: Path) -> Iterator[Path]:
-    """A temporary folder inside `folder`. However the block ends, it goes, and so does `folder` if that is
-    new and still empty. A second Ctrl-C waits for this."""
+    """A temporary folder inside `folder`, which is removed however the block ends.
+
+    `folder` is removed too if it was made here and is still empty. A second Ctrl-C does not stop the removal.
+    """
     aside, new = folder / f".partial-{uuid4().hex[:12]}", not folder.exists()
     try:
         aside.mkdir(parents=True)

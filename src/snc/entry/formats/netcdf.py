@@ -103,16 +103,16 @@ def _declared_bytes(file: BinaryIO) -> int:
     version = file.read(1)[0]
 
     def number(size: int = 8 if version == 5 else 4) -> int:
-        found = file.read(size)
-        if len(found) < size:
+        raw = file.read(size)
+        if len(raw) < size:
             raise EOFError("its header is cut short")
-        return int.from_bytes(found, "big")
+        return int.from_bytes(raw, "big")
 
     def skip(size: int = 1) -> None:
         file.seek(-(-number() * size // 4) * 4, 1)
 
     def entries() -> Iterator[None]:
-        """Stops after the name of each entry of a list."""
+        """Yields once for each entry of a list in the header, with the file just past the entry's name."""
         number(4)
         for _ in range(number()):
             skip()

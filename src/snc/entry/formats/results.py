@@ -47,7 +47,7 @@ def write_netcdf(data: xr.Dataset, path: PathLike, **provenance: Any) -> None:
 
 
 def folder_names(names: Iterable[str]) -> list[str]:
-    """A distinct, harmless folder name for each."""
+    """A folder name for each variable. All differ, and none can lead out of the parent folder."""
     folders: list[str] = []
     for name in names:
         folder = re.sub(r"[^\w.+-]", "_", name).strip(".")[:80] or "output"

@@ -39,28 +39,31 @@ def write_analysis(
     The options are those of the statistics. A group takes its members' place, but the report shows both.
     """
     record = surrogate.record.adding(_choices(weights, where, groups))
-    smaller = record.smaller if weights is None and not where else ()  # theirs cover the whole field
+    # The indices of the fits to fewer runs cover the whole field, so they do not compare with a window's.
+    smaller = record.smaller if weights is None and not where else ()
     surrogate = replace(surrogate, record=replace(record, smaller=smaller))
-    single = statistics(surrogate, None, where, weights)
-    found = statistics(surrogate, groups, where, weights) if groups else single
+    ungrouped = statistics(surrogate, None, where, weights)
+    stored = statistics(surrogate, groups, where, weights) if groups else ungrouped
     chances = None
     if threshold is not None:
         chances, doubts = exceedance(surrogate, threshold)
         chances = chances.assign_attrs(threshold=threshold)
         surrogate = replace(surrogate, record=surrogate.record.adding(doubts))
-        found = found.assign(
+        stored = stored.assign(
             exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
         )
-    write_csv(ranking(found), folder / "indices.csv")
+    write_csv(ranking(stored), folder / "indices.csv")
     if name := mesh_file(surrogate.field):
-        write_mesh(found, surrogate.field, folder / name)
-    grouped = [(name, groups[name], row) for name, row in ranking(found).iterrows() if name in (groups or ())]
-    with meanwhile(lambda: write_netcdf(found, folder / "statistics.nc")):
+        write_mesh(stored, surrogate.field, folder / name)
+    grouped = [
+        (name, groups[name], row) for name, row in ranking(stored).iterrows() if name in (groups or ())
+    ]
+    with meanwhile(lambda: write_netcdf(stored, folder / "statistics.nc")):
         page = report_page(
-            surrogate, single, grouped, settling, chances, scope(weights, where), where, weights
+            surrogate, ungrouped, grouped, settling, chances, scope(weights, where), where, weights
         )
         write_text(folder / "report.html", page)
-    return summary(surrogate, ranking(found))
+    return summary(surrogate, ranking(stored))
 
 
 def _choices(weights: Any, where: Any, groups: Any) -> Iterator[Finding]:
@@ -73,7 +76,7 @@ def _choices(weights: Any, where: Any, groups: Any) -> Iterator[Finding]:
 
 
 def scope(weights: Any, where: Any) -> str:
-    """What the aggregated indices cover, to follow a verb."""
+    """What the aggregated indices cover, as a phrase such as "for t from 0 to 1 with equal weights"."""
     covered = f"for {_window(where)}" if where else WHOLE
     return covered + (
         "" if weights is None else " with equal weights" if np.ndim(weights) == 0 else " with your weights"

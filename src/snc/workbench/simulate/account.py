@@ -1,14 +1,14 @@
-"""What to tell of a study's first failure."""
+"""The message about a study's first failed run, with advice."""
 
 from pathlib import Path
 
 from snc.base.errors import listing
 from snc.workbench.simulate.launch import LOG, command_line, log_tail
-from snc.workbench.simulate.record import Record
+from snc.workbench.simulate.record import RunRecord
 from snc.workbench.simulate.simulator import Simulator
 
 
-def account(simulator: Simulator, run: int, record: Record, folder: Path) -> str:
+def account(simulator: Simulator, run: int, record: RunRecord, folder: Path) -> str:
     what = (
         f"Function: {simulator.function}"
         if simulator.function
@@ -21,7 +21,7 @@ def account(simulator: Simulator, run: int, record: Record, folder: Path) -> str
     )
 
 
-def _advice(simulator: Simulator, record: Record, folder: Path, log: str) -> list[str]:
+def _advice(simulator: Simulator, record: RunRecord, folder: Path, log: str) -> list[str]:
     if record.cause == "unreadable":
         return [
             "\nThe simulator ended well, so mend `output`, `variable` or `read`: that repeats no run. "

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from snc.base.digests import mark
-from snc.workbench.simulate.record import Record
+from snc.workbench.simulate.record import RunRecord
 from snc.workbench.simulate.simulator import Simulator
 from snc.workbench.simulate.sources import named_files
 
 
-def mended(record: Record, simulator: Simulator, folder: Path, designed: dict[str, Any]) -> Record:
-    """A function's inputs were recorded after the call, with any change that it had made to them.
+def mended(record: RunRecord, simulator: Simulator, folder: Path, designed: dict[str, Any]) -> RunRecord:
+    """The record in today's format.
 
-    The file of parameters is from before the call. Files that the study does not list are watched from now.
+    Earlier formats recorded a function's inputs after the call, with any change that it had made to them. So
+    they are taken from the file of parameters, which was written before the call.
+    Files that the study does not list are watched from now.
     """
     if record.output is not None or not record.finished:
         return record

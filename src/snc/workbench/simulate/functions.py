@@ -24,7 +24,10 @@ from snc.workbench.simulate.simulator import Simulator
 
 
 def call(simulator: Simulator, run: int, values: dict[str, Any]) -> Any:
-    """On a copy of the inputs. The global generators are seeded: a fork would give all runs one stream."""
+    """Calls the function on a copy of the inputs.
+
+    The global random generators are seeded first, or all the forked runs would draw the same numbers.
+    """
     random.seed(run_seed(simulator.seed, run))
     np.random.seed(run_seed(simulator.seed, run))  # noqa: NPY002
     _prepare_for_workers()
@@ -46,9 +49,9 @@ def _prepare_for_workers() -> None:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """As a module under its own name, so that it can import its neighbours and use multiprocessing.
+    """Imports the file under its own name, so that it can import its neighbours and use multiprocessing.
 
-    They are compiled anew: Python's cache goes by the second and the size, and so can miss an edit.
+    All these are compiled anew. Python's cache compares only sizes and whole seconds, and can miss an edit.
     """
     sys.path.insert(0, str(path.parent))
     sys.path_importer_cache[str(path.parent)] = FileFinder(

@@ -16,13 +16,13 @@ from typing import Any
 from snc.base.errors import InputError
 from snc.workbench.simulate.decks import prepare, remove
 from snc.workbench.simulate.functions import call
-from snc.workbench.simulate.machine import MachineFault, disk_fault
+from snc.workbench.simulate.machine import MachineFailure, disk_problem
 from snc.workbench.simulate.plan import named_seed
 from snc.workbench.simulate.record import RESULT, read_record
 from snc.workbench.simulate.results import keep_value
 from snc.workbench.simulate.sessions import supervised
 from snc.workbench.simulate.simulator import Simulator
-from snc.workbench.simulate.sources import Watch
+from snc.workbench.simulate.sources import SourceWatch
 
 LOG = "run.log"
 NOT_STARTED = (126, 127)  # the shell's statuses for a program that it cannot run, or cannot find
@@ -32,8 +32,8 @@ EDITED, NO_ROOM = 0, 1  # flags that the attempt's process shares with its paren
 def launch(
     simulator: Simulator, run: int, values: dict[str, Any], folder: Path, excused: Collection[str]
 ) -> list[str]:
-    """Returns the sources that were touched meanwhile, if that spoilt the attempt. It then does not count."""
-    watch, flags = Watch(simulator, excused), mmap.mmap(-1, 2)
+    """Makes one attempt. If a source changed meanwhile, it does not count, and those sources are returned."""
+    watch, flags = SourceWatch(simulator, excused), mmap.mmap(-1, 2)
     _require_unchanged(simulator, folder)
     blank = {"running": True, "finished": False, "failure": "", "cause": "", "output": simulator.output}
     record = read_record(folder).save(folder, inputs=values, **blank)
@@ -44,27 +44,27 @@ def launch(
     def end(**facts: Any) -> None:
         record.save(folder, running=False, attempts=record.attempts + 1, touched=watch.touched(), **facts)
 
-    def look() -> None:
+    def poll() -> None:
         flags[EDITED] |= watch.is_edited()
 
     def attempt() -> int:
         status = _simulate(simulator, run, values, folder)
-        flags[NO_ROOM] = bool(disk_fault(folder))  # few simulators check that their writing worked
+        flags[NO_ROOM] = bool(disk_problem(folder))  # few simulators check that their writing worked
         if not (status or any(flags[:]) or watch.is_spoilt()):
-            end(finished=True, unlisted=watch.unlisted())  # here, so that the run is safe at once
+            end(finished=True, unlisted=watch.unlisted())  # recorded here, in case the parent is killed
         return status
 
     touched = watch.touched([*simulator.templates.values(), *simulator.copy])
     if not set(touched) - set(excused):
-        status = supervised(attempt, simulator.timeout, look)
+        status = supervised(attempt, simulator.timeout, poll)
         if read_record(folder).finished:
             return []
         if not (flags[EDITED] or watch.is_spoilt()):
-            if fault := disk_fault(folder, "\n".join(log_tail(folder, 50, logged))) or (
+            if problem := disk_problem(folder, "\n".join(log_tail(folder, 50, logged))) or (
                 flags[NO_ROOM] and f"The disk was full for the run in {folder}"
             ):
                 _discard(folder)
-                raise MachineFault(fault)
+                raise MachineFailure(problem)
             failure = ": ".join([_ending(status, simulator.timeout), *log_tail(folder, 1, logged)])[:200]
             end(failure=failure, cause="not started" if status in NOT_STARTED else "simulator")
             return []

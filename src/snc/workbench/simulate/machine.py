@@ -1,4 +1,4 @@
-"""Failures that are the machine's. They stop the study, and cost no run an attempt."""
+"""Failures of the machine, such as a full disk. They stop the study, and cost no run an attempt."""
 
 import errno
 import os
@@ -13,13 +13,16 @@ NO_ROOM = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT))
 PROBE = 2**16  # bytes: more than the slack in a file system's last blocks
 
 
-class MachineFault(InputError):
+class MachineFailure(InputError):
     def __init__(self, what: str) -> None:
         super().__init__(f"{what}. That is no fault of the simulator: no run has lost an attempt by it.")
 
 
-def disk_fault(folder: Path, log: str = "") -> str:
-    """What is wrong with the disk, if anything. A simulator may have tidied up since it wrote its `log`."""
+def disk_problem(folder: Path, log: str = "") -> str:
+    """What is wrong with the disk, or an empty string.
+
+    The `log` is searched too, since a simulator that filled the disk may have deleted its files since.
+    """
     folder = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
     try:
         with TemporaryFile(dir=folder) as probe:
@@ -32,19 +35,19 @@ def disk_fault(folder: Path, log: str = "") -> str:
     )
 
 
-def is_the_machines(error: BaseException | None) -> bool:
-    """Whether it began with a lack of room, of memory or of a library."""
+def is_machine_failure(error: BaseException | None) -> bool:
+    """Whether this error, or one that led to it, is a lack of room, of memory or of a library."""
     if isinstance(error, MemoryError | ImportError) or getattr(error, "strerror", None) in NO_ROOM:
         return True
-    return error is not None and is_the_machines(error.__context__)
+    return error is not None and is_machine_failure(error.__context__)
 
 
 @contextmanager
 def blaming_the_machine(folder: Path) -> Iterator[None]:
-    """For snc's own writing in `folder`. netCDF reports a full disk as any of several errors."""
+    """Checks the disk if snc's writing in `folder` fails: netCDF reports a full disk in several ways."""
     try:
         yield
     except (OSError, RuntimeError) as error:
-        if fault := disk_fault(folder, str(error)):
-            raise MachineFault(fault) from None
+        if problem := disk_problem(folder, str(error)):
+            raise MachineFailure(problem) from None
         raise

@@ -4,13 +4,16 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-# The nth replicate of run r has the number n × REPEAT + r, which no growth of the design can take from it.
+# The nth replicate of run r has the number n × REPEAT + r, which stays the same when the design grows.
 REPEAT = 1_000_000
 SEEDS = 900_000_000  # the largest that LAMMPS takes; other simulators stop at 2^31
 
 
 def repeats_of(runs: int, replicates: int) -> list[int]:
-    """How many settings are repeated once, twice, and so on. Pairs at many settings show the noise best."""
+    """How many settings are repeated once, twice, and so on.
+
+    No setting is repeated twice before all have been once: pairs at many settings show the noise best.
+    """
     return [min(runs, left) for left in range(replicates, 0, -runs)]
 
 

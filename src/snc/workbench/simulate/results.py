@@ -36,11 +36,11 @@ class NoOutput(InputError):
 
 
 class Inherited(NoOutput):
-    """The output is not the run's own."""
+    """The output came with the files of `copy`, and the run did not write it."""
 
 
 def keep_value(value: Any, folder: Path) -> None:
-    """All that a function returned, so that another choice of variables repeats no run."""
+    """Stores all that a function returned, so that another choice of variables repeats no run."""
     _save(run_from_value(value, Reading()), folder, Findings(), source="")
 
 
@@ -90,7 +90,7 @@ def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr
 
 
 def _respelled(result: xr.Dataset, usual: list[Any]) -> xr.Dataset:
-    """Names that differ from most runs' only in their letter case are the same."""
+    """Gives the variables the letter case that they have in most runs."""
     return (
         result if set(usual) == set(result.variables) else result.rename(dict(zip(result.variables, usual)))
     )
@@ -111,7 +111,7 @@ def _load(path: Path) -> xr.Dataset:
 
 
 def _outputs(result: xr.Dataset) -> list[Any]:
-    """The variables, but for one that may turn out to be the coordinate."""
+    """The variables, without one that may turn out to be the coordinate."""
     return [name for name, variable in result.items() if MAY_PLACE not in variable.attrs]
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 GRACE = 2.0  # seconds
 
 
-def supervised(work: Callable[[], int], timeout: float, look: Callable[[], None]) -> int | None:
-    """The exit status that `work` returns, or None if it took too long. Calls `look` twice a second."""
+def supervised(work: Callable[[], int], timeout: float, poll: Callable[[], None]) -> int | None:
+    """The exit status that `work` returns, or None if it took too long. Calls `poll` twice a second."""
     lifeline = os.pipe()
     child = multiprocessing.get_context("fork").Process(target=_in_session, args=(work, lifeline))
     child.start()
@@ -21,7 +21,7 @@ def supervised(work: Callable[[], int], timeout: float, look: Callable[[], None]
     try:
         deadline = time.monotonic() + timeout
         while child.is_alive() and time.monotonic() < deadline:
-            look()
+            poll()
             child.join(min(0.5, timeout))
         status = child.exitcode
     finally:
@@ -31,8 +31,8 @@ def supervised(work: Callable[[], int], timeout: float, look: Callable[[], None]
         for end in lifeline:
             os.close(end)
     if status is not None and not 0 <= status <= 128:
-        # A scheduler that cancels the job may reach the simulator first. Wait for our turn, or the
-        # cancellation would be recorded as the run's own failure.
+        # A scheduler that cancels the job may reach the simulator first. Wait until it reaches this
+        # process too, or the cancellation would be recorded as a failure of the run.
         time.sleep(GRACE)
     return status
 
@@ -48,7 +48,7 @@ def _in_session(work: Callable[[], int], lifeline: tuple[int, int]) -> None:
 def _die_with_parent(lifeline: int) -> None:
     """The pipe closes when the parent dies, even by `kill -9`.
 
-    No orphan then writes into a successor's folder.
+    The simulator is killed then, so that it cannot go on writing into the folder of a later attempt.
     """
     os.read(lifeline, 1)
     _kill_session(os.getpid())

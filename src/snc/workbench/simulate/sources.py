@@ -7,15 +7,16 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from snc.base.digests import is_unchanged, mark, signature
-from snc.workbench.simulate.record import Record
+from snc.workbench.simulate.record import RunRecord
 from snc.workbench.simulate.simulator import Simulator
 
 
-class Watch:
-    """Over one attempt. Any write to a source spoils it, since the edit may have been undone unseen.
+class SourceWatch:
+    """Watches the simulator's source files during one attempt at a run.
 
-    Some simulators link, touch or rewrite a source themselves. For those, the `excused`, only another
-    content counts, and `is_edited` should be asked often.
+    Any write to a source spoils the attempt, since an edit may have been made and undone unseen. But some
+    simulators link, touch or rewrite a source themselves. Such a source is `excused`: only a change of its
+    content spoils the attempt, so `is_edited` should be called often.
     """
 
     def __init__(self, simulator: Simulator, excused: Collection[str]) -> None:
@@ -34,11 +35,13 @@ class Watch:
         return any(name not in self.excused for name in self.touched()) or self.is_edited()
 
     def unlisted(self) -> dict[str, list[str]]:
-        """The marks of other files that the run used and did not write. Asked in the run's own process."""
+        """The marks of other files that the run used and did not write. Call it in the run's process."""
         named = named_files(self.simulator)
-        found = {name: self.marks[name] for name in named if name in self.marks and not self.touched([name])}
+        untouched = {
+            name: self.marks[name] for name in named if name in self.marks and not self.touched([name])
+        }
         imported = _unlisted(self.simulator, _imported(self.home)) if self.simulator.function else []
-        return {name: mark(self.home / name) for name in imported} | found
+        return {name: mark(self.home / name) for name in imported} | untouched
 
 
 def named_files(simulator: Simulator) -> list[str]:
@@ -50,7 +53,7 @@ def named_files(simulator: Simulator) -> list[str]:
     return _unlisted(simulator, [name for _, name in words if name not in written])
 
 
-def edits_since(simulator: Simulator, records: Iterable[Record], study: str) -> list[str]:
+def edits_since(simulator: Simulator, records: Iterable[RunRecord], study: str) -> list[str]:
     """Warnings of files that finished runs used, that have changed, and that the study does not list."""
     counts = Counter(
         name
@@ -82,5 +85,5 @@ def _imported(home: Path) -> list[str]:
     files = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
     paths = [Path(file) for file in files if isinstance(file, str) and file.startswith(f"{home}/")]
     others = {"site-packages", "snc", ".snakemake", "workflow"}
-    own = [path.relative_to(home) for path in paths if not path.is_relative_to(sys.base_prefix)]
-    return [str(path) for path in own if not others & set(path.parts)]
+    relative = [path.relative_to(home) for path in paths if not path.is_relative_to(sys.base_prefix)]
+    return [str(path) for path in relative if not others & set(path.parts)]

@@ -26,15 +26,23 @@ from snc.workbench.simulate.account import account
 from snc.workbench.simulate.earlier import mended
 from snc.workbench.simulate.gather import gather
 from snc.workbench.simulate.launch import launch, log_tail
-from snc.workbench.simulate.machine import MachineFault, blaming_the_machine, disk_fault, is_the_machines
+from snc.workbench.simulate.machine import (
+    MachineFailure,
+    blaming_the_machine,
+    disk_problem,
+    is_machine_failure,
+)
 from snc.workbench.simulate.plan import planned, setting_of
-from snc.workbench.simulate.record import RESULT, Record, read_record, read_records, run_folder
+from snc.workbench.simulate.record import RESULT, RunRecord, read_record, read_records, run_folder
 from snc.workbench.simulate.results import Inherited, NoOutput, keep_output, load_results
 from snc.workbench.simulate.simulator import Simulator
 
-FALSE_ALARM = 1e-3  # the chance of stopping at the first runs, where just `max_failed` of all runs fail
+# The chance that a study stops because its first runs all fail, though only `max_failed` of all would.
+FALSE_ALARM = 1e-3
 LONE_NAME = "variable"  # the attribute of an ensemble file that names its only variable
-MOST_SPOILT = 3  # attempts in a row: one for an edit, one that shows the simulator's habit, and one to spare
+# Attempts in a row that a changed source may spoil: one for a user's edit, one to learn that the simulator
+# touches the source itself, and one to spare.
+MOST_SPOILT = 3
 
 
 class TooManyFailures(InputError):
@@ -63,7 +71,7 @@ class RunStore:
         return run_folder(self.root.resolve(), run)
 
     def files(self) -> list[Path]:
-        """Those that `collect` reads."""
+        """The files that `collect` reads."""
         name = RESULT if self.simulator.function else self.simulator.output
         return [run_folder(self.root, run) / name for run in self.ids]
 
@@ -73,7 +81,7 @@ class RunStore:
             self._stop_if_hopeless()
             excused = {name for record in read_records(self.root).values() for name in record.touched}
             failed = [run for run in progress(list(batch), "running") if self._finish(run, excused).failure]
-            for run in failed:  # a later run may have shown that the fault was not in the reading
+            for run in failed:  # a later run may have shown that the options for reading are right
                 self._finish(run, excused)
 
     def collect(self) -> xr.Dataset:
@@ -111,8 +119,8 @@ class RunStore:
             )
         )
 
-    def _finish(self, run: int, excused: set[str]) -> Record:
-        """`excused` are the sources that the simulator itself touches. It learns of further ones."""
+    def _finish(self, run: int, excused: set[str]) -> RunRecord:
+        """Attempts the run while it is due. Sources that the simulator itself touches join `excused`."""
         folder, suspects, spoilt = self.folder(run), set[str](), 0
         (folder / ".snc").mkdir(parents=True, exist_ok=True)
         with open(folder / ".snc/lock", "w") as lock:
@@ -132,12 +140,12 @@ class RunStore:
             self._stop_if_hopeless()
         return record
 
-    def _is_due(self, record: Record) -> bool:
+    def _is_due(self, record: RunRecord) -> bool:
         proven = record.finished and bool(record.failure) and self._is_proven(read_records(self.root))
         return record.is_due(self.retries, self.simulator.reading, proven)
 
-    def _is_proven(self, records: dict[int, Record]) -> bool:
-        """Reads a run again, so it raises if the reading has changed for one that cannot work."""
+    def _is_proven(self, records: dict[int, RunRecord]) -> bool:
+        """Whether some run can be read with the present options. Raises if they fail on one read before."""
         good = (run for run, record in records.items() if record.finished and record.cause in ("", "misfit"))
         return any(self._record(run).cause in ("", "misfit") for run in good if run in self._id_set)
 
@@ -158,7 +166,7 @@ class RunStore:
         named = {name + "_" * (name in (*dataset.variables, "failure")): v for name, v in variables.items()}
         return together(named).assign(inputs=dataset["inputs"]).assign_attrs(dataset.attrs)
 
-    def _record(self, run: int) -> Record:
+    def _record(self, run: int) -> RunRecord:
         """The run's record, after reading its output as the simulator's settings now ask."""
         folder, simulator = self.folder(run), self.simulator
         record = mended(read_record(folder), simulator, folder, self._design[setting_of(run)])
@@ -172,14 +180,14 @@ class RunStore:
         except (ValueError, TypeError) as error:
             return self._unread(run, record, error)
 
-    def _unread(self, run: int, record: Record, error: Exception) -> Record:
+    def _unread(self, run: int, record: RunRecord, error: Exception) -> RunRecord:
         folder = self.folder(run)
         was_read = (folder / RESULT).exists() and record.cause in ("", "misfit")
-        if is_the_machines(error) or (was_read and not isinstance(error, Inherited)):
+        if is_machine_failure(error) or (was_read and not isinstance(error, Inherited)):
             raise InputError(f"Run {run} is finished, but cannot be read that way: {error}") from None
-        if not record.failure and (fault := disk_fault(folder, "\n".join(log_tail(folder, 5)))):
+        if not record.failure and (problem := disk_problem(folder, "\n".join(log_tail(folder, 5)))):
             record.save(folder, finished=False, attempts=record.attempts - 1)
-            raise MachineFault(fault) from None
+            raise MachineFailure(problem) from None
         cause = "no output" if isinstance(error, NoOutput) else "unreadable"
         return record.save(folder, failure=f"its output cannot be read: {error}", cause=cause)
 
@@ -194,7 +202,7 @@ class RunStore:
         rule = self.retries, self.simulator.reading, (proven := self._is_proven(records))
         lost = {run: r.failure for run, r in records.items() if r.failure and not r.is_due(*rule)}
         running = Counter(record.state for record in records.values())["running"]
-        # Failures are often quicker than successes, so those still running must be outnumbered.
+        # Failures often end sooner than successes, so they must outnumber the runs still going.
         if not proven and len(lost) >= max(self._patience(), running + 1):
             raise TooManyFailures(f"The first {len(lost)} runs have all failed. {self._account(lost)}")
         self._stop_if_too_many(lost)

@@ -22,11 +22,11 @@ EXAMPLES = {
 
 def run(arguments: Sequence[str]) -> int:
     parser = _parser()
-    own, others = parser.parse_known_args(arguments)
-    if own.example:
+    options, others = parser.parse_known_args(arguments)
+    if options.example:
         if others:
             parser.error(f"--example takes a name and a folder, and no more: {shlex.join(others)}")
-        write_example(own.example[0], Path(own.example[1]))
+        write_example(options.example[0], Path(options.example[1]))
         return 0
     if not others or others[0].startswith("-"):
         parser.error("name the study's file first, before any option of Snakemake")
@@ -37,7 +37,7 @@ def run(arguments: Sequence[str]) -> int:
         )
     from snc.workbench.study.engine import run_study
 
-    return run_study(Path(others[0]), others[1:], own.verbose)
+    return run_study(Path(others[0]), others[1:], options.verbose)
 
 
 def write_example(name: str, folder: Path) -> None:

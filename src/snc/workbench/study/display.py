@@ -14,11 +14,11 @@ from snc.workbench.simulate.plan import planned, setting_of
 from snc.workbench.simulate.record import read_record, run_folders
 from snc.workbench.study.stages import read_stage, widest
 
-REFRESH = {True: 0.5, False: 10.0}  # seconds between looks, on a terminal and in a log
+REFRESH = {True: 0.5, False: 10.0}  # seconds between updates, on a terminal and in a log
 
 
 @dataclass
-class Watch:
+class StudyProgress:
     """The runs of one study. `sizes` are its stages, of which there is one without a tolerance."""
 
     name: str
@@ -28,7 +28,7 @@ class Watch:
     repeats: Sequence[int] = ()
     since: float = field(default_factory=time.time)
     done: set[int] = field(default_factory=set)
-    told: set[int] = field(default_factory=set)
+    announced: set[int] = field(default_factory=set)
 
     def counts(self) -> str:
         blocks = planned(self.sizes[-1], self.repeats)
@@ -44,17 +44,17 @@ class Watch:
         )
 
     def news(self) -> Iterator[str]:
-        """A line for each stage that has been judged since the last look."""
-        for size in (size for size in self.sizes if size not in self.told):
+        """A line for each stage that has been judged since the last call."""
+        for size in (size for size in self.sizes if size not in self.announced):
             with suppress(FileNotFoundError):
                 path = self.stages / f"{size}.csv"
                 if path.stat().st_mtime >= self.since and (stage := read_stage(path)):
-                    self.told.add(size)
+                    self.announced.add(size)
                     yield f"{self.name}: after {size} runs the widest limit is {widest(stage)}"
 
 
 @contextmanager
-def showing(watches: Sequence[Watch], screen: TextIO) -> Iterator[None]:
+def showing(studies: Sequence[StudyProgress], screen: TextIO) -> Iterator[None]:
     """One line that is rewritten on a terminal; elsewhere, a new line when the counts have changed."""
     live, over = screen.isatty(), threading.Event()
     clear = "\r\x1b[K" if live else ""
@@ -63,9 +63,9 @@ def showing(watches: Sequence[Watch], screen: TextIO) -> Iterator[None]:
         last, final = "", False
         while not final:
             final = over.is_set()
-            for line in (line for watch in watches for line in watch.news()):
+            for line in (line for study in studies for line in study.news()):
                 print(clear + line, file=screen, flush=True)
-            counts = [watch.counts() for watch in watches]
+            counts = [study.counts() for study in studies]
             if live and not final:
                 line = " | ".join(counts)[: shutil.get_terminal_size().columns - 1]
                 print(clear + line, end="", file=screen, flush=True)

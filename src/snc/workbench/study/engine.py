@@ -19,9 +19,9 @@ from snakemake import cli
 from snakemake.exceptions import CliException
 
 from snc.base.errors import InputError
-from snc.workbench.simulate.machine import MachineFault, disk_fault
+from snc.workbench.simulate.machine import MachineFailure, disk_problem
 from snc.workbench.study.config_files import read_config
-from snc.workbench.study.display import Watch, showing
+from snc.workbench.study.display import StudyProgress, showing
 from snc.workbench.study.location import ROOT
 from snc.workbench.study.pbs_status import KILLED
 from snc.workbench.study.schema import SimulatorStudy
@@ -49,14 +49,14 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
     home = home_of(files, overrides)
     with chdir(home):
         settings = load_settings(files, overrides)
-        watches, edits = list(_watches(settings)), settings.unlisted_edits()
+        progress, edits = list(_progress_of(settings)), settings.unlisted_edits()
     if verbose or any(value for name, value in vars(given).items() if QUERIES.fullmatch(name)):
         return _snakemake(arguments)
 
     for warning in settings.warnings + edits + _executor_warnings(given):
         print(f"Warning: {warning}", file=sys.stderr)
     with TemporaryFile("a+", errors="replace") as log:
-        with _diverted(log) as screen, showing(watches, screen):
+        with _diverted(log) as screen, showing(progress, screen):
             status = _snakemake(arguments)
         log.seek(0)
         if status:
@@ -68,7 +68,7 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
 
 
 def _arguments(study: Path, options: Sequence[str]) -> tuple[list[str], Namespace]:
-    """Snakemake's command line, and its reading of it."""
+    """The arguments to give Snakemake, and the options that it parses from them."""
     words = [
         part for word in options for part in (word.split("=", 1) if word[:10] == "--profile=" else [word])
     ]
@@ -112,11 +112,13 @@ def _snakemake(arguments: list[str]) -> int:
     return 0
 
 
-def _watches(settings: Checked) -> Iterator[Watch]:
+def _progress_of(settings: Checked) -> Iterator[StudyProgress]:
     for name, study in settings.studies.items():
         if isinstance(study, SimulatorStudy):
             stages = Path(settings.results, name, "stages").resolve()
-            yield Watch(name, Path(settings.runs_folder(name)).resolve(), study.stages, stages, study.repeats)
+            yield StudyProgress(
+                name, Path(settings.runs_folder(name)).resolve(), study.stages, stages, study.repeats
+            )
 
 
 @contextmanager
@@ -137,10 +139,10 @@ def _diverted(log: IO[str]) -> Iterator[TextIO]:
 
 
 def _failure(log: str, home: Path, folders: Sequence[Path]) -> str:
-    """What the first job to fail wrote to its own log; failing that, the end of Snakemake's."""
+    """The log of the first job that failed. If that is empty, the end of Snakemake's log."""
     hint = "The same command carries on from here. With --verbose it shows Snakemake's own log."
-    if fault := next(filter(None, map(disk_fault, folders)), ""):  # then the logs could not be written either
-        return f"snc: error: {MachineFault(fault)}\n\n{hint}"
+    if problem := next(filter(None, map(disk_problem, folders)), ""):  # a full disk leaves no logs
+        return f"snc: error: {MachineFailure(problem)}\n\n{hint}"
     if killed := re.search(f"{KILLED} .*", log):  # then the job's own log just breaks off
         return f"snc: error: {killed[0]}\n\n{hint}"
     for paths in re.findall(r"(?m)^\s*log: (.+) \(check log file", log):

@@ -42,9 +42,9 @@ def report_options(model: Surrogate, report: dict[str, Any], others: Container[A
     field, where = model.field, {}
     report = report if field.dims else {"groups": report.get("groups")}  # a single number has no parts
     for name, window in report.get("where", {}).items():
-        own = [axis for axis in (f"{name}_{field.name}", name) if axis in (*field.dims, *field.coords)]
-        if own or name not in others:
-            where[own[0] if own else name] = window
+        matches = [axis for axis in (f"{name}_{field.name}", name) if axis in (*field.dims, *field.coords)]
+        if matches or name not in others:
+            where[matches[0] if matches else name] = window
     return aggregation(field, model.names, report.get("weights"), where, report.get("groups"), Reading())
 
 
@@ -54,7 +54,8 @@ def aggregated_limits(model: Surrogate, runs: int, variable: str, options: dict[
     if held is None or held.noise is None:
         return rows
     sure = replace(model, held_out=replace(held, noise=replace(held.noise, error_of_rest=0.0)))
-    most = 2 * held.noise.error  # the rest of that doubt is about the held-out error, which runs do remove
+    # Only this much is doubt about the noise. The rest is about the held-out error, which more runs remove.
+    most = 2 * held.noise.error
     return [
         replace(row, noise_doubt=min(row.upper - other.upper, most))
         for row, other in zip(rows, _limits(sure, runs, variable, options))
@@ -64,11 +65,11 @@ def aggregated_limits(model: Surrogate, runs: int, variable: str, options: dict[
 def _limits(model: Surrogate, runs: int, variable: str, options: dict[str, Any]) -> list[Limits]:
     rows = {}
     for groups in [None, options["groups"]] if options.get("groups") else [None]:
-        found = statistics(model, **options | {"groups": groups})
-        for name in (str(name) for name in found if f"{name}_lower" in found):
+        indices = statistics(model, **options | {"groups": groups})
+        for name in (str(name) for name in indices if f"{name}_lower" in indices):
             if (index := name.removeprefix("aggregated_")) != name:
-                columns = (found[name + side].values.tolist() for side in ("", "_lower", "_upper"))
-                for of, *numbers in zip(found["input"].values.tolist(), *columns):
+                columns = (indices[name + side].values.tolist() for side in ("", "_lower", "_upper"))
+                for of, *numbers in zip(indices["input"].values.tolist(), *columns):
                     rows[index, of] = Limits(runs, variable, index, of, *numbers)
     return [limits for limits in rows.values() if np.isfinite(limits.value)]
 
@@ -78,9 +79,11 @@ def settling(tables: Sequence[str], variable: str, goal: Goal) -> "Settling":
     from snc.questions.report.settling import Settling
 
     stages = [read_stage(table) for table in tables]
-    own = [row for stage in stages for row in stage if (row.variable, row.index) == (variable, "total_order")]
+    totals = [
+        row for stage in stages for row in stage if (row.variable, row.index) == (variable, "total_order")
+    ]
     return Settling(
-        pd.DataFrame(map(asdict, own), columns=COLUMNS),
+        pd.DataFrame(map(asdict, totals), columns=COLUMNS),
         {stage[0].runs: widest(stage).reach for stage in stages if stage},
         goal.tolerance,
         is_settled(stages[-1], goal.tolerance),

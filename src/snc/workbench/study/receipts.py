@@ -34,7 +34,7 @@ class Receipt:
 
 
 def holds(path: str, settings: str) -> bool:
-    """Whether the job of this receipt would read the same again, and its results are there."""
+    """Whether the job is up to date: its settings and files are unchanged, and its results exist."""
     try:
         receipt = Receipt(**json.loads(Path(path).read_text()))
     except (OSError, ValueError, TypeError):

@@ -52,7 +52,7 @@ class Checked(Settings):
         return f"{self.data}/{name}/runs/{(simulator or self.simulators[name]).fingerprint()}"
 
     def unlisted_edits(self) -> list[str]:
-        """Warnings, which take a look at every run."""
+        """Warnings of edits to files that are not in `sources`. Finding them reads every run's record."""
         return [
             warning
             for name, simulator in self.simulators.items()
@@ -62,10 +62,10 @@ class Checked(Settings):
 
 def home_of(files: Sequence[Any], overrides: Mapping[str, Any]) -> Path:
     """Where the workflow works: beside the first config that defines a study, whatever amends it."""
-    own = [Path(file).resolve() for file in files if Path(file).resolve() != PAPER]
-    if not own or QUICK in own or not stands_alone(given := read_config(files, overrides)):
+    configs = [Path(file).resolve() for file in files if Path(file).resolve() != PAPER]
+    if not configs or QUICK in configs or not stands_alone(given := read_config(files, overrides)):
         return Path.cwd()
-    first = next((file for file in own if stands_alone(read_config([file], {}))), own[-1])
+    first = next((file for file in configs if stands_alone(read_config([file], {}))), configs[-1])
 
     def has_runs(file: Path) -> bool:
         return any(
@@ -74,7 +74,7 @@ def home_of(files: Sequence[Any], overrides: Mapping[str, Any]) -> Path:
         )
 
     # Earlier releases worked beside the last file, and runs that were made there stay in use.
-    return own[-1].parent if has_runs(own[-1]) and not has_runs(first) else first.parent
+    return configs[-1].parent if has_runs(configs[-1]) and not has_runs(first) else first.parent
 
 
 def stands_alone(given: dict[str, Any]) -> bool:
@@ -102,7 +102,7 @@ def load_settings(files: Sequence[Any], overrides: Mapping[str, Any]) -> Checked
 
 
 def _keep_earlier_runs(name: str, settings: Checked, earlier: dict[str, Any]) -> None:
-    """Runs that were made when the config was read as YAML 1.1 are found by that reading, so it stays."""
+    """Runs from when the config was read as YAML 1.1 have that reading's fingerprint, so it is kept."""
     now = settings.simulators[name]
     with suppress(KeyError, TypeError, ValueError):  # no run can have been made with such a reading
         inputs = {str(key): spec for key, spec in earlier["studies"][name]["inputs"].items()}

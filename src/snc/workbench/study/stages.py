@@ -53,9 +53,9 @@ class Goal:
         return is_settled(stage, self.tolerance) or self.is_held_by_noise(stage)
 
     def is_held_by_noise(self, stage: Sequence[Limits]) -> bool:
-        """Whether only the doubt about the noise is in the way, and would still be at the cap.
+        """Whether only doubt about the size of the noise exceeds the tolerance, and would at the cap too.
 
-        It shrinks with the root of the replicates, and the rest of a limit with the root of the runs.
+        That doubt shrinks with the root of the replicates, and the rest of a limit with the root of the runs.
         """
         if not (stage and self.replicates):
             return False
