@@ -105,7 +105,7 @@ def test_heavy_libraries_load_only_when_needed():
 
 
 @pytest.mark.parametrize("labels", [["none", "low"], ["true", "false"]])
-def test_labels_survive_our_own_design_file(labels, command, tmp_path, monkeypatch):
+def test_labels_survive_our_own_design_file(labels, command, tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     laws = {"a": SYMMETRIC, "k": {"distribution": "categorical", "values": labels}}
     (tmp_path / "laws.json").write_text(json.dumps(laws))

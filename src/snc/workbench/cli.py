@@ -1,5 +1,6 @@
 """The `snc` command's entry point. The work is in `commands`, imported late so that --help is quick."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -18,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if list(arguments[:1]) == ["run"]:  # most of its options are Snakemake's
             from snc.workbench.study.command import run
 
+            if own_process:  # Snakemake and the libraries make many lasting objects, and little garbage
+                gc.set_threshold(100_000)
+                atexit.register(gc.freeze)
             return run(arguments[1:])
         if own_process:  # so that a scheduler's or a shell's stop cleans up too
             signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -69,7 +69,8 @@ class History:
             if killed:
                 while self.starts().total() < goal and process.poll() is None:
                     time.sleep(0.005)
-                time.sleep(self.chance.choice([0, 0, self.chance.uniform(0, 4)]))  # among the runs, or later
+                with suppress(subprocess.TimeoutExpired):  # the kill comes among the runs, or later
+                    process.wait(self.chance.choice([0, 0, self.chance.uniform(0, 4)]))
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
                 time.sleep(0.1)

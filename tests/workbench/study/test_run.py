@@ -12,6 +12,13 @@ from scipy import stats
 from studies import configure, snc_run
 
 
+def summary(folder, name):
+    """Runs only the jobs that this model's summary needs."""
+    path = f"results/{name}/adaptive/summary.txt"
+    snc_run(folder, "study.yaml", path)
+    return (folder / path).read_text()
+
+
 def circuit_totals():
     """The example's aggregated total indices, from the circuit's closed form."""
     t = np.linspace(0, 2e-3, 201)[1:, None]
@@ -63,10 +70,13 @@ def test_51_each_variable_gets_its_results_and_a_smaller_tolerance_repeats_no_ru
         "batch": 64,
         "report": {"where": {"t": "0:0.25"}, "groups": {"bc": ["b", "c"]}},
     }
-    for tolerance, runs, ending in ((0.9, 32, "The tolerance ended"), (1e-9, 40, "The cap of 40 runs ended")):
-        configure(tmp_path, **study, tolerance=tolerance)
-        assert ending in snc_run(tmp_path, "study.yaml")
-        assert len((tmp_path / "model.py.calls").read_text()) == runs
+    configure(tmp_path, **study, tolerance=0.9)
+    assert "The tolerance ended" in summary(tmp_path, "s/lift")
+    assert len((tmp_path / "model.py.calls").read_text()) == 32
+    configure(tmp_path, **study, tolerance=1e-9)
+    printed = snc_run(tmp_path, "study.yaml")
+    assert printed.count("The cap of 40 runs ended") == 2 and "The tolerance ended" not in printed
+    assert len((tmp_path / "model.py.calls").read_text()) == 40
     lift, drag = (
         pd.read_csv(tmp_path / f"results/s/{name}/adaptive/indices.csv", index_col=0)["total_order"]
         for name in ("lift", "drag")
@@ -87,13 +97,15 @@ def test_71_features_and_ends_in_a_study_repeat_no_run(tmp_path):
     )
     study = {"function": "model.py:f", "inputs": dict.fromkeys("ab", SYMMETRIC), "runs": 16}
     configure(tmp_path, **study, read={"columns": "together"})
-    assert "--ended hold" in snc_run(tmp_path, "study.yaml")
+    assert "--ended hold" in summary(tmp_path, "s")
     assert pd.read_csv(tmp_path / "results/s/adaptive/indices.csv")["input"][0] == "b"
     read = {"columns": "together", "ended": -3, "features": "end"}
     configure(tmp_path, **study, read=read, report={"where": {"t": "0.5:"}}, bounds=[-3, 0])
-    snc_run(tmp_path, "study.yaml")
-    for name in ("output", "output.end"):
-        assert pd.read_csv(tmp_path / f"results/s/{name}/adaptive/indices.csv")["input"][0] == "a"
+    tables = [f"results/s/{name}/adaptive/indices.csv" for name in ("output", "output.end")]
+    snc_run(tmp_path, "study.yaml", *tables)
+    assert (tmp_path / "data/s/variables.txt").read_text().split() == ["output", "output.end"]
+    for table in tables:
+        assert pd.read_csv(tmp_path / table)["input"][0] == "a"
     assert "at least -3 and at most 0" in (tmp_path / "results/s/output/adaptive/report.html").read_text()
     assert len((tmp_path / "model.py.calls").read_text()) == 16
 
@@ -102,9 +114,10 @@ def test_68_separate_columns_and_features_in_a_study_of_files(tmp_path, x):
     x.to_csv(tmp_path / "x.csv", index=False)
     pd.DataFrame({"mass": 2 * x["a"], "cost": 1e6 * x["b"]}).to_csv(tmp_path / "y.csv", index=False)
     pd.DataFrame({0.0: x["a"], 0.5: 2 * x["b"], 1.0: 3 * x["c"]}).to_csv(tmp_path / "z.csv", index=False)
+    shared = {"inputs": "x.csv", "networks": False}
     studies = {
-        "s": {"inputs": "x.csv", "outputs": "y.csv", "read": {"columns": "separate"}},
-        "f": {"inputs": "x.csv", "outputs": "z.csv", "read": {"features": ["final"]}},
+        "s": shared | {"outputs": "y.csv", "read": {"columns": "separate"}},
+        "f": shared | {"outputs": "z.csv", "read": {"features": ["final"]}},
     }
     (tmp_path / "study.yaml").write_text(yaml.safe_dump({"studies": studies}))
     snc_run(tmp_path, "study.yaml")

@@ -13,7 +13,9 @@ import xarray as xr
 import yaml
 from conftest import ROOT, SYMMETRIC
 
+from snc.base.errors import InputError
 from snc.workbench.study.location import package_files
+from snc.workbench.study.settings import load_settings
 
 ODE = {"problem": "ode", "runs": 32, "test_runs": 20, "options": {"points": 6}, "methods": ["paper"]}
 MODEL = "results/ode/paper/model.nc"
@@ -96,10 +98,15 @@ def test_only_what_changed_runs_again(workflow):
     assert "solve_problem" in workflow.pending(target)
 
 
+def test_a_bad_config_is_refused_before_any_job(workflow):
+    workflow.configure(studies={"beam": {"paper": {"tua": 0.1}}})
+    assert "studies.beam.paper: 'tua'. Did you mean 'tau'" in workflow.run(succeeds=False)
+    assert not (workflow.folder / "data").exists()
+
+
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        ({"studies": {"beam": {"paper": {"tua": 0.1}}}}, "studies.beam.paper: 'tua'. Did you mean 'tau'"),
         ({"studies": {"ode": ODE | {"options": {"point": 6}}}}, "'point'. Did you mean 'points'"),
         (
             {"studies": {"s": {"command": "true", "runs": 8, "inputs": {"k": SYMMETRIC | {"low": 10}}}}},
@@ -107,10 +114,9 @@ def test_only_what_changed_runs_again(workflow):
         ),
     ],
 )
-def test_a_bad_config_is_refused_before_any_job(workflow, config, message):
-    workflow.configure(**config)
-    assert message in workflow.run(succeeds=False)
-    assert not (workflow.folder / "data").exists()
+def test_that_check_covers_a_problems_options_and_the_laws(here, config, message):
+    with pytest.raises(InputError, match=message):
+        load_settings([], config)
 
 
 def test_simulator_runs_survive_a_kill_and_a_larger_study(workflow):
