@@ -1,12 +1,16 @@
 """Words that are numbers or dates, and a table's header as a coordinate."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from snc.base.names import is_place
 
 NUMBER = re.compile(r"(?ai)[+-]?((\d++[.,]?\d*+|[.,]\d++)([ed]?[+-]\d++|[ed]\d++)?|inf(inity)?)")
 GROUPED = re.compile(r"(?a)[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
@@ -24,6 +28,21 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell) or ACCOUNTING.fullmatch(cell))
 
 
+def are_codes(words: Iterable[Any]) -> bool:
+    """Whether the words are digits whose leading zeros belong to them, as in the station code 00417.
+
+    Times and positions are padded with zeros too. Those are known by having only two digits, as hours and
+    months do, by including zero, or by their even steps.
+    """
+    distinct = {str(word).strip() for word in words}
+    if not all(word.isascii() and word.isdigit() and len(word) < 100 for word in distinct):
+        return False
+    numbers = sorted(map(int, distinct))
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    is_series = 0 in numbers or steps == {1} or (len(steps) == 1 and len(numbers) > 2)
+    return any(word[0] == "0" and len(word) > 2 for word in distinct) and not is_series
+
+
 def header_values(header: pd.Index) -> tuple[Any, str]:
     """Numbers, dates or labels, with a name for their dimension. None for a header that only counts."""
     if isinstance(header, pd.RangeIndex) and header.start == 0 and header.step == 1:
@@ -34,6 +53,8 @@ def header_values(header: pd.Index) -> tuple[Any, str]:
     dates = _dates(words)
     if dates is not None:
         return dates.tz_localize(None).to_numpy(), "time"
+    if are_codes(words) and not is_place(header.name):
+        return np.array(words), "output"
     try:
         return np.array(words, float), "x"
     except ValueError:

@@ -161,6 +161,13 @@ NOTES: dict[str, Sentence] = {
     "first_column": "The first column, {name!r}, was taken as the coordinate (--coordinate overrides).",
     "alike_columns": "The {count} columns {names:3} are a variable each. If they are one quantity at "
     "several places, --columns together makes them one field.",
+    "numbers_as_labels": "The numbers of {name!r} were taken as labels, which all weigh the same. If they "
+    "are positions, give the coordinate a unit, or a name such as x.",
+    "numbers_as_positions": "The numbers of {name!r} were taken as positions on a line, so the aggregated "
+    "indices weigh them by their spacing, and the two ends by half. If they are labels, give --weights equal "
+    "(weights=1 in statistics).",
+    "codes_as_labels": "Headers with leading zeros, such as {example!r}, were taken as labels, which all "
+    "weigh the same. If they are positions, write them without those zeros.",
     "id_column": "The column {name!r} holds run ids, and is not an input.",
     "joined": "Inputs and outputs were joined by run id.",
     "ids_as_rows": "The outputs' ids were taken as rows of the inputs, counted from {first}.",

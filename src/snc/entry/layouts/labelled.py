@@ -12,6 +12,7 @@ from snc.base.errors import InputError
 from snc.base.findings import Findings
 from snc.base.names import name_and_unit
 from snc.entry.layouts.account import decided
+from snc.entry.layouts.catalogue_numbers import with_catalogue_labels
 from snc.entry.layouts.clues import Clues, Output
 from snc.entry.layouts.ended import continued
 from snc.entry.layouts.join import Join
@@ -45,6 +46,7 @@ def labelled(
     inputs, values, rows = join.apply(inputs, output, findings)
     values = without_repeats(on_one_grid(values, clues.options, findings), findings)
     values = continued(values, clues.options, findings)
+    values = with_catalogue_labels(values, findings)
     placed = [name for name, c in values.coords.items() if c.dims and values.dims[0] not in c.dims]
     values = values.rename({name: f"{name}_" for name in RESERVED if name in {*values.dims[1:], *placed}})
     values = values.drop_vars(["run"] * (values.dims[0] != "run"), errors="ignore").rename(

@@ -126,6 +126,8 @@ def _contents(value: Any) -> Any:
         columns = value.items() if value.ndim == 2 else [(value.name, value)]
         variables = {"output" if n in (None, dim) else str(n): (dim, _floats(c)) for n, c in columns}
         return xr.Dataset(variables, {dim: labels})
+    if isinstance(value, pd.Series) and isinstance(value.name, str) and value.name not in ("", "point"):
+        return xr.Dataset({value.name: ("point", _floats(value))})
     if isinstance(value, pd.DataFrame):
         return from_frame(value)
     if isinstance(value, tuple) and any(map(np.ndim, value)):

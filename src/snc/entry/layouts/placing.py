@@ -12,7 +12,8 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
-from snc.base.field.labels import header_values
+from snc.base.field.labels import are_codes, header_values
+from snc.base.names import is_place
 from snc.entry.formats.contents import Columns
 from snc.entry.layouts.account import account_for_rows
 from snc.entry.layouts.clues import Clues
@@ -39,8 +40,10 @@ class Keys:
     def coordinates(self, columns: Columns) -> dict[str, Array]:
         found = {"date": _dates({name: columns[name] for name in self.date})} if self.date else {}
         for name in self.names[len(self.date) :]:
-            values = _coordinate(columns[name])
-            labels = np.char.mod("%.0f", values) if name in self.labelled else values
+            values = _coordinate(columns[name], name)
+            labels = (
+                np.char.mod("%.0f", values) if name in self.labelled and values.dtype.kind != "U" else values
+            )
             found[_title(name, len(self.names), "x")] = labels
         return found
 
@@ -136,7 +139,9 @@ def _title(name: Hashable, count: int, usual: str) -> str:
     )
 
 
-def _coordinate(column: Array) -> Any:
+def _coordinate(column: Array, name: Hashable) -> Any:
+    if column.dtype.kind == "O" and not is_place(name) and are_codes(pd.unique(column)):
+        return np.char.strip(column.astype(str))
     if is_numeric(column):
         return numbers(column)
     if column.dtype.kind in "Mm":

@@ -36,6 +36,7 @@ def side_by_side(
     if not variables:
         run, reason = next(((found[0], why) for why, found in failures.items()), (None, "there is none"))
         raise InputError(f"No run has any output. Run {run}: {reason}")
+    _name_the_unnamed(variables)
     shared = Findings()
     for reason, found in failures.items():
         shared.drop(found, reason)
@@ -96,6 +97,17 @@ def _shelve(
             if MAY_PLACE in variable.attrs:
                 undecided[str(name)] = variable.attrs[MAY_PLACE]
     return ids, dict(variables), failures, undecided
+
+
+def _name_the_unnamed(variables: dict[str, RunsById]) -> None:
+    """If every run has one variable, and only some runs give it a name, it has that name in all."""
+    names = [name for name in variables if name != "output"]
+    if (
+        len(names) == 1
+        and "output" in variables
+        and variables["output"].keys().isdisjoint(variables[names[0]])
+    ):
+        variables[names[0]] |= variables.pop("output")
 
 
 def _without_blanks(variable: xr.Variable, coords: dict[Any, xr.Variable]) -> tuple[xr.Variable, Any]:
@@ -183,6 +195,11 @@ def _close(usual: Array, other: Coordinate | None) -> bool:
     """Equal but for the rounding of single precision."""
     if other is None or usual.shape != other.values.shape:
         return False
+    if (usual.dtype.kind == "U") != (other.values.dtype.kind == "U"):
+        # A study's earlier runs may have kept as numbers what its later ones keep as codes, such as 00417.
+        return np.array_equal(
+            *(pd.to_numeric(side.ravel(), errors="coerce") for side in (usual, other.values))
+        )
     if usual.dtype.kind != "f" or other.values.dtype.kind not in "iuf":
         return np.array_equal(usual, other.values)
     if usual is other.values or not np.allclose(usual, other.values, 1e-6, 0, equal_nan=True):

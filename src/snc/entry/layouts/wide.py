@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.base.errors import InputError
-from snc.base.field.labels import has_time_zone, header_values
+from snc.base.field.labels import are_codes, has_time_zone, header_values
 from snc.base.findings import Findings
 from snc.base.names import BOOKKEEPING, RUN_ID
 from snc.entry.formats.contents import has_ids
@@ -187,6 +187,8 @@ def from_rows(frame: pd.DataFrame, findings: Findings) -> xr.DataArray:
             )
     kind = complex if numbers is not frame and numbers.dtypes.iloc[0].kind == "c" else float
     labels, dim = header_values(frame.columns)
+    if dim == "output" and are_codes(labels):
+        findings.add("codes_as_labels", example=min(labels))
     dim = dim if frame.columns.name is None else str(frame.columns.name)
     coords: dict[str, Any] = {} if labels is None else {dim: labels}
     if has_ids(frame.index):
