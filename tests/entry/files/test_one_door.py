@@ -151,6 +151,7 @@ def test_weights_in_other_layouts():
         ({"t": [*T, 0.5], "w": [*W, 7]}, "several rows"),
         ({"t": T, "w": W, "v": W}, "w, v: name the weights"),
         ({"time": T}, "no numbers but for coordinates"),
+        ({"t": [0, None, *T[2:]], "w": W}, "'t' is missing or cannot be read in row 2"),
         ({"w": W[1:]}, "do not fit"),
     ],
 )

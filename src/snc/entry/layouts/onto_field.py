@@ -96,9 +96,8 @@ def _matched(values: xr.DataArray, names: dict[Hashable, str], field: Field, sou
 
 def _rows_at(names: list[str], given: list[Array], wanted: list[Array], field: Field, source: str) -> Array:
     """For each `wanted` point, the `given` row that is at it. Both have an array for each of the `names`."""
-    rows, points = (
-        np.column_stack(columns) for columns in zip(*map(_scaled, names, given, wanted, [field] * len(names)))
-    )
+    scaled = [_scaled(*coordinate, field, source) for coordinate in zip(names, given, wanted)]
+    rows, points = (np.column_stack(columns) for columns in zip(*scaled))
     if rows.shape == points.shape and (abs(rows - points) <= 1e-9).all():
         return np.arange(len(points))
     if pd.DataFrame(rows).duplicated().any():
@@ -112,7 +111,7 @@ def _rows_at(names: list[str], given: list[Array], wanted: list[Array], field: F
     return np.asarray(nearest)
 
 
-def _scaled(name: str, given: Array, wanted: Array, field: Field) -> tuple[Array, Array]:
+def _scaled(name: str, given: Array, wanted: Array, field: Field, source: str) -> tuple[Array, Array]:
     """One coordinate of both sides as numbers, in units of its range. Labels are at least 1 apart."""
     if not name or wanted.dtype.kind not in "iufMm":
         if name and given.dtype.kind in "iuf":  # as a spreadsheet leaves a code, without its leading zeros
@@ -122,6 +121,10 @@ def _scaled(name: str, given: Array, wanted: Array, field: Field) -> tuple[Array
             )
         codes = pd.factorize(np.concatenate([given.astype(str), wanted.astype(str)]))[0].astype(float)
         return codes[: len(given)], codes[len(given) :]
+    for row in np.flatnonzero(pd.isna(given))[:1]:
+        raise InputError(
+            f"In {source}, {name!r} is missing or cannot be read in row {row + 1} of the values."
+        )
     given, wanted = as_numbers(field.like(name, given)), as_numbers(wanted)
     finite = wanted[np.isfinite(wanted)]
     origin, span = (finite.min(), np.ptp(finite) or abs(finite[0]) or 1.0) if len(finite) else (0.0, 1.0)
