@@ -34,7 +34,7 @@ def checked_correlation(
     matrix = seen if is_sampled(given) else parse_correlation(given, dict(zip(names, laws)), idle)
     findings.append(described(matrix, names, is_sampled(given)))
     findings.extend(beyond_the_ties(names, laws, matrix, laws, seen))
-    ties = _other_kinds(design, laws, seen)
+    ties = _non_gaussian_ties(design, laws, seen)
     for members in blocks_of(ties):
         findings.add("tied", names=[names[i] for i in members])
     return matrix
@@ -51,23 +51,25 @@ def described(matrix: Array | None, names: Sequence[str], sampled: bool) -> Find
 
 
 def sample_correlation(design: Array, laws: Sequence[Law]) -> Array | None:
-    """That of the ranks' normal scores, within each set of inputs that are linked beyond chance."""
+    """The correlation of the ranks' normal scores, within each set of inputs linked beyond chance."""
     scores, d = _scores(design), design.shape[1]
     ordered = np.array([not labels_of(law) for law in laws])
     matrix = scores.T @ scores / len(scores) * np.outer(ordered, ordered)
     draws = clusters_of(design, laws).max() + 1
     linked = abs(matrix) > np.tanh(-ndtri(CHANCE / max(d * (d - 1), 1)) / np.sqrt(max(draws - 3, 1)))
-    found = np.eye(d)
+    correlation = np.eye(d)
     # Ties weaken a correlation, by as much as the scores' correlation with what lies behind them.
     kept = [_fidelity(column) if isinstance(law, Discrete) else 1.0 for column, law in zip(scores.T, laws)]
     matrix = np.clip(matrix / np.outer(kept, kept), -1, 1)
     np.fill_diagonal(matrix, 1)
     for block in blocks_of(linked):
-        own = matrix[np.ix_(block, block)]
+        within_block = matrix[np.ix_(block, block)]
         # Shrunk as far as it takes to be positive definite, as it is not where a sum is fixed.
-        found[np.ix_(block, block)] = own / (1 + max(1e-6 - np.linalg.eigvalsh(own)[0], 0))
-    np.fill_diagonal(found, 1)
-    return found if blocks_of(found) else None
+        correlation[np.ix_(block, block)] = within_block / (
+            1 + max(1e-6 - np.linalg.eigvalsh(within_block)[0], 0)
+        )
+    np.fill_diagonal(correlation, 1)
+    return correlation if blocks_of(correlation) else None
 
 
 def _fidelity(scores: Array) -> float:
@@ -82,8 +84,8 @@ def _scores(design: Array) -> Array:
     return (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-300)
 
 
-def _other_kinds(design: Array, laws: Sequence[Law], seen: Array | None) -> Array:
-    """(inputs, inputs): which are tied otherwise than by the copula `seen`."""
+def _non_gaussian_ties(design: Array, laws: Sequence[Law], seen: Array | None) -> Array:
+    """A matrix (inputs, inputs) that marks dependence which the Gaussian copula `seen` does not describe."""
     ties, scores = np.eye(len(laws), dtype=bool), _scores(design)
     smooth = np.array([not isinstance(law, Discrete) for law in laws])
     together = np.eye(len(laws), dtype=bool)

@@ -41,7 +41,10 @@ def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Fin
 
 
 def check_levels(names: Sequence[str], design: Array, stated: Sequence[Law], findings: Findings) -> None:
-    """Factorial and one-at-a-time designs. Their held-out runs are as blind as the rest."""
+    """Warn of factorial and one-at-a-time designs.
+
+    Cross-validation cannot reveal what these miss, because the held-out runs lie on the same few levels.
+    """
     levels = [np.unique(x, return_counts=True) for x in design.T]
     moved = design != [values[counts.argmax()] for values, counts in levels]
     rates = moved.mean(axis=0)

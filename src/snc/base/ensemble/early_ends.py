@@ -27,8 +27,10 @@ def check_ends(outputs: Outputs, field: Field, masked: Array, failed: Array, fin
     if 1 < kept < steps.max():
         curves = [(t[:n], run[:n, :: 1 + run.shape[1] // 64]) for run, n in zip(values, steps) if n > 1]
         share = variance_beyond(curves, t[0], t[kept - 1], t[steps.max() - 1])
-        lost = next((found.facts for found in findings if found.code == "points_lost"), {})  # one warning
-        findings[:] = (found for found in findings if found.code != "points_lost")
+        lost = next(
+            (finding.facts for finding in findings if finding.code == "points_lost"), {}
+        )  # one warning
+        findings[:] = (finding for finding in findings if finding.code != "points_lost")
         findings.append(
             cut(name, field.text(name, kept - 1), field.text(name, steps.max() - 1), share, **lost)
         )

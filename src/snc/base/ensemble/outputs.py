@@ -37,7 +37,7 @@ class Outputs:
 
     @property
     def is_in_memory(self) -> bool:
-        """And small enough to be read in one go."""
+        """Whether the data are in memory, and small enough to be read in one go."""
         return bool(self.data._in_memory) and self.data.size <= READ_VALUES
 
     @property
@@ -54,8 +54,8 @@ class Outputs:
         slabs, stopped = self.slabs(), Event()
 
         def lane(k: int) -> T:
-            own = slabs[k::THREADS] if k else progress(slabs[::THREADS], label)
-            return work(self._tiles(takewhile(lambda _: not stopped.is_set(), own)))
+            lane_slabs = slabs[k::THREADS] if k else progress(slabs[::THREADS], label)
+            return work(self._tiles(takewhile(lambda _: not stopped.is_set(), lane_slabs)))
 
         with no_collection():
             return in_parallel(lane, range(min(THREADS, len(slabs))), stopped)

@@ -13,7 +13,9 @@ from snc.base.ensemble.inputs import outside
 from snc.base.findings import Finding, finding
 
 NOTABLE = 0.005  # a probability beyond the runs of one input
-THIN, FAR, OFTEN = 0.6, 3.0, 0.05  # a variance of scores; its standard deviations; and a probability beyond
+THIN = 0.6  # the runs hardly vary along a sum of their normal scores that has less than this variance
+FAR = 3.0  # in standard deviations of the runs along such a sum
+OFTEN = 0.05  # the probability, under the new laws, of lying that far out, above which there is a warning
 
 
 def beyond_the_range(name: str, law: Law, fitted: Law, runs: int, seen: Array | None) -> list[Finding]:

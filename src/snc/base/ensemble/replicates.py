@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from snc.base.arrays import Array, blocks
 from snc.base.design.laws import Discrete, Law
 
-LIKENESSES = (0.45, 0.6, 0.75, 0.85)  # shares of the inputs that may make two runs kin, the loosest first
+LIKENESSES = (0.45, 0.6, 0.75, 0.85)  # shares of inputs that make two runs related, the loosest first
 MIN_CLUSTERS = 4
 
 
@@ -32,10 +32,11 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
     """For each run, the number of its cluster, in order of appearance.
 
     Scenarios under several policies, Saltelli's rows and Morris's trajectories come in clusters. Two runs are
-    kin if they share much of the inputs, each weighted by its entropy; a cluster is a connected set of kin.
+    related if they share much of the inputs, each weighted by its entropy. A cluster is a connected component
+    of the graph of related runs.
     A new run would repeat no continuous input, so those are tried alone first. Discrete or rounded inputs
-    agree by chance, so there must be far more kin than in shuffled columns. A full grid is one large
-    cluster, and counts as none.
+    agree by chance, so there must be far more related pairs than in shuffled columns. A full grid is one
+    large cluster, and counts as none.
     """
     if repeats_by_chance(design, laws):
         return np.arange(len(design))
@@ -44,21 +45,21 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
     codes = np.array([np.unique(column, return_inverse=True)[1] for column in design[first].T])
     continuous = np.array([not isinstance(law, Discrete) for law in laws])
     for columns in (codes[continuous], codes)[: 2 - continuous.all()]:
-        pairs, likeness = _kin(columns)
+        pairs, likeness = _similar_pairs(columns)
         shuffled = np.random.default_rng(0).permuted(columns, axis=1)
-        chance = _kin(shuffled)[1] if columns is codes or len(columns) > 2 else np.zeros(0)
+        chance = _similar_pairs(shuffled)[1] if columns is codes or len(columns) > 2 else np.zeros(0)
         for least in LIKENESSES:
-            kin = pairs[:, likeness > least]
-            if kin.shape[1] > 3 * np.sum(chance > least) + len(first) / 20:
-                graph = coo_array((np.ones(kin.shape[1]), tuple(kin)), shape=(len(first),) * 2)
+            related = pairs[:, likeness > least]
+            if related.shape[1] > 3 * np.sum(chance > least) + len(first) / 20:
+                graph = coo_array((np.ones(related.shape[1]), tuple(related)), shape=(len(first),) * 2)
                 count, labels = connected_components(graph, directed=False)
                 if count >= MIN_CLUSTERS and np.bincount(labels).max() <= len(labels) / 3:
                     return pd.factorize(labels[settings])[0]
     return settings
 
 
-def _kin(codes: Array) -> tuple[Array, Array]:
-    """Pairs of runs (2, pairs) that may be kin, and the share of `codes` (inputs, runs) common to each.
+def _similar_pairs(codes: Array) -> tuple[Array, Array]:
+    """Pairs of runs (2, pairs) that may be related, and the share of `codes` (inputs, runs) common to each.
 
     Only neighbours in a few sortings are compared: by each input, and by all the inputs but one.
     """
@@ -68,13 +69,13 @@ def _kin(codes: Array) -> tuple[Array, Array]:
     if entropy[tied].sum() <= LIKENESSES[0] * entropy.sum():
         return np.zeros((2, 0), int), np.zeros(0)
     hashes = codes * np.random.default_rng(0).integers(2**62, size=(len(codes), 1))
-    whole, found = hashes.sum(axis=0), []
-    for key in (*codes[tied], *(whole - own for own in hashes)):
+    whole, pair_codes = hashes.sum(axis=0), []
+    for key in (*codes[tied], *(whole - input_hash for input_hash in hashes)):
         order = np.argsort(key, kind="stable")
         for lag in (1, 2, 3):
             same = key[order[lag:]] == key[order[:-lag]]
-            found.append(np.unique(order[:-lag][same] * len(key) + order[lag:][same]))
-    pairs = np.array(np.divmod(np.unique(np.concatenate(found)), codes.shape[1]))
+            pair_codes.append(np.unique(order[:-lag][same] * len(key) + order[lag:][same]))
+    pairs = np.array(np.divmod(np.unique(np.concatenate(pair_codes)), codes.shape[1]))
     common = [
         entropy @ np.equal(*codes[:, pairs[:, b]].swapaxes(0, 1)) for b in blocks(pairs.shape[1], len(codes))
     ]

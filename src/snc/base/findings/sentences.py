@@ -359,7 +359,7 @@ class _Wording(Formatter):
 
 
 def sentence(code: str, facts: Mapping[str, Any]) -> str:
-    form, own = WARNINGS.get(code) or NOTES[code], dict(facts)
-    more = own.pop("more_files", 0)
-    text = form(**own) if callable(form) else _Wording().format(form, **own)
+    form, arguments = WARNINGS.get(code) or NOTES[code], dict(facts)
+    more = arguments.pop("more_files", 0)
+    text = form(**arguments) if callable(form) else _Wording().format(form, **arguments)
     return text + f" Likewise in {more} more files." * bool(more)

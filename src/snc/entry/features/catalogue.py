@@ -11,7 +11,7 @@ import numpy as np
 from snc.base.errors import InputError, unknown
 from snc.base.field.endings import course
 from snc.base.field.geometry import Field
-from snc.entry.features.run import Run, is_curve
+from snc.entry.features.run import WholeRun, is_curve
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Feature:
     """`measure` gives a number, or one for each coordinate. `unit` says whose unit that has."""
 
     name: str
-    measure: Callable[[Run], Any]
+    measure: Callable[[WholeRun], Any]
     unit: Literal["value", "coordinate", "product", "none"]
     suits: Callable[[Field], Any] = lambda field: field.dims
 
@@ -37,26 +37,28 @@ FEATURES = {
         Feature("argmax", lambda run: run.top(run.values)[0], "coordinate", _has_places),
         Feature("argmin", lambda run: run.top(-run.values)[0], "coordinate", _has_places),
         Feature("final", lambda run: run.curve[1][-1], "value", is_curve),
-        Feature("integral", Run.integral, "product"),
-        Feature("end", Run.end, "coordinate", course),
+        Feature("integral", WholeRun.integral, "product"),
+        Feature("end", WholeRun.end, "coordinate", course),
     )
 }
-CROSSING = Feature("crossing:VALUE", Run.end, "coordinate", is_curve)
+CROSSING = Feature("crossing:VALUE", WholeRun.end, "coordinate", is_curve)
 
 
 def features_in(given: Any) -> list[Feature]:
     """From names, which may stand between commas, and from mappings of a name to the user's function."""
-    found: list[Feature] = []
+    features: list[Feature] = []
     for entry in () if given is None else given if isinstance(given, list | tuple | set) else [given]:
         if isinstance(entry, str):
-            found += [_named(name.strip()) for name in entry.split(",")]
+            features += [_named(name.strip()) for name in entry.split(",")]
         elif isinstance(entry, Mapping) and all(map(callable, entry.values())):
-            found += [Feature(str(name), partial(_called, own), "none") for name, own in entry.items()]
+            features += [
+                Feature(str(name), partial(_called, function), "none") for name, function in entry.items()
+            ]
         else:
             raise InputError(
                 f"A feature is a name such as 'max', or {{'name': function}}, and not {entry!r}."
             )
-    return list({feature.name: feature for feature in found}.values())
+    return list({feature.name: feature for feature in features}.values())
 
 
 def _named(name: str) -> Feature:
@@ -64,13 +66,13 @@ def _named(name: str) -> Feature:
     if kind == "crossing":
         with suppress(ValueError):
             if np.isfinite(level := float(value)):
-                return replace(CROSSING, name=name, measure=partial(Run.crossing, value=level))
+                return replace(CROSSING, name=name, measure=partial(WholeRun.crossing, value=level))
         raise InputError(f"{name!r} needs the value that is crossed, as in crossing:0.5.")
     if name not in FEATURES:
         raise unknown("feature", name, [*FEATURES, CROSSING.name])
     return FEATURES[name]
 
 
-def _called(function: Callable[[Any], Any], run: Run) -> float:
+def _called(function: Callable[[Any], Any], run: WholeRun) -> float:
     result = function(run.array.copy())
     return np.nan if result is None else float(np.asarray(result).item())

@@ -15,7 +15,7 @@ from snc.entry.features import curves
 
 
 @dataclass(frozen=True)
-class Run:
+class WholeRun:
     """`array` runs one way along each line, and ends where its values do. `cells` sizes a field's points."""
 
     array: xr.DataArray

@@ -12,7 +12,7 @@ from snc.entry.layouts.clues import Clues, Layout
 
 
 def decided(layout: Layout, clues: Clues) -> None:
-    """Keep a layout, to be printed and accounted for."""
+    """Record a layout, so that it is printed, and the columns that it uses are not listed as left out."""
     if layout not in clues.layouts:
         clues.layouts.append(layout)
 

@@ -19,25 +19,31 @@ from snc.entry.layouts.run_ids import LIKELY_ID, numbers_rows
 
 @dataclass(frozen=True)
 class Arrays:
-    """`labels` are vectors that go with the outputs, as ids may. With the inputs in the same file, their axis
-    is `own`. `swapped` arrays are square, and have the runs along another axis than its name says."""
+    """Which arrays are outputs, and along which of its `axes` each has the runs.
+
+    `labels` are vectors that go with the outputs, such as run ids. If the inputs are in the same file,
+    `input_dims` has their axis of runs. `swapped` arrays are square and have no names for their axes, so the
+    axis of the runs was chosen from their values.
+    """
 
     axes: dict[Hashable, RunAxis]
     coordinates: Coordinates
     labels: tuple[Hashable, ...]
-    own: tuple[Hashable, ...]
+    input_dims: tuple[Hashable, ...]
     swapped: dict[Hashable, Hashable]
 
     @staticmethod
-    def infer(contents: xr.Dataset, own: Sequence[Hashable], inputs: pd.DataFrame, clues: Clues) -> "Arrays":
+    def infer(
+        contents: xr.Dataset, input_dims: Sequence[Hashable], inputs: pd.DataFrame, clues: Clues
+    ) -> "Arrays":
         """`contents` are without the inputs."""
         names, contents = list(contents.variables), in_parts(contents)
         fitting = [dim for dim, size in contents.sizes.items() if size == len(inputs)]
         named = [dim for dim in contents.dims if RUN_ID.fullmatch(str(dim)) or dim == inputs.index.name]
-        coordinates = Coordinates.infer(contents, clues, own or named or sorted(fitting, key=str)[:1])
+        coordinates = Coordinates.infer(contents, clues, input_dims or named or sorted(fitting, key=str)[:1])
         placed = coordinates.apply(contents)
         wanted = named_columns(clues.options.outputs_named, placed, clues.source)
-        wanted = wanted or _with_runs(placed, inputs, own, clues)
+        wanted = wanted or _with_runs(placed, inputs, input_dims, clues)
         if not wanted:
             raise InputError(
                 f"None of {listing(names)} in {clues.source} has the runs. Pick outputs with --outputs."
@@ -57,8 +63,13 @@ class Arrays:
             if len(equal) > 1:
                 dim = by_evidence(contents[name], equal, inputs, clues, says_runs_first(clues))
                 swapped[name] = dim
-        layout = Arrays({}, coordinates, tuple(n for n in vectors if n not in loose), tuple(own), swapped)
-        placed, certain = layout._placed(contents), {*own, *(f"{UNNAMED}{len(inputs)}" for _ in swapped)}
+        layout = Arrays(
+            {}, coordinates, tuple(n for n in vectors if n not in loose), tuple(input_dims), swapped
+        )
+        placed, certain = (
+            layout._placed(contents),
+            {*input_dims, *(f"{UNNAMED}{len(inputs)}" for _ in swapped)},
+        )
         for name in wanted:
             dims = placed[name].dims
             sure = [RunAxis(dim, k) for k, dim in enumerate(dims) if dim in certain]
@@ -72,7 +83,9 @@ class Arrays:
             contents = contents.assign({name: variable})
         contents = self.coordinates.apply(contents).set_coords(self.labels)
         # In one file, the runs are in one order.
-        return contents.drop_vars([name for name, c in contents.coords.items() if c.dims == self.own != ()])
+        return contents.drop_vars(
+            [name for name, c in contents.coords.items() if c.dims == self.input_dims != ()]
+        )
 
     def apply(self, contents: xr.Dataset, clues: Clues) -> Outputs:
         placed = self._placed(in_parts(contents))
@@ -92,24 +105,24 @@ class Arrays:
 
 
 def _with_runs(
-    contents: xr.Dataset, inputs: pd.DataFrame, own: Sequence[Hashable], clues: Clues
+    contents: xr.Dataset, inputs: pd.DataFrame, input_dims: Sequence[Hashable], clues: Clues
 ) -> list[Hashable]:
     """The variables along the runs, but for ids, bookkeeping and copies of the inputs."""
 
     def has_runs(name: Hashable, variable: xr.Variable) -> bool:
-        named = any(RUN_ID.fullmatch(str(dim)) or dim in own for dim in variable.dims)
+        named = any(RUN_ID.fullmatch(str(dim)) or dim in input_dims for dim in variable.dims)
         is_data = variable.dtype.kind in "biuf" and not RUN_ID.fullmatch(str(name))
         is_alone = len(contents) == 1 and clues.one_variable
         return name == "" or is_alone or (is_data and (named or len(inputs) in variable.shape))
 
     def is_other(name: Hashable) -> bool:
         if contents[name].ndim > 1:
-            return not own and str(name).lower() in INPUTS
+            return not input_dims and str(name).lower() in INPUTS
         by_name = any(kind.fullmatch(str(name)) for kind in (LIKELY_ID, BOOKKEEPING))
         counts = numbers_rows(pd.Series(contents[name].values), len(inputs))
         return by_name or counts or name in (*inputs, clues.options.run_id)
 
-    found = [name for name, variable in contents.data_vars.variables.items() if has_runs(name, variable)]
-    wanted = [name for name in found if not is_other(name)] or found
-    clues.findings.skip("not_outputs", [name for name in found if name not in wanted])
+    along_runs = [name for name, variable in contents.data_vars.variables.items() if has_runs(name, variable)]
+    wanted = [name for name in along_runs if not is_other(name)] or along_runs
+    clues.findings.skip("not_outputs", [name for name in along_runs if name not in wanted])
     return wanted

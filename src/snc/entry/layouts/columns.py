@@ -50,16 +50,18 @@ def _together(outputs: Outputs) -> Outputs:
     )
     values = values.transpose(..., axis).rename({dim: "x" for dim in values.dims if dim == "Unnamed: 0"})
     findings, told = Findings(), set[str]()
-    for found in (found for output in outputs.values() for found in output.findings):
-        findings.extend([found] if found.code not in told or found.warns else [])
-        told.add(found.code)
+    for finding in (finding for output in outputs.values() for finding in output.findings):
+        findings.extend([finding] if finding.code not in told or finding.warns else [])
+        told.add(finding.code)
 
     def whole(place: int) -> xr.DataArray | None:
         parts = [output.whole and output.whole(place) for output in outputs.values()]
-        found = [part for part in parts if part is not None]
+        present = [part for part in parts if part is not None]
         labels = pd.Index(list(outputs), name=axis)
         return (
-            xr.concat(found, labels, join="outer").transpose(..., axis) if len(found) == len(parts) else None
+            xr.concat(present, labels, join="outer").transpose(..., axis)
+            if len(present) == len(parts)
+            else None
         )
 
     joined = replace(first, values=values.rename("output"), findings=findings, whole=first.whole and whole)

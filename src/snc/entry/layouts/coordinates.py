@@ -14,8 +14,11 @@ from snc.entry.layouts.picking import choose, named_columns
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Those that the user `asked` for take the place of an axis's own. `run_dims` are no axes of the
-    field."""
+    """The `names` of the arrays that become coordinates.
+
+    If the user `asked` for them, they replace the coordinate that an axis has. `run_dims` are the axes of the
+    runs, and so no axes of the field.
+    """
 
     names: tuple[Hashable, ...]
     asked: bool
@@ -85,15 +88,17 @@ def _places(contents: xr.Dataset, name: Hashable, run_dims: Collection[Hashable]
     timed = is_time(name) or variable.dtype.kind == "M" or variable.attrs.get("axis") == "T"
     if len(dims) != 1 or not (timed or is_place(name)) or variable.dtype.kind not in "iufMm":
         return False
-    own = contents.variables.get(dims[0])
-    if own is not None and not (own.dtype.kind in "iu" and own.size and own.values[0] in (0, 1)):
+    axis_coordinate = contents.variables.get(dims[0])
+    if axis_coordinate is not None and not (
+        axis_coordinate.dtype.kind in "iu" and axis_coordinate.size and axis_coordinate.values[0] in (0, 1)
+    ):
         return False
     others = [v for key, v in contents.data_vars.variables.items() if key != name and dims[0] in v.dims]
     if not others or (is_unnamed(variable) and f"{dims[0]}_" in contents.dims):  # which side of a square?
         return False
     if variable.ndim == 1 or timed:
         return True
-    if str(name).lower().startswith("y") or own is not None or variable.size > 2**22:
+    if str(name).lower().startswith("y") or axis_coordinate is not None or variable.size > 2**22:
         return False
     steps = np.diff(variable.transpose(..., dims[0]).values)
     return not (steps < 0).any() or not (steps > 0).any()

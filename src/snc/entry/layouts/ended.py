@@ -38,14 +38,14 @@ def continued(values: xr.DataArray, options: Reading, findings: Findings) -> xr.
         return along.copy(data=data).transpose(*values.dims)
     bare = name_and_unit(name)[0]
     along = along.copy(data=data).drop_vars([n for n, c in along.coords.items() if dim in c.dims])
-    own = (
+    span_shares = (
         np.where(over | (steps[:, None] < 2), np.nan, t - t[0])
         / (t[np.maximum(steps, 2) - 1] - t[0])[:, None]
     )
-    along = along.rename({dim: "_step"}).assign_coords({bare: ((run, "_step"), own, {"axis": "T"})})
+    along = along.rename({dim: "_step"}).assign_coords({bare: ((run, "_step"), span_shares, {"axis": "T"})})
     if len(set(steps[steps > 0])) == 1:
         along = along.isel(_step=slice(steps.max())).assign_coords(
-            {bare: ("_step", own[steps.argmax(), : steps.max()])}
+            {bare: ("_step", span_shares[steps.argmax(), : steps.max()])}
         )
         along = along.swap_dims(_step=bare)
     along = on_one_grid(along, options, findings)

@@ -115,7 +115,7 @@ def with_ids(table: pd.DataFrame, clues: Clues) -> pd.DataFrame:
 
 
 def without_labels(table: pd.DataFrame, stated: Sequence[str], findings: Findings) -> pd.DataFrame:
-    """Without the columns that only keep the books, or count or name the runs. `stated` ones have laws."""
+    """The inputs without bookkeeping, or columns that count or name the runs. The `stated` ones have laws."""
     books = [name for name in table if stated and name not in stated and BOOKKEEPING.fullmatch(name)]
     findings.skip("lawless_books", books)
     table = table.drop(columns=books)
@@ -181,7 +181,7 @@ def _only_labels(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def _input_names(contents: Contents, clues: Clues, shared: bool) -> list[Any]:
-    """By the first rule that applies; empty if the file does not tell."""
+    """The names of the inputs, by the first rule that applies. There are none if the file does not tell."""
     options, source, every = clues.options, clues.source, _variables(contents)
     if options.inputs_named:
         return named_columns(options.inputs_named, contents, source)

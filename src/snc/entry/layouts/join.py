@@ -33,26 +33,29 @@ class Join:
     @staticmethod
     def infer(table: pd.DataFrame, output: Output, keep: tuple[str, ...], findings: Findings) -> "Join":
         column, coordinate = _id_columns(table, output, keep)
-        own, theirs = indexed_by(table, column).index, _ids(output.values, coordinate)
-        unnamed = not has_ids(theirs)
-        if len(own) == len(theirs) and (own.equals(theirs) or unnamed):
-            if unnamed and has_ids(own) and not own.name and set(own) == set(theirs):
+        input_ids, output_ids = indexed_by(table, column).index, _ids(output.values, coordinate)
+        unnamed = not has_ids(output_ids)
+        if len(input_ids) == len(output_ids) and (input_ids.equals(output_ids) or unnamed):
+            if unnamed and has_ids(input_ids) and not input_ids.name and set(input_ids) == set(output_ids):
                 findings.add("unsorted_index")
             return Join("position" if unnamed else "same ids", column, coordinate)
         if unnamed:
             raise mismatch(table, output.values.shape)
-        if has_ids(own):
+        if has_ids(input_ids):
             return Join("id", column, coordinate)
-        numbers = pd.to_numeric(theirs, errors="coerce").dropna() if output.unordered else theirs
-        whole = numbers.dtype.kind in ("iuf" if output.unordered else "iu") and len(numbers) > len(theirs) / 2
-        counts = whole and numbers.min() >= 0 and numbers.max() <= len(own)
-        zero, one = counts and numbers.max() < len(own), counts and numbers.min() > 0
-        if not (zero or one or output.unordered) and len(own) == len(theirs):
+        numbers = pd.to_numeric(output_ids, errors="coerce").dropna() if output.unordered else output_ids
+        whole = (
+            numbers.dtype.kind in ("iuf" if output.unordered else "iu") and len(numbers) > len(output_ids) / 2
+        )
+        counts = whole and numbers.min() >= 0 and numbers.max() <= len(input_ids)
+        zero, one = counts and numbers.max() < len(input_ids), counts and numbers.min() > 0
+        if not (zero or one or output.unordered) and len(input_ids) == len(output_ids):
             return Join("position", column, coordinate)
         if zero == one:
             raise InputError(
-                f"The outputs have {len(theirs)} runs with ids ({listing(theirs, 4)}), but the {len(own)} "
-                "rows of inputs have none, so they cannot be matched. Add a column of ids to the inputs."
+                f"The outputs have {len(output_ids)} runs with ids ({listing(output_ids, 4)}), but the "
+                f"{len(input_ids)} rows of inputs have none, so they cannot be matched. Add a column of ids "
+                "to the inputs."
             )
         findings.add("ids_as_rows", first=int(one))
         return Join("number", column, coordinate, int(one))
@@ -61,31 +64,38 @@ class Join:
         self, table: pd.DataFrame, output: Output, findings: Findings
     ) -> tuple[pd.DataFrame, xr.DataArray, Array]:
         """The inputs that have outputs; the outputs, with their ids; and the row there of each input."""
-        table, theirs = indexed_by(table, self.column), _ids(output.values, self.coordinate)
+        table, output_ids = indexed_by(table, self.column), _ids(output.values, self.coordinate)
         values = output.values
-        values = values if self.coordinate is None else values.assign_coords({values.dims[0]: theirs.values})
+        values = (
+            values if self.coordinate is None else values.assign_coords({values.dims[0]: output_ids.values})
+        )
         if self.by in ("position", "same ids"):
-            return table if has_ids(table.index) else table.set_axis(theirs), values, np.arange(len(table))
-        own = table.index + self.first if self.first else table.index
-        own_keys, their_keys = id_keys(own, theirs)
-        for side, ids in (("inputs", own_keys), ("outputs", their_keys)):
+            return (
+                table if has_ids(table.index) else table.set_axis(output_ids),
+                values,
+                np.arange(len(table)),
+            )
+        input_ids = table.index + self.first if self.first else table.index
+        input_keys, output_keys = id_keys(input_ids, output_ids)
+        for side, ids in (("inputs", input_keys), ("outputs", output_keys)):
             if ids.has_duplicates:
                 raise InputError(
                     f"Run ids repeat in the {side}: {listing(ids[ids.duplicated()].unique())}. Each run "
                     "needs one row; read a table with a row for each point by snc.read, and name its "
                     "--coordinate."
                 )
-        rows = their_keys.get_indexer(own_keys)
+        rows = output_keys.get_indexer(input_keys)
         if (rows < 0).all():
             raise InputError(
-                f"The inputs ({listing(own, 3)}) and outputs ({listing(theirs, 3)}) share no run id."
+                f"The inputs ({listing(input_ids, 3)}) and outputs ({listing(output_ids, 3)}) share no "
+                "run id."
             )
         findings.add("joined")
-        counted = [set(map(str, range(first, first + len(own)))) for first in (0, 1)]
-        if [set(own_keys), set(their_keys)] in (counted, counted[::-1]):
+        counted = [set(map(str, range(first, first + len(input_ids)))) for first in (0, 1)]
+        if [set(input_keys), set(output_keys)] in (counted, counted[::-1]):
             findings.add("offset_ids")
-        account_for_runs(own, theirs, rows, findings, output.unordered)
-        return table.set_axis(own)[rows >= 0], values, rows[rows >= 0]
+        account_for_runs(input_ids, output_ids, rows, findings, output.unordered)
+        return table.set_axis(input_ids)[rows >= 0], values, rows[rows >= 0]
 
     @property
     def used(self) -> tuple[Hashable, ...]:
@@ -109,10 +119,10 @@ def _id_columns(table: pd.DataFrame, output: Output, keep: tuple[str, ...]) -> t
     for name in sorted(along, key=lambda n: (along[n].dtype.kind not in "OU", n == dim)):
         sure = name == dim or bool(RUN_ID.fullmatch(str(name)))
         called = output.id_column if name == dim and output.id_column is not None else name
-        found, column = (
+        has_partner, column = (
             partner(table, called, along[name], sure, keep) if could_be_ids(along[name]) else (0, 0)
         )
-        if found:
+        if has_partner:
             return column, None if name == dim else name
     free = () if dim in along or has_ids(table.index) else along
     return None, next((name for name in free if numbers_rows(along[name], len(table))), None)

@@ -43,28 +43,30 @@ def grouped_rows(contents: Contents, inputs: pd.DataFrame | None, clues: Clues) 
         return None
     if sum(is_position(name) for name in columns if isinstance(name, str)) > 1:
         return None
-    ours = [] if inputs is None else [*inputs.columns, inputs.index.name]
+    input_names = [] if inputs is None else [*inputs.columns, inputs.index.name]
     known = [meant(name, columns) for name in clues.known]
 
     def rank(name: Hashable) -> int:
-        return sum(bool(kind.fullmatch(str(name))) for kind in (RUN_ID, COUNTER, LIKELY_ID)) + (name in ours)
+        return sum(bool(kind.fullmatch(str(name))) for kind in (RUN_ID, COUNTER, LIKELY_ID)) + (
+            name in input_names
+        )
 
     placing = [n for n in columns if is_place(n) or NUMBERING.fullmatch(str(n)) or n in options.coordinate]
     names = [n for n in columns if n not in (*placing, *known) and (rank(n) or not STEP.fullmatch(str(n)))]
     asked = options.run_id in columns or (0 in columns and str(options.run_id).isdigit())
     if clues.one_variable and any(
-        (RUN_ID.fullmatch(str(name)) or name in ours[-1:]) and pd.Index(column).is_unique
+        (RUN_ID.fullmatch(str(name)) or name in input_names[-1:]) and pd.Index(column).is_unique
         for name, column in columns.items()
     ):  # each row has an id of its own, so whole numbers under any other name are outputs
-        names = [name for name in names if rank(name) > (name in ours)]
+        names = [name for name in names if rank(name) > (name in input_names)]
     for name in (
         choose([str(options.run_id)], list(columns), "") if asked else sorted(names, key=rank, reverse=True)
     ):
-        found, named = _by_column(table, name, columns[name]), asked or rank(name) > 0
-        if found and (
-            _holds_inputs(found, known, clues) if inputs is None else _suits(found, named, len(inputs))
+        grouped, named = _by_column(table, name, columns[name]), asked or rank(name) > 0
+        if grouped and (
+            _holds_inputs(grouped, known, clues) if inputs is None else _suits(grouped, named, len(inputs))
         ):
-            return found
+            return grouped
     # With no ids, the rows that share their inputs are one run.
     given = [] if inputs is not None else choose(options.inputs_named, list(columns), "the table") or known
     if not (given and set(given) < columns.keys()):
@@ -72,12 +74,12 @@ def grouped_rows(contents: Contents, inputs: pd.DataFrame | None, clues: Clues) 
     runs = pd.DataFrame({name: columns[name] for name in given}).groupby(
         list(given), sort=False, dropna=False
     )
-    found = _by_column(table, SET_OF_INPUTS, runs.ngroup().to_numpy())
-    if found is None or options.coordinate or any(is_time(n) and n not in given for n in columns):
-        return found
-    counters = [name for name in columns if name not in given and _counts_rows(found, columns[name])]
+    grouped = _by_column(table, SET_OF_INPUTS, runs.ngroup().to_numpy())
+    if grouped is None or options.coordinate or any(is_time(n) and n not in given for n in columns):
+        return grouped
+    counters = [name for name in columns if name not in given and _counts_rows(grouped, columns[name])]
     if any(is_place(name) or STEP.fullmatch(str(name)) for name in counters):
-        return found
+        return grouped
     for name in (name for name in counters if not (REPLICATE.fullmatch(str(name)) or options.outputs_named)):
         raise InputError(
             f"In {clues.source}, rows that share their inputs differ in {name!r}. If that is the time or the "
@@ -131,11 +133,11 @@ def _by_column(table: Table, name: Hashable, values: Array) -> Grouped | None:
     return Grouped(table, name, pd.Index(ids, name=str(name)), codes, [n for n in same if same[n].all()])
 
 
-def _suits(found: Grouped, named: bool, runs: int) -> bool:
-    """Whether the ids can be those of the inputs' runs. `named`: their column is called as ids are."""
+def _suits(grouped: Grouped, named: bool, runs: int) -> bool:
+    """Whether the ids can be those of the inputs' runs. Less is asked if their column is `named` like ids."""
     if named:
-        return len(found.ids) >= min(MIN_RUNS, runs / 2)
-    return runs / 2 <= len(found.ids) <= 1.25 * runs and len(found.table.columns) < runs / 2
+        return len(grouped.ids) >= min(MIN_RUNS, runs / 2)
+    return runs / 2 <= len(grouped.ids) <= 1.25 * runs and len(grouped.table.columns) < runs / 2
 
 
 def _holds_inputs(runs: Grouped, known: list[str], clues: Clues) -> bool:
@@ -150,7 +152,7 @@ def _holds_inputs(runs: Grouped, known: list[str], clues: Clues) -> bool:
 
 
 def long_inputs(runs: Grouped, clues: Clues) -> pd.DataFrame:
-    """Those named; or else the columns that do not vary within a run."""
+    """The inputs: the columns that the user names, or else those that do not vary within a run."""
     columns, options, source = runs.table.columns, clues.options, clues.source
     outputs = choose(options.outputs_named, list(columns), source)
     known = [name for name in runs.fixed if meant(name, clues.known) in clues.known]

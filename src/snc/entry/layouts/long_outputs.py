@@ -87,9 +87,9 @@ class Long:
             )
         rows = rows[order]
         ends = np.searchsorted(runs.codes[rows], np.arange(1, len(runs.ids)))
-        for run, own in zip(progress(runs.ids, "reading"), np.split(rows, ends)):
-            part = {name: columns[name][own] for name in (*keys, *self.outputs)}
-            yield run, self.keys.place(part, self.outputs, clues) if len(own) else "no rows"
+        for run, run_rows in zip(progress(runs.ids, "reading"), np.split(rows, ends)):
+            part = {name: columns[name][run_rows] for name in (*keys, *self.outputs)}
+            yield run, self.keys.place(part, self.outputs, clues) if len(run_rows) else "no rows"
 
     @property
     def used(self) -> tuple[Hashable, ...]:

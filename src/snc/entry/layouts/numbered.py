@@ -22,16 +22,16 @@ def is_position(name: Hashable) -> bool:
 
 def families(names: Sequence[Hashable]) -> dict[str, dict[Hashable, float]]:
     """Columns such as `simulation_0`, `simulation_1`, ... by their stem, each with its number."""
-    found: dict[tuple[str, str], dict[Hashable, float]] = defaultdict(dict)
+    by_stem: dict[tuple[str, str], dict[Hashable, float]] = defaultdict(dict)
     for name in names:
         if (
             isinstance(name, str)
             and not is_position(name)
             and (parts := NUMBERED.fullmatch(name_and_unit(name[:200])[0]))
         ):
-            found[parts[1].strip(" _=([.-"), parts[3]][name] = float(parts[2])
+            by_stem[parts[1].strip(" _=([.-"), parts[3]][name] = float(parts[2])
     rising = {
-        stem: m for (stem, _), m in found.items() if len(m) >= SMALLEST and _is_series(list(m.values()))
+        stem: m for (stem, _), m in by_stem.items() if len(m) >= SMALLEST and _is_series(list(m.values()))
     }
     return {stem: members for stem, members in rising.items() if not BOOKKEEPING.fullmatch(stem)}
 

@@ -23,21 +23,23 @@ COARSE = 0.2  # an error of interpolation, as a share of the standard deviation,
 
 
 @dataclass(frozen=True)
-class Run:
+class ShelvedRun:
+    """One variable of one run. Its values may be on disk, and the `checksum` tells whether two runs agree."""
+
     field: Field
     values: Shelved
     checksum: int
 
 
-RunsById = dict[Hashable, Run]
+RunsById = dict[Hashable, ShelvedRun]
 Steps = dict[Hashable, Array]
 
 
 def usual_field(runs: RunsById) -> Field:
     """The most common field among those with the most common axes."""
-    fields = {id(found.field): found.field for found in runs.values()}
-    counts = Counter(id(found.field) for found in runs.values())
-    axes = Counter(found.field.dims for found in runs.values())
+    fields = {id(run.field): run.field for run in runs.values()}
+    counts = Counter(id(run.field) for run in runs.values())
+    axes = Counter(run.field.dims for run in runs.values())
     return fields[max(counts, key=lambda key: (axes[fields[key].dims], counts[key]))]
 
 
@@ -51,20 +53,30 @@ class Regridding:
 
 
 def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings: Findings) -> RunsById:
-    """Along axis `k`, whose coordinate is `name`."""
+    """The runs, interpolated onto one grid along axis `k`, whose coordinate is `name`."""
     usual, ended = usual_field(runs), shared.ended
-    like, own = usual.coords[name], {run: as_numbers(found.field.values(name)) for run, found in runs.items()}
-    order = {run: in_order(t, name) for run, t in own.items()}
-    note_written_over(name, [(own[run], order[run]) for run in runs], findings)
-    steps = {run: t[order[run]] for run, t in own.items() if len(order[run]) and np.ptp(t[order[run]])}
+    like, written_steps = (
+        usual.coords[name],
+        {run: as_numbers(stored.field.values(name)) for run, stored in runs.items()},
+    )
+    order = {run: in_order(t, name) for run, t in written_steps.items()}
+    note_written_over(name, [(written_steps[run], order[run]) for run in runs], findings)
+    steps = {
+        run: t[order[run]] for run, t in written_steps.items() if len(order[run]) and np.ptp(t[order[run]])
+    }
     findings.drop([run for run in runs if run not in steps], f"fewer than two values of {name!r}")
     way = (
         -1
-        if steps and not is_timed(usual, name) and go_down([own[r][np.sort(order[r])] for r in steps])
+        if steps
+        and not is_timed(usual, name)
+        and go_down([written_steps[r][np.sort(order[r])] for r in steps])
         else 1
     )
     if way < 0:  # they are mirrored while they are interpolated
-        steps, order = {r: -t[::-1] for r, t in steps.items()}, {r: own[::-1] for r, own in order.items()}
+        steps, order = (
+            {r: -t[::-1] for r, t in steps.items()},
+            {r: places[::-1] for r, places in order.items()},
+        )
         findings.add("downwards", name=name)
     steps, low, high = _span(steps, name, ended, findings)
     if ended == "stretch":
@@ -97,8 +109,8 @@ def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings
         others = filter(None, map(sample_of, shared.variables))
         shared.grids[which] = common_grid(list(steps.values()), low, high, width, others)
     grid = shared.grids[which]
-    how, method, error = best_method(grid, sample, all(own.shape[1] == width for _, own in sample))
-    steady = way > 0 and all(own[run][-1] == np.inf for run in steps)
+    how, method, error = best_method(grid, sample, all(curve.shape[1] == width for _, curve in sample))
+    steady = way > 0 and all(written_steps[run][-1] == np.inf for run in steps)
     points = np.append(_as(like, grid), np.inf) if steady else _as(like, way * grid[::way])
     shelf, fields, moved = Shelf(), dict[Any, Field](), {}
     for run, t in steps.items():
@@ -114,7 +126,7 @@ def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings
         placed = coords | {name: Coordinate((name,), points, like.attrs)}
         field = replace(field, dims=dims, shape=values.shape, coords=placed)
         key = (values.shape, *(hash(c.values.tobytes()) for c in coords.values()))
-        moved[run] = Run(fields.setdefault(key, field), shelf.put(values), 0)
+        moved[run] = ShelvedRun(fields.setdefault(key, field), shelf.put(values), 0)
 
     starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
     worded = replace(

@@ -29,20 +29,20 @@ class RunAxis:
 
     @staticmethod
     def infer(values: xr.DataArray, table: pd.DataFrame, clues: Clues) -> "RunAxis":
-        """By its name, its length, or else the values."""
+        """The axis of the runs is known by its name, by its length, or else by the values along it."""
         ids = (clues.options.run_id, table.index.name)
         along = [values[name].dims for name in ids[:1] if name in values.coords]
         named = [d for d in values.dims if d in ids or (d,) in along or RUN_ID.fullmatch(str(d))]
         fitting = [dim for dim, size in values.sizes.items() if size == len(table)]
         named = [dim for dim in named if dim in fitting or dim in values.indexes or (dim,) in along]
         counted = [dim for dim in fitting if COUNTER.fullmatch(str(dim))]
-        found = named or counted or [dim for dim in fitting if not is_place(dim)] or fitting
-        if not found:
+        candidates = named or counted or [dim for dim in fitting if not is_place(dim)] or fitting
+        if not candidates:
             raise mismatch(table, values.shape)
-        if len(found) > 1 and not (named or counted):
+        if len(candidates) > 1 and not (named or counted):
             first = says_runs_first(clues) or not str(values.dims[0]).startswith(UNNAMED)
-            found = [by_evidence(values, found, table, clues, first)]
-        return RunAxis(found[0], values.dims.index(found[0]))
+            candidates = [by_evidence(values, candidates, table, clues, first)]
+        return RunAxis(candidates[0], values.dims.index(candidates[0]))
 
     def apply(self, values: xr.DataArray, clues: Clues) -> Output:
         output, run_id = Output(values, detached(values)), clues.options.run_id
@@ -89,7 +89,7 @@ def by_evidence(
 
 
 def _chance(values: Array, table: pd.DataFrame) -> float:
-    """That the leading principal component of `values` (runs, points) fits a few inputs so well by chance.
+    """The p-value of a fit of the leading principal component of `values` (runs, points) to a few inputs.
 
     It is an F test of a linear fit to the k best inputs of d, times the number of ways to choose those.
     """

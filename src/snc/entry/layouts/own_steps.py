@@ -40,10 +40,10 @@ def from_list(runs: Sequence[Any], ids: pd.Index, clues: Clues) -> Output:
         return "its output is no Series or DataArray of numbers"
 
     ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
-    found = side_by_side(zip(ids, map(variables, runs)), clues.options, clues.findings)["_values"]
+    output = side_by_side(zip(ids, map(variables, runs)), clues.options, clues.findings)["_values"]
     names = {getattr(run, "name", None) for run in runs if run is not None}
-    values = found.values.drop_vars(found.values.dims[:1]).rename(names.pop() if len(names) == 1 else None)
-    return Output(values, found.findings, whole=found.whole)
+    values = output.values.drop_vars(output.values.dims[:1]).rename(names.pop() if len(names) == 1 else None)
+    return Output(values, output.findings, whole=output.whole)
 
 
 def own_runs(outputs: xr.DataArray) -> tuple[xr.DataArray, Callable[[int], xr.Dataset | str] | None]:
@@ -51,7 +51,7 @@ def own_runs(outputs: xr.DataArray) -> tuple[xr.DataArray, Callable[[int], xr.Da
 
     Those that are the same in all become plain ones. If others remain, the function gives a run on them.
     """
-    dim, own = outputs.dims[0], dict[Hashable, Hashable]()
+    dim, step_dims = outputs.dims[0], dict[Hashable, Hashable]()
     for name, coordinate in list(outputs.coords.variables.items()):
         if coordinate.ndim < 2 or dim not in coordinate.dims:
             continue
@@ -62,22 +62,26 @@ def own_runs(outputs: xr.DataArray) -> tuple[xr.DataArray, Callable[[int], xr.Da
             if places and (is_time(name) or "axis" in first.attrs) and name not in outputs.dims:
                 outputs = outputs.swap_dims({first.dims[0]: name})
         elif places:
-            own[name] = first.dims[0]
-    if not own:
+            step_dims[name] = first.dims[0]
+    if not step_dims:
         return outputs, None
-    timed = {along for name, along in own.items() if is_time(name)}
-    own = {name: along for name, along in own.items() if is_time(name) or along not in timed}
-    others = [n for n, c in outputs.coords.items() if n not in own and {dim, *own.values()} & set(c.dims)]
-    steps = {name: outputs[name].variable.compute() for name in own}
+    timed = {along for name, along in step_dims.items() if is_time(name)}
+    step_dims = {name: along for name, along in step_dims.items() if is_time(name) or along not in timed}
+    others = [
+        n
+        for n, c in outputs.coords.items()
+        if n not in step_dims and {dim, *step_dims.values()} & set(c.dims)
+    ]
+    steps = {name: outputs[name].variable.compute() for name in step_dims}
     bare = outputs.drop_vars(others).assign_coords(steps).to_dataset(name="_values")
 
     def run(k: int) -> xr.Dataset | str:
-        found = bare.isel({dim: k})
-        for name, along in own.items():
-            found = found.isel({along: found[name].notnull().values})
-            if list(own.values()).count(along) == 1:
-                found = found.swap_dims({along: name})
-        return found if found["_values"].size else "outputs missing or not finite"
+        single = bare.isel({dim: k})
+        for name, along in step_dims.items():
+            single = single.isel({along: single[name].notnull().values})
+            if list(step_dims.values()).count(along) == 1:
+                single = single.swap_dims({along: name})
+        return single if single["_values"].size else "outputs missing or not finite"
 
     return outputs, run
 
@@ -88,20 +92,22 @@ def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> 
         return outputs
     ids = outputs.indexes.get(dim, pd.RangeIndex(len(outputs)))
     ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
-    found = side_by_side(zip(ids, map(run, range(len(ids)))), options, findings)["_values"]
-    findings.extend(found.findings)
-    laid = found.values
+    output = side_by_side(zip(ids, map(run, range(len(ids)))), options, findings)["_values"]
+    findings.extend(output.findings)
+    laid = output.values
     laid = laid.drop_vars(laid.dims[:1]).rename({laid.dims[0]: dim}).rename(outputs.name)
     return laid.assign_coords({name: c.variable for name, c in outputs.coords.items() if c.dims == (dim,)})
 
 
 def _places(name: Hashable, steps: xr.Variable, outputs: xr.DataArray) -> bool:
     """Whether it is a time, a position or else rises, along an axis that has no better coordinate."""
-    own = outputs.coords.variables.get(steps.dims[0])
+    axis_coordinate = outputs.coords.variables.get(steps.dims[0])
     dated = steps.dtype.kind == "M" or holds_dates(steps.values)
     named = steps.dtype.kind in "iufm" and (is_place(name) or "axis" in steps.attrs)
-    counts = own is None or (own.dtype.kind in "iu" and bool((np.diff(own.values) == 1).all()))
-    if own is None and steps.dtype.kind == "f":
+    counts = axis_coordinate is None or (
+        axis_coordinate.dtype.kind in "iu" and bool((np.diff(axis_coordinate.values) == 1).all())
+    )
+    if axis_coordinate is None and steps.dtype.kind == "f":
         rises = np.diff(steps.values[np.isfinite(steps.values)]) > 0
         named |= len(rises) > 2 and bool(rises.all())
     return counts and (dated or named)

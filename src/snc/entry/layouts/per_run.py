@@ -35,19 +35,19 @@ def run_by_run(
 
     Runs whose names agree, in whatever letter case, share one layout: the one that most of a few give.
     """
-    own = {run: replace(clues, source=source, findings=Findings()) for run, source in sources.items()}
+    run_clues = {run: replace(clues, source=source, findings=Findings()) for run, source in sources.items()}
 
     def opened(run: str) -> tuple[Any, bool]:
-        contents = contents_of(run, own[run].findings)
+        contents = contents_of(run, run_clues[run].findings)
         return (contents, False) if isinstance(contents, str) else one_run(contents, clues.options)
 
     early = {run: opened(run) for run in list(sources)[:: 1 + len(sources) // VOTERS]}
-    spellings = usual_spellings(found.columns for found, _ in early.values() if isinstance(found, Table))
+    spellings = usual_spellings(table.columns for table, _ in early.values() if isinstance(table, Table))
     layouts, names = dict[Hashable, Any](), dict[Hashable, None]()
     voters = defaultdict(list)
     for run, (contents, in_order) in early.items():
         if not isinstance(contents, str):
-            voters[_kind(contents)].append((_respelled(contents, spellings), in_order, own[run]))
+            voters[_kind(contents)].append((_respelled(contents, spellings), in_order, run_clues[run]))
 
     def runs() -> Iterator[tuple[Hashable, xr.Dataset | str]]:
         for run in progress(sources, "reading"):
@@ -57,13 +57,13 @@ def run_by_run(
                 continue
             contents, kind = _respelled(contents, spellings), _kind(contents)
             if kind not in layouts:
-                layouts[kind] = _elected(voters.pop(kind, []) or [(contents, in_order, own[run])])
+                layouts[kind] = _elected(voters.pop(kind, []) or [(contents, in_order, run_clues[run])])
                 names.update(dict.fromkeys(names_in(contents)))
-            variables = layouts[kind].apply(contents, own[run])
-            yield run, _without_inputs(variables, inputs, own[run])
+            variables = layouts[kind].apply(contents, run_clues[run])
+            yield run, _without_inputs(variables, inputs, run_clues[run])
 
     outputs = side_by_side(runs(), clues.options, clues.findings)
-    clues.findings.extend(summed_up([found for each in own.values() for found in each.findings]))
+    clues.findings.extend(summed_up([finding for each in run_clues.values() for finding in each.findings]))
     for layout in layouts.values():
         decided(layout, clues)
     account_for_columns(names, clues)
@@ -121,28 +121,30 @@ def run_groups(contents: Contents) -> dict[str, xr.Dataset]:
         return {}
     runs = {}
     for group in sorted(groups, key=lambda group: (len(group), group)):
-        own = contents[groups[group] + common]
+        variables = contents[groups[group] + common]
         short = {
-            name: str(name).rpartition("/")[2] for name in (*own.dims, *own.variables) if "/" in str(name)
+            name: str(name).rpartition("/")[2]
+            for name in (*variables.dims, *variables.variables)
+            if "/" in str(name)
         }
-        runs[group.rpartition("/")[2]] = own.rename(short)
+        runs[group.rpartition("/")[2]] = variables.rename(short)
     return runs
 
 
 def inputs_by_group(runs: Mapping[str, xr.Dataset], clues: Clues) -> pd.DataFrame:
     """The single numbers and labels of each group."""
     rows = {
-        run: {n: v.values.item() for n, v in own.data_vars.variables.items() if not v.ndim}
-        for run, own in runs.items()
+        run: {n: v.values.item() for n, v in variables.data_vars.variables.items() if not v.ndim}
+        for run, variables in runs.items()
     }
     table, options = pd.DataFrame.from_dict(rows, orient="index").rename_axis("run"), clues.options
     known = [name for name in table if meant(name, clues.known) in clues.known]
     names = choose(options.inputs_named, list(table), clues.source) or known
     names = names or [name for name in table if name not in options.outputs_named]
     if not names:
-        found = listing(next(iter(runs.values())))
+        held = listing(next(iter(runs.values())))
         raise InputError(
-            f"The groups of {clues.source} ({found}) hold no single values as inputs: give those as a first "
+            f"The groups of {clues.source} ({held}) hold no single values as inputs: give those as a first "
             "file."
         )
     return table[names]

@@ -55,13 +55,13 @@ def named_columns(patterns: Sequence[str], contents: Contents, source: str | Pat
     for name, owner in owners(contents).items():
         members[owner].append(name)
         members[f"{owner}/{str(name).rpartition('/')[2]}"].append(name)
-    names, found = names_in(contents), list[Any]()
+    names, picked = names_in(contents), list[Any]()
     for given in patterns:
         words = given.split(",") if any(word.strip("/") in members for word in given.split(",")) else [given]
         for word in words:
             grouped = word.strip("/") in members and word not in names
-            found += members[word.strip("/")] if grouped else choose([word], names, source)
-    return list(dict.fromkeys(found))
+            picked += members[word.strip("/")] if grouped else choose([word], names, source)
+    return list(dict.fromkeys(picked))
 
 
 def owners(contents: Contents) -> dict[Any, str]:

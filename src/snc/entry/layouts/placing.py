@@ -38,14 +38,14 @@ class Keys:
     labelled: tuple[Hashable, ...] = ()
 
     def coordinates(self, columns: Columns) -> dict[str, Array]:
-        found = {"date": _dates({name: columns[name] for name in self.date})} if self.date else {}
+        coordinates = {"date": _dates({name: columns[name] for name in self.date})} if self.date else {}
         for name in self.names[len(self.date) :]:
             values = _coordinate(columns[name], name)
             labels = (
                 np.char.mod("%.0f", values) if name in self.labelled and values.dtype.kind != "U" else values
             )
-            found[_title(name, len(self.names), "x")] = labels
-        return found
+            coordinates[_title(name, len(self.names), "x")] = labels
+        return coordinates
 
     def place(self, columns: Columns, outputs: Sequence[Hashable], clues: Clues) -> xr.Dataset:
         """The `outputs` along the keys: on a line, on the grid that they span, or at scattered points."""
@@ -104,14 +104,14 @@ def is_numeric(column: Array) -> bool:
 
 def date_columns(columns: Columns) -> tuple[Hashable, ...]:
     """A year, and then a month or a day, and so on down, in whole numbers. Nothing, if there are none."""
-    found: list[Hashable] = []
+    parts: list[Hashable] = []
     for words, most, unit in DATE_PARTS:
         name = next((name for name in columns if re.fullmatch(f"(?i){words}", str(name))), None)
         if name is not None and is_numeric(columns[name]) and np.isin(columns[name], range(most + 1)).all():
-            found.append(name)
+            parts.append(name)
         elif unit != "M":
             break
-    return tuple(found) if len(found) > 1 else ()
+    return tuple(parts) if len(parts) > 1 else ()
 
 
 def _dates(parts: Columns) -> Array:
@@ -129,7 +129,7 @@ def _dates(parts: Columns) -> Array:
 
 
 def _title(name: Hashable, count: int, usual: str) -> str:
-    """Columns without a header go by their numbers, from 1."""
+    """A column's name. One without a header is `usual` if it is alone, and else numbered from 1."""
     return (
         usual
         if isinstance(name, int) and count == 1

@@ -35,7 +35,7 @@ class RunTable:
 
     @staticmethod
     def infer(table: Table, clues: Clues, in_order: bool = True) -> "RunTable":
-        """`in_order`: the columns are those of a table, where the coordinate usually comes first."""
+        """`in_order` says that the columns are a table's, in which the coordinate usually comes first."""
         columns, options = table.columns, clues.options
         names, rows = list(columns), len(next(iter(columns.values())))
         asked, first = choose(options.outputs_named, names, clues.source), names[0]
@@ -150,10 +150,10 @@ def _on_known_field(table: Table, asked: Sequence[Hashable], field: Field, sourc
 
 
 def output_columns(columns: Columns) -> list[Hashable]:
-    """Those that hold numbers, and neither count the rows nor keep the books."""
-    found = [name for name, column in columns.items() if is_numeric(column)]
+    """The columns of numbers, but for counters and bookkeeping, unless there are no others."""
+    numeric = [name for name, column in columns.items() if is_numeric(column)]
     idle = (STEP, NUMBERING, RUN_ID, BOOKKEEPING)
-    return [name for name in found if not any(kind.fullmatch(str(name)) for kind in idle)] or found
+    return [name for name in numeric if not any(kind.fullmatch(str(name)) for kind in idle)] or numeric
 
 
 def keys_of(columns: Columns, asked: Sequence[Hashable], stated: Hashable | None, source: str) -> Keys:
@@ -178,7 +178,7 @@ def keys_of(columns: Columns, asked: Sequence[Hashable], stated: Hashable | None
 def _by_name(
     columns: Columns, asked: Sequence[Hashable], stated: Hashable | None, source: str
 ) -> list[Hashable]:
-    """As far as their names and their kinds tell."""
+    """The columns that place the rows, as far as their names and their types tell."""
     names = list(columns)
     last = [] if asked else output_columns(columns)[-1:]  # `y` in `t, y` is no position
     text = [name for name in names if not is_numeric(columns[name]) and not BOOKKEEPING.fullmatch(str(name))]

@@ -69,7 +69,7 @@ def indexed_by(table: pd.DataFrame, name: Hashable | None) -> pd.DataFrame:
     return rest.set_axis(pd.Index(column, name=str(name)))
 
 
-def id_keys(own: Iterable[Any], theirs: Iterable[Any]) -> tuple[pd.Index, pd.Index]:
+def id_keys(input_ids: Iterable[Any], output_ids: Iterable[Any]) -> tuple[pd.Index, pd.Index]:
     """Both sides' ids as text that can be compared: 7, 7.0 and "007" are one id, unless a side has two.
 
     If they share none, the words before the numbers do not count: "run_7" is 7.
@@ -81,16 +81,16 @@ def id_keys(own: Iterable[Any], theirs: Iterable[Any]) -> tuple[pd.Index, pd.Ind
         short = [re.sub(r"^0*(\d+)(\.0)?$", r"\1", w[start:] if w[-1:].isdigit() else w) for w in words]
         return pd.Index(short if len(set(short)) == len(set(words)) else words, object)
 
-    own, theirs = list(own), list(theirs)
-    first, second = keys(own, False), keys(theirs, False)
+    input_ids, output_ids = list(input_ids), list(output_ids)
+    first, second = keys(input_ids, False), keys(output_ids, False)
     if first.isin(second).sum() > 1:
         return first, second
-    bare = keys(own, True), keys(theirs, True)
+    bare = keys(input_ids, True), keys(output_ids, True)
     return bare if bare[0].equals(first) or bare[1].equals(second) else (first, second)
 
 
-def _overlap(own: Iterable[Any], theirs: Iterable[Any]) -> float:
-    first, second = id_keys(own, theirs)
+def _overlap(input_ids: Iterable[Any], output_ids: Iterable[Any]) -> float:
+    first, second = id_keys(input_ids, output_ids)
     return second.isin(first).sum() / max(min(len(first), len(second)), 1)
 
 
@@ -130,7 +130,7 @@ def partner(
 def output_id_column(
     table: pd.DataFrame, frame: pd.DataFrame, run_id: str | None, keep: Sequence[str]
 ) -> Hashable | None:
-    """In a `frame` of outputs: known by its name, or by what it shares with the `table` of inputs."""
+    """The id column of a `frame` of outputs, known by its name or by what it shares with the inputs."""
     if frame.columns.name == "run":
         return None
     named = id_column(frame, run_id if run_id in frame.columns.astype(str) else None)

@@ -16,7 +16,7 @@ from snc.base.findings import Findings
 from snc.base.lazy import Shelf, is_code, stacked
 from snc.base.names import NUMBERING, is_time
 from snc.entry.layouts.clues import Output, Outputs
-from snc.entry.layouts.one_grid import Regridding, Run, RunsById, interpolated, usual_field
+from snc.entry.layouts.one_grid import Regridding, RunsById, ShelvedRun, interpolated, usual_field
 from snc.entry.layouts.options import Reading
 
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
@@ -34,26 +34,26 @@ def side_by_side(
     """
     ids, variables, failures, undecided = _shelve(runs, options.missing or ())
     if not variables:
-        run, reason = next(((found[0], why) for why, found in failures.items()), (None, "there is none"))
+        run, reason = next(((failed[0], why) for why, failed in failures.items()), (None, "there is none"))
         raise InputError(f"No run has any output. Run {run}: {reason}")
     _name_the_unnamed(variables)
     shared = Findings()
-    for reason, found in failures.items():
-        shared.drop(found, reason)
+    for reason, failed in failures.items():
+        shared.drop(failed, reason)
     for name, role in undecided.items():
         _settle(name, role, variables, findings)
     most = max(map(len, variables.values()))
-    rare = [name for name, found in variables.items() if len(found) < most / 2]
-    fixed = [name for name, found in variables.items() if len({r.checksum for r in found.values()}) == 1]
+    rare = [name for name, by_run in variables.items() if len(by_run) < most / 2]
+    fixed = [name for name, by_run in variables.items() if len({r.checksum for r in by_run.values()}) == 1]
     fixed = [
         n for n in fixed if n not in rare and len(fixed) < len(variables) and options.columns != "together"
     ]
     findings.skip("rare", rare)
     findings.skip("same_in_all", fixed)
     index = pd.Index(ids, name="run", tupleize_cols=False)
-    kept = {name: found for name, found in variables.items() if name not in rare + fixed}
+    kept = {name: by_run for name, by_run in variables.items() if name not in rare + fixed}
     regridding = Regridding(list(kept.values()), options.ended, {})
-    return {name: _stack(name, found, index, regridding, Findings(shared)) for name, found in kept.items()}
+    return {name: _stack(name, by_run, index, regridding, Findings(shared)) for name, by_run in kept.items()}
 
 
 def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
@@ -93,7 +93,7 @@ def _shelve(
             field = fields.setdefault((name, field.dims, field.shape, *places), field)
             values = variable.values.astype(np.result_type(variable.dtype, np.float32))
             values[is_code(values, missing)] = np.nan
-            variables[str(name)][run] = Run(field, shelf.put(values), hash(values.tobytes()))
+            variables[str(name)][run] = ShelvedRun(field, shelf.put(values), hash(values.tobytes()))
             if MAY_PLACE in variable.attrs:
                 undecided[str(name)] = variable.attrs[MAY_PLACE]
     return ids, dict(variables), failures, undecided
@@ -122,7 +122,7 @@ def _without_blanks(variable: xr.Variable, coords: dict[Any, xr.Variable]) -> tu
 
 def _settle(name: str, role: str, variables: dict[str, RunsById], findings: Findings) -> None:
     """Make `name` the others' coordinate if it runs one way in every run, and they agree on its ends."""
-    steps = {run: found.values.read() for run, found in variables[name].items() if found.field.size > 1}
+    steps = {run: stored.values.read() for run, stored in variables[name].items() if stored.field.size > 1}
     steps = {run: t for run, t in steps.items() if t.ndim == 1 and np.isfinite(t).all()}
     ways = [[(np.diff(t) * way >= 0).all() and t[0] != t[-1] for t in steps.values()] for way in (1, -1)]
     if not steps or np.mean(ways, axis=1).max() < 0.9:
@@ -138,27 +138,27 @@ def _settle(name: str, role: str, variables: dict[str, RunsById], findings: Find
         )
     findings.add("first_column", name=name)
     attrs = usual_field(variables.pop(name)).attrs
-    for found in variables.values():
+    for by_run in variables.values():
         fields: dict[bytes, Field] = {}
         for run, t in steps.items():
-            if run in found and found[run].field.shape == t.shape:
-                field = replace(found[run].field, dims=(name,), coords={name: Coordinate((name,), t, attrs)})
-                found[run] = replace(found[run], field=fields.setdefault(t.tobytes(), field))
+            if run in by_run and by_run[run].field.shape == t.shape:
+                field = replace(by_run[run].field, dims=(name,), coords={name: Coordinate((name,), t, attrs)})
+                by_run[run] = replace(by_run[run], field=fields.setdefault(t.tobytes(), field))
 
 
 def _stack(name: str, runs: RunsById, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
-    own = dict(runs)
+    before_regridding = dict(runs)
 
     def whole(place: int) -> xr.DataArray | None:
-        if (run := own.get(ids[place])) is None:
+        if (run := before_regridding.get(ids[place])) is None:
             return None
         return run.field.wrap(run.values.read().ravel()).rename(name).assign_attrs(run.field.attrs)
 
     findings.drop([run for run in ids if run not in runs], f"no {name!r}")
     dims = usual_field(runs).dims
-    runs = _keep(runs, {run: found.field.dims == dims for run, found in runs.items()}, findings)
+    runs = _keep(runs, {run: stored.field.dims == dims for run, stored in runs.items()}, findings)
     for k in range(len(dims)):
-        if len({id(found.field) for found in runs.values()}) > 1:
+        if len({id(stored.field) for stored in runs.values()}) > 1:
             runs = _align(runs, k, regridding, findings)
     field = usual_field(runs)
     grids = {key: c.values for key, c in field.coords.items() if len(c.dims) > 1}
@@ -188,7 +188,7 @@ def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> 
             f"so the points of {field.name!r} cannot be matched. {advice}"
         )
     findings.drop(odd, "other points than most runs have")
-    return {run: found for run, found in runs.items() if fits[run]}
+    return {run: stored for run, stored in runs.items() if fits[run]}
 
 
 def _close(usual: Array, other: Coordinate | None) -> bool:
@@ -215,9 +215,9 @@ def _align(runs: RunsById, k: int, regridding: Regridding, findings: Findings) -
     axis = field.axes[k]
     names = [name for name in axis.names if name in field.coords]
     same = {
-        run: found.field.shape[k] == field.shape[k]
-        and all(_close(field.values(name), found.field.coords.get(name)) for name in names)
-        for run, found in runs.items()
+        run: stored.field.shape[k] == field.shape[k]
+        and all(_close(field.values(name), stored.field.coords.get(name)) for name in names)
+        for run, stored in runs.items()
     }
     if all(same.values()):
         return runs
@@ -229,12 +229,20 @@ def _align(runs: RunsById, k: int, regridding: Regridding, findings: Findings) -
         }
         return interpolated(_keep(runs, has, findings), k, names[0], regridding, findings)
     for run in (run for run in runs if names and not same[run]):  # the same points, in another order
-        own = runs[run].field
-        if own.shape[k] == field.shape[k] and own.coords.keys() >= set(names):
-            theirs, ours = (pd.MultiIndex.from_arrays([f.values(n) for n in names]) for f in (own, field))
+        run_field = runs[run].field
+        if run_field.shape[k] == field.shape[k] and run_field.coords.keys() >= set(names):
+            theirs, ours = (
+                pd.MultiIndex.from_arrays([f.values(n) for n in names]) for f in (run_field, field)
+            )
             if theirs.is_unique and (order := theirs.get_indexer(ours)).min() >= 0:
                 values = runs[run].values
-                placed = {**own.coords, **{n: c for n, c in field.coords.items() if c.dims == (axis.dim,)}}
+                placed = {
+                    **run_field.coords,
+                    **{n: c for n, c in field.coords.items() if c.dims == (axis.dim,)},
+                }
                 moved = values.shelf.put(values.read().take(order, k))
-                runs[run], same[run] = Run(replace(own, coords=placed, mesh=field.mesh), moved, 0), True
+                runs[run], same[run] = (
+                    ShelvedRun(replace(run_field, coords=placed, mesh=field.mesh), moved, 0),
+                    True,
+                )
     return _keep(runs, same, findings)

@@ -87,25 +87,28 @@ def _headed_by_ids(frame: pd.DataFrame, table: pd.DataFrame) -> Array:
 
     The numbers of `y_1, y_2` are no ids. Such headers count only if the rows cannot be the runs.
     """
-    found = np.zeros(frame.shape[1], bool)
+    is_id = np.zeros(frame.shape[1], bool)
     if has_ids(table.index) and not frame.columns.equals(pd.RangeIndex(frame.shape[1])):
-        own, theirs = id_keys(table.index, frame.columns)
-        found, spelled = theirs.isin(own), set(map(str, table.index))
-        words = map(str, frame.columns[found])
+        input_keys, header_keys = id_keys(table.index, frame.columns)
+        is_id, spelled = header_keys.isin(input_keys), set(map(str, table.index))
+        words = map(str, frame.columns[is_id])
         if not all(w in spelled or is_position(w) or NUMBERED_RUN.fullmatch(w) for w in words):
-            found &= len(frame) != len(table) and found.sum() > 0.9 * len(table)
-    return found & (found.sum() > max(len(table), frame.shape[1]) / 2)
+            is_id &= len(frame) != len(table) and is_id.sum() > 0.9 * len(table)
+    return is_id & (is_id.sum() > max(len(table), frame.shape[1]) / 2)
 
 
 def _rows_of(table: pd.DataFrame, ids: pd.Index) -> tuple[bool, Array]:
     """Whether the `ids` are all the table's, and the place among them of each of its rows."""
-    own, theirs = id_keys(table.index, ids)
-    matched = has_ids(ids) and theirs.is_unique and bool(own.isin(theirs).all())
-    return matched, theirs.get_indexer(own) if matched else np.arange(len(table))
+    input_keys, output_keys = id_keys(table.index, ids)
+    matched = has_ids(ids) and output_keys.is_unique and bool(input_keys.isin(output_keys).all())
+    return matched, output_keys.get_indexer(input_keys) if matched else np.arange(len(table))
 
 
 def _in_columns(frame: pd.DataFrame, heads: pd.Index, table: pd.DataFrame, clues: Clues, rows: bool) -> bool:
-    """For a square table. `rows`: there is a reason to take those for the runs."""
+    """Whether a square table has the runs in its columns.
+
+    If the values do not tell, the answer is no where there is a reason to take the `rows`, and else an error.
+    """
     cells = frame.loc[:, frame.columns.isin(heads)].apply(pd.to_numeric, errors="coerce").to_numpy()
     square = xr.DataArray(cells[_rows_of(table, frame.index)[1]][:, _rows_of(table, heads)[1]])
     return by_evidence(square, square.dims, table, clues, rows) != square.dims[0]
@@ -113,6 +116,6 @@ def _in_columns(frame: pd.DataFrame, heads: pd.Index, table: pd.DataFrame, clues
 
 def _shifted(headers: pd.Index, ids: pd.Index) -> bool:
     """Whether the headers only count the columns, from 0 or 1, where the ids start with the other."""
-    own, theirs = id_keys(ids, headers)
+    input_keys, header_keys = id_keys(ids, headers)
     counts = [pd.Index(map(str, range(first, first + len(ids)))) for first in (0, 1)]
-    return any(own.equals(a) and theirs.equals(b) for a, b in (counts, counts[::-1]))
+    return any(input_keys.equals(a) and header_keys.equals(b) for a, b in (counts, counts[::-1]))

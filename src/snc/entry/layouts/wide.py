@@ -58,7 +58,7 @@ class Wide:
             groups := _fields(names, frame.columns.is_unique, bool(asked), clues)
         ):
             return Wide(ids, groups)
-        books = [n for n in names if not asked and n not in pairs and _keeps_books(frame, n, paired)]
+        books = [n for n in names if not asked and n not in pairs and _is_bookkeeping(frame, n, paired)]
         findings.skip("output_books", books)
         names = [name for name in names if name not in books]
         if not names:
@@ -102,8 +102,11 @@ def without_copies(
     return [name for name in names if name not in copies]
 
 
-def _keeps_books(frame: pd.DataFrame, name: Hashable, loosely: bool) -> bool:
-    """Beside a header of two rows, its name or its text is enough."""
+def _is_bookkeeping(frame: pd.DataFrame, name: Hashable, loosely: bool) -> bool:
+    """Whether a column holds ids or the solver's records, such as a status, and so no output.
+
+    It needs both such a name and such values. `loosely`, as beside a header of two rows, either is enough.
+    """
     named = isinstance(name, str) and (BOOKKEEPING.fullmatch(name) or RUN_ID.fullmatch(name))
     if not (named or loosely) or frame[name].ndim > 1:
         return False
@@ -120,10 +123,10 @@ def _under_two_headers(
     for name in names:
         members[str(pairs[name][0] if name in pairs else name)].append(name)
     return {
-        name: Group(tuple(own), tuple(pairs[m][1] for m in own), element or None)
-        if own[0] in pairs
-        else Group(tuple(own), single=True)
-        for name, own in members.items()
+        name: Group(tuple(columns), tuple(pairs[m][1] for m in columns), element or None)
+        if columns[0] in pairs
+        else Group(tuple(columns), single=True)
+        for name, columns in members.items()
     }
 
 

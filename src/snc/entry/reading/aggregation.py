@@ -51,13 +51,13 @@ def aggregation(
 def assignments(given: Assignments, example: str) -> dict[str, Any]:
     if given is None or isinstance(given, Mapping):
         return dict(given or {})
-    found = {}
+    assigned = {}
     for text in [given] if isinstance(given, str) else given:
         name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value) or name in found:
+        if not (name and value) or name in assigned:
             raise InputError(f"{text!r} must be NAME=VALUE, with each name once, as in {example}.")
-        found[name] = value
-    return found
+        assigned[name] = value
+    return assigned
 
 
 def _window(field: Field, name: str, given: Any) -> Any:

@@ -26,8 +26,12 @@ def description(ensembles: Mapping[str, Ensemble], files: str, layout: str) -> s
     reasons = Counter(why for _, why in {run for e in ensembles.values() for run in e.findings.dropped})
     unused = dict.fromkeys(name for ensemble in ensembles.values() for name in ensemble.findings.unused)
     left = [f"{count:,} run{'s' * (count > 1)} ({why})" for why, count in sorted(reasons.items())]
-    for found in first.findings:
-        left += [f"{found.facts['rows']:,} of the rows ({ROWS[found.code]})"] if "rows" in found.facts else []
+    for finding in first.findings:
+        left += (
+            [f"{finding.facts['rows']:,} of the rows ({ROWS[finding.code]})"]
+            if "rows" in finding.facts
+            else []
+        )
     spans = (f.facts for e in ensembles.values() for f in e.findings if f.code in ("cut_start", "cut_end"))
     left += dict.fromkeys("{name} from {first} to {last}".format(**facts) for facts in spans)
     lines = {

@@ -31,14 +31,16 @@ def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[pd.DataFrame, xr.
     Each variable takes its findings along, marked as told, for a later fit to keep.
     """
     codes, tables, arrays = missing_codes(options.missing), [], {}
-    for name, found in runs.variables.items():
-        table, array = found.inputs, found.outputs
+    for name, variable in runs.variables.items():
+        table, array = variable.inputs, variable.outputs
         table = table if table.index.is_unique else table.reset_index(drop=True)
-        array = array if np.array_equal(found.rows, np.arange(len(array))) else array.isel(run=found.rows)
+        array = (
+            array if np.array_equal(variable.rows, np.arange(len(array))) else array.isel(run=variable.rows)
+        )
         if codes:
             array = xr.DataArray(with_gaps(array.variable, lambda v: is_code(v, codes)), array.coords)
         array = array.assign_coords(run=table.index.to_flat_index().to_numpy())
-        arrays[name] = attached(array, (replace(finding, told=True) for finding in found.findings))
+        arrays[name] = attached(array, (replace(finding, told=True) for finding in variable.findings))
         tables.append(table.mask(table.isin([code for code in codes if code])))
     inputs = tables[0]
     if not all(table.index.equals(inputs.index) for table in tables):
@@ -60,9 +62,9 @@ def checked(runs: Labelled, distributions: Any, options: Reading, correlation: A
 def checked_runs(runs: LabelledRuns, options: Reading, correlation: Any = None) -> dict[str, Ensemble]:
     """An ensemble for each output variable."""
     ensembles, correlation = {}, runs.correlation if correlation is None else correlation
-    for name, found in runs.variables.items():
+    for name, variable in runs.variables.items():
         try:
-            ensembles[name] = checked(found, runs.laws, options, correlation)
+            ensembles[name] = checked(variable, runs.laws, options, correlation)
         except InputError as error:
             raise (InputError(f"Output {name!r}: {error}") if len(runs.variables) > 1 else error) from None
     return ensembles

@@ -21,7 +21,7 @@ from snc.base.lazy import is_code
 from snc.base.names import is_time, name_and_unit
 from snc.base.progress import progress
 from snc.entry.features.catalogue import Feature
-from snc.entry.features.run import Run
+from snc.entry.features.run import WholeRun
 from snc.entry.layouts.clues import Output, Outputs
 from snc.entry.layouts.options import Reading
 from snc.entry.layouts.own_steps import own_runs, real
@@ -43,14 +43,14 @@ def with_features(outputs: Outputs, options: Reading, units: Mapping[Any, str]) 
     """Each variable, and then its features. `units` are those that a file gives apart from the names."""
     variables, lacking = Outputs(), defaultdict(list)
     for name, output in outputs.items() if options.features else ():
-        found, reasons = _features_of(name, output, options, units)
+        features, reasons = _features_of(name, output, options, units)
         notes = Findings(output.findings)
         for feature, reason in reasons.items():
             lacking[feature].append(f"{name!r} {reason}")
             notes.add("no_feature", name=name, feature=feature, reason=reason)
-        if found:
-            notes.add("features", names=found)
-        variables |= {name: replace(output, findings=notes), **found}
+        if features:
+            notes.add("features", names=features)
+        variables |= {name: replace(output, findings=notes), **features}
     for feature, why in lacking.items():
         if len(why) == len(outputs):
             raise InputError(f"No variable has the feature {feature!r}: {listing(why, 4)}.")
@@ -86,7 +86,7 @@ def _features_of(
     if axis and timed.any() and (short := ~reaching(reach, 0.0)).any():
         shared.add("short_runs", name=axis.names[0], runs=ids[timed][short])
     coords = {key: c for key, c in output.values.coords.items() if c.dims == (dim,)}
-    found, reasons = Outputs(), {}
+    variables, reasons = Outputs(), {}
     for feature in options.features:
         table = tables[feature.name]
         if not any(np.isfinite(values[whole]).any() for values in table.values()):
@@ -115,26 +115,26 @@ def _features_of(
                 )
             unit = _unit(feature, replace(field, name=name), along, units)
             array = xr.DataArray(values, coords, [dim], title, {"units": unit} if unit else {})
-            found[title] = replace(output, values=array, findings=findings, whole=None)
-    return found, reasons
+            variables[title] = replace(output, values=array, findings=findings, whole=None)
+    return variables, reasons
 
 
-def _gaps(run: Run) -> int:
-    """Without the places that are masked from a run's start to its end."""
+def _gaps(run: WholeRun) -> int:
+    """The number of missing values, not counting places that are masked from the run's start to its end."""
     absent, axis = np.isnan(run.values), course(run.field)
     if axis:
         absent &= ~absent.all(axis=run.field.dims.index(axis.dim), keepdims=True)
     return int(absent.sum())
 
 
-def _measured(feature: Feature, run: Run, run_id: Any) -> dict[str, float]:
+def _measured(feature: Feature, run: WholeRun, run_id: Any) -> dict[str, float]:
     try:
-        found = feature.measure(run)
+        measured = feature.measure(run)
     except Exception as error:
         raise InputError(
             f"The feature {feature.name!r} gave no number for run {run_id}: {type(error).__name__}: {error}"
         ) from error
-    return found if isinstance(found, dict) else {"": found}
+    return measured if isinstance(measured, dict) else {"": measured}
 
 
 def _unit(feature: Feature, field: Field, along: str, units: Mapping[Any, str]) -> str:
@@ -152,27 +152,29 @@ def _unit(feature: Feature, field: Field, along: str, units: Mapping[Any, str]) 
     return {"value": factors[0], "coordinate": of(along), "product": product, "none": ""}[feature.unit]
 
 
-def _whole_runs(output: Output, options: Reading) -> Iterator[tuple[int, Run]]:
+def _whole_runs(output: Output, options: Reading) -> Iterator[tuple[int, WholeRun]]:
     """Each run that has values, with its place."""
-    array, own = own_runs(real(output.values))
+    array, on_own_steps = own_runs(real(output.values))
     cells = _remembered(point_weights)
-    down = [found.facts["name"] for found in output.findings if found.code == "downwards"]
+    down = [finding.facts["name"] for finding in output.findings if finding.code == "downwards"]
     for place in progress(range(len(array)), "features"):
-        found = output.whole(place) if output.whole else own(place) if own else array[place]
-        if found is None or isinstance(found, str):
+        uncut = output.whole(place) if output.whole else on_own_steps(place) if on_own_steps else array[place]
+        if uncut is None or isinstance(uncut, str):
             continue
-        run = found["_values"].rename(array.name) if isinstance(found, xr.Dataset) else found
+        run = uncut["_values"].rename(array.name) if isinstance(uncut, xr.Dataset) else uncut
         run = run.drop_vars([name for name, c in run.coords.items() if not c.dims])
         values = np.asarray(run.values)
         present = ~is_code(values, options.missing or ())
         if run.ndim and (present & np.isfinite(values)).any():
-            run = _one_way(run.copy(data=np.where(present, values, np.nan)), bool(output.whole or own), down)
+            run = _one_way(
+                run.copy(data=np.where(present, values, np.nan)), bool(output.whole or on_own_steps), down
+            )
             run = _trimmed(run)
-            yield place, Run(run.copy(data=np.where(np.isinf(run.values), np.nan, run.values)), cells)
+            yield place, WholeRun(run.copy(data=np.where(np.isinf(run.values), np.nan, run.values)), cells)
 
 
 def _one_way(run: xr.DataArray, own_steps: bool, down: Sequence[str]) -> xr.DataArray:
-    """Without the steps that a restart wrote over, or a steady state at infinity.
+    """The run in order, without the steps that a restart wrote over, or a steady state at infinity.
 
     Time goes up, and the coordinates `down` go down. Any other goes as it was written.
     """
@@ -193,7 +195,7 @@ def _one_way(run: xr.DataArray, own_steps: bool, down: Sequence[str]) -> xr.Data
 
 
 def _trimmed(run: xr.DataArray) -> xr.DataArray:
-    """Without the padding before its start and after its end."""
+    """The run without the NaN that pad it before its start and after its end."""
     if not np.isnan(run.values).any() or not (
         axis := course(field_from("", run.variable, run.coords.variables))
     ):
@@ -203,7 +205,7 @@ def _trimmed(run: xr.DataArray) -> xr.DataArray:
 
 
 def _remembered(cells: Callable[[Field], Array]) -> Callable[[Field], Array]:
-    """Runs mostly share their points, and a triangulation is slow."""
+    """`cells` with its last result cached, since runs mostly share their points and triangulating is slow."""
     last: dict[Any, Array] = {}
 
     def remembered(field: Field) -> Array:

@@ -18,7 +18,7 @@ from snc.entry.layouts.options import Reading
 
 
 def contents_of(given: Any, options: Reading, findings: Findings, **known: Any) -> Contents:
-    """`known` is what else a `Source` may say of a file."""
+    """Read a file, or take an object as if it were one. `known` has further fields of the file's `Source`."""
     if isinstance(given, str | PathLike):
         text = {"encoding": options.encoding, "decimal": options.decimal, "header": options.header}
         return read_file(str(given), findings=findings, **text, **known)

@@ -42,7 +42,7 @@ def output_files(given: Sequence[str], inputs: Collection[Path]) -> dict[str, st
     """
     if len(given) == 1 and RUN.search(given[0]) and not file_of(given[0])[0].exists():
         return _by_pattern(given[0], inputs)
-    found: list[str] = []
+    files: list[str] = []
     for word in given:
         path, part = file_of(word)
         if path.is_dir() and not is_store(path):
@@ -55,18 +55,18 @@ def output_files(given: Sequence[str], inputs: Collection[Path]) -> dict[str, st
                 for file in (_inside(match) if match.is_dir() and not is_store(match) else [match])
             ]
         else:
-            found += [word] if len(given) == 1 or _is_none_of(path, inputs) else []
+            files += [word] if len(given) == 1 or _is_none_of(path, inputs) else []
             continue
         matches = [match for match in matches if _is_none_of(match, inputs)]
         if not matches:
             raise InputError(f"{word} holds or matches no file of outputs.")
-        found += [f"{match}::{part}" if part else str(match) for match in matches]
-    found = list(dict.fromkeys(found))
-    beside = {Path(name).with_suffix(".h5") for name in found if Path(name).suffix in (".xdmf", ".xmf")}
-    found = [name for name in found if Path(name) not in beside]
-    if len(found) > MAX_RUNS:
-        raise InputError(f"{given[0]} has {len(found):,} files; the limit is {MAX_RUNS:,} runs.")
-    return _by_names(found, given[0]) if len(found) >= MIN_RUNS else found
+        files += [f"{match}::{part}" if part else str(match) for match in matches]
+    files = list(dict.fromkeys(files))
+    beside = {Path(name).with_suffix(".h5") for name in files if Path(name).suffix in (".xdmf", ".xmf")}
+    files = [name for name in files if Path(name) not in beside]
+    if len(files) > MAX_RUNS:
+        raise InputError(f"{given[0]} has {len(files):,} files; the limit is {MAX_RUNS:,} runs.")
+    return _by_names(files, given[0]) if len(files) >= MIN_RUNS else files
 
 
 def runs_of(files: Mapping[str, str], inputs: pd.DataFrame, findings: Findings) -> dict[str, str]:
@@ -83,9 +83,9 @@ def runs_of(files: Mapping[str, str], inputs: pd.DataFrame, findings: Findings) 
         if len(set(named.values())) == len(named) > len(files) / 2:
             return named
     known = np.zeros(len(files), bool)
-    for own, theirs in (id_keys(column, files) for column in columns):
-        known |= theirs.isin(own)
-    runs = {run: files[run] for run, found in zip(files, known) if found or run.isdigit()}
+    for input_keys, file_keys in (id_keys(column, files) for column in columns):
+        known |= file_keys.isin(input_keys)
+    runs = {run: files[run] for run, is_known in zip(files, known) if is_known or run.isdigit()}
     if not runs and all(re.search(r"\d", run) for run in files):
         raise InputError(
             f"The ids in the files' names ({listing(files, 4)}) are in no column of the inputs. "
@@ -104,17 +104,17 @@ def _inside(folder: Path, depth: int = 4) -> list[Path]:
     """Its files and those of its folders, without hidden ones, scripts, logs and snc's own results."""
     if (folder / "model.nc").exists() and (folder / "report.html").exists():
         return []
-    found = []
+    files = []
     for path in sorted(folder.iterdir()):
         if not path.name.startswith((".", "~$")) and path.suffix.lower() not in NOT_DATA:
-            found += (
+            files += (
                 [path]
                 if path.is_file() or is_store(path)
                 else _inside(path, depth - 1)
                 if depth and path.is_dir()
                 else []
             )
-    return found
+    return files
 
 
 def _by_pattern(given: str, inputs: Collection[Path]) -> dict[str, str]:

@@ -92,14 +92,16 @@ class _Reader:
                 output = replace(
                     output, values=output.values.rename(output.values.name if name == "output" else name)
                 )
-                found = labelled(inputs, output, self._keep(inputs), self.units, clues)
+                variable = labelled(inputs, output, self._keep(inputs), self.units, clues)
             except InputError as error:
                 raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
-            spare = [name for name in self.spare if name in found.inputs]
-            self.runs.variables[name] = replace(found, inputs=found.inputs.drop(columns=spare))
+            spare = [name for name in self.spare if name in variable.inputs]
+            self.runs.variables[name] = replace(variable, inputs=variable.inputs.drop(columns=spare))
         clues.findings.skip("unused", spare)
-        for found in self.runs.variables.values():
-            found.findings[:0] = (finding for finding in clues.findings if finding not in found.findings)
+        for variable in self.runs.variables.values():
+            variable.findings[:0] = (
+                finding for finding in clues.findings if finding not in variable.findings
+            )
         self.runs.layout = "; ".join(dict.fromkeys(filter(None, map(str, clues.layouts))))
         return self.runs
 
@@ -110,7 +112,7 @@ class _Reader:
         return [*(meant(name, inputs) for name in self.clues.known), *picked, *every]
 
     def _open(self, given: Any, rows: int | None = None) -> Contents:
-        """From here on, messages speak of this file."""
+        """The contents of a file or an object, which later messages then name as their source."""
         is_file, options = isinstance(given, str | PathLike), self.clues.options
         contents = contents_of(given, options, self.clues.findings, rows=rows, categories=self.categories)
         self.runs.files += [file_of(given)[0]] if is_file else []
@@ -176,7 +178,7 @@ class _Reader:
             self.runs.files = earlier + list(archives.values()) if archives else self.runs.files
             return variables
 
-    def _from_names(self, inputs: pd.DataFrame, found: dict[str, str] | list[str]) -> Outputs:
+    def _from_names(self, inputs: pd.DataFrame, listed: dict[str, str] | list[str]) -> Outputs:
         def contents(run: str, findings: Findings) -> Contents | str:
             """A file that is empty is a failed run. One that is damaged stops the reading."""
             try:
@@ -184,8 +186,8 @@ class _Reader:
             except NoTable:
                 return "its file holds no numbers"
 
-        names = list(found.values() if isinstance(found, dict) else found)
-        if isinstance(found, dict) and (files := runs_of(found, inputs, self.clues.findings)):
+        names = list(listed.values() if isinstance(listed, dict) else listed)
+        if isinstance(listed, dict) and (files := runs_of(listed, inputs, self.clues.findings)):
             self.runs.files += [file_of(name)[0] for name in names]
             return run_by_run(files, contents, inputs, self.clues)
         return self._from_file(inputs, names[0]) if len(names) == 1 else self._from_files(inputs, names)
@@ -217,7 +219,7 @@ class _Reader:
 
 
 def _headed(contents: Contents) -> list[Any]:
-    """Its columns as a frame of it calls them, or its variables."""
+    """The names of the variables, or of the columns as `Table.frame` labels them."""
     if isinstance(contents, Table):
         return [name if isinstance(header, tuple) else header for name, header in contents.headers.items()]
     return [name for name in contents.data_vars if name != ""]
