@@ -4,6 +4,7 @@ loky starts it as a new interpreter. Unlike a fork, that is safe beside other th
 system, and unlike the standard library's, it does not run the user's script again.
 """
 
+import atexit
 import os
 import signal
 from collections.abc import Callable, Sequence
@@ -79,9 +80,11 @@ def _pool(parent: int) -> Any:
     return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, initializer=_serve, initargs=(parent,))
 
 
+@atexit.register  # loky prints an error if its pool is collected only as the interpreter shuts down
 def _stop() -> None:
     with suppress(Exception):
-        _pool(os.getpid()).shutdown(kill_workers=True)
+        if _pool.cache_info().currsize:
+            _pool(os.getpid()).shutdown(kill_workers=True)
     _pool.cache_clear()
 
 

@@ -1,4 +1,4 @@
-"""Two threads for work that spends its time in numpy or torch. Results never depend on the cores."""
+"""Two threads for work that spends its time in numpy. Results never depend on the cores."""
 
 import gc
 import os

@@ -214,7 +214,8 @@ class _Sums:
         coefficients = np.empty_like(self.moments)
         for part in blocks(len(self.squares), len(self.gram), 2**20):
             coefficients[:, part] = lu_solve(factors, self.moments[:, part])
-        left = (self.squares - np.einsum("tp,tp->p", coefficients, self.moments)) / self.count
+        penalty = self.ridge * np.einsum("t,tp,tp->p", self.gram.diagonal(), coefficients, coefficients)
+        left = (self.squares - np.einsum("tp,tp->p", coefficients, self.moments) - penalty) / self.count
         whole = np.sum(self.squares / self.count - (self.moments[0] / self.count) ** 2)
         rest = np.maximum(left - scatter, 0)
         return coefficients, rest, float(rest.sum() / max(whole, 1e-300))
