@@ -1,9 +1,7 @@
 """The public interface: `read`, `fit`, `load`, and the model."""
 
 import html
-import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from functools import cached_property
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -70,7 +68,7 @@ def fit(
             specs such as `{"distribution": "uniform", "low": 0, "high": 1}`; or a SALib problem.
             Left out, they are taken from the sample.
         method: "adaptive", or "paper" for the paper's Algorithm 1.
-        networks: "auto", True, or False, with which torch is never imported.
+        networks: "auto", True, or False, with which none is trained.
         seed: the same seed gives the same model.
         missing: values that stand for a failed run, such as -999.
         run_id: the column that names the runs, where its name does not make that plain.
@@ -89,12 +87,9 @@ def fit(
     options = checked_options(
         method, networks, seed, bounds, tau=tau, degree=degree, max_rank=max_rank, recipe=recipe
     )
-    ensemble, torch = (
-        ensemble_of(inputs, outputs, distributions, missing, run_id, correlation),
-        sys.modules.get("torch"),
+    surrogate = fit_surrogate(
+        ensemble_of(inputs, outputs, distributions, missing, run_id, correlation), options
     )
-    with torch.inference_mode(False) if torch else nullcontext():  # the caller's mode would stop the training
-        surrogate = fit_surrogate(ensemble, options)
     return Model(warned(surrogate, surrogate.record.findings))
 
 

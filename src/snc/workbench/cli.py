@@ -23,8 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 gc.set_threshold(100_000)
                 atexit.register(gc.freeze)
             return run(arguments[1:])
-        if own_process:  # so that a scheduler's or a shell's stop cleans up too
+        if own_process:  # so that a scheduler's stop, or a closed terminal, cleans up too
             signal.signal(signal.SIGTERM, signal.default_int_handler)
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+                signal.signal(signal.SIGHUP, signal.default_int_handler)
         options = command_parser().parse_args(arguments)
         getattr(_commands(own_process), options.command)(options)
     except (InputError, OSError) as error:

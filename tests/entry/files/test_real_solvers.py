@@ -458,8 +458,9 @@ def test_69_many_variables_get_a_count_and_progress(command):
     assert "Left out: i, j, k, l, m, n, o" in printed
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_69_an_interruption_leaves_nothing(stop):
+    """And case 102. The pipe closes only once the second process has gone too."""
     line = [sys.executable, "-m", "snc", "fit", *write_runs(many), "--out", "out"]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=interruptible) as process:
         next(line for line in process.stderr if line.startswith("Fitting 2"))
@@ -472,6 +473,7 @@ def test_69_an_interruption_leaves_nothing(stop):
 def interruptible():
     """A shell's background job ignores Ctrl-C, and so would its children."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 DAYS = pd.date_range("2023-12-20", periods=21)

@@ -172,6 +172,7 @@ def _study(name: str, keys: Any, settings: Checked) -> Study:
 def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
     """Locates the study's paths, and returns their files. Groups default to the distributions file's."""
     from snc.entry.formats.distributions import read_groups
+    from snc.entry.formats.packed import archive_of
     from snc.entry.formats.readers import file_of
     from snc.entry.reading.run_files import output_files
 
@@ -181,6 +182,7 @@ def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
             setattr(study, key, given := _located(settings, getattr(study, key)))
             named = output_files([given], files) if key == "outputs" else [given]
             for path in (file_of(name)[0] for name in (named.values() if isinstance(named, dict) else named)):
+                path = archive_of(path) or path
                 _require_file(path, where + key)
                 files.append(path)
     if isinstance(study.correlation, str) and study.correlation != "sample":

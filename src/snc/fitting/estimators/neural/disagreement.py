@@ -15,13 +15,13 @@ from snc.fitting.estimators.interface import TrainingSet
 from snc.fitting.estimators.passes import PROBES
 from snc.model.predictors.neural_field import NeuralField
 
-SAMPLES = 128
+SAMPLES, LOTS = 1024, 8  # each lot of the samples is predicted at its own share of the probes
 # Of a single network's error: the most that the variance was, in 26 fits of nine models. A held-out error
 # that leaves less than this is a lucky one.
 MOST = 0.6
-# The true squared error of the last fit over the estimate below, as a geometric mean of those fits. A
-# held-out run leaves a wider gap in an even design than a new run finds, and the variance does not show that.
-GAP = 0.8
+# A held-out run leaves a wider gap in an even design than a new run finds, which the variance does not show.
+# In those fits the true squared error was typically 0.6 of the estimate without this factor.
+GAP = 0.7
 
 
 def together(fits: Sequence[NeuralField]) -> NeuralField:
@@ -42,19 +42,26 @@ def averaging(runs: TrainingSet, fits: Sequence[NeuralField], unexplained: float
 def last_error(
     runs: TrainingSet, fits: Sequence[NeuralField], last: NeuralField, unexplained: float
 ) -> float:
-    """Training on all the runs is taken to cut the error as it cuts the variance, but not to below the error
-    on those runs themselves."""
+    """The root-mean-square error of the `last` fit, over that of the folds' `fits`.
+
+    Training on all the runs cuts the variance by more than the error, since it draws the networks to the same
+    values. In the same fits the squared error fell about as the variance's square root. It is not taken to
+    fall below the error on the runs themselves.
+    """
     before, after = _variance(runs, together(fits)), _variance(runs, last)
     if not before * after > 0:
         return 1.0
-    ratio = GAP * averaging(runs, fits, unexplained) * after / before
+    ratio = GAP * averaging(runs, fits, unexplained) * np.sqrt(after / before)
     return float(np.sqrt(np.clip(runs.training_error(last) / max(unexplained, 1e-300), min(ratio, 1), 1)))
 
 
 def _variance(runs: TrainingSet, field: NeuralField) -> float:
     """Among the networks, as a share of the field's. Zero for one network, or if one has diverged."""
-    design, points = sobol_design(runs.laws, SAMPLES, 12), runs.outputs.points[:PROBES]
-    values = np.clip([turn(design, points) for turn in field.turns()], *runs.outputs.bounds)
-    if len(values) == 1 or not np.isfinite(values).all():
+    points, turns = runs.outputs.points[:PROBES], field.turns()
+    if len(turns) == 1:
         return 0.0
-    return runs.outputs.share(values.var(axis=0, ddof=1).mean(axis=0))
+    variance = np.zeros(len(points))
+    for k, design in enumerate(np.split(sobol_design(runs.laws, SAMPLES, 12), LOTS)[: len(points)]):
+        values = np.clip([turn(design, points[k::LOTS]) for turn in turns], *runs.outputs.bounds)
+        variance[k::LOTS] = values.var(axis=0, ddof=1).mean(axis=0)
+    return runs.outputs.share(variance) if np.isfinite(variance).all() else 0.0
