@@ -195,8 +195,8 @@ def test_the_reader_in_the_docs(tmp_path, monkeypatch):
 
 def test_the_dialect_in_the_docs(tmp_path, monkeypatch):
     section = (ROOT / "docs/extending.md").read_text().split("## Adding a solver's dialect")[1]
-    tecplot = ModuleType("tecplot")
-    exec(section.split("```python")[1].split("```")[0], vars(tecplot))
-    monkeypatch.setattr(text_format, "DIALECTS", [*text_format.DIALECTS, tecplot])
+    dialect = ModuleType("dialect")
+    exec(section.split("```python")[1].split("```")[0], vars(dialect))
+    monkeypatch.setattr(text_format, "DIALECTS", [dialect])
     table = read(tmp_path, section.split("```text\n")[1].split("```")[0].encode())
     assert table.to_dict("list") == {"x [m]": [0, 0.5, 1], "wall shear": [1.2, 0.9, 0.7]}

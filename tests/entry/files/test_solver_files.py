@@ -103,6 +103,25 @@ def test_case_107_netlogo_s_final_values_beside_a_table_of_inputs():
     np.testing.assert_allclose(outputs["burned"], LEVELS[:, 2])
 
 
+def test_case_107_a_reporter_that_stays_level_within_a_run_is_no_input():
+    rows = [
+        f"{k + 1},{a},{b},{step},{100 + k},{a + b * step}\n"
+        for k, (a, b) in enumerate(INPUTS.values)
+        for step in range(4)
+    ]
+    Path("table.csv").write_text(f'{BEHAVIOR_SPACE}"initial trees","burned"\n{"".join(rows)}')
+    assert list(snc.read("table.csv")[0]) == ["a", "b"]
+
+
+def test_dates_place_the_rows_though_a_depth_rises_before_them():
+    days = pd.date_range("2024-03-01", periods=LEVELS.shape[1])
+    outputs = outputs_of(
+        lambda y: pd.DataFrame({"depth": np.sort(y), "flow": y, "Date": days}).to_csv(index=False)
+    )
+    assert list(outputs) == ["depth", "flow"]
+    np.testing.assert_array_equal(outputs["Date"], days)
+
+
 def test_case_107_netlogo_s_inputs_stand_before_the_step():
     table = table_in(f'{BEHAVIOR_SPACE}"count turtles"\n1,0.5,2,0,70\n1,0.5,2,1,70\n')
     assert (table.inputs, table.coordinate) == (("a", "b"), "[step]")

@@ -15,7 +15,7 @@ from snc.base.ensemble.design_checks import check_failures, check_levels, check_
 from snc.base.ensemble.early_ends import check_ends
 from snc.base.ensemble.margins import least_loss
 from snc.base.ensemble.output_checks import check_angles, check_odd_runs, require_squarable, varying_std
-from snc.base.ensemble.outputs import Outputs, readable_by_points
+from snc.base.ensemble.outputs import BlockedOutputs, readable_by_points
 from snc.base.ensemble.replicates import repeats_by_chance, settings_of
 from snc.base.ensemble.scan import scan
 from snc.base.errors import InputError, unknown
@@ -38,7 +38,7 @@ class Ensemble:
     assumed: bool
     design: Array
     field: Field
-    outputs: Outputs
+    outputs: BlockedOutputs
     mean: Array
     std: Array
     findings: Findings
@@ -73,7 +73,7 @@ def check_ensemble(
 
     complete = table.notna().all(axis=1).to_numpy()
     findings.drop(table.index[~complete], "an input is missing")
-    table, data = table[complete], readable_by_points(Outputs(array.variable, rows[complete], codes))
+    table, data = table[complete], readable_by_points(BlockedOutputs(array.variable, rows[complete], codes))
     _require_runs(len(table), findings)
     laws = tuple(stated[name] if stated else columns.assumed_law(table[name]) for name in table)
     design = np.column_stack([columns.encode(table[name], law) for name, law in zip(table, laws)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.base.ensemble.outputs import Outputs
+from snc.base.ensemble.outputs import BlockedOutputs
 from snc.base.field.endings import course, cut, lengths
 from snc.base.field.geometry import Field
 from snc.base.field.regridding import variance_beyond
@@ -13,7 +13,9 @@ from snc.base.lazy import is_code
 SAMPLED_VALUES = 2**22
 
 
-def check_ends(outputs: Outputs, field: Field, masked: Array, failed: Array, findings: Findings) -> None:
+def check_ends(
+    outputs: BlockedOutputs, field: Field, masked: Array, failed: Array, findings: Findings
+) -> None:
     """The points `masked` and the runs `failed` are being left out."""
     axis = course(field)
     if axis is None or not (masked.any() or failed.any()) or (np.diff(t := axis.positions[:, 0]) < 0).any():

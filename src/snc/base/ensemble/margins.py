@@ -3,12 +3,12 @@
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.base.ensemble.outputs import Outputs
+from snc.base.ensemble.outputs import BlockedOutputs
 from snc.base.ensemble.scan import Scan
 from snc.base.findings import Findings
 
 
-def least_loss(outputs: Outputs, seen: Scan, findings: Findings) -> tuple[Array, Array]:
+def least_loss(outputs: BlockedOutputs, seen: Scan, findings: Findings) -> tuple[Array, Array]:
     """The points to mask and the runs to leave out, so that no gap remains and most values do.
 
     Leaving out the k runs with most gaps, and masking the gaps of the rest, keeps (runs − k) × points(k)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from snc.base.arrays import Array
-from snc.base.ensemble.outputs import Outputs
+from snc.base.ensemble.outputs import BlockedOutputs
 from snc.base.ensemble.scan import Scan, round_off
 from snc.base.errors import InputError
 from snc.base.field.geometry import Field
@@ -50,7 +50,7 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
         findings.add("stale_runs", runs=ids[stale])
 
 
-def check_angles(seen: Scan, outputs: Outputs, field: Field, findings: Findings) -> None:
+def check_angles(seen: Scan, outputs: BlockedOutputs, field: Field, findings: Findings) -> None:
     """An angle wraps if, at some point, runs lie near both ends of a turn.
 
     Without a unit of angle, they must come within a hundredth of those, and leave a third of the turn empty.

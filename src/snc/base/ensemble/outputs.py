@@ -23,7 +23,7 @@ SINGLE_VALUES = 2**26  # from this size on, outputs stored in single precision a
 
 
 @dataclass(frozen=True)
-class Outputs:
+class BlockedOutputs:
     """The `rows` of `data` (run, *field), which may be in memory, in a netCDF file or in dask."""
 
     data: xr.Variable
@@ -88,7 +88,7 @@ class Outputs:
             del slab  # before the next is read
 
 
-def readable_by_points(outputs: Outputs) -> Outputs:
+def readable_by_points(outputs: BlockedOutputs) -> BlockedOutputs:
     """Copy, once, data in chunks of whole runs, which would be read again for every block of points."""
     data = outputs.data
     chunk = [max(sizes) for sizes in data.chunks] if data.chunks else data.encoding.get("chunksizes")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.base.ensemble.outputs import Outputs, Tiles
+from snc.base.ensemble.outputs import BlockedOutputs, Tiles
 from snc.base.ensemble.sketch import WIDTH, add_to_sketch, is_worth_sketching
 
 
@@ -28,7 +28,7 @@ class Scan:
     sketched: Array
 
 
-def scan(outputs: Outputs) -> Scan:
+def scan(outputs: BlockedOutputs) -> Scan:
     runs, sketching = len(outputs.rows), is_worth_sketching(len(outputs.rows), outputs.points)
     mean, std = np.empty((2, outputs.points))
     masked, sketched = np.zeros((2, outputs.points), bool)

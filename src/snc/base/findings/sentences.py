@@ -229,7 +229,6 @@ NOTES: dict[str, Sentence] = {
     "model would. If the output can change sign, say so with --bounds=-inf:inf (bounds= in snc.fit).",
     "feature": "",
     "noise": _noise,
-    "no_torch": "torch is not installed, so no basis was learned. Kinks and thresholds then need more runs.",
     "no_coefficient_network": "The field is too large or too rough for a coefficient network, so none is "
     "used.",
     "new_law": "The law of {name!r} was changed to: {law}.",

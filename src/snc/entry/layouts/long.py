@@ -157,6 +157,7 @@ def long_inputs(runs: Grouped, clues: Clues) -> pd.DataFrame:
     outputs = choose(options.outputs_named, list(columns), source)
     known = [name for name in runs.fixed if meant(name, clues.known) in clues.known]
     used = choose(options.inputs_named, list(columns), source) or known
+    used = used or [n for n in runs.table.inputs if n in runs.fixed and n not in outputs]
     used = used or [n for n in runs.fixed if n not in outputs and not BOOKKEEPING.fullmatch(str(n))]
     if varying := [name for name in used if name not in runs.fixed]:
         raise InputError(f"In {source}, the inputs {listing(varying)} vary within a {runs.run!r}.")

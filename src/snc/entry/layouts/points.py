@@ -193,6 +193,7 @@ def _by_name(
         places
         and places[0] == names[0]
         and stated not in names
+        and not any(name in text and pd.Series(columns[name]).is_unique for name in times)  # dates
         and runs_one_way(columns[places[0]])
         and not _fills_space(columns, places)
     ):

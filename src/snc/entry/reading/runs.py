@@ -16,7 +16,7 @@ from snc.base.errors import InputError, unknown
 from snc.base.findings import Findings
 from snc.base.names import is_time, meant
 from snc.entry.formats.contents import Contents, Table, names_in
-from snc.entry.formats.packed import is_archive, unpacked
+from snc.entry.formats.packed import archive_of, is_archive, unpacked
 from snc.entry.formats.readers import file_of
 from snc.entry.formats.text.tables import NoTable
 from snc.entry.layouts.account import account_for_columns, decided
@@ -188,7 +188,8 @@ class _Reader:
 
         names = list(listed.values() if isinstance(listed, dict) else listed)
         if isinstance(listed, dict) and (files := runs_of(listed, inputs, self.clues.findings)):
-            self.runs.files += [file_of(name)[0] for name in names]
+            paths = [file_of(name)[0] for name in names]
+            self.runs.files += dict.fromkeys(archive_of(path) or path for path in paths)
             return run_by_run(files, contents, inputs, self.clues)
         return self._from_file(inputs, names[0]) if len(names) == 1 else self._from_files(inputs, names)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from snc.base.arrays import Array
+from snc.base.field.labels import are_codes
 from snc.entry.formats.formulas import restored
 from snc.entry.formats.text.cells import GAPS_OR_LABELS, is_absent
 from snc.entry.formats.text.decimal_marks import DecimalMarks
@@ -90,9 +91,11 @@ def column_of(
         is_numeric = ~np.isnan(numbers)
         is_word = ~is_numeric & ~absent[codes]
         spelled = set(words[np.unique(codes[is_numeric])])
-        are_codes = any(map(CODE.fullmatch, spelled)) and all(map(str.isdigit, spelled))
-        are_codes = are_codes and (
-            len(spelled) > len(np.unique(numbers[is_numeric])) or max(map(len, spelled)) > 15
+        keeps_digits = any(map(CODE.fullmatch, spelled)) and all(map(str.isdigit, spelled))
+        keeps_digits = keeps_digits and (
+            len(spelled) > len(np.unique(numbers[is_numeric]))
+            or max(map(len, spelled)) > 15
+            or are_codes(spelled)
         )
         if (
             labels is None
@@ -107,7 +110,7 @@ def column_of(
             absent &= [
                 w not in GAPS_OR_LABELS and not (w in LABELS_IF_USUAL and u) for w, u in zip(lower, usual)
             ]
-        if labels is not None or is_word.any() or are_codes:
+        if labels is not None or is_word.any() or keeps_digits:
             return np.where(absent, np.nan, words.astype(object))[codes]
     if all(map(INTEGER.fullmatch, sample)) and (abs(numbers) < 2**53).all() and not (numbers % 1).any():
         return numbers.astype(np.int64)
