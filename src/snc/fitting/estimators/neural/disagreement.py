@@ -20,8 +20,8 @@ SAMPLES, LOTS = 1024, 8  # each lot of the samples is predicted at its own share
 # that leaves less than this is a lucky one.
 MOST = 0.6
 # A held-out run leaves a wider gap in an even design than a new run finds, which the variance does not show.
-# In those fits the true squared error was typically 0.6 of the estimate without this factor.
-GAP = 0.7
+# In those fits the true squared error was typically this share of what the variance alone suggests.
+GAP = 0.6
 
 
 def together(fits: Sequence[NeuralField]) -> NeuralField:
