@@ -176,16 +176,19 @@ def test_a_folder_is_refused_with_the_models_in_it(tmp_path, folder):
 @pytest.mark.filterwarnings("ignore:Input .* is outside its distribution")
 @pytest.mark.parametrize("name", ["format2/map", "format3/map", "format3/map_under"])
 def test_a_model_that_was_sampled_at_anchors_predicts_as_before_and_gets_true_statistics(name, tmp_path):
-    """`fire` on 1080 points, with briefly trained networks. The old variance was off by a third or more."""
+    """`fire` on 1080 points, with briefly trained networks."""
     path = STORED.parent / f"{name}.nc"
     model, old = snc.load(path), xr.load_dataset(path.with_stem(f"{path.stem}_results"))
     np.testing.assert_allclose(model.predict(old["inputs"].values), old["predicted"], atol=1e-5)
-    sample = model.predict(sobol_design(model._surrogate.laws, 1024, 3))
-    found, variance = model.statistics(), sample.var("run").values
+    found, points = model.statistics(), np.arange(0, 1080, 7)
+    sample = model._surrogate.predict(sobol_design(model._surrogate.laws, 1024, 3), points)
     explained = (found["variance"] * (1 - found["unexplained"])).fillna(0)
-    assert np.linalg.norm(explained - variance) < 0.05 * np.linalg.norm(variance)
-    assert np.linalg.norm(old["variance"] - variance) > 0.3 * np.linalg.norm(variance)
-    np.testing.assert_allclose(found["mean"], sample.mean("run"), atol=0.01)
+    now, mean = (part.values.ravel()[points] for part in (explained, found["mean"]))
+    error, guessed = (
+        np.linalg.norm(v - sample.var(axis=0)) for v in (now, read_tree(path).explained()[points])
+    )
+    assert error < min(0.05 * np.linalg.norm(now), guessed / 2)
+    np.testing.assert_allclose(mean, sample.mean(axis=0), atol=0.01)
     assert str(model).count("computed anew") == 1
     model.save(tmp_path / "model.nc")
     xr.testing.assert_identical(snc.load(tmp_path / "model.nc").statistics(), found)

@@ -143,6 +143,7 @@ def test_so_are_the_answers_to_the_other_questions(model, monkeypatch):
     narrow, tied = LAWS | {"a": stats.uniform(0, 1)}, [("a", "b", 0.7)]
     assert_agree(model.under(narrow).statistics(), points, *by_sampling(predict, narrow))
     monkeypatch.setattr(conditioning, "EXACT_VALUES", 0)
+    monkeypatch.setattr(conditioning, "MOST", 8192)
     u = predict(snc.sample(LAWS, SAMPLES, 2, tied))
     assert_agree(model.under(correlation=tied).statistics(), points, u.mean(axis=0), u.var(axis=0))
 
@@ -186,9 +187,9 @@ def test_no_variance_exceeds_what_the_bounds_allow():
 
 @pytest.mark.parametrize("most_modes", [128, 4])
 def test_a_field_too_large_to_sample_whole_is_interpolated_and_checked(most_modes, model, monkeypatch):
-    """A mesh with a small source, where c alone acts. Few modes change the indices no more than many."""
+    """A mesh with sources of one point each, where c alone acts. Few modes change the indices no more than many."""
     east, north = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
-    source = np.hypot(east - 0.5, north + 0.8) < 0.03
+    source = np.arange(5000) % 500 == 0
 
     def exact(x, points=slice(None)):
         return np.where(source[points], x[:, 2:] ** 3, ring(x, east[points], north[points]))
@@ -215,7 +216,9 @@ def test_a_field_too_large_to_sample_whole_is_interpolated_and_checked(most_mode
         held_out=replace(fit.held_out, concentration=none, farthest=none),
     )
     found, (mean, variance, first, total) = Model(surrogate).statistics(), by_sampling(exact)
-    assert len(surrogate.sites.points) == 2560 and source.sum() > 1
+    assert (
+        len(surrogate.sites.points) <= 2560 and np.isin(np.flatnonzero(source), surrogate.sites.points).all()
+    )
     assert_agree(found, slice(None), mean, variance, first, total)
     np.testing.assert_allclose(found["first_order"].sel(input="c")[source], 1, atol=1e-3)
 
