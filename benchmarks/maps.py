@@ -75,7 +75,11 @@ def measured(name: str, refinement: int, runs: int, seed: int, references: Path,
         for design in (sobol_design(problem.laws, runs, seed), random_design(problem.laws, 128, 0))
     )
     with TemporaryDirectory() as folder:
-        given = data["inputs"], data["outputs"], list(problem.laws)
+        laws = [
+            {"distribution": law.family, "low": law.support[0], "high": law.support[1]}
+            for law in problem.laws
+        ]
+        given = data["inputs"], data["outputs"], laws  # as plain data, which any version can load
         Path(folder, "runs").write_bytes(pickle.dumps((given, new["inputs"])))
         environment = os.environ | {"PYTHONPATH": str(source)}
         subprocess.run([sys.executable, "-c", FIT], cwd=folder, env=environment, check=True)

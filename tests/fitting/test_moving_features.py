@@ -189,6 +189,18 @@ def test_a_stuck_network_starts_again(monkeypatch):
     assert starts[0] == 6 and starts[1] >= 1
 
 
+def test_the_claimed_error_is_that_of_the_last_fit(model):
+    """The folds' single networks err more, and a note says so."""
+    new, validation = snc.sample(LAWS, 512, seed=3), model.validation
+    error = np.mean((model.predict(new).values - pulse(new)) ** 2) / pulse(new).var(axis=0).mean()
+    claimed, of_folds = (
+        1 - validation["overall_q2"],
+        validation["estimator_error"].sel(estimator="neural field"),
+    )
+    assert error / 3 < claimed < min(3 * error, 0.8 * of_folds)
+    assert "predicted by single networks" in str(model)
+
+
 def test_networks_in_turn_are_the_model_on_average():
     field = fitted(150)._surrogate.predictor.inner.members[-1]
     count, points = len(field.layers["output"]), np.arange(len(T))

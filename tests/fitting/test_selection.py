@@ -91,3 +91,12 @@ def test_a_core_holds_no_run_that_its_folds_hold_out(runs):
         assert not np.isin(rows, np.concatenate([splits[2 * k][1], splits[2 * k + 1][1]])).any()
         assert len(rows) >= 0.55 * runs
     assert len(cores(splits)) == len(splits) // 2
+
+
+def test_a_members_own_scatter_is_not_held_against_it_and_one_far_behind_gets_no_weight():
+    """Independent errors get weights in inverse proportion to their variances."""
+    errors = np.random.default_rng(0).standard_normal((3, 200, 50)) * np.sqrt([1, 2, 0.05])[:, None, None]
+    np.testing.assert_array_equal(steady_weights(errors[:2], np.ones(2)), [1, 0])
+    averaged = steady_weights(errors[:2], np.ones(2), np.array([1, 0.25]))
+    np.testing.assert_allclose(averaged, [1 / 3, 2 / 3], atol=0.03)
+    np.testing.assert_array_equal(steady_weights(errors[::2], np.ones(2)), [0, 1])

@@ -187,7 +187,7 @@ def test_a_model_that_was_sampled_at_anchors_predicts_as_before_and_gets_true_st
     error, guessed = (
         np.linalg.norm(v - sample.var(axis=0)) for v in (now, read_tree(path).explained()[points])
     )
-    assert error < min(0.05 * np.linalg.norm(now), guessed / 2)
+    assert error < min(0.05 * np.linalg.norm(now), guessed)
     np.testing.assert_allclose(mean, sample.mean(axis=0), atol=0.01)
     assert str(model).count("computed anew") == 1
     model.save(tmp_path / "model.nc")

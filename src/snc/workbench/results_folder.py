@@ -13,8 +13,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from snc.base.errors import InputError
-from snc.fitting.estimators.stored import read_surrogate
-from snc.model.storage import models_in
+from snc.model.storage import models_in, read_tree
+from snc.model.surrogate import Surrogate
 
 FRONT_PAGE = "index.html"
 # What marks each file as snc's. A user's file of the same name lacks it.
@@ -50,9 +50,8 @@ def _models_of_study(folder: Path) -> list[Path]:
     present = [model for model in models if model.resolve() in listed]
     if max(models, key=lambda model: model.stat().st_mtime) in present:
         return present
-    if (
-        models[0].parent.parent == folder
-    ):  # one model beside those of several variables, and either may be old
+    # There is one model beside those of several variables, and either may be old.
+    if models[0].parent.parent == folder:
         raise InputError(f"{folder} holds the models of two fits. Remove one, or name a model's file.")
     return models
 
@@ -94,7 +93,7 @@ def _is_ours(path: Path) -> bool:
         return False
     try:
         if path.name == "model.nc":  # only the command records the files that it read
-            return "files" in read_surrogate(path).record.provenance
+            return isinstance(model := read_tree(path), Surrogate) and "files" in model.record.provenance
         with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
             return re.search(SIGNATURES[path.name], content) is not None
     except (InputError, OSError, ValueError):  # damaged, unreadable or empty

@@ -187,7 +187,7 @@ def test_no_variance_exceeds_what_the_bounds_allow():
 
 @pytest.mark.parametrize("most_modes", [128, 4])
 def test_a_field_too_large_to_sample_whole_is_interpolated_and_checked(most_modes, model, monkeypatch):
-    """A mesh with sources of one point each, where c alone acts. Few modes change the indices no more than many."""
+    """A mesh with sources of one point each, where c alone acts. Few modes give the same indices as many."""
     east, north = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
     source = np.arange(5000) % 500 == 0
 

@@ -235,6 +235,9 @@ NOTES: dict[str, Sentence] = {
     "sampled_anew": "This model's file is from a release that guessed the statistics of most points, so they "
     "were computed anew. Save the model to keep them. Only a new fit gives each point its own held-out "
     "error.",
+    "last_fit": "The held-out runs were predicted by single networks, which left {share:.2g}% unexplained. "
+    "The model is a mean of several that saw all the runs, and its smaller error is estimated from how well "
+    "they agree.",
     "old_error": "The held-out error is that of the runs, under the laws of the fit.",
     "equal_weights": "As asked, the aggregated indices weigh all points equally, in place of the cells' "
     "sizes.",

@@ -37,6 +37,7 @@ from snc.model.uncertainty.bounds import given_way, with_stated
 from snc.model.uncertainty.noise import advice
 from snc.model.uncertainty.tails import tail_findings
 
+NOTABLE = 0.95  # of the folds' error: a last fit that is taken to err less than this gets a note
 TELLING = 0.1  # the weight from which a member of a mixture has its say in the notes
 
 
@@ -88,6 +89,8 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     for trial in trials:
         if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
             record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
+    if final < NOTABLE:
+        record = record.adding([finding("last_fit", share=100 * scale * cv.overall(errors))])
     if held.noise and held.noise.variance.any():
         record = record.adding([advice(held.noise, replicated, scale * cv.overall(errors))])
     surrogate = replace(
