@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from snc.base.design.laws import Continuous, Discrete, Law, Tabulated, normal, uniform
+from snc.base.design.laws import Continuous, Discrete, Law, Tabulated, log_uniform, normal, uniform
 from snc.base.errors import InputError, listing, unknown
 
 MAX_CATEGORIES = 100
@@ -64,7 +64,7 @@ def _uniform(low: float, high: float) -> Law:
 def _loguniform(low: float, high: float) -> Law:
     _require(low > 0, f"a log-uniform law needs low above 0, not {low:g}. Give the limits, not their logs.")
     _ordered(low, high)
-    return Continuous("loguniform", (low, high), 0.0, 1.0)
+    return log_uniform(low, high)
 
 
 def _normal(mean: float, std: float, low: float = -np.inf, high: float = np.inf) -> Law:
