@@ -308,3 +308,14 @@ def test_a_unit_in_each_cell():
 def test_a_dialect_takes_spaces_that_do_not_break():
     text = COMSOL + "% Time (s)   Heat flux (W)\n0 1\n1 3\n"
     assert columns_in(text.replace(" ", "\xa0")) == {"Time (s)": [0, 1], "Heat flux (W)": [1, 3]}
+
+
+def test_a_damaged_time_in_a_long_table_costs_its_own_run_and_no_other_s_first_step():
+    times = 0.5 * np.arange(LEVELS.shape[1])
+    rows = [f"{run},{t},{y}" for run, levels in enumerate(LEVELS) for t, y in zip(times, levels)]
+    rows[0] = f"0,about 0,{LEVELS[0, 0]}"
+    Path("long.csv").write_text("\n".join(["run,time,y", *rows]))
+    with pytest.warns(snc.DataWarning, match="1 run was left out"):
+        outputs = snc.read(INPUTS, "long.csv")[1]
+    np.testing.assert_array_equal(outputs["time"], times)
+    np.testing.assert_allclose(outputs["y"][1:], LEVELS[1:])

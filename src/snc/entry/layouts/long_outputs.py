@@ -17,7 +17,7 @@ from snc.entry.formats.contents import Columns
 from snc.entry.layouts.clues import Clues, Outputs
 from snc.entry.layouts.long import Grouped
 from snc.entry.layouts.picking import choose
-from snc.entry.layouts.placing import Keys, date_columns
+from snc.entry.layouts.placing import Keys, date_columns, is_numeric, numbers
 from snc.entry.layouts.points import keys_of, output_columns
 from snc.entry.layouts.side_by_side import side_by_side
 
@@ -77,7 +77,9 @@ class Long:
 
     def _runs(self, runs: Grouped, rows: Array, clues: Clues) -> Iterator[tuple[Hashable, xr.Dataset | str]]:
         columns, keys = runs.table.columns, self.keys.names
-        places = [pd.factorize(c[rows], sort=c.dtype.kind != "O")[0] for c in map(columns.__getitem__, keys)]
+        # One damaged cell makes a column of numbers text, and it must still be sorted by value.
+        sortable = [numbers(c) if is_numeric(c) else c for c in map(columns.__getitem__, keys)]
+        places = [pd.factorize(c[rows], sort=c.dtype.kind != "O")[0] for c in sortable]
         order = np.lexsort([*places[::-1], runs.codes[rows]])
         steps = np.array([np.diff(place[order]) for place in (*places, runs.codes[rows])])
         if (steps == 0).all(axis=0).mean() > 0.25:
