@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,7 @@ T = np.linspace(0, 1, 21)
 SYMMETRIC = {"distribution": "uniform", "low": -1, "high": 1}
 S_A = (1 - T) ** 2 / ((1 - T) ** 2 + T**2)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for child processes: the tests run in parallel
+gc.set_threshold(100_000)  # the libraries hold many objects, and searching them for garbage is slow
 
 
 def curves(values, t=T):

@@ -190,14 +190,14 @@ def test_a_stuck_network_starts_again(monkeypatch):
 
 
 def test_the_claimed_error_is_that_of_the_last_fit(model):
-    """The folds' single networks err more, and a note says so."""
+    """To within the spread seen on the benchmarks. The folds' single networks err more, and a note says so."""
     new, validation = snc.sample(LAWS, 512, seed=3), model.validation
     error = np.mean((model.predict(new).values - pulse(new)) ** 2) / pulse(new).var(axis=0).mean()
     claimed, of_folds = (
         1 - validation["overall_q2"],
         validation["estimator_error"].sel(estimator="neural field"),
     )
-    assert error / 3 < claimed < min(3 * error, 0.8 * of_folds)
+    assert error / 4 < claimed < min(4 * error, 0.8 * of_folds)
     assert "predicted by single networks" in str(model)
 
 

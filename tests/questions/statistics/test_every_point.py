@@ -143,7 +143,7 @@ def test_so_are_the_answers_to_the_other_questions(model, monkeypatch):
     narrow, tied = LAWS | {"a": stats.uniform(0, 1)}, [("a", "b", 0.7)]
     assert_agree(model.under(narrow).statistics(), points, *by_sampling(predict, narrow))
     monkeypatch.setattr(conditioning, "EXACT_VALUES", 0)
-    monkeypatch.setattr(conditioning, "MOST", 8192)
+    monkeypatch.setattr(conditioning, "MAX_SAMPLES", 8192)
     u = predict(snc.sample(LAWS, SAMPLES, 2, tied))
     assert_agree(model.under(correlation=tied).statistics(), points, u.mean(axis=0), u.var(axis=0))
 

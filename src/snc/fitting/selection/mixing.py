@@ -20,6 +20,7 @@ from snc.model.uncertainty.bounds import with_stated
 # A mean of two sharp fronts is a blurred one, which lacks variance. So a model of moving features must be
 # this near the best of them. On a dam break, a worse one predicted no better, and spoilt the indices.
 ALIKE = 1.15
+REFUTED = 2.0  # times a model's error: noise cannot exceed that error, but both are rough estimates
 FAR_OFF = 0.5  # of a point's variance
 WORTHWHILE = 0.97  # of the expansion's error, whose statistics need no sampling
 
@@ -91,7 +92,9 @@ def best_mixture(
         return np.clip(total, *bounds)
 
     # A model that is far off, or sees noise, predicts a mean instead, and gains little from its last fit.
-    sharp = max(0, 1 - cv.noise / max(cv.shares @ new, 1e-300))
+    # On a coarse grid, a narrow feature can pass for noise. An error well below that noise shows it was none.
+    noise = cv.noise / max(cv.shares @ new, 1e-300)
+    sharp = max(0, 1 - noise) if noise < REFUTED else 1
     misplaced = ([trial.estimator.misplaces for trial in others] @ weights[1:] * sharp)[classes]
     gain = sum(
         by_name[t.name] * (1 - t.estimator.last_error(runs, t.fits, named[t.name], cv.overall(t.errors)))
