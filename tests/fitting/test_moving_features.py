@@ -190,7 +190,7 @@ def test_a_stuck_network_starts_again(monkeypatch):
 
 
 def test_the_claimed_error_is_that_of_the_last_fit(model):
-    """To within the spread seen on the benchmarks. The folds' single networks err more, and a note says so."""
+    """Within the spread seen on the benchmarks. The folds' single networks err more, and a note says so."""
     new, validation = snc.sample(LAWS, 512, seed=3), model.validation
     error = np.mean((model.predict(new).values - pulse(new)) ** 2) / pulse(new).var(axis=0).mean()
     claimed, of_folds = (
