@@ -28,7 +28,8 @@ def calibrate(given: Namespace) -> None:
     refuse_overwriting((given.out / name for name in RESULTS), sources)
     surrogates, findings = _models(given.model), Findings()
     fields = {name: model.field for name, model in surrogates.items()}
-    observed, noise = read_measurements(given.observed, fields, given.noise, findings)
+    inputs = next(iter(surrogates.values())).names
+    observed, noise = read_measurements(given.observed, fields, given.noise, findings, inputs)
     result = calibrated(surrogates, observed, noise, given.discrepancy == "true", given.seed, findings)
     with folder_aside(given.out) as aside:
         result.save(aside / "posterior.nc", len(observed) > 1)

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 import snc
 from snc.questions.calibration.forward import forward_to
 from snc.questions.calibration.likelihood import Likelihood
-from snc.questions.calibration.noise import measured
+from snc.questions.calibration.observations import placed
 from snc.questions.calibration.sampler import AT_THE_END, Particles, r_hat
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
@@ -177,7 +177,7 @@ def test_predictions_at_strewn_observations_are_those_of_the_model(x):
     model = snc.fit(x, xr.DataArray(y, {"t": t, "s": s}, ("run", "t", "s")), networks=False)
     at = np.random.default_rng(0).random((400, 2)) + [0, 2]
     observed = pd.Series(0.0, pd.MultiIndex.from_arrays(at.T[::-1], names=["s", "t"]))
-    forward = forward_to(model._surrogate, measured(model._surrogate.field, observed, 1))
+    forward = forward_to(model._surrogate, placed(model._surrogate.field, observed))
     grid = model.predict(x[:3], at={"t": at[:, 0], "s": at[:, 1]}).values
     np.testing.assert_allclose(forward(x[:3].to_numpy()), np.diagonal(grid, 0, 1, 2), atol=1e-10)
 

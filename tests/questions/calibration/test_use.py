@@ -11,12 +11,20 @@ from conftest import T, handover, laws_for, uniform_inputs
 import snc
 from snc.base.findings import Findings
 from snc.questions.calibration.files import read_measurements
-from snc.questions.calibration.noise import measured, whitening
+from snc.questions.calibration.noise import measured as with_noise
+from snc.questions.calibration.noise import whitening
+from snc.questions.calibration.noise_rows import noise_in_order
+from snc.questions.calibration.observations import placed
 from snc.questions.report.calibration import data_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 TIMES = np.linspace(0.02, 0.98, 9)
 TRUE = 0.5 * (1 - TIMES) - 0.3 * TIMES
+
+
+def measured(field, observed, noise):
+    observations = placed(field, observed)
+    return with_noise(observations, noise_in_order(noise, observed, observations))
 
 
 def fitted(values, coords=None, name="level", units="m"):

@@ -1,7 +1,7 @@
 """Measurements in a file. The models say what the coordinates and the variables are called."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,8 @@ class MeasuredColumns:
         if isinstance(columns[name], xr.DataArray):
             return columns[name]
         observed, values = (pd.Series(numbers(columns[n].to_numpy()), name=n) for n in (observed_name, name))
+        if (limits := columns[name].astype(str).str.match(r"\s*[<>]")).any():
+            values = columns[name].where(limits, values).rename(name)
         if self.keys:
             places = Keys(tuple(self.keys)).coordinates({key: columns[key].to_numpy() for key in self.keys})
             return values.set_axis(
@@ -68,7 +70,7 @@ class MeasuredColumns:
 
 
 def read_measurements(
-    path: str, fields: Mapping[str, Field], noise: str | None, findings: Findings
+    path: str, fields: Mapping[str, Field], noise: str | None, findings: Findings, inputs: Sequence[str] = ()
 ) -> tuple[dict[str, Any], Any]:
     """The observations by variable, and their noise. `noise` is a number, a column of the file, or a file."""
     columns = _columns(path, fields, findings)
@@ -80,10 +82,16 @@ def read_measurements(
         return next((title for title in matches if title is not None), None)
 
     errors = set(map(noise_of, columns))
-    layouts = _layouts(path, {n: c for n, c in columns.items() if n not in errors}, fields, findings)
+    known = [key for name in inputs if (key := same_name(name, columns)) is not None]
+    layouts = _layouts(
+        path, {n: c for n, c in columns.items() if n not in {*errors, *known}}, fields, findings
+    )
+    layouts = {name: replace(layout, keys=[*layout.keys, *known]) for name, layout in layouts.items()}
     observed = {name: layout.read(columns) for name, layout in layouts.items()}
     used = {column for layout in layouts.values() for column in (*layout.keys, *layout.values.values())}
     findings.skip("unused", [name for name in columns if name not in used | errors])
+    if noise and noise.endswith("%"):
+        return observed, noise
     if noise is None or is_number(noise):
         return observed, noise and float(noise)
     if all(noise_of(column) is not None for layout in layouts.values() for column in layout.values.values()):

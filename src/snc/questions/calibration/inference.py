@@ -6,7 +6,7 @@ for that region, and the particles are tempered over to the new likelihood.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.correlation import shared_error
 from snc.questions.calibration.forward import forward_to
 from snc.questions.calibration.noise import measured
+from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.prior import Prior, prior_of
 from snc.questions.calibration.sampler import AT_THE_END, CHAINS, LogLikelihoods, Particles
 from snc.questions.calibration.variable import LocalLikelihood, Variable
@@ -57,7 +58,7 @@ class Sample:
 
 def infer(
     surrogates: dict[str, Surrogate],
-    observed: Mapping[str, Any],
+    observed: Mapping[str, Observations],
     noise: Mapping[str, Any],
     allows_discrepancy: bool,
     seed: int,
@@ -65,7 +66,7 @@ def infer(
     prior, rng = prior_of(surrogates), np.random.default_rng([seed, 11])
     variables = []
     for name, model in surrogates.items():
-        observations = measured(replace(model.field, name=name), observed[name], noise[name])
+        observations = measured(observed[name], noise[name])
         overlap = 1 + sum(shared_error(model, other) for key, other in surrogates.items() if key != name)
         variables.append(Variable(observations, forward_to(model, observations), allows_discrepancy, overlap))
     count = COSTLY_PARTICLES if any(model.predictor for model in surrogates.values()) else DRAWS

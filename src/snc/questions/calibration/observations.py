@@ -1,7 +1,8 @@
 """Measurements of one variable, placed in its model's field."""
 
+import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,12 +25,17 @@ class Observations:
 
     `places` has the coordinates of each value, with the field's names and types. On an axis of labels they
     are the labels' positions. `noise` is standard deviations, a covariance, or None if it is unknown.
+    `known` has the inputs that the rows set: for each, its value in every row, or its label as text.
+    `censored` is −1 where the true value is below `values`, +1 where it is above, and 0 where it was
+    measured. It is None if all were.
     """
 
     field: Field
     places: dict[str, Array]
     values: Array
     noise: Array | None = None
+    known: dict[str, Array] = dataclasses.field(default_factory=dict)
+    censored: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -37,13 +43,22 @@ class Observations:
     def take(self, rows: Array) -> "Observations":
         noise = self.noise if self.noise is None else self.noise[np.ix_(*[rows] * self.noise.ndim)]
         places = {name: along[rows] for name, along in self.places.items()}
-        return replace(self, places=places, values=self.values[rows], noise=noise)
+        known = {name: along[rows] for name, along in self.known.items()}
+        censored = self.censored[rows] if self.censored is not None and self.censored[rows].any() else None
+        return replace(
+            self, places=places, values=self.values[rows], noise=noise, known=known, censored=censored
+        )
 
 
-def placed(field: Field, observed: Any) -> Observations:
+def placed(field: Field, observed: Any, inputs: Sequence[str] = ()) -> Observations:
     """Observations from a Series, a DataArray, or plain numbers in the field's shape. Gaps stay, as NaN."""
     if isinstance(observed, Mapping) and observed and all(map(np.isscalar, observed.values())):
         observed = pd.Series(observed)
+    if isinstance(observed, pd.DataFrame) and observed.shape[1] > 1:
+        keys = [same_name(name, observed) for name in (*inputs, *field.dims, *field.coords)]
+        if keys := list(dict.fromkeys(key for key in keys if key is not None)):
+            observed = observed.set_index(keys, append=any(observed.index.names))
+    censored = None
     if isinstance(observed, pd.DataFrame | xr.Dataset) and len(names := list(observed)) == 1:
         observed = observed[names[0]]
     if isinstance(observed, pd.DataFrame | xr.Dataset | str | Mapping):
@@ -52,6 +67,10 @@ def placed(field: Field, observed: Any) -> Observations:
             f"index, not a {type(observed).__name__}. For several variables, give dicts of models and of "
             "these."
         )
+    if isinstance(observed, pd.Series) and observed.dtype.kind not in "biuf":
+        text = observed.astype(str).str.strip()
+        censored = text.str.startswith(">").to_numpy(np.int8) - text.str.startswith("<").to_numpy(np.int8)
+        observed = text.str.lstrip("<>= ").where(observed.notna())
     try:
         values = np.asarray(
             pd.Series(observed).astype(float) if isinstance(observed, pd.Series) else observed, float
@@ -67,7 +86,8 @@ def placed(field: Field, observed: Any) -> Observations:
     if (present := np.flatnonzero(~np.isnan(values))).size:  # a gap may lie anywhere, or have no place at all
         rows = np.where(np.isnan(values), present[0], np.arange(len(values)))
         given = {key: (coordinate[rows], unit) for key, (coordinate, unit) in given.items()}
-    return Observations(field, located(field, given, len(values)), values)
+    known = {name: given.pop(key)[0] for name in inputs if (key := same_name(name, given)) is not None}
+    return Observations(field, located(field, given, len(values)), values, None, known, censored)
 
 
 def require_unit(name: str, unit: str | None, theirs: Any, their_unit: str | None) -> None:

@@ -1,6 +1,7 @@
 """From what a user gives, by variable, to a finished calibration. The library and the command share it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,8 @@ from snc.base.names import meant
 from snc.base.threads import serial_blas
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.inference import infer
+from snc.questions.calibration.noise_rows import noise_in_order
+from snc.questions.calibration.observations import placed
 from snc.questions.calibration.result import Result, judged
 
 
@@ -43,9 +46,11 @@ def calibrated(
         noise = dict.fromkeys(observed, noise)
     if unobserved := [name for name in surrogates if name not in observed]:
         findings.add("unobserved", names=unobserved)
+    used = {name: model for name, model in surrogates.items() if name in observed}
+    rows = {n: placed(replace(model.field, name=n), observed[n], model.names) for n, model in used.items()}
+    noise = {name: noise_in_order(noise[name], observed[name], rows[name]) for name in used}
     with serial_blas():
-        used = {name: model for name, model in surrogates.items() if name in observed}
-        return judged(infer(used, observed, noise, bool(discrepancy), int(seed)), findings)
+        return judged(infer(used, rows, noise, bool(discrepancy), int(seed)), findings)
 
 
 def _by_variable(given: Any, surrogates: dict[str, Surrogate], what: str) -> dict[str, Any]:
