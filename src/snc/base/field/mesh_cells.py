@@ -1,7 +1,8 @@
 """The sizes of a mesh's cells, and each node's share of them.
 
 A mesh is `Field.mesh`: "points", and blocks of cells under names such as "triangle.0". Nodes are in VTK's
-order, corners first. Curved cells are measured by their corners.
+order, corners first. Curved cells are measured by their corners. A "polyhedron" lists the triangles of its
+surface, three nodes for each.
 """
 
 from collections.abc import Iterator, Mapping
@@ -26,7 +27,9 @@ SIMPLICES: dict[str, list[tuple[int, ...]]] = {
 
 
 def _simplices(kind: str, nodes: int = 3) -> list[tuple[int, ...]]:
-    """A cell of this type cut into simplices; a polygon, into a fan."""
+    """A cell of this type cut into simplices; a polygon or a polyhedron, into a fan, as if it were convex."""
+    if kind == "polyhedron":  # the triangles that touch the first node give flat tetrahedra
+        return [(0, k, k + 1, k + 2) for k in range(0, nodes, 3)]
     name = kind.lower().replace("curve", "line")
     return next(
         (list(cut) for shape, cut in SIMPLICES.items() if shape in name),
