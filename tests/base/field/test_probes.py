@@ -22,6 +22,7 @@ FILLINGS = {
     "hexahedron": [tuple(range(8))],
     "voxel": [(0, 1, 3, 2, 4, 5, 7, 6)],
     "pyramid": [(*map(int, face), 8) for face in ["0123", "4765", "0451", "1562", "2673", "3740"]],
+    "polyhedron": [tuple(map(int, "012 023 456 467 015 054 326 367 037 074 126 165".replace(" ", "")))],
 }
 QUADRATIC = ["triangle6", "quad8", "quad9", "tetra10", "wedge15", "wedge18", "hexahedron20", "hexahedron27"]
 
@@ -72,7 +73,7 @@ def test_nodes_keep_their_values_and_places_outside_get_the_nearest_point(kind):
     np.testing.assert_allclose(located.distance, np.linalg.norm(places - nearest, axis=1), atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["triangle", "quad", "polygon", "hexahedron"])
+@pytest.mark.parametrize("kind", ["triangle", "quad", "polygon", "hexahedron", "polyhedron"])
 def test_cell_data_is_kept_at_the_centres_bounded_and_of_second_order_inside(kind):
     errors = []
     for n in (6, 12):

@@ -150,6 +150,11 @@ def as_elements(kind: str, cells: Array, points: Array, linear: bool) -> tuple[E
     if "polygon" in name:
         triangles = ear_triangles(points, cells)
         return element("triangle"), triangles.reshape(-1, 3), np.repeat(numbers, triangles.shape[1])
+    if name == "polyhedron":  # a cone from the first node over each triangle of the surface, as if convex
+        owners = np.repeat(numbers, cells.shape[1] // 3)
+        cones = np.column_stack([cells[owners, 0], cells.reshape(-1, 3)])
+        solid = (cones[:, 1:] != cones[:, :1]).all(axis=1)
+        return element("tetra"), cones[solid], owners[solid]
     for alias, (shape, order) in _ALIASES.items():
         if alias in name:
             return element(shape), cells[:, order], numbers
