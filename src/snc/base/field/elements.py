@@ -132,7 +132,7 @@ def element(name: str) -> Element:
     """A key of `_SHAPES` or of `_MIDWAY`, as an element."""
     shape = name.rstrip("0123456789")
     corners, simplex = np.array(_SHAPES[shape][0], float), _SHAPES[shape][1]
-    further = [corners[[int(a), int(b)]].mean(axis=0) for a, b in _MIDWAY.get(name, "").split()]
+    further = [corners[list(map(int, ends))].mean(axis=0) for ends in _MIDWAY.get(name, "").split()]
     nodes, degree = np.vstack([corners, *further]), 2 if further else 1
     degrees = {p: [sum(p[:simplex]), *p[simplex:]] for p in product(range(3), repeat=corners.shape[1])}
     powers = [p for p, by_factor in degrees.items() if max(by_factor) <= degree]

@@ -68,7 +68,7 @@ def ear_triangles(points: Array, polygons: Array) -> Array:
         others = (np.arange(n) - np.arange(n)[:, None] + 1) % n > 2
         roundness = area / np.maximum(squares, 1e-300)
         ear = np.argmax(np.where((within & others).any(axis=2), np.minimum(roundness, 0), roundness), axis=1)
-        triangles.append(polygons[each, (ear[:, None] + [-1, 0, 1]) % n])
+        triangles.append(polygons[each, (ear[:, None] + np.arange(-1, 2)) % n])
         kept = (ear[:, None] + np.arange(1, n)) % n
         polygons, space = polygons[each, kept], space[each, kept]
     return np.stack([*triangles, polygons], axis=1)
