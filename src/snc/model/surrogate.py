@@ -14,7 +14,7 @@ from snc.base.field.geometry import Field
 from snc.base.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
 from snc.model.expansion.expansion import Expansion
-from snc.model.expansion.interpolation import OffGrid, resample
+from snc.model.expansion.interpolation import Move, OffGrid, moves_between, resample
 from snc.model.held_out import HeldOut
 from snc.model.predictors.interface import Predictor, in_turns, turns_of
 from snc.model.predictors.remainder import Remainder
@@ -215,13 +215,14 @@ class Surrogate:
         if coordinates is None:
             return self
         old, target = self.expansion, self.field.moved(coordinates)
-        masked = np.isnan(old.mean)
-        fields = resample(old.fields(self.field), self.field, target, self.off_grid)
+        masked, moves = np.isnan(old.mean), moves_between(self.field, target)
+        fields = resample(old.fields(self.field), moves, self.off_grid)
         variance = old.variance() + self.unexplained
         share = np.divide(self.unexplained, variance, out=np.zeros(len(masked)), where=variance > 0)
         # Linearly, so that these stay within their bounds.
         bounded = np.vstack([masked, old.varies, share, self.unexplained])
-        near_mask, near_varying, share, unexplained = resample(bounded, self.field, target, OffGrid())
+        near_mask, near_varying, share, unexplained = resample(bounded, moves, OffGrid())
+        near_mask, near_varying = abs(near_mask), abs(near_varying)  # a quadratic cell has negative weights
         varies = (near_varying > 1e-9) & (near_mask < 1e-9)
         modes, share = fields[1:] * varies, np.clip(share / np.maximum(near_varying, 1e-9), 0, 1)
         # A small share changes slowly where the variance does not, so it is the one to interpolate.
@@ -231,7 +232,7 @@ class Surrogate:
             old, mean=np.where(near_mask < 1e-9, fields[0], np.nan), modes=modes, varies=varies
         )
         moved = replace(self, field=target, expansion=expansion, unexplained=unexplained)
-        return Moved(**vars(moved), origin=self)
+        return Moved(**vars(moved), origin=self, moves=moves)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,6 +240,7 @@ class Moved(Surrogate):
     """A surrogate on other points than its `origin`'s. A remainder follows linearly."""
 
     origin: Surrogate
+    moves: list[Move]
 
     @property
     def fitted(self) -> Surrogate:
@@ -268,4 +270,4 @@ class Moved(Surrogate):
         return replace(self, origin=self.origin.quick())
 
     def carried(self, fields: Array) -> Array:
-        return resample(fields, self.origin.field, self.field, OffGrid()) * self.expansion.varies
+        return resample(fields, self.moves, OffGrid()) * self.expansion.varies

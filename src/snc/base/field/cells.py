@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from math import factorial
 from operator import mul
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import Delaunay, QhullError
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError
 from snc.base.field.geometry import MEASURE, Axis, Coordinate, Field
 from snc.base.field.labels import header_values
 from snc.base.field.sphere import band_areas, curvilinear_areas, is_latitude, is_longitude, unwrapped
+from snc.base.field.triangulation import frame_of, triangulated
 from snc.base.field.windows import window_mask
 from snc.base.findings import Findings, finding
 
@@ -48,8 +47,11 @@ def geometry_notes(field: Field) -> Findings:
         if axis.dim in measured:
             continue
         by_area |= len(axis.positions) > 1 and any(_is(is_latitude, field, name) for name in axis.names)
-        if axis.kind == "scattered" and _intrinsic_coordinates(axis.positions).shape[1] == 3:
-            notes.add("volume", dim=axis.dim)
+        if axis.kind == "scattered" and (space := frame_of(axis.positions).shape[1]) in (2, 3):
+            if space == 3:
+                notes.add("volume", dim=axis.dim)
+            if (cells := triangulated(_equal_area(field, axis))) and cells.empty.any():
+                notes.add("holes", dim=axis.dim, share=cells.sizes @ cells.empty / cells.sizes.sum())
         if axis.kind == "line":
             x = _positions(field, axis)[:, 0]
             order = axis.ascending[np.argsort(x[axis.ascending])]
@@ -154,28 +156,21 @@ def _cell_sizes(field: Field, axis: Axis, inside: Array) -> Array:
         on_circle = _is(is_longitude, field, axis.names[0])
         sizes[np.flatnonzero(inside)[order]] = _line_sizes(points[order, 0], bool(latitudes), on_circle)
         return sizes
-    points[:, latitudes] = np.sin(np.radians(points[:, latitudes]))  # a projection that keeps areas
-    original, points = points, _intrinsic_coordinates(points)
-    back = np.linalg.lstsq(points - points.mean(axis=0), original - original.mean(axis=0))[0]
-    unit = np.linalg.svd(back, compute_uv=False).prod()  # the true size of the frame's unit cell
-    if points.shape[1] == 1 and len(np.unique(points)) == len(points):
-        order = np.argsort(points[:, 0])
-        sizes[np.flatnonzero(inside)[order]] = unit * _line_sizes(points[order, 0], False, False)
-    elif points.shape[1] in (2, 3):
-        try:
-            simplices = Delaunay(points).simplices
-        except QhullError:  # too few points
-            return sizes
-        volumes = abs(np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]))
-        volumes *= unit / factorial(simplices.shape[1])
-        sizes[inside] = np.bincount(simplices.ravel(), np.repeat(volumes, simplices.shape[1]), len(points))
+    points = _equal_area(field, axis)[inside]
+    frame = frame_of(points)
+    if frame.shape[1] == 1 and len(np.unique(along := (points @ frame)[:, 0])) == len(points):
+        order, unit = np.argsort(along), np.ptp(points, axis=0)
+        steps = _line_sizes(along[order], False, False)
+        sizes[np.flatnonzero(inside)[order]] = steps * np.linalg.norm(unit) / np.ptp(along)
+    elif frame.shape[1] in (2, 3) and (cells := triangulated(points)):
+        shares = np.repeat(cells.sizes * ~cells.empty / (frame.shape[1] + 1), frame.shape[1] + 1)
+        sizes[inside] = np.bincount(cells.simplices.ravel(), shares, len(points))
     return sizes
 
 
-def _intrinsic_coordinates(points: Array) -> Array:
-    """Coordinates scaled to a unit box; or, for points in a plane or on a line, coordinates within that."""
-    points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
-    centred = points - points.mean(axis=0)
-    squares, directions = np.linalg.eigh(centred.T @ centred)
-    spanned = squares > 1e-10 * squares[-1]
-    return points if spanned.all() else points @ directions[:, spanned]
+def _equal_area(field: Field, axis: Axis) -> Array:
+    """Scattered points, with the sine of a latitude in its place: a projection that keeps areas."""
+    points = _positions(field, axis)
+    latitudes = [k for k, name in enumerate(axis.names) if _is(is_latitude, field, name)]
+    points[:, latitudes] = np.sin(np.radians(points[:, latitudes]))
+    return points

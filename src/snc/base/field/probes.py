@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from snc.base.arrays import Array
 from snc.base.field.locating import Located, Locator
-from snc.base.field.mesh_cells import Mesh, cell_centres, corners
+from snc.base.field.mesh_cells import Mesh, cell_blocks, cell_centres, corners
 
 
 def probes(
@@ -37,30 +37,50 @@ def probes(
     of_nodes.data[of_nodes.data < 1e-12] = 0
     of_nodes.eliminate_zeros()
     own = csr_array((share, (np.arange(len(share)), located.cell)), shape=(len(share), len(centres)))
-    return replace(located, matrix=csr_array(own + of_nodes @ _cells_to_nodes(mesh, centres)))
+    to_nodes = _linear_weights(mesh["points"], centres, *_incidence(list(corners(mesh))))
+    return replace(located, matrix=csr_array(own + of_nodes @ to_nodes))
 
 
-def _cells_to_nodes(mesh: Mesh, centres: Array) -> csr_array:
-    """(nodes, cells): inverse-distance weights, changed as little as makes them exact for linear fields.
+def from_neighbours(mesh: Mesh, on: Literal["node", "cell"], points: Array, tried: Array) -> csr_array:
+    """(tried, points): nodes from those that share a cell with them, or cells from those that share a node.
 
-    These are the pseudo-Laplacian weights of Holmes and Connell (1989). On the boundary they would
-    extrapolate, so negative ones are dropped.
+    No point is used for itself, so this measures the error of interpolation.
     """
-    blocks, count, space = list(corners(mesh)), len(mesh["points"]), centres.shape[1]
+    blocks = [cells for _, cells in cell_blocks(mesh)]
+    nodes, cells = _incidence(blocks)
+    incidence = csr_array((np.ones(len(nodes)), (nodes, cells)), (len(mesh["points"]), cells.max() + 1))
+    incidence = incidence if on == "node" else csr_array(incidence.T)
+    rows, others = (incidence[tried] @ incidence.T).tocoo().coords
+    known = others != tried[rows]
+    return _linear_weights(points[tried], points, rows[known], others[known])
+
+
+def _incidence(blocks: list[Array]) -> tuple[Array, Array]:
+    """Each pair of a node and a cell that it belongs to."""
+    widths = np.concatenate([np.full(len(block), block.shape[1]) for block in blocks])
     nodes = np.concatenate([block.ravel() for block in blocks]).astype(np.intp)
-    cells = np.repeat(np.arange(len(centres)), np.concatenate([np.full(len(b), b.shape[1]) for b in blocks]))
+    return nodes, np.repeat(np.arange(len(widths)), widths)
+
+
+def _linear_weights(targets: Array, sources: Array, rows: Array, columns: Array) -> csr_array:
+    """(targets, sources): inverse-distance weights, changed as little as makes them exact for linear fields.
+
+    These are the pseudo-Laplacian weights of Holmes and Connell (1989), at the entries `rows`, `columns`. On
+    the boundary they would extrapolate, so negative ones are dropped.
+    """
+    count, space = targets.shape
 
     def summed(values: Array) -> Array:
-        return np.bincount(nodes, values, count)
+        return np.bincount(rows, values, count)
 
-    offsets = [centres[cells, k] - mesh["points"][nodes, k] for k in range(space)]
+    offsets = [sources[columns, k] - targets[rows, k] for k in range(space)]
     weights = 1 / np.sqrt(np.maximum(sum(x**2 for x in offsets), 1e-200))
-    weights /= summed(weights)[nodes]
+    weights /= summed(weights)[rows]
     mean = np.column_stack([summed(weights * x) for x in offsets])
-    offsets = [x - mean[nodes, k] for k, x in enumerate(offsets)]
+    offsets = [x - mean[rows, k] for k, x in enumerate(offsets)]
     spread = np.array([[summed(weights * a * b) for a in offsets] for b in offsets]).T
-    # The ridge serves where the centres around a node do not span the space.
+    # The ridge serves where the sources around a target do not span the space.
     ridge = 1e-10 * (np.einsum("nss->n", spread) + (mean**2).sum(axis=1)) + 1e-200
     slopes = np.linalg.solve(spread + ridge[:, None, None] * np.eye(space), mean[:, :, None])[:, :, 0]
-    weights *= np.maximum(1 - sum(x * slopes[nodes, k] for k, x in enumerate(offsets)), 0)
-    return csr_array((weights / summed(weights)[nodes], (nodes, cells)), shape=(count, len(centres)))
+    weights *= np.maximum(1 - sum(x * slopes[rows, k] for k, x in enumerate(offsets)), 0)
+    return csr_array((weights / summed(weights)[rows], (rows, columns)), shape=(count, len(sources)))

@@ -202,6 +202,8 @@ NOTES: dict[str, Sentence] = {
     "ones and of interpolation.",
     "volume": "The points along {dim!r} are weighted as filling a volume. If they lie on a curved surface, "
     "give weights for the aggregated indices.",
+    "holes": "The points along {dim!r} come without cells, and leave {share:.0%} of their hull empty. That "
+    "was taken for holes or bends: it has no weight, and is outside the domain. A mesh file would settle it.",
     "gaps": lambda name, spans: f"A gap in {name!r} gets no weight: {listing(map(' to '.join, spans), 3)}.",
     "sphere": "The aggregated indices weigh the cells by their area on the sphere, which shrinks with the "
     "cosine of the latitude.",

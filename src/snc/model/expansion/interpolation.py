@@ -1,19 +1,24 @@
 """Coefficient fields between the points at which they were fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree, QhullError
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError
 from snc.base.field.geometry import Axis, Field, as_numbers
+from snc.base.field.places import Cells, cells_of, line_scale, placement
 from snc.base.threads import in_parallel
 from snc.model.expansion.perceptron import Perceptron, steep_layer
 
 DEGREES = {"linear": 1, "cubic": 3, "quintic": 5}
 MAX_NETWORK_POINTS = 4096
+# The error of interpolation is relative to each point's variance plus this share of the mean variance.
+# Without it, the figure would be that of a decay's tail, where next to nothing is left to miss.
+FAINT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,15 +34,43 @@ class OffGrid:
     network: Perceptron | None = None
 
 
-def resample(fields: Array, source: Field, target: Field, how: OffGrid) -> Array:
-    """`fields` (count, points) at the target's points."""
-    axes = source.axes
-    places = [_places(axis, source, target) for axis in axes]
+@dataclass(frozen=True)
+class Move:
+    """From the points of an `axis` to other `places`. `matrix` is the field's own operator for that.
+
+    Splines of a higher degree know nothing of holes and slits, so they are not used on a mesh.
+    """
+
+    axis: Axis
+    places: Array
+    matrix: csr_array | None  # None if the places are the points
+    on_mesh: bool = False
+
+    def __call__(self, values: Array, degree: int) -> Array:
+        """`values` (points, ...) at the places."""
+        if self.matrix is None:
+            return values
+        if degree > 1 and not self.on_mesh:
+            spline = _radial if self.axis.kind == "scattered" else _spline
+            if (smooth := spline(values, self.axis, self.places, degree)) is not None:
+                return smooth
+        return (self.matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def moves_between(source: Field, target: Field) -> list[Move]:
+    """A move for each axis. The target must lie inside the domain."""
+    return [_move(axis, source, target) for axis in source.axes]
+
+
+def resample(fields: Array, moves: Sequence[Move], how: OffGrid) -> Array:
+    """`fields` (count, points) at the places of the `moves`."""
     if how.network is None:
-        return _interpolate(fields, axes, places, DEGREES[how.method])
-    fitted_places = [axis.positions for axis in axes]
-    missed = fields - how.network(unit_positions(axes, fitted_places)).T
-    return how.network(unit_positions(axes, places)).T + _interpolate(missed, axes, places, 1)
+        return _interpolate(fields, moves, DEGREES[how.method])
+    axes = [move.axis for move in moves]
+    missed = fields - how.network(unit_positions(axes, [axis.positions for axis in axes])).T
+    return how.network(unit_positions(axes, [move.places for move in moves])).T + _interpolate(
+        missed, moves, 1
+    )
 
 
 def fill_masked(fields: Array, masked: Array, field: Field) -> Array:
@@ -64,39 +97,36 @@ def choose_off_grid(
     With `rng`, a network competes with the interpolants. If it wins, it is fitted to all the `fields`.
     """
     axes = field.axes
-    splits = [_split(axis) for axis in axes]
+    meshes = [cells_of(field, axis) for axis in axes]
+    splits = [_split(axis, cells is not None) for axis, cells in zip(axes, meshes)]
     if not varies.any() or all(len(kept) == len(tried) and (kept == tried).all() for kept, tried in splits):
         return OffGrid()
     kept, tried = zip(*splits)
     number = np.arange(field.size).reshape(field.shape)
     known, asked = number[np.ix_(*kept)].ravel(), number[np.ix_(*tried)].ravel()
     variance = np.einsum("mp,mp->p", leading, leading)
-    scored = ~np.isin(asked, known) & varies[asked] & (variance[asked] > 0)
+    scored = (~np.isin(asked, known) | any(meshes)) & varies[asked] & (variance[asked] > 0)
     if not scored.any():
         return OffGrid()
-    coarse = [Axis(a.dim, a.kind, a.names, a.positions[k]) for a, k in zip(axes, kept)]
-    places = [a.positions[t] for a, t in zip(axes, tried)]
-
-    wanted = leading.take(asked, axis=1)
+    moves = [_held_out(axis, cells, *split) for axis, cells, split in zip(axes, meshes, splits)]
+    wanted, scale = leading.take(asked, axis=1), variance[asked][scored] + FAINT * variance[varies].mean()
 
     def error(values: Array) -> float:
         """Relative to each point's own standard deviation, as the indices are."""
         values = values - wanted
-        squares = np.einsum("mp,mp->p", values, values)[scored] / variance[asked][scored]
+        squares = np.einsum("mp,mp->p", values, values)[scored] / scale
         return float(np.sqrt(np.minimum(squares, 1).mean()))
 
     given = leading.take(known, axis=1)
     apply = in_parallel if leading.size > 2**18 else map
-    errors = dict(
-        zip(DEGREES, apply(lambda k: error(_interpolate(given, coarse, places, k)), DEGREES.values()))
-    )
+    errors = dict(zip(DEGREES, apply(lambda k: error(_interpolate(given, moves, k)), DEGREES.values())))
     best = min(errors, key=lambda name: errors[name] + 1e-12 * DEGREES[name])
-    smooth = field.is_continuous and not any(axis.steady for axis in axes)
+    smooth = field.is_continuous and not any(meshes) and not any(a.steady for a in axes)
     if rng is not None and smooth and 16 <= field.size <= MAX_NETWORK_POINTS:
         positions = unit_positions(axes, [axis.positions for axis in axes])
         network = _random_feature_network(positions[known], leading[:, known], rng)
         missed = leading[:, known] - network(positions[known]).T
-        network_error = error(network(positions[asked]).T + _interpolate(missed, coarse, places, 1))
+        network_error = error(network(positions[asked]).T + _interpolate(missed, moves, 1))
         if network_error < 0.9 * errors[best]:
             return OffGrid("network", network_error, _random_feature_network(positions, fields(), rng))
     return OffGrid(best, errors[best])
@@ -112,16 +142,27 @@ def _random_feature_network(positions: Array, fields: Array, rng: np.random.Gene
     return Perceptron((first, np.linalg.solve(gram, columns.T @ fields.T)), "gelu")
 
 
-def _split(axis: Axis) -> tuple[Array, Array]:
-    """The points to fit on, and those to ask for: every other one on a line, a fifth of scattered ones."""
+def _split(axis: Axis, on_mesh: bool) -> tuple[Array, Array]:
+    """The points to fit on, and those to ask for: every other one on a line, a fifth of scattered ones.
+
+    A mesh keeps all its points, and leaves each out by itself.
+    """
     size = len(axis.positions)
     if axis.kind == "labels" or size < (20 if axis.kind == "scattered" else 5):
         return np.arange(size), np.arange(size)
     if axis.kind == "scattered":
         tried = np.random.default_rng(0).permutation(size)[: min(size // 5, 500)]
-        return np.setdiff1d(np.arange(size), tried), tried
+        return np.arange(size) if on_mesh else np.setdiff1d(np.arange(size), tried), tried
     order = axis.ascending
     return order[np.union1d(np.arange(0, len(order), 2), len(order) - 1)], order
+
+
+def _held_out(axis: Axis, cells: Cells | None, kept: Array, tried: Array) -> Move:
+    coarse, places = replace(axis, positions=axis.positions[kept], steady=()), axis.positions[tried]
+    if np.array_equal(kept, tried):
+        return Move(coarse, places, None, cells is not None)
+    matrix = cells.held_out(tried) if cells else placement(coarse, places).matrix
+    return Move(coarse, places, matrix, cells is not None)
 
 
 def _unit(axis: Axis, places: Array) -> Array:
@@ -133,67 +174,53 @@ def positions_along(axis: Axis, target: Field) -> Array:
     return np.column_stack([as_numbers(target.values(name)) for name in axis.names])
 
 
-def _places(axis: Axis, source: Field, target: Field) -> Array:
-    """Where the target lies along an axis, which must be inside the domain."""
+def _move(axis: Axis, source: Field, target: Field) -> Move:
     if axis.kind == "labels" or (axis.steady and target.values(axis.dim) is source.values(axis.dim)):
-        return axis.positions
-    places, finite = positions_along(axis, target), np.delete(axis.positions, list(axis.steady), axis=0)
-    low, high = finite.min(axis=0), finite.max(axis=0)
-    beyond = ((places < low - 1e-7 * (high - low)) | (places > high + 1e-7 * (high - low))).any(axis=1)
-    if len(axis.names) > 1 and not np.array_equal(places, axis.positions):
-        try:
-            hull = Delaunay(_unit(axis, axis.positions))
-            beyond |= hull.find_simplex(_unit(axis, places), tol=1e-7) < 0
-        except QhullError:  # the points lie in a plane: their bounding box must do
-            pass
-    if beyond.any():
+        return Move(axis, axis.positions, None)
+    places = positions_along(axis, target)
+    if np.array_equal(places, axis.positions):
+        return Move(axis, places, None)
+    cells, infinite = cells_of(source, axis), np.isinf(places).any(axis=1)
+    placed = placement(axis, np.where(infinite[:, None], axis.positions[0], places), cells)
+    if (beyond := placed.outside | infinite).any():
         point = ", ".join(f"{name} = {target.values(name)[beyond][0]}" for name in axis.names)
         spans = ", ".join(
             f"{n} from {source.values(n).min()} to {source.values(n).max()}" for n in axis.names
         )
+        if cells:
+            spans = f"it lies in none of the mesh's cells, whose {cells.on}s have {spans}"
+        elif axis.kind == "scattered":
+            spans = f"the points do not surround it, or leave a hole there; they have {spans}"
         raise InputError(f"{point} is outside the domain of the runs ({spans}).")
-    return places
+    return Move(axis, places, placed.matrix, cells is not None)
 
 
-def _interpolate(fields: Array, axes: Sequence[Axis], places: Sequence[Array], degree: int) -> Array:
-    from scipy.interpolate import make_interp_spline
-
-    values = fields.reshape(len(fields), *(len(axis.positions) for axis in axes))
-    for k, (axis, new) in enumerate(zip(axes, places), start=1):
-        if np.array_equal(new, axis.positions):
-            continue
-        values, old, new = np.moveaxis(values, k, 0), _unit(axis, axis.positions), _unit(axis, new)
-        if axis.kind == "scattered":
-            values = _radial(values, old, new, degree)
-        else:
-            order = axis.ascending
-            values = make_interp_spline(old[order, 0], values[order], k=min(degree, len(order) - 1))(
-                new[:, 0]
-            )
-        values = np.moveaxis(values, 0, k)
+def _interpolate(fields: Array, moves: Sequence[Move], degree: int) -> Array:
+    values = fields.reshape(len(fields), *(len(move.axis.positions) for move in moves))
+    for k, move in enumerate(moves, start=1):
+        values = np.moveaxis(move(np.moveaxis(values, k, 0), degree), 0, k)
     return values.reshape(len(fields), -1)
 
 
-def _radial(values: Array, old: Array, new: Array, degree: int) -> Array:
-    """Scattered `values` at the `new` points: linear on simplices, or by polyharmonic splines.
+def _spline(values: Array, axis: Axis, places: Array, degree: int) -> Array:
+    from scipy.interpolate import make_interp_spline
 
-    If the `old` points are too few or too flat for this degree, a lower one is used. Outside their hull,
-    linear interpolation takes the nearest value.
-    """
-    from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
+    order = axis.ascending
+    old, new = (line_scale(axis, x[:, 0]) for x in (axis.positions[order], places))
+    start, span = old[0], np.ptp(old) or 1.0
+    spline = make_interp_spline((old - start) / span, values[order], k=min(degree, len(order) - 1))
+    return spline((new - start) / span)
 
-    old, first = np.unique(old, axis=0, return_index=True)
-    values, spread = values[first], np.ptp(old, axis=0) > 0
-    old, new = old[:, spread], new[:, spread]
+
+def _radial(values: Array, axis: Axis, places: Array, degree: int) -> Array | None:
+    """By polyharmonic splines, of a lower degree if the points are too few or too flat; or else None."""
+    from scipy.interpolate import RBFInterpolator
+
+    old, first = np.unique(_unit(axis, axis.positions), axis=0, return_index=True)
+    spread, neighbours = np.ptp(old, axis=0) > 0, None if len(old) <= 2000 else 60
     try:
-        if degree > 1:
-            kernel = "cubic" if degree == 3 else "quintic"
-            return RBFInterpolator(old, values, neighbors=None if len(old) <= 2000 else 60, kernel=kernel)(
-                new
-            )
-        interpolated = LinearNDInterpolator(old, values)(new)
-    except (ValueError, QhullError):
-        if degree > 1:
-            return _radial(values, old, new, degree - 2)
-        interpolated = np.full((len(new), *values.shape[1:]), np.nan)
-    return np.where(np.isnan(interpolated), values[KDTree(old).query(new)[1]], interpolated)
+        kernel = "cubic" if degree == 3 else "quintic"
+        spline = RBFInterpolator(old[:, spread], values[first], neighbors=neighbours, kernel=kernel)
+        return spline(_unit(axis, places)[:, spread])
+    except ValueError:
+        return _radial(values, axis, places, 3) if degree > 3 else None

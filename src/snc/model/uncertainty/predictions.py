@@ -6,6 +6,7 @@ import numpy as np
 
 from snc.base.arrays import Array, blocks
 from snc.base.design.laws import labels_of
+from snc.model.expansion.interpolation import FAINT
 from snc.model.predictors.interface import on_all_cores
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.correlation import NEAREST, between_probes, error_shapes
@@ -85,7 +86,8 @@ def interpolation_variance(fitted: Surrogate, carried: Callable[[Array], Array],
     """(1, places). `carried` takes fields there linearly, and `away` goes from 0 on a point to 1 midway."""
     observed = away * carried(fitted.record.observed[None])
     if not np.isnan(fitted.off_grid.error):
-        return fitted.off_grid.error**2 * observed
+        faint = FAINT * fitted.record.observed.sum() / max(np.count_nonzero(fitted.record.observed), 1)
+        return fitted.off_grid.error**2 * (observed + faint * away * (observed > 0))
     # There are too few points to measure it: an eighth of the step between two.
     mean = np.nan_to_num(fitted.expansion.mean - np.nanmean(fitted.expansion.mean))[None]
     return (carried(mean**2) - carried(mean) ** 2 + observed) / 16

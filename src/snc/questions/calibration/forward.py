@@ -70,13 +70,14 @@ class Forward:
 
 def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:
     field, places, count = surrogate.field, observations.places, len(observations)
-    interpolated_axes = [axis for axis in field.axes if (along(axis, places)[1].max(axis=1) != 1).any()]
+    by_axis = [along(field, axis, places) for axis in field.axes]
+    interpolated_axes = [a for a, weights in zip(field.axes, by_axis) if (np.diff(weights.indptr) != 1).any()]
     interpolated = None
     if interpolated_axes:  # `at` refuses what lies outside the domain
         interpolated = np.empty((1 + len(surrogate.expansion.modes), count))
         for rows, moved, index in _grids(surrogate, observations, np.arange(count), interpolated_axes):
             interpolated[:, rows] = np.vstack([moved.expansion.mean[index], moved.expansion.modes[:, index]])
-    points, weights = stencil(field, places, count)
+    points, weights = stencil(by_axis, count)
     linear = (
         weights @ np.vstack([surrogate.expansion.mean[points], surrogate.expansion.modes[:, points]]).T
     ).T
@@ -104,8 +105,7 @@ def _grids(
             _, first, along_axis = np.unique(positions(axis, places), True, True, axis=0)
             at |= {name: places[name][first] for name in axis.names}
         else:
-            corners, weights = along(axis, places)
-            along_axis = corners[np.arange(len(rows)), weights.argmax(axis=1)]
+            along_axis = along(field, axis, places).indices
         index.append(along_axis.ravel())
         shape.append(len(first) if axis.dim in moving else len(axis.positions))
     if np.prod(shape) <= max(2**16, field.size, len(rows)):
