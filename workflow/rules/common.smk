@@ -75,6 +75,7 @@ FIT_SOURCES = sources(
     "base/ensemble/*.py",
     "base/field/*.py",
     "base/findings/*.py",
+    "base/shapes/transfer.py",
     "model/predictors/*.py",
     "model/expansion/*.py",
     "fitting/estimators/**/*.py",
@@ -91,6 +92,7 @@ READING_SOURCES = sources(
     "entry/reading/*.py",
     "entry/features/*.py",
     "base/field/*.py",
+    "base/shapes/*.py",
     "base/names.py",
 )
 POLYNOMIAL_SOURCES = sources("model/expansion/functions.py", "model/expansion/products.py")

@@ -9,6 +9,16 @@ MIN_RUNS, MAX_RUNS, MAX_INPUTS, MAX_POINTS = 8, 1_000_000, 500, 20_000_000
 MAX_VALUES = 20_000_000_000
 MAX_BYTES = 2**31  # of text, and of whatever is unpacked from one file
 MAX_UNPACKED_VALUES = 250_000_000  # in a file of a format that is loaded whole
+MAX_OWN_NODES, MAX_OWN_MESHES = 2_000_000, 20_000  # where the runs' meshes differ
+
+
+def require_transferable(nodes: int, meshes: int) -> None:
+    for what, count, most in (("nodes in a run", nodes, MAX_OWN_NODES), ("meshes", meshes, MAX_OWN_MESHES)):
+        if count > most:
+            raise InputError(
+                f"The runs' meshes differ, and there are {count:,} {what}; the limit is then {most:,}. Write "
+                "only a surface or a part of the body, or sample every run at the same points."
+            )
 
 
 def require_within_limits(runs: int, inputs: int, points: int) -> None:

@@ -1,6 +1,6 @@
 """Everything that a fit leaves behind."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from snc.base.arrays import Array, blocks
-from snc.base.design.laws import Law
+from snc.base.design.laws import Law, labels_of
 from snc.base.field.cells import point_weights
 from snc.base.field.geometry import Field
 from snc.base.findings import Finding, Findings
@@ -101,7 +101,8 @@ class Surrogate:
 
     Where runs lie on a bound, a prediction within `margin` times √unexplained of it stands for the bound
     itself. A model under other laws keeps the fit as its `source`, and names the inputs whose laws were
-    `changed`. Formats 1 and 2, and the paper's method, have no `held_out`.
+    `changed`. Formats 1 and 2, and the paper's method, have no `held_out`. If the inputs change the shape,
+    `field` lies on a reference mesh, and `motion` moves that.
     """
 
     method: str
@@ -122,6 +123,7 @@ class Surrogate:
     changed: tuple[str, ...] = ()
     held_out: HeldOut | None = None
     stated: Stated = (None, None)
+    motion: "Motion | None" = None
 
     @cached_property
     def samples(self) -> dict[bytes, Any]:
@@ -233,6 +235,27 @@ class Surrogate:
         )
         moved = replace(self, field=target, expansion=expansion, unexplained=unexplained)
         return Moved(**vars(moved), origin=self, moves=moves)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The nodes of a field's mesh move by `scores`(inputs) · `modes` (modes, nodes, space).
+
+    `error` is the root mean square of the distance by which that misses a node of a held-out run.
+    """
+
+    scores: Surrogate
+    modes: Array
+    error: float
+
+    def moves(self, design: Array, laws: Sequence[Law]) -> Iterator[Array]:
+        """(nodes, space) for each run in turn. The `laws` say how the design numbers its categories."""
+        design = design.copy()
+        for i, (law, fitted) in enumerate(zip(laws, self.scores.laws)):
+            if labels_of(law):
+                numbers = np.array([labels_of(fitted).index(label) for label in labels_of(law)])
+                design[:, i] = numbers[design[:, i].astype(int)]
+        return (np.tensordot(row, self.modes, 1) for row in self.scores.predict(design).astype(np.float32))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from snc.base.ensemble.checked import Ensemble
 from snc.base.errors import InputError, unknown
 from snc.base.threads import serial_blas
 from snc.fitting.selection.adaptive import fit_adaptive
+from snc.fitting.selection.own_meshes import with_own_meshes
 from snc.model.surrogate import Stated, Surrogate
 from snc.model.uncertainty.bounds import checked_bounds, with_stated
 from snc.questions.statistics.verification import verified
@@ -65,7 +66,8 @@ def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
             fit = replace(fit, bounds=with_stated(fit.bounds, options.bounds), stated=options.bounds)
         else:
             fit = fit_adaptive(ensemble, options.networks, options.seed, options.bounds)
-        return replace(fit, record=fit.record.adding(verified(fit)))
+        fit = replace(fit, record=fit.record.adding(verified(fit)))
+        return with_own_meshes(fit, ensemble, options.seed)
 
 
 def for_variable(options: Options, ensemble: Ensemble) -> Options:

@@ -34,6 +34,7 @@ from snc.questions.statistics.summary import summary
 from snc.questions.statistics.tables import labelled, ranking, terms_table, validation
 from snc.user_api.methods import checked_options, fit_surrogate
 from snc.user_api.notebooks import displayable
+from snc.user_api.own_shapes import Asked, asked_places
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,7 +100,7 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     Args:
         inputs: a file, or a pandas or xarray object, with the inputs. It may hold the outputs too.
         outputs: the same; or a file for each run, as a pattern with {run}, a glob, a folder or a list.
-        options: inputs_named, outputs_named, run_id, coordinate, columns, ended, features, missing,
+        options: inputs_named, outputs_named, run_id, coordinate, columns, ended, meshes, features, missing,
             encoding, decimal and header.
 
     Both have the same runs, in the same order. What was assumed or left out goes with each variable
@@ -146,36 +147,41 @@ class Model:
 
         With `quantiles`, such as [0.05, 0.95], it is those of what the simulator would give at each point,
         as (quantile, run, *field).
+
+        If the inputs change the shape, each prediction has its own `x`, `y` and `z`. `at` then means places
+        in that shape, and gives NaN outside it.
         """
-        surrogate = self._surrogate.at(at)
+        asked = asked_places(self._surrogate, at)
+        surrogate, points = asked.surrogate, asked.result.field.size
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
-        points = surrogate.field.size
         if quantiles is None:
             with room_for_predictions(runs=len(design), points=points):
-                values = _in_blocks(surrogate.predict, design, (len(design), points))
-            return self._labelled(surrogate, values, at, run=runs)
+                values = _in_blocks(asked.of(surrogate.predict), design, (len(design), points))
+                return self._labelled(asked, design, values, at, run=runs)
         q = probabilities(quantiles, "quantiles")
         with serial_blas(), room_for_predictions(quantiles=len(q), runs=len(design), points=points):
-            values = _in_blocks(
-                lambda rows: predicted_quantiles(surrogate, rows, q), design, (len(q), len(design), points)
-            )
-        return self._labelled(surrogate, values, at, quantile=q, run=runs)
+            predict = asked.of(lambda rows: predicted_quantiles(surrogate, rows, q), len(q))
+            values = _in_blocks(predict, design, (len(q), len(design), points))
+            return self._labelled(asked, design, values, at, quantile=q, run=runs)
 
     def draws(
         self, inputs: Any, n: int = 100, at: Mapping[str, Any] | None = None, seed: int = 0
     ) -> xr.DataArray:
         """`n` whole outputs (draw, run, *field) that the simulator might give for each row of the inputs."""
-        surrogate = self._surrogate.at(at)
+        asked = asked_places(self._surrogate, at)
+        surrogate = asked.surrogate
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
         require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
         require_count("seed", seed, 0)
         with serial_blas(), room_for_predictions(draws=n, runs=len(design), points=surrogate.field.size):
-            return self._labelled(
-                surrogate, draws(surrogate, design, n, seed), at, draw=np.arange(n), run=runs
-            )
+            values = asked.placed(draws(surrogate, design, n, seed), design)
+            return self._labelled(asked, design, values, at, draw=np.arange(n), run=runs)
 
-    def _labelled(self, surrogate: Surrogate, values: Array, at: Any, **leading: Array) -> xr.DataArray:
-        return labelled(surrogate, values, **leading).assign_attrs(self._interpolation(at))
+    def _labelled(
+        self, asked: Asked, design: Array, values: Array, at: Any, **leading: Array
+    ) -> xr.DataArray:
+        array = labelled(asked.result, values, **leading).assign_attrs(self._interpolation(at))
+        return asked.with_shapes(array, design)
 
     def statistics(
         self,

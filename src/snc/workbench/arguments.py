@@ -101,6 +101,11 @@ def command_parser() -> argparse.ArgumentParser:
         help="for runs that stop at different times: cut (the default), hold, stretch, or a value to fill in",
     )
     reading.add_argument(
+        "--meshes",
+        choices=("follow", "fixed"),
+        help="for runs whose meshes differ: a point moves with the shape (the default), or stays in place",
+    )
+    reading.add_argument(
         "--features",
         metavar="NAMES",
         action="append",

@@ -22,6 +22,7 @@ from snc.base.errors import InputError, unknown
 from snc.base.field.cells import geometry_notes
 from snc.base.field.geometry import Field, field_of, named_in
 from snc.base.findings import Findings
+from snc.base.shapes.transfer import Transfer, transfer_of
 from snc.base.sizes import MIN_RUNS, require_within_limits
 
 
@@ -30,7 +31,8 @@ class Ensemble:
     """`design` is (runs, inputs). For each point, `mean` is NaN if masked and `std` is 0 if constant.
 
     `correlation` is that of the inputs' normal scores. If it is the sample's, it has a standard error.
-    Large outputs may come with a `sketch` of the points that vary, which saves a pass over them.
+    Large outputs may come with a `sketch` of the points that vary, which saves a pass over them. Runs that
+    had meshes of their own come with their `transfer` to the field's mesh.
     """
 
     names: tuple[str, ...]
@@ -45,6 +47,7 @@ class Ensemble:
     correlation: Array | None = None
     correlation_error: float = 0.0
     sketch: Array | None = None
+    transfer: Transfer | None = None
 
 
 def check_ensemble(
@@ -110,9 +113,10 @@ def check_ensemble(
         findings.append(columns.assumptions(names, laws))
     error = is_sampled(correlation) / float(np.sqrt(len(design)))
     sketch = seen.sketch if np.array_equal(seen.sketched, std > 0) else None
-    return Ensemble(
+    ensemble = Ensemble(
         names, laws, not stated, design[kept], field, data, seen.mean, std, findings, matrix, error, sketch
     )
+    return replace(ensemble, transfer=transfer_of(array, rows[complete][kept], field, findings))
 
 
 def _without_constants(table: pd.DataFrame, stated: dict[str, Law], findings: Findings) -> pd.DataFrame:

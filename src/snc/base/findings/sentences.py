@@ -11,6 +11,7 @@ from typing import Any
 from snc.base.errors import listing
 from snc.base.findings.of_calibration import CALIBRATION_NOTES, CALIBRATION_WARNINGS
 from snc.base.findings.of_formats import FORMAT_NOTES
+from snc.base.findings.of_shapes import SHAPE_NOTES, SHAPE_WARNINGS
 
 Sentence = str | Callable[..., str]
 FAILURES = "If these are failures, name the code as missing (missing=, --missing) or remove the runs."
@@ -131,6 +132,7 @@ def _unexplained(
 NOTES: dict[str, Sentence] = {
     **CALIBRATION_NOTES,
     **FORMAT_NOTES,
+    **SHAPE_NOTES,
     # Layouts
     "unused": "Not used: {unused}.",
     "loose_vectors": "Not used: {unused}. If that is the time or the position, name it with --coordinate.",
@@ -251,6 +253,7 @@ NOTES: dict[str, Sentence] = {
 
 WARNINGS: dict[str, Sentence] = {
     **CALIBRATION_WARNINGS,
+    **SHAPE_WARNINGS,
     # Layouts
     "dropped": _dropped,
     "offset_ids": "The run ids start at 0 on one side and at 1 on the other. They were joined as they stand: "

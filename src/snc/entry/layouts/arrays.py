@@ -8,6 +8,7 @@ import xarray as xr
 
 from snc.base.errors import InputError, listing
 from snc.base.names import BOOKKEEPING, RUN_ID, UNNAMED
+from snc.base.shapes.transfer import OWN_MESH
 from snc.entry.formats.contents import is_unnamed
 from snc.entry.layouts.clues import Clues, Outputs
 from snc.entry.layouts.coordinates import Coordinates, in_parts
@@ -84,7 +85,11 @@ class Arrays:
         contents = self.coordinates.apply(contents).set_coords(self.labels)
         # In one file, the runs are in one order.
         return contents.drop_vars(
-            [name for name, c in contents.coords.items() if c.dims == self.input_dims != ()]
+            [
+                name
+                for name, c in contents.coords.items()
+                if c.dims == self.input_dims != () and name != OWN_MESH
+            ]
         )
 
     def apply(self, contents: xr.Dataset, clues: Clues) -> Outputs:

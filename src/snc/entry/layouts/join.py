@@ -12,6 +12,7 @@ from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
 from snc.base.findings import Findings
 from snc.base.names import RUN_ID
+from snc.base.shapes.transfer import OWN_MESH
 from snc.entry.formats.contents import has_ids
 from snc.entry.layouts.account import account_for_runs
 from snc.entry.layouts.clues import Output
@@ -116,6 +117,7 @@ def _id_columns(table: pd.DataFrame, output: Output, keep: tuple[str, ...]) -> t
     """Any coordinate along the runs may hold the ids, and any column of the inputs their counterpart."""
     dim = output.values.dims[0]
     along = {name: pd.Series(c.values) for name, c in output.values.coords.items() if c.dims == (dim,)}
+    along.pop(OWN_MESH, None)
     for name in sorted(along, key=lambda n: (along[n].dtype.kind not in "OU", n == dim)):
         sure = name == dim or bool(RUN_ID.fullmatch(str(name)))
         called = output.id_column if name == dim and output.id_column is not None else name

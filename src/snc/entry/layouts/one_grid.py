@@ -16,6 +16,7 @@ from snc.base.field.geometry import Coordinate, Field, as_numbers
 from snc.base.field.regridding import Curve, common_grid, in_order, reaching, variance_beyond
 from snc.base.findings import Findings
 from snc.base.lazy import Shelf, Shelved
+from snc.base.shapes.shelved import Places
 from snc.entry.layouts.options import Ended
 from snc.entry.layouts.repeats import note_written_over
 
@@ -24,11 +25,15 @@ COARSE = 0.2  # an error of interpolation, as a share of the standard deviation,
 
 @dataclass(frozen=True)
 class ShelvedRun:
-    """One variable of one run. Its values may be on disk, and the `checksum` tells whether two runs agree."""
+    """One variable of one run. Its values may be on disk, and the `checksum` tells whether two runs agree.
+
+    With `places`, its mesh and the coordinates on that are on disk too, and the `field` lacks them.
+    """
 
     field: Field
     values: Shelved
     checksum: int
+    places: Places | None = None
 
 
 RunsById = dict[Hashable, ShelvedRun]

@@ -11,7 +11,12 @@ from snc.base.errors import InputError, unknown
 from snc.entry.features.catalogue import Feature, features_in
 
 Ended = Literal["cut", "hold", "stretch"] | float
-CHOICES = {"decimal": (".", ","), "header": (True, False), "columns": ("together", "separate")}
+CHOICES = {
+    "decimal": (".", ","),
+    "header": (True, False),
+    "columns": ("together", "separate"),
+    "meshes": ("follow", "fixed"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Reading:
     columns: Literal["together", "separate"] | None = None
     ended: Ended = "cut"
     features: Sequence[Feature] = ()
+    meshes: Literal["follow", "fixed"] | None = None
 
 
 def checked_reading(**given: Any) -> Reading:

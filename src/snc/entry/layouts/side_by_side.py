@@ -1,7 +1,7 @@
 """Runs that each come with their own coordinates, laid side by side on one grid."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +15,11 @@ from snc.base.field.geometry import Coordinate, Field, field_from
 from snc.base.findings import Findings
 from snc.base.lazy import Shelf, is_code, stacked
 from snc.base.names import NUMBERING, is_time
+from snc.base.shapes.shelved import MeshShelf
 from snc.entry.layouts.clues import Output, Outputs
 from snc.entry.layouts.one_grid import Regridding, RunsById, ShelvedRun, interpolated, usual_field
 from snc.entry.layouts.options import Reading
+from snc.entry.layouts.own_meshes import transferred, with_places
 
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
 # tell. It is "or output", or "only" for one that is not wanted as an output.
@@ -52,8 +54,18 @@ def side_by_side(
     findings.skip("same_in_all", fixed)
     index = pd.Index(ids, name="run", tupleize_cols=False)
     kept = {name: by_run for name, by_run in variables.items() if name not in rare + fixed}
-    regridding = Regridding(list(kept.values()), options.ended, {})
-    return {name: _stack(name, by_run, index, regridding, Findings(shared)) for name, by_run in kept.items()}
+    apart = {name: by_run for name, by_run in kept.items() if _on_own_meshes(by_run, options)}
+    transfer = transferred(apart, options.meshes == "fixed") if apart else None
+    carried = transfer.variables if transfer else {}
+    placed = {name: carried.get(name) or with_places(by_run) for name, by_run in kept.items()}
+    regridding = Regridding(list(placed.values()), options.ended, {})
+    outputs = {
+        name: replace(
+            _stack(name, runs, index, regridding, Findings(shared)), whole=_whole(name, kept, index)
+        )
+        for name, runs in placed.items()
+    }
+    return transfer.recorded(outputs) if transfer else outputs
 
 
 def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
@@ -79,6 +91,7 @@ def _shelve(
     shelf, ids, undecided, fields = Shelf(), [], {}, dict[Hashable, Field]()
     variables: dict[str, RunsById] = defaultdict(dict)
     failures: dict[str, list[Hashable]] = defaultdict(list)
+    meshes = MeshShelf()
     for run, dataset in runs:
         ids.append(run)
         if isinstance(dataset, str):
@@ -89,11 +102,16 @@ def _shelve(
             coords = {key: c for key, c in dataset.coords.variables.items() if c.dims}
             field = field_from(name, *_without_blanks(variable, coords))
             variable = variable if field.shape == variable.shape else variable[variable.notnull()]
-            places = [(key, hash(c.values.tobytes())) for key, c in field.coords.items()]
-            field = fields.setdefault((name, field.dims, field.shape, *places), field)
+            if places := meshes.put(field):
+                field = places.bare
+            else:
+                digests = [(key, hash(c.values.tobytes())) for key, c in field.coords.items()]
+                field = fields.setdefault((name, field.dims, field.shape, *digests), field)
             values = variable.values.astype(np.result_type(variable.dtype, np.float32))
             values[is_code(values, missing)] = np.nan
-            variables[str(name)][run] = ShelvedRun(field, shelf.put(values), hash(values.tobytes()))
+            # A constant, such as the number of a material, is the same on whichever mesh.
+            checksum = hash((values.flat[:1] if places and not np.ptp(values) else values).tobytes())
+            variables[str(name)][run] = ShelvedRun(field, shelf.put(values), checksum, places)
             if MAY_PLACE in variable.attrs:
                 undecided[str(name)] = variable.attrs[MAY_PLACE]
     return ids, dict(variables), failures, undecided
@@ -146,14 +164,45 @@ def _settle(name: str, role: str, variables: dict[str, RunsById], findings: Find
                 by_run[run] = replace(by_run[run], field=fields.setdefault(t.tobytes(), field))
 
 
-def _stack(name: str, runs: RunsById, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
-    before_regridding = dict(runs)
+def _on_own_meshes(runs: RunsById, options: Reading) -> bool:
+    """Whether the runs lie on meshes whose points differ, and not only in their order or their rounding.
+
+    Meshes along a line count as steps of a coordinate, unless the option `meshes` is given.
+    """
+    places = [stored.places for stored in runs.values() if stored.places]
+    distinct = list({(p.mesh, *p.coords.values()): p for p in places}.values())
+    if len(distinct) < 2 or len(places) <= len(runs) / 2:
+        return False
+    axis = (first := distinct[0].field()).axes[distinct[0].axis]
+    if axis.kind == "line" and len(first.auxiliary(axis.dim)) == 1 and not options.meshes:
+        return False
+    ours = {name: first.values(name) for name in first.auxiliary(axis.dim)}
+    order = np.lexsort(list(ours.values())) if ours else None
+
+    def has_the_same_points(other: Field) -> bool:
+        if all(_close(values, other.coords.get(name)) for name, values in ours.items()):
+            return True
+        if not other.coords.keys() >= ours.keys():
+            return False
+        theirs = np.lexsort([other.values(name) for name in ours])
+        return all(np.array_equal(x[order], other.values(name)[theirs]) for name, x in ours.items())
+
+    return not all(has_the_same_points(other.field()) for other in distinct[1:])
+
+
+def _whole(name: str, variables: dict[str, RunsById], ids: pd.Index) -> Callable[[int], xr.DataArray | None]:
+    """The run at a place, on its own steps and its own mesh."""
 
     def whole(place: int) -> xr.DataArray | None:
-        if (run := before_regridding.get(ids[place])) is None:
+        if (run := variables[name].get(ids[place])) is None:
             return None
-        return run.field.wrap(run.values.read().ravel()).rename(name).assign_attrs(run.field.attrs)
+        field = run.places.field() if run.places else run.field
+        return xr.DataArray(run.values.read(), field.labels(with_mesh=True), field.dims, name, field.attrs)
 
+    return whole
+
+
+def _stack(name: str, runs: RunsById, ids: pd.Index, regridding: Regridding, findings: Findings) -> Output:
     findings.drop([run for run in ids if run not in runs], f"no {name!r}")
     dims = usual_field(runs).dims
     runs = _keep(runs, {run: stored.field.dims == dims for run, stored in runs.items()}, findings)
@@ -168,7 +217,7 @@ def _stack(name: str, runs: RunsById, ids: pd.Index, regridding: Regridding, fin
     dim = "_run" if "run" in (*field.dims, *field.coords) else "run"
     array = xr.DataArray(stacked(rows, (dim, *field.dims)), name=name).assign_attrs(field.attrs)
     array = array.assign_coords({dim: ids.rename(dim), **field.labels(with_mesh=True)})
-    return Output(array, findings, unordered=True, whole=whole)
+    return Output(array, findings, unordered=True)
 
 
 def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> RunsById:
@@ -178,8 +227,9 @@ def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> 
         field = usual_field(runs)
         placed = any(axis.kind == "scattered" for axis in field.axes) or len(field.coords) > len(field.dims)
         advice = (
-            "snc does not interpolate between meshes: sample every run at the same points. If a column "
-            "was mistaken for a position, name the right ones with --coordinate."
+            "snc does not interpolate between meshes whose cells it lacks: write the runs with their cells, "
+            "as VTU for example, or sample every run at the same points. If a column was mistaken for a "
+            "position, name the right ones with --coordinate."
             if placed
             else "If a column holds the time or the position, name it with --coordinate."
         )

@@ -36,6 +36,8 @@ OF_THE_GRID = (
     "short_span",
     "short_runs",
     "stopped_early",
+    "transferred",
+    "not_in_every_run",
 )
 
 

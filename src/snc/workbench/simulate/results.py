@@ -28,7 +28,8 @@ from snc.workbench.simulate.record import FORMAT, RESULT
 from snc.workbench.simulate.simulator import Simulator
 
 READER = 3  # to be raised whenever the same file would give other names
-ACROSS_RUNS = ("columns", "ended", "features")  # options that leave the reading of one run as it is
+# Options that leave the reading of one run as it is.
+ACROSS_RUNS = ("columns", "ended", "meshes", "features")
 
 
 class NoOutput(InputError):

@@ -92,6 +92,7 @@ class Reading(Section):
     header: bool | None = None
     columns: Literal["together", "separate"] | None = None
     ended: Literal["cut", "hold", "stretch"] | Annotated[float, Field(allow_inf_nan=False)] = "cut"
+    meshes: Literal["follow", "fixed"] | None = None
     features: Annotated[Names, AfterValidator(_features)] = []
 
 

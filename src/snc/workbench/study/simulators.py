@@ -24,7 +24,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
 
     reading = study.read.model_dump(exclude_defaults=True)
     useful = (
-        {"outputs_named", "coordinate", "missing", "columns", "ended", "features"}
+        {"outputs_named", "coordinate", "missing", "columns", "ended", "meshes", "features"}
         if isinstance(study, FunctionStudy)
         else set(reading) - {"inputs_named", "run_id"}
     )

@@ -1,0 +1,206 @@
+"""Runs on meshes of their own, carried to one reference mesh."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snc.base.arrays import Array
+from snc.base.errors import InputError, listing
+from snc.base.field.geometry import MEASURE, Field
+from snc.base.findings import Findings, finding
+from snc.base.lazy import Shelf, Shelved
+from snc.base.progress import progress
+from snc.base.shapes.crossing import Crossing, On
+from snc.base.shapes.laying import Laying, lay
+from snc.base.shapes.modes import Modes, principal_modes
+from snc.base.shapes.shelved import Places, ShelvedMesh
+from snc.base.shapes.transfer import OWN_MESH, as_attributes
+from snc.base.sizes import require_transferable
+from snc.entry.layouts.clues import Outputs
+from snc.entry.layouts.one_grid import COARSE, RunsById, ShelvedRun
+
+CHECKED = 32  # the runs on which the transfer's error is measured. Their mean square is then good to 25%.
+Variables = Mapping[str, RunsById]
+
+
+@dataclass(frozen=True)
+class Transferred:
+    """The `variables` on the reference mesh, which is that of the run `reference`.
+
+    `errors` are the transfer's mean squared errors along the axes `dims`. The scores of the `modes` belong
+    to the runs `ids`.
+    """
+
+    variables: dict[str, RunsById]
+    how: str
+    reference: Hashable
+    ids: list[Hashable]
+    dims: dict[str, str]
+    errors: dict[str, Array]
+    modes: Modes | None
+    findings: dict[str, Findings]
+
+    def recorded(self, outputs: Outputs) -> Outputs:
+        """The same variables, once they are stacked, with what a fit needs and a note on the transfer."""
+        shares = {}
+        for name, dim in self.dims.items():
+            values, error = outputs[name].values, self.errors[name]
+            variance = _variance(values, dim)
+            sizes = next(c.values for c in values.coords.values() if c.attrs.get(MEASURE) == "mesh")
+            error = np.where(variance > 0, error, 0)
+            share = float(np.sqrt(sizes @ error / max(sizes @ variance, 1e-300)))
+            shares[name] = np.minimum(error / np.maximum(variance, 1e-300), 1e6)
+            facts = {"how": self.how, "run": self.reference, "error": share}
+            outputs[name].findings.extend([finding("transferred", share > COARSE, **facts)])
+            outputs[name].findings.extend(self.findings[name])
+        attrs, recorded = as_attributes(shares, self.modes), dict(outputs)
+        for name in self.dims:
+            values = outputs[name].values
+            numbers = pd.Index(self.ids, tupleize_cols=False).get_indexer(values.indexes[values.dims[0]])
+            coordinate = xr.Variable(values.dims[:1], numbers, attrs)
+            recorded[name] = replace(outputs[name], values=values.assign_coords({OWN_MESH: coordinate}))
+        return recorded
+
+
+def with_places(runs: RunsById) -> RunsById:
+    """The runs with their meshes and coordinates back in memory."""
+    field_at = cache(Places.field)
+    return {run: ShelvedRun(field_at(r.places), r.values, 0) if r.places else r for run, r in runs.items()}
+
+
+def transferred(variables: Variables, fixed: bool) -> Transferred:
+    """Every run of the `variables` must have its places. One mesh at a time is read."""
+    mesh_of = _mesh_of_each_run(variables)
+    runs_on = defaultdict(list)
+    for run, mesh in mesh_of.items():
+        runs_on[mesh].append(run)
+    meshes = list(runs_on)
+    require_transferable(max(mesh.nodes for mesh in meshes), len(meshes))
+    laying = lay(meshes, _eligible(variables, runs_on), fixed)
+    reference, shelf = meshes[laying.reference], Shelf()
+    cells, checked = reference.read(), list(mesh_of)[:: 1 + (len(mesh_of) - 1) // CHECKED]
+    carriers = {name: _Carrier(runs, runs_on[reference], shelf) for name, runs in variables.items()}
+    positions: dict[Hashable, Shelved] = {}
+    for mesh, points in zip(progress(meshes, "transferring"), laying.points):
+        if laying.how in ("nodes", "shapes"):
+            positions |= dict.fromkeys(
+                runs_on[mesh], mesh.points if laying.how == "nodes" else shelf.put(points)
+            )
+        own, laid = mesh.read(), cells | {"points": points}
+        crossings = {on: Crossing(own, laid, on, fixed) for on in {c.on for c in carriers.values()}}
+        for carrier in carriers.values():
+            as_it_is = laying.how == "nodes" or mesh is reference
+            for run in runs_on[mesh]:
+                carrier.carry(run, None if as_it_is else crossings[carrier.on], run in checked)
+    return Transferred(
+        {name: carrier.finished() for name, carrier in carriers.items()},
+        laying.how,
+        runs_on[reference][0],
+        list(positions or mesh_of),
+        {name: carrier.places.dim for name, carrier in carriers.items()},
+        {name: carrier.squares / max(carrier.checked, 1) for name, carrier in carriers.items()},
+        principal_modes(list(positions.values()), cells["points"]) if positions else None,
+        {name: carrier.findings(laying) for name, carrier in carriers.items()},
+    )
+
+
+class _Carrier:
+    """Takes one variable's runs to the reference mesh, on which the runs `at_home` lie."""
+
+    def __init__(self, runs: RunsById, at_home: list[Hashable], shelf: Shelf) -> None:
+        self.places: Places = next(p for run in at_home if run in runs and (p := runs[run].places))
+        self.runs, self.shelf, self.field = runs, shelf, self.places.field()
+        self.on = _on(self.places)
+        self.carried: RunsById = {}
+        self.fields: dict[Hashable, Field] = {}
+        size = self.field.shape[self.places.axis]
+        self.squares, self.checked, self.outside = np.zeros(size), 0, np.zeros(size, bool)
+
+    def carry(self, run: Hashable, crossing: Crossing | None, check: bool) -> None:
+        """Without a `crossing`, the run's points are the reference's already."""
+        if run not in self.runs or (places := self.runs[run].places) is None:
+            return
+        values, shape = self.runs[run].values, places.bare.shape
+        if _on(places) != self.on:
+            raise InputError(
+                f"{self.field.name!r} lies on the nodes in some runs, and on the cells in others."
+            )
+        if crossing:
+            own = values.read()
+            if check:
+                self.squares += crossing.error(own, places.axis)
+            if crossing.fixed:
+                self.outside |= crossing.outside
+            values = self.shelf.put(crossing.there(own, places.axis).astype(own.dtype))
+            shape = values.shape
+        self.checked += check
+        others = {name: c for name, c in places.bare.coords.items() if name not in places.coords}
+        here = {name: c for name, c in self.field.coords.items() if c.dims == (self.places.dim,)}
+        field = replace(places.bare, shape=shape, coords=others | here, mesh=self.field.mesh)
+        key = (field.dims, shape, *((name, hash(c.values.tobytes())) for name, c in others.items()))
+        self.carried[run] = ShelvedRun(self.fields.setdefault(key, field), values, 0)
+
+    def finished(self) -> RunsById:
+        """A place that is outside the body in one run has no statistics, so it is missing in all."""
+        if self.outside.all():
+            raise InputError(f"With meshes='fixed', no point of {self.field.name!r} lies inside every run.")
+        carried = {run: self.carried[run] for run in self.runs if run in self.carried}
+        for run, stored in carried.items() if self.outside.any() else ():
+            values = stored.values.read().copy()
+            np.moveaxis(values, stored.field.dims.index(self.places.dim), 0)[self.outside] = np.nan
+            carried[run] = replace(stored, values=self.shelf.put(values))
+        return carried
+
+    def findings(self, laying: Laying) -> Findings:
+        sizes = next(c.values for c in self.field.coords.values() if c.attrs.get(MEASURE) == "mesh")
+        share = sizes @ self.outside / max(sizes.sum(), 1e-300)
+        lost = laying.how == "fixed" and self.outside.any()
+        return Findings([finding("not_in_every_run", count=self.outside.sum(), share=share)] * bool(lost))
+
+
+def _on(places: Places) -> On:
+    """Whether the axis counts the nodes or the cells of its mesh. Its name settles a tie."""
+    size, cells = places.bare.shape[places.axis], sum(block.shape[0] for _, block in places.mesh.cells)
+    return "node" if size == places.mesh.nodes and (size != cells or "cell" not in places.dim) else "cell"
+
+
+def _mesh_of_each_run(variables: Variables) -> dict[Hashable, ShelvedMesh]:
+    mesh_of: dict[Hashable, ShelvedMesh] = {}
+    for runs in variables.values():
+        for run, stored in runs.items():
+            if stored.places and mesh_of.setdefault(run, stored.places.mesh) is not stored.places.mesh:
+                raise InputError(
+                    f"In run {run}, the variables {listing(variables)} lie on different meshes. Pick those "
+                    "of one mesh with --outputs."
+                )
+    if len({mesh.points.shape[1] for mesh in mesh_of.values()}) > 1:
+        raise InputError("Some runs' meshes have points with two coordinates, and others with three.")
+    return mesh_of
+
+
+def _eligible(variables: Variables, runs_on: Mapping[ShelvedMesh, list[Hashable]]) -> Array:
+    """The meshes that can be the reference: they have every variable. One that most runs share goes first."""
+    whole = np.array([all(runs.keys() & set(on) for runs in variables.values()) for on in runs_on.values()])
+    if not whole.any():
+        raise InputError(f"No run has all of the variables {listing(variables)}: pick some with --outputs.")
+    counts = np.array([len(on) for on in runs_on.values()])
+    shared = whole & (counts > counts.sum() / 2)
+    return shared if shared.any() else whole
+
+
+def _variance(values: xr.DataArray, dim: str) -> Array:
+    """Between the runs, along `dim`, averaged over the other axes. One run is read at a time."""
+    count, mean, squares = np.zeros((3, *values.shape[1:]))
+    for run in range(len(values)):  # Welford's updates
+        row = values.variable[run].values
+        count += (present := np.isfinite(row))
+        change = np.where(present, row - mean, 0)
+        mean += change / np.maximum(count, 1)
+        squares += change * np.where(present, row - mean, 0)
+    variance = np.moveaxis(squares / np.maximum(count - 1, 1), values.dims.index(dim) - 1, 0)
+    return variance.reshape(len(variance), -1).mean(axis=1)
