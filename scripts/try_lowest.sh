@@ -16,7 +16,7 @@ lowest() {
         pyproject.toml --extra workflow --extra formats "$@" >"$env/lowest.txt"
     "$uv" pip install --quiet --python "$env" --compile-bytecode --requirements "$env/lowest.txt" \
         pytest pytest-xdist playwright --editable .
-    grep -iE '^(numpy|scipy|pandas|xarray|torch|meshio|snakemake)==' "$env/lowest.txt" | xargs
+    grep -iE '^(numpy|scipy|pandas|xarray|torch|vtk|snakemake)==' "$env/lowest.txt" | xargs
 }
 
 "$uv" venv --quiet --allow-existing --python .venv/bin/python "$env"

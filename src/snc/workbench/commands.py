@@ -24,7 +24,7 @@ from snc.base.progress import with_time_left
 from snc.entry.formats.atomic import folder_aside, replacing, write_text
 from snc.entry.formats.correlation import chosen_correlation
 from snc.entry.formats.distributions import read_distributions, read_groups
-from snc.entry.formats.mesh_results import mesh_file
+from snc.entry.formats.mesh_results import mesh_files
 from snc.entry.formats.readers import file_of
 from snc.entry.formats.results import folder_names, refuse_overwriting, write_csv, write_netcdf
 from snc.entry.layouts.clues import Clues
@@ -79,8 +79,7 @@ def _fit(given: Namespace) -> None:
     results = [
         Path(folder, name)
         for folder, ensemble in zip(folders, ensembles.values())
-        for name in ("model.nc", *ANALYSIS, mesh_file(ensemble.field))
-        if name
+        for name in ("model.nc", *ANALYSIS, *mesh_files(ensemble.field))
     ]
     sources = runs.files + [
         file_of(name)[0]

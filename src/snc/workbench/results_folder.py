@@ -25,6 +25,7 @@ SIGNATURES = {
     "statistics.nc": rb"snc_version",
     "statistics.vtu": rb'Name="first_order_',
     "statistics.xdmf": rb'Name="first_order_',
+    "statistics.h5": rb"snc_arrays_of",
 }
 
 

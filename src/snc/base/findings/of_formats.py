@@ -15,6 +15,15 @@ FORMAT_NOTES = {
     "matlab_objects": "MATLAB objects such as tables cannot be read ({unused}): save them as matrices or as "
     "CSV.",
     "parameters": "Left out, as they are parameters that do not change in time: {unused}.",
+    "on_boundary": "Left out, as they lie only on the mesh's boundary: {unused}. FILE::NAME picks a patch.",
+    "moving_mesh": "The nodes of {file} move in time. The values follow them, and are placed and weighted as "
+    "at the first time.",
+    "seams": "The pieces of {file} disagree about {name!r} at nodes that they share, so each keeps its own.",
+    "numbered_steps": "The files of the steps state no times, so the numbers in their names were taken.",
+    "steady_case": "The OpenFOAM case {file} is steady, so only its last iteration was read.",
+    "no_modflow_grid": "No grid file (.grb) beside {file} gives its cells' places and sizes, so they are "
+    "numbered, and weigh the same.",
+    "rotated_grid": "The grid of {file} is rotated: x and y run along its rows and columns, from its corner.",
     "no_year": "The dates of {file} have no year, so they were taken to start in {year}.",
     "new_years": "The dates of {file} go back {count:time}, and each was taken for a new year. If those are "
     "design days, keep them out of the aggregated indices with --where.",

@@ -29,7 +29,8 @@ class Source:
 
     `rows`, if known, tells a header of numbers from a first row. `categories` has the columns that are
     known by name, each with its labels if it has any, whatever those look like. With `messages`, a line of
-    words among the rows is a solver's message, and no row.
+    words among the rows is a solver's message, and no row. If `path` is a pattern that matches the files of
+    one run's time steps, `series` has those.
     """
 
     path: Path
@@ -41,6 +42,7 @@ class Source:
     rows: int | None = None
     categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
     messages: bool = False
+    series: Sequence[Path] = ()
 
     def note(self, code: str, **facts: Any) -> None:
         self.findings.add(code, file=self.path.name, **facts)

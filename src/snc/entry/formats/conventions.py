@@ -14,6 +14,7 @@ from snc.base.field.calendars import encoded, holds_dates
 from snc.base.field.geometry import MEASURE, as_numbers, named_in
 from snc.base.field.sphere import is_latitude, is_longitude
 from snc.base.names import RUN_ID
+from snc.entry.formats.meshes import exodus, sww, ugrid
 
 DESCRIBING = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "formula_terms")
 
@@ -21,8 +22,13 @@ DESCRIBING = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "f
 def follow_conventions(dataset: xr.Dataset) -> xr.Dataset:
     """Drop the variables that only describe others, and keep the cells' sizes as coordinates.
 
-    Characters become text, and text that labels an axis becomes a coordinate.
+    Characters become text, and text that labels an axis becomes a coordinate. Values that follow the
+    conventions of Exodus, ANUGA or UGRID are placed on their mesh.
     """
+    if form := next((form for form in (exodus, sww, ugrid) if form.recognises(dataset)), None):
+        placed = form.placed(dataset)
+        placed.set_close(dataset.close)
+        dataset = placed
     variables = dict(dataset.variables)
     if not any(v.attrs or v.encoding or v.dtype.kind in "SUO" for v in variables.values()):
         return dataset

@@ -1,86 +1,95 @@
-"""Fields on a mesh: VTU, legacy VTK and XDMF, through meshio. An XDMF file may hold a time series."""
+"""Values on a mesh: VTK's formats, XDMF, and OpenFOAM's case folders."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from snc.base.arrays import Array
-from snc.base.errors import InputError
-from snc.base.field.geometry import MEASURE, mesh_attributes
-from snc.base.field.mesh_cells import cell_centres, cell_sizes, dimension, node_sizes
+from snc.base.errors import InputError, listing
 from snc.entry.formats.contents import Source
-from snc.entry.formats.vtu import read_vtu
-from snc.entry.formats.xdmf import time_series
+from snc.entry.formats.meshes import openfoam, vtk_files, xdmf
+from snc.entry.formats.meshes.joining import joined
+from snc.entry.formats.meshes.pieces import Piece
+from snc.entry.formats.packed import head_of
 
 EXTRA = "mesh"
-TAGS = re.compile(r"(?i)(gmsh|medit|vtk).*|(point|cell)_tags|.*(node|cell|point|element)_?ids?")
+NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return head.startswith(b"# vtk DataFile") or bool(re.search(rb"<(VTKFile|Xdmf)[\s>]", head))
+    return any(form.recognises(path, head) for form in (vtk_files, xdmf, openfoam))
 
 
 def read(source: Source) -> xr.Dataset:
-    import meshio
+    return _series(source) if source.series else joined(_pieces(source.path, source), source)
 
-    with source.path.open("rb") as file:
-        head = file.read(2**16)
-    if b"<VTKFile" in head and b"UnstructuredGrid" not in head:
-        raise InputError(f"{source.path} is VTK, but not an unstructured grid: save it as VTU.")
-    if re.search(rb"CollectionType=.Temporal", head):
-        points, blocks, series = time_series(source.path)
+
+def _pieces(path: Path, source: Source, above: tuple[Path, ...] = ()) -> Iterator[Piece]:
+    """`above` are the files whose lists have led to this one."""
+    head = head_of(path)
+    if xdmf.recognises(path, head):
+        yield from xdmf.pieces(path)
+    elif not vtk_files.recognises(path, head):
+        if not openfoam.recognises(path, head):
+            raise ValueError("it is no file of a mesh")
+        yield from openfoam.pieces(path, head, source)
+    elif (entries := vtk_files.listed_in(path, head)) is None:
+        yield from vtk_files.pieces(path, head)
     else:
-        read_mesh = (
-            meshio.xdmf.read if b"<Xdmf" in head else read_vtu if b"<VTKFile" in head else meshio.vtk.read
-        )
-        mesh = read_mesh(str(source.path))
-        points, blocks, series = mesh.points, mesh.cells, [((), (mesh.point_data,), (mesh.cell_data,))]
-    if any(block.type.startswith("polyhedron") for block in blocks):
-        raise InputError(f"{source.path} has polyhedral cells, which snc does not read.")
-    # Boundary faces and edges are no part of the domain.
-    domain_dimension = max((dimension(block.type) for block in blocks), default=0)
-    kept = [k for k, block in enumerate(blocks) if dimension(block.type) == domain_dimension]
-    parts = {"points": np.asarray(points, float)} | {f"{blocks[k].type}.{k}": blocks[k].data for k in kept}
-    dataset, time_axes = xr.Dataset(), dict[tuple[float, ...], str]()
-    for (times, on_nodes, on_cells), dim in product(series, ("node", "cell")):
-        joined = [{n: np.concatenate([v[k] for k in kept]) for n, v in step.items()} for step in on_cells]
-        time_axis = (
-            time_axes.setdefault(times, f"time_{len(time_axes) + 1}" if time_axes else "time")
-            if times
-            else None
-        )
-        variables = _variables(dim, on_nodes if dim == "node" else joined, time_axis)
-        if variables and dim not in dataset.dims:
-            places, sizes = (
-                (parts["points"], node_sizes(parts))
-                if dim == "node"
-                else (cell_centres(parts), cell_sizes(parts))
-            )
-            prefix = f"{dim}_" * ("x" in dataset.coords)
-            dataset.coords.update({prefix + name: (dim, x) for name, x in zip("xyz", places.T)})
-            if domain_dimension:
-                dataset.coords[f"{dim}_size"] = (dim, sizes, {MEASURE: "mesh", **mesh_attributes(parts)})
-        dataset.update({f"{n}_{dim}" if n in dataset.variables else n: v for n, v in variables.items()})
-    dataset.coords.update({time_axis: np.array(times, float) for times, time_axis in time_axes.items()})
-    for axis, size in dict(dataset.sizes).items():
-        if str(axis).startswith("component"):
-            dataset.coords[axis] = list("xyz"[:size]) if size <= 3 else [str(k) for k in range(size)]
-    return dataset
+        # A list of one time is how a steady result is often written, under the number of its last iteration.
+        is_series = len({entry.time for entry in entries}) > 1
+        for entry in entries:
+            if not entry.path.is_file() or entry.path.resolve() in above:
+                why = "leads back to it" if entry.path.is_file() else "is missing"
+                raise InputError(f"{path} lists {entry.path}, which {why}.")
+            for piece in _named(entry.path, source, (*above, path.resolve())):
+                time = entry.time if is_series else piece.time
+                stamp = piece.stamp if entry.time is None else entry.time
+                yield replace(piece, time=time, stamp=stamp, block=entry.block + piece.block)
 
 
-def _variables(dim: str, steps: Sequence[Mapping[str, Array]], time_axis: str | None) -> dict[str, Any]:
-    variables = {}
-    for name in steps[0]:
-        if not TAGS.fullmatch(name) and all(name in step for step in steps):
-            values = np.stack([np.reshape(step[name], (len(step[name]), -1)) for step in steps])
-            width = values.shape[2]
-            variable = xr.Variable(
-                (time_axis or "time", dim, "component" if width == 3 else f"component{width}"), values
-            )
-            variables[name] = variable[slice(None) if time_axis else 0, :, slice(None) if width > 1 else 0]
-    return variables
+def _named(path: Path, source: Source, above: tuple[Path, ...] = ()) -> Iterator[Piece]:
+    """The pieces of one file among several, which is named if it is damaged."""
+    try:
+        yield from _pieces(path, source, above)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def _series(source: Source) -> xr.Dataset:
+    """A file for each time. The times are those that the files state, or else the numbers in their names."""
+    numbers = numbers_in_names(source.series)
+    files, stamps = [file for _, file in sorted(zip(numbers, source.series))], dict[int, float | None]()
+
+    def pieces() -> Iterator[Piece]:
+        for k, file in enumerate(files):
+            for piece in _named(file, source):
+                stamp = piece.stamp if piece.time is None else piece.time
+                if stamps.setdefault(k, stamp) != stamp and piece.time is not None:
+                    raise InputError(f"{file} holds several times, so it cannot be one step of a series.")
+                yield replace(piece, time=k)
+
+    dataset, stated = joined(pieces(), source), [stamps.get(k) for k in range(len(files))]
+    if None in stated or len(set(stated)) < len(stated):
+        source.findings.add("numbered_steps")
+        stated = [*sorted(numbers)]
+    axes = [dim for dim in dataset.dims if re.fullmatch(r"time(_\d+)?", str(dim))]
+    return dataset.assign_coords({dim: np.array(stated)[dataset[dim].values.astype(int)] for dim in axes})
+
+
+def numbers_in_names(files: Sequence[Path]) -> list[float]:
+    """The number that tells each file of a series from the others. Their names differ in nothing else."""
+    words = [NUMBER.split(str(file)) for file in files]
+    varying = [column for column in zip(*(name[1::2] for name in words)) if len(set(column)) > 1]
+    numbers = {tuple(map(float, column)) for column in varying}
+    alike = len({tuple(name[::2]) for name in words}) == 1
+    if not (alike and len(numbers) == 1 and len(set(*numbers)) == len(files)):
+        raise InputError(
+            f"Several files match, and they are no numbered series: {listing(files, 3)}. Narrow the pattern."
+        )
+    return list(*numbers)

@@ -9,40 +9,26 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.field.geometry import MEASURE, Field, as_numbers
-from snc.base.field.mesh_cells import cell_blocks
-from snc.entry.formats.atomic import replacing
+from snc.entry.formats.meshes.writing import write_vtu, write_xdmf
 
 WRITTEN = ("mean", "variance", "unexplained", "first_order", "total_order", "shapley")
 
 
-def mesh_file(field: Field) -> str | None:
-    """XDMF for a time series, and otherwise VTU."""
-    return None if field.mesh is None else "statistics.xdmf" if "time" in field.dims else "statistics.vtu"
+def mesh_files(field: Field) -> tuple[str, ...]:
+    """XDMF with the file of its arrays for a time series, and otherwise VTU."""
+    if field.mesh is None:
+        return ()
+    return ("statistics.xdmf", "statistics.h5") if "time" in field.dims else ("statistics.vtu",)
 
 
 def write_mesh(statistics: xr.Dataset, field: Field, path: Path) -> None:
-    import meshio
-
     assert field.mesh is not None
     (dim,) = next(c.dims for c in field.coords.values() if c.attrs.get(MEASURE) == "mesh")
-    points, blocks = field.mesh["points"], list(cell_blocks(field.mesh))
-    ends = np.cumsum([len(cells) for _, cells in blocks])[:-1]
-
-    def data(snapshot: xr.Dataset) -> dict[str, dict[str, Array | list[Array]]]:
-        arrays = _arrays(snapshot, dim)
-        if dim == "node":
-            return {"point_data": dict(arrays)}
-        return {"cell_data": {name: np.split(values, ends) for name, values in arrays.items()}}
-
-    with replacing(path) as temporary:
-        if "time" not in field.dims:
-            points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-            meshio.vtu.write(temporary, meshio.Mesh(points, blocks, **data(statistics)))
-            return
-        with meshio.xdmf.TimeSeriesWriter(temporary, data_format="XML") as series:
-            series.write_points_cells(points, blocks)
-            for k, time in enumerate(as_numbers(field.values("time"))):
-                series.write_data(time, **data(statistics.isel(time=k)))
+    if "time" not in field.dims:
+        write_vtu(path, field.mesh, dim, _arrays(statistics, dim))
+        return
+    times = enumerate(as_numbers(field.values("time")))
+    write_xdmf(path, field.mesh, dim, ((time, _arrays(statistics.isel(time=k), dim)) for k, time in times))
 
 
 def _arrays(statistics: xr.Dataset, dim: str) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from snc.base.field.geometry import MEASURE
 from snc.base.names import UNNAMED, is_place, is_time
 from snc.entry.formats.contents import is_unnamed
 from snc.entry.layouts.clues import Clues
@@ -88,6 +89,8 @@ def _places(contents: xr.Dataset, name: Hashable, run_dims: Collection[Hashable]
     timed = is_time(name) or variable.dtype.kind == "M" or variable.attrs.get("axis") == "T"
     if len(dims) != 1 or not (timed or is_place(name)) or variable.dtype.kind not in "iufMm":
         return False
+    if _is_on_mesh(contents, variable, dims[0]):  # such as a flood's `depth`
+        return False
     axis_coordinate = contents.variables.get(dims[0])
     if axis_coordinate is not None and not (
         axis_coordinate.dtype.kind in "iu" and axis_coordinate.size and axis_coordinate.values[0] in (0, 1)
@@ -102,3 +105,9 @@ def _places(contents: xr.Dataset, name: Hashable, run_dims: Collection[Hashable]
         return False
     steps = np.diff(variable.transpose(..., dims[0]).values)
     return not (steps < 0).any() or not (steps > 0).any()
+
+
+def _is_on_mesh(contents: xr.Dataset, variable: xr.Variable, dim: Hashable) -> bool:
+    """Whether a mesh places its values: one that the file holds, or that UGRID's attributes name."""
+    size = contents.variables.get(f"{dim}_size")
+    return (size is not None and MEASURE in size.attrs) or {"mesh", "location"} <= variable.attrs.keys()

@@ -34,16 +34,18 @@ def contents_of(given: Any, options: Reading, findings: Findings, **known: Any) 
     return contents
 
 
-def run_contents(path: str | PathLike[str], options: Reading, findings: Findings) -> Contents:
+def run_contents(path: str | PathLike[str], options: Reading, findings: Findings, **known: Any) -> Contents:
     """The file of one run, which is closed afterwards."""
-    contents = contents_of(path, options, findings, messages=True)
+    contents = contents_of(path, options, findings, messages=True, **known)
     if isinstance(contents, xr.Dataset):
         with contents:
             return contents.load()
     return contents
 
 
-def read_run(path: str | PathLike[str], options: Reading, findings: Findings | None = None) -> xr.Dataset:
+def read_run(
+    path: str | PathLike[str], options: Reading, findings: Findings | None = None, **known: Any
+) -> xr.Dataset:
     """One run's variables, as far as its own file tells."""
     clues = Clues(options, str(path), findings=Findings() if findings is None else findings)
-    return run_variables(run_contents(path, options, clues.findings), clues)
+    return run_variables(run_contents(path, options, clues.findings, **known), clues)

@@ -4,7 +4,7 @@ import glob
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from os.path import commonprefix
+from os.path import commonprefix, normpath
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,12 @@ from snc.base.errors import InputError, listing
 from snc.base.findings import Findings
 from snc.base.sizes import MAX_RUNS, MIN_RUNS
 from snc.entry.formats.contents import has_ids
-from snc.entry.formats.readers import file_of, is_store
+from snc.entry.formats.readers import file_of, is_mesh, is_store
+from snc.entry.formats.side_files import with_side_files
 from snc.entry.layouts.run_ids import could_be_ids, id_keys
 
 RUN = re.compile(r"\{run(:[^}]*)?\}")
+LISTS = (".pvd", ".pvtu", ".pvtp", ".pvti", ".pvtr", ".pvts", ".vtm", ".series")
 NOT_DATA = (
     ".json",
     ".md",
@@ -31,7 +33,7 @@ NOT_DATA = (
     ".png",
     ".pdf",
     ".html",
-    ".pvd",
+    ".grb",
 )
 
 
@@ -61,7 +63,7 @@ def output_files(given: Sequence[str], inputs: Collection[Path]) -> dict[str, st
         if not matches:
             raise InputError(f"{word} holds or matches no file of outputs.")
         files += [f"{match}::{part}" if part else str(match) for match in matches]
-    files = list(dict.fromkeys(files))
+    files = _without_listed(list(dict.fromkeys(files)))
     beside = {Path(name).with_suffix(".h5") for name in files if Path(name).suffix in (".xdmf", ".xmf")}
     files = [name for name in files if Path(name) not in beside]
     if len(files) > MAX_RUNS:
@@ -96,6 +98,17 @@ def runs_of(files: Mapping[str, str], inputs: pd.DataFrame, findings: Findings) 
     return runs
 
 
+def _without_listed(files: list[str]) -> list[str]:
+    """Where each run has a list of its steps or pieces, that stands for them. A lone PVD lists the runs."""
+    paths = {name: Path(normpath(file_of(name)[0])) for name in files}
+    lists = [path for path in paths.values() if path.suffix in LISTS]
+    if len(lists) >= MIN_RUNS:
+        listed = {other for path in lists for other in with_side_files(path)[1:]}
+    else:
+        listed = {path for path in lists if path.suffix == ".pvd" and len(files) - len(lists) >= MIN_RUNS}
+    return [name for name in files if paths[name] not in listed]
+
+
 def _is_none_of(path: Path, inputs: Collection[Path]) -> bool:
     return not any(path.name == other.name and path.resolve() == other.resolve() for other in inputs)
 
@@ -125,16 +138,18 @@ def _by_pattern(given: str, inputs: Collection[Path]) -> dict[str, str]:
         return re.escape(piece).replace(r"\*\*/", "(?:.*/)?").replace(r"\*", "[^/]*").replace(r"\?", "[^/]")
 
     matcher = re.compile(literal(first) + "([^/]+?)" + r"(?:\1)".join(map(literal, rest)))
-    files: dict[str, str] = {}
-    for name in sorted(
-        glob.glob("?*".join(piece.replace("[", "[[]") for piece in (first, *rest)), recursive=True)
-    ):
+    pieces, matches = [piece.replace("[", "[[]") for piece in (first, *rest)], defaultdict(list)
+    for name in sorted(glob.glob("?*".join(pieces), recursive=True)):
         if (match := matcher.fullmatch(name)) and _is_none_of(Path(name), inputs):
-            if match[1] in files:
-                raise InputError(
-                    f"{given} matches two files for the run {match[1]}: {files[match[1]]} and {name}."
-                )
-            files[match[1]] = f"{name}::{part}" if part else name
+            matches[match[1]].append(name)
+    # Beside a wildcard, it is not certain where the id ends, so two matches could be of different runs.
+    is_marked_off = not re.search(r"[*?]\0|\0[*?]", "\0".join(pieces))
+    files: dict[str, str] = {}
+    for run, (name, *others) in matches.items():
+        if others and not (is_marked_off and is_mesh(Path(name))):
+            raise InputError(f"{given} matches two files for the run {run}: {name} and {others[0]}.")
+        name = glob.escape(run).join(pieces) if others else name  # the pattern of the run's time steps
+        files[run] = f"{name}::{part}" if part else name
     if not files:
         raise InputError(f"No file matches {given}.")
     return _in_order(files)

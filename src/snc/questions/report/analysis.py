@@ -11,7 +11,7 @@ from snc.base.errors import listing
 from snc.base.findings import Finding, finding
 from snc.base.threads import meanwhile
 from snc.entry.formats.atomic import write_text
-from snc.entry.formats.mesh_results import mesh_file, write_mesh
+from snc.entry.formats.mesh_results import mesh_files, write_mesh
 from snc.entry.formats.results import write_csv, write_netcdf
 from snc.model.surrogate import Surrogate
 from snc.questions.report.overview import WHOLE
@@ -53,8 +53,8 @@ def write_analysis(
             exceedance=chances.drop_vars("supported"), supported=chances["supported"].variable
         )
     write_csv(ranking(stored), folder / "indices.csv")
-    if name := mesh_file(surrogate.field):
-        write_mesh(stored, surrogate.field, folder / name)
+    if names := mesh_files(surrogate.field):
+        write_mesh(stored, surrogate.field, folder / names[0])
     grouped = [
         (name, groups[name], row) for name, row in ranking(stored).iterrows() if name in (groups or ())
     ]

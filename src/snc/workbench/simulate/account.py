@@ -4,6 +4,7 @@ from pathlib import Path
 
 from snc.base.errors import listing
 from snc.workbench.simulate.launch import LOG, command_line, log_tail
+from snc.workbench.simulate.outputs import written_outputs
 from snc.workbench.simulate.record import RunRecord
 from snc.workbench.simulate.simulator import Simulator
 
@@ -28,7 +29,7 @@ def _advice(simulator: Simulator, record: RunRecord, folder: Path, log: str) -> 
             "If the output itself is wrong, delete the run's folder to have it done again."
         ]
     advice = []
-    if simulator.command and record.finished and not (folder / simulator.output).exists():
+    if simulator.command and record.finished and not written_outputs(simulator, folder):
         written = listing(sorted(path.name for path in folder.iterdir()))
         advice.append(f"\nThe folder holds {written}. If the output is one of these, name it as `output`.")
     if simulator.command and "no such file" in log.lower():

@@ -7,17 +7,27 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined, TemplateSyntaxError, meta, nodes
 
-from snc.base.digests import digest
 from snc.base.errors import InputError, unknown
+from snc.workbench.simulate.outputs import WHOLE_FOLDER, files_read, is_one_name, written_outputs
 from snc.workbench.simulate.plan import named_seed
 from snc.workbench.simulate.simulator import Simulator
 
 
 def prepare(simulator: Simulator, run: int, values: dict[str, Any], folder: Path) -> None:
-    """Afterwards there is no output in the folder, whether from a copy or from an earlier attempt."""
+    """Afterwards there is no output in the folder, whether from a copy or from an earlier attempt.
+
+    Copies that a pattern happens to match stay, since the simulator may need them. They are never read.
+    """
+    if simulator.command and simulator.output == WHOLE_FOLDER:
+        for path in files_read(simulator, folder):
+            remove(path)
+    elif simulator.command and not is_one_name(simulator):
+        for path in written_outputs(simulator, folder):
+            if path.parent.resolve().is_relative_to(folder.resolve()):  # and not beyond a link
+                remove(path)
     for source in (Path(simulator.home, name) for name in simulator.copy):
         _copy(source, folder / source.name)
-    if simulator.command:
+    if simulator.command and is_one_name(simulator):
         remove(folder / simulator.output)
     text = "".join(f"{name} {value}\n" for name, value in values.items())
     if simulator.parameters.endswith(".json"):
@@ -34,16 +44,6 @@ def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     path.unlink(missing_ok=True)
-
-
-def is_left_from_copy(simulator: Simulator, folder: Path) -> bool:
-    """Whether the output came with `copy`, and was not written after the parameters."""
-    output, parameters = folder / simulator.output, folder / simulator.parameters
-    top, *rest = Path(simulator.output).parts
-    sources = [Path(simulator.home, name, *rest) for name in simulator.copy if Path(name).name == top]
-    if not (sources and all(path.exists() for path in (sources[0], output, parameters))):
-        return False
-    return output.stat().st_mtime <= parameters.stat().st_mtime and digest(output) == digest(sources[0])
 
 
 def filled(template: Path, run: int, values: dict[str, Any], seed: int) -> bytes:

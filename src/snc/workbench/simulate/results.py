@@ -14,7 +14,6 @@ from snc.base.findings import Findings
 from snc.base.findings.stored import dumps
 from snc.base.names import folded, usual_spellings
 from snc.entry.formats.results import write_netcdf
-from snc.entry.formats.side_files import with_side_files
 from snc.entry.formats.text.tables import NoTable
 from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.coordinates import Coordinates
@@ -23,11 +22,11 @@ from snc.entry.layouts.options import Reading, checked_reading
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.side_by_side import MAY_PLACE
 from snc.entry.reading.files import read_run
-from snc.workbench.simulate.decks import is_left_from_copy
+from snc.workbench.simulate.outputs import files_read, is_copy, is_one_name, written_outputs
 from snc.workbench.simulate.record import FORMAT, RESULT
 from snc.workbench.simulate.simulator import Simulator
 
-READER = 3  # to be raised whenever the same file would give other names
+READER = 4  # to be raised whenever the same file would give other names
 # Options that leave the reading of one run as it is.
 ACROSS_RUNS = ("columns", "ended", "meshes", "features")
 
@@ -50,14 +49,18 @@ def keep_output(simulator: Simulator, folder: Path, cleared: str | None) -> bool
 
     `cleared` is the file that was known not to exist when the attempt began.
     """
-    if cleared != simulator.output and is_left_from_copy(simulator, folder):
+    if (
+        cleared != simulator.output
+        and is_one_name(simulator)
+        and is_copy(simulator, folder, Path(simulator.output))
+    ):
         raise Inherited(f"{simulator.output} came with `copy`, and the run did not write it")
     options = {key: value for key, value in simulator.read.items() if key not in ACROSS_RUNS}
     options |= {"outputs_named": [simulator.variable]} if simulator.variable else {}
     source, path = json.dumps([simulator.output, options], sort_keys=True), folder / simulator.output
-    same = [source]
+    same, written = [source], written_outputs(simulator, folder)
     if (
-        not path.exists() and options.keys() <= {"outputs_named"} and "outputs_named" not in simulator.read
+        not written and options.keys() <= {"outputs_named"} and "outputs_named" not in simulator.read
     ):  # format 1's reading is all that is left of the run
         same.append(json.dumps([simulator.output, simulator.variable]))
     if (folder / RESULT).exists():
@@ -66,13 +69,16 @@ def keep_output(simulator: Simulator, folder: Path, cleared: str | None) -> bool
         marks = json.loads(attrs.get("marks", "{}"))
         unchanged = all(is_unchanged(folder / name, then) for name, then in marks.items())
         # Where the file is still there, all runs are read by one reader, so that their names agree.
-        if attrs["source"] in same and unchanged and (attrs.get("reader") == READER or not path.exists()):
+        if attrs["source"] in same and unchanged and (attrs.get("reader") == READER or not written):
             return False
-    notes, marks = Findings(), {os.path.relpath(file, folder): mark(file) for file in with_side_files(path)}
+    if not (written or is_one_name(simulator)):
+        raise NoOutput(f"the run wrote nothing that matches {simulator.output}")
+    notes = Findings()
+    marks = {os.path.relpath(file, folder): mark(file) for file in files_read(simulator, folder)}
     try:
-        result = read_run(path, checked_reading(**options), notes)
+        result = read_run(path, checked_reading(**options), notes, series=written)
     except InputError as error:
-        raise NoOutput(str(error)) if isinstance(error, NoTable) or not path.exists() else error  # noqa: B904
+        raise NoOutput(str(error)) if isinstance(error, NoTable) or not written else error  # noqa: B904
     _save(result, folder, notes, source=source, marks=json.dumps(marks))
     return True
 

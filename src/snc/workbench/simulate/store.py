@@ -32,6 +32,7 @@ from snc.workbench.simulate.machine import (
     disk_problem,
     is_machine_failure,
 )
+from snc.workbench.simulate.outputs import files_read, is_one_name
 from snc.workbench.simulate.plan import planned, setting_of
 from snc.workbench.simulate.record import RESULT, RunRecord, read_record, read_records, run_folder
 from snc.workbench.simulate.results import Inherited, NoOutput, keep_output, load_results
@@ -72,6 +73,10 @@ class RunStore:
 
     def files(self) -> list[Path]:
         """The files that `collect` reads."""
+        if self.simulator.command and not is_one_name(self.simulator):
+            return [
+                file for run in self.ids for file in files_read(self.simulator, run_folder(self.root, run))
+            ]
         name = RESULT if self.simulator.function else self.simulator.output
         return [run_folder(self.root, run) / name for run in self.ids]
 

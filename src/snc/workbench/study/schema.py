@@ -150,7 +150,7 @@ class FunctionStudy(SimulatorStudy):
 class CommandStudy(SimulatorStudy):
     command: str
     parameters: Annotated[str, Field(pattern=r"^[^/]+$")] = "parameters.json"
-    output: Annotated[str, Field(pattern=r"^[^/.][^/]*(/[^/.][^/]*)*$")] = "output.csv"
+    output: Annotated[str, Field(pattern=r"^(\.|[^/.][^/]*(/[^/.][^/]*)*)$")] = "output.csv"
     variable: str | None = None
 
 
