@@ -15,7 +15,7 @@ lowest() {
     "$uv" pip compile --quiet --python "$env" --resolution lowest-direct --no-header --no-annotate \
         pyproject.toml --extra workflow --extra formats "$@" >"$env/lowest.txt"
     "$uv" pip install --quiet --python "$env" --compile-bytecode --requirements "$env/lowest.txt" \
-        pytest pytest-xdist playwright --editable .
+        meshio pytest pytest-xdist playwright --editable .
     grep -iE '^(numpy|scipy|pandas|xarray|torch|vtk|snakemake)==' "$env/lowest.txt" | xargs
 }
 

@@ -15,7 +15,7 @@ from snc.base.arrays import Array
 from snc.base.errors import InputError, listing, unknown
 from snc.base.sizes import MAX_UNPACKED_VALUES
 from snc.entry.formats.contents import Source
-from snc.entry.formats.meshes.labelled import on_mesh, with_components
+from snc.entry.formats.meshes.labelled import on_meshes, with_components
 from snc.entry.formats.meshes.pieces import Cells, Piece
 
 TAGS = re.compile(r"(?i)(gmsh|medit|vtk).*|(point|cell)_tags|.*(node|cell|point|element)_?ids?")
@@ -34,12 +34,17 @@ def joined(pieces: Iterable[Piece], source: Source) -> xr.Dataset:
     if not histories:
         return xr.Dataset()
     homes = {key: _home(key, history, source) for key, history in histories.items()}
-    _refuse_overlaps(homes, source)
-    parts = {checksum: piece for home in homes.values() for checksum, piece in home.items()}
-    values = {key: _values(key, histories[key], homes[key], parts) for key in histories}
-    cells = _side_by_side([piece.cells for piece in parts.values()])
-    if len(parts) > 1:
-        cells, values = _sewn(cells, values, list(parts.values()), source)
+    # The nodes' variables and the cells' need not share a mesh: FEniCSx numbers its nodes anew for each.
+    meshes, values = dict[str, Cells](), dict[Key, Array]()
+    for dim in dict.fromkeys(dim for _, dim in homes):
+        own = {key: home for key, home in homes.items() if key[1] == dim}
+        _refuse_overlaps(own, source)
+        parts = {checksum: piece for home in own.values() for checksum, piece in home.items()}
+        arrays = {key: _values(key, histories[key], home, parts) for key, home in own.items()}
+        meshes[dim] = _side_by_side([piece.cells for piece in parts.values()])
+        if len(parts) > 1:
+            meshes[dim], arrays = _sewn(meshes[dim], arrays, list(parts.values()), source)
+        values |= arrays
 
     variables, time_axes = dict[str, xr.DataArray](), dict[tuple[float | None, ...], str]()
     for name, dim in sorted(values, key=lambda key: key[1] == "cell"):
@@ -53,7 +58,7 @@ def joined(pieces: Iterable[Piece], source: Source) -> xr.Dataset:
         variables[f"{name}_{dim}" if taken else name] = array.assign_attrs(
             {"group": source.part} if source.part else {}
         )
-    return on_mesh(xr.Dataset(variables), cells)
+    return on_meshes(xr.Dataset(variables), meshes)
 
 
 def _histories(pieces: Iterable[Piece], source: Source) -> dict[Key, History]:
@@ -61,7 +66,7 @@ def _histories(pieces: Iterable[Piece], source: Source) -> dict[Key, History]:
     histories: dict[Key, History] = defaultdict(lambda: defaultdict(dict))
     meshes, choices, total = dict[int, Cells](), dict[str, None](), 0
     for piece in (piece for piece in pieces if len(piece.cells.points)):
-        named = [key for key in piece.values if not TAGS.fullmatch(key[0])]
+        named = [key for key, a in piece.values.items() if len(a) and not TAGS.fullmatch(key[0])]
         choices |= dict.fromkeys((*piece.block, *(name for name, _ in named)))
         wanted = [key for key in named if source.part in (None, key[0], "_".join(key), *piece.block)]
         cells = meshes.setdefault(piece.cells.checksum, piece.cells)

@@ -1,6 +1,6 @@
 """The one form in which every reader hands on a run's values on a mesh."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -19,16 +19,18 @@ def on_mesh(dataset: xr.Dataset, cells: Cells) -> xr.Dataset:
     and `cell_size` hold the weights, and carry the mesh. If the cells had to be sorted by type, the
     coordinate `cell` has their numbers in the file.
     """
-    blocks = list(cells.blocks())
-    mesh = {"points": cells.points} | {name: nodes for name, nodes, _ in blocks}
-    numbers = np.concatenate([np.empty(0, int), *(numbers for _, _, numbers in blocks)])
-    if "cell" in dataset.dims and not np.array_equal(numbers, np.arange(dataset.sizes["cell"])):
-        dataset = dataset.isel(cell=numbers)
-        if (np.diff(numbers) < 0).any():
-            dataset = dataset.assign_coords(cell=numbers)
+    return on_meshes(dataset, {"node": cells, "cell": cells})
+
+
+def on_meshes(dataset: xr.Dataset, meshes: Mapping[str, Cells]) -> xr.Dataset:
+    """As `on_mesh`, with a mesh for each of the two axes."""
     coords: dict[Hashable, xr.Variable] = {}
     for dim in (dim for dim in ("node", "cell") if dim in dataset.dims):
+        cells, blocks = meshes[dim], list(meshes[dim].blocks())
+        mesh = {"points": cells.points} | {name: nodes for name, nodes, _ in blocks}
         prefix, places = f"{dim}_" * bool(coords), cells.points if dim == "node" else cell_centres(mesh)
+        if dim == "cell":
+            dataset = _in_order(dataset, np.concatenate([numbers for _, _, numbers in blocks]))
         coords |= {prefix + name: xr.Variable(dim, x) for name, x in zip("xyz", places.T)}
         if cells.dimensions.any():
             sizes = node_sizes(mesh) if dim == "node" else cell_sizes(mesh)
@@ -36,6 +38,13 @@ def on_mesh(dataset: xr.Dataset, cells: Cells) -> xr.Dataset:
     clashes = [name for name in dataset.data_vars if name in coords]
     renamed = {name: f"{name}_{'cell' if 'cell' in dataset[name].dims else 'node'}" for name in clashes}
     return dataset.rename(renamed).assign_coords(coords)
+
+
+def _in_order(dataset: xr.Dataset, numbers: Array) -> xr.Dataset:
+    if np.array_equal(numbers, np.arange(dataset.sizes["cell"])):
+        return dataset
+    dataset = dataset.isel(cell=numbers)
+    return dataset.assign_coords(cell=numbers) if (np.diff(numbers) < 0).any() else dataset
 
 
 def with_components(dims: tuple[str, ...], values: Array) -> xr.DataArray:
