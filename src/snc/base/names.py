@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 UNNAMED = "_axis"  # the start of the name of an axis to which a file gives none
-_UNIT = r"(\s*[\[(].*|[ _/](s|sec|ms|us|ns|min|h|hr|d|days?|y|yr|years?|m|cm|mm|km|deg))?"
+_UNITS = "s|sec|seconds|ms|us|ns|min|minutes|h|hr|hours|d|days?|y|yr|years?|m|cm|mm|km|deg"
+_UNIT = rf"(\s*[\[(].*|[ _/]({_UNITS}))?"
+NAMELESS = re.compile(rf"|(column|dim|level|axis)_\d+|index|point|{UNNAMED}.*|Unnamed: \d+")
 
 TIME = re.compile(
     rf"(t|(?i:(sim|model|valid|flow)?[ _-]?times?|date(/time)?|"
@@ -51,6 +53,26 @@ def meant(given: Any, names: Iterable[Any]) -> Any:
     names, bare = list(names), name_and_unit(given)[0]
     matches = [] if given in names else [n for n in names if n == bare or name_and_unit(n)[0] == given]
     return matches[0] if len(matches) == 1 else given
+
+
+def same_name(name: Any, others: Iterable[Any]) -> Any:
+    """The one of the `others` that is `name`, but for its unit or its letter case. Else None."""
+    others = list(others)
+    for plain in (str, lambda n: name_and_unit(n)[0], lambda n: name_and_unit(n)[0].casefold()):
+        if len(matches := [other for other in others if plain(other) == plain(name)]) == 1:
+            return matches[0]
+    return None
+
+
+def unit_of_coordinate(name: str) -> str:
+    """The unit in `time (h)`, `time_h` or `hours`. It is empty if the name has none."""
+    ending = re.fullmatch(rf"(?i).+?[ _/]({_UNITS})|(hours?|days?)", name) if is_place(name) else None
+    return name_and_unit(name)[1] or ((ending[1] or ending[2]).lower() if ending else "")
+
+
+def is_nameless(name: object) -> bool:
+    """Whether it is one that snc, pandas or xarray gives where there is none."""
+    return bool(NAMELESS.fullmatch(str(name)))
 
 
 def usual_spellings(headers: Iterable[Iterable[Any]]) -> dict[Any, list[Any]]:

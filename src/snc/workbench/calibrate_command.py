@@ -1,6 +1,7 @@
 """What `snc calibrate` does."""
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from snc.base.errors import InputError
@@ -10,7 +11,6 @@ from snc.entry.formats.readers import file_of
 from snc.entry.formats.results import refuse_overwriting, write_csv
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.surrogate import Surrogate
-from snc.questions.calibration.files import read_measurements
 from snc.questions.calibration.request import calibrated
 from snc.workbench.results_folder import models_of_one_fit
 
@@ -26,13 +26,15 @@ def calibrate(given: Namespace) -> None:
         raise InputError(f"{given.out} holds a fit, whose report would be overwritten. Choose another --out.")
     sources = [given.model, *(file_of(name)[0] for name in (given.observed, given.noise) if name)]
     refuse_overwriting((given.out / name for name in RESULTS), sources)
-    surrogates, findings = _models(given.model), Findings()
-    fields = {name: model.field for name, model in surrogates.items()}
-    inputs = next(iter(surrogates.values())).names
-    observed, noise = read_measurements(given.observed, fields, given.noise, findings, inputs)
-    result = calibrated(surrogates, observed, noise, given.discrepancy == "true", given.seed, findings)
+    noise = given.noise
+    with suppress(TypeError, ValueError):
+        noise = float(noise)
+    allows_discrepancy = given.discrepancy == "true"
+    result = calibrated(
+        _models(given.model), given.observed, noise, allows_discrepancy, given.seed, Findings()
+    )
     with folder_aside(given.out) as aside:
-        result.save(aside / "posterior.nc", len(observed) > 1)
+        result.save(aside / "posterior.nc", len(result.fits) > 1)
         write_csv(result.inputs, aside / "draws.csv")
         write_text(aside / "report.html", calibration_page(result))
         for name in RESULTS:

@@ -10,11 +10,9 @@ from conftest import T, handover, laws_for, uniform_inputs
 
 import snc
 from snc.base.findings import Findings
-from snc.questions.calibration.files import read_measurements
 from snc.questions.calibration.noise import measured as with_noise
 from snc.questions.calibration.noise import whitening
-from snc.questions.calibration.noise_rows import noise_in_order
-from snc.questions.calibration.observations import placed
+from snc.questions.calibration.request import observed_and_noise
 from snc.questions.report.calibration import data_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
@@ -22,9 +20,10 @@ TIMES = np.linspace(0.02, 0.98, 9)
 TRUE = 0.5 * (1 - TIMES) - 0.3 * TIMES
 
 
-def measured(field, observed, noise):
-    observations = placed(field, observed)
-    return with_noise(observations, noise_in_order(noise, observed, observations))
+def measured(model, observed, noise):
+    name = model._surrogate.field.name
+    rows, noises = observed_and_noise({name: model._surrogate}, {name: observed}, {name: noise}, Findings())
+    return with_noise(rows[name], noises[name])
 
 
 def fitted(values, coords=None, name="level", units="m"):
@@ -49,8 +48,8 @@ def series(values=TRUE, times=TIMES, name="level", index="time"):
         (series(times=TIMES + 0.5), 0.1, "outside the domain"),
         (series(times=[*TIMES[:8], np.inf]), 0.1, "outside the domain"),
         (series(times=[*TIMES[:8], np.nan]), 0.1, "Observation 9 of 'level' has no 'time'"),
-        (series(name="level [cm]"), 0.1, "in m, but the observations have it in cm"),
-        (series(index="time (min)"), 0.1, "in s, but the observations have it in min"),
+        (series(name="level [kg]"), 0.1, "in m, but the observations have it in kg"),
+        (series(index="time (m)"), 0.1, "in s, but the observations have it in m,"),
         (series(index="depth"), 0.1, "lack the model's coordinate 'time'"),
         (pd.Series(TRUE), 0.1, "no coordinates"),
         (series(np.nan), 0.1, "all are gaps"),
@@ -116,9 +115,7 @@ def test_measured_files(model, here, text, noise, deviations):
     Path("data.csv").write_text(text)
     Path("matrix.csv").write_text("4,1\n1,4\n")
     Path("table.csv").write_text("time,sd\n0.3,0.2\n0.1,0.1\n0.5,9\n")
-    field = model._surrogate.field
-    observed, noises = read_measurements("data.csv", {"level": field}, noise, Findings())
-    found = measured(field, observed["level"], noises if noise == "0.5" else noises["level"])
+    found = measured(model, "data.csv", noise)
     np.testing.assert_allclose([found.places["time"], found.values], [[0.1, 0.3], [1, 3]])
     np.testing.assert_allclose(found.noise, deviations)
 
@@ -127,15 +124,14 @@ def test_probes_in_columns_or_in_rows(here):
     model = fitted(lambda x: np.stack([handover(x), -handover(x)], 2), {"time": T, "probe": ["up", "down"]})
     Path("wide.csv").write_text("time,down,up\n0.1,1,2\n0.3,3,\n")
     Path("long.csv").write_text("probe,time,level\nup,0.1,2\ndown,0.1,1\ndown,0.3,3\n")
-    field = model._surrogate.field
     for name in ("wide.csv", "long.csv"):
-        found = measured(field, read_measurements(name, {"level": field}, None, Findings())[0]["level"], 1)
+        found = measured(model, name, 1)
         np.testing.assert_allclose(
             [*found.places.values(), found.values], [[0.1, 0.1, 0.3], [0, 1, 1], [2, 1, 3]]
         )
     Path("wide.csv").write_text("when,down,up\n0.1,1,2\n0.3,3,\n")
     with pytest.raises(snc.InputError, match="needs a column called 'time'.*when, down, up"):
-        read_measurements("wide.csv", {"level": field}, None, Findings())
+        measured(model, "wide.csv", 1)
 
 
 def test_the_figure_names_each_probe():
@@ -185,9 +181,7 @@ def forces():
 def test_labelled_values_and_their_noise_go_by_name(forces, here, text, noise):
     Path("data.csv").write_text(text)
     Path("noise.csv").write_text(noise or "")
-    field = forces._surrogate.field
-    read = read_measurements("data.csv", {"output": field}, "noise.csv" if noise else "sd", Findings())
-    found = measured(field, *(part["output"] for part in read))
+    found = measured(forces, "data.csv", "noise.csv" if noise else "sd")
     order, deviations = np.argsort(found.places["output"]), whitening(found, None).deviations
     np.testing.assert_allclose([found.values[order], deviations[order]], [[300, 0.007], [10, 1e-4]])
 
@@ -198,11 +192,11 @@ def test_a_few_labelled_values_get_no_discrepancy(forces):
 
 
 def test_noise_goes_by_its_coordinates_whatever_holds_it(model):
-    field, noise = model._surrogate.field, series(TIMES)
+    noise = series(TIMES)
     for observed, given in ((series(), noise[::-1].to_xarray()), (series().to_xarray(), noise[::-1])):
-        np.testing.assert_array_equal(measured(field, observed, given).noise, TIMES)
+        np.testing.assert_array_equal(measured(model, observed, given).noise, TIMES)
     with pytest.raises(snc.InputError, match="missing"):
-        measured(field, series(), series(TIMES, TIMES + 0.01))
+        measured(model, series(), series(TIMES, TIMES + 0.01))
 
 
 def test_best_points_for_a_precise_instrument(model):

@@ -12,8 +12,8 @@ from snc.base.ensemble.scan import Scan, round_off
 from snc.base.errors import InputError
 from snc.base.field.geometry import Field
 from snc.base.findings import Findings
+from snc.base.missing_codes import look_like_codes
 
-USUAL_CODES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
 ANGLE = re.compile(r"(?i)deg|degrees?([_ ](true|east|north))?|°|rad|radians?")
 TURNS = (
     (0.0, 360.0),
@@ -28,10 +28,7 @@ def check_odd_runs(seen: Scan, design: Array, ids: pd.Index, findings: Findings)
     """Runs that look like failures but could be results. They stay in, as only the user can tell."""
     is_field = (~seen.masked).sum() > 2
     ends = np.stack([seen.lowest, seen.highest])
-    fill_values = (abs(ends) >= 1e20) & (np.median(abs(ends)) < 1e12)
-    coded = fill_values | np.isin(
-        np.clip(ends, -1e20, 1e20).astype(np.float32), np.array(USUAL_CODES, np.float32)
-    )
+    coded = look_like_codes(ends, float(np.median(abs(ends))))
     odd = coded.any(axis=0)
     if odd.any():
         findings.add("missing_code", value=ends[coded][0], runs=ids[odd])

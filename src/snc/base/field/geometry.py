@@ -123,7 +123,11 @@ class Field:
 
     def text(self, name: str, place: Any) -> str:
         """One value of a coordinate, in words."""
-        value, attrs = self.values(name)[place], getattr(self.coords.get(name), "attrs", {})
+        return self.text_of(name, self.values(name)[place])
+
+    def text_of(self, name: str, value: Any) -> str:
+        """Any value that the coordinate could have, in words."""
+        attrs = getattr(self.coords.get(name), "attrs", {})
         if calendars.has_calendar(attrs):
             return re.sub(r"( 00:00)?:00$", "", str(calendars.decoded(value, attrs).item()))
         if value.dtype.kind == "M":

@@ -15,6 +15,7 @@ from snc.base.names import is_place
 NUMBER = re.compile(r"(?ai)[+-]?((\d++[.,]?\d*+|[.,]\d++)([ed]?[+-]\d++|[ed]\d++)?|inf(inity)?)")
 GROUPED = re.compile(r"(?a)[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 ACCOUNTING = re.compile(r"(?a)\((\d++[.,]\d++)\)|(\d++[.,]\d++)-")  # (1.5) and 1.5- are −1.5
+LIMIT = re.compile(r"([<>]=?|[≤≥]) *(\S.*)")  # a reading beyond what the instrument can tell, as in <0.12
 YEAR_FIRST = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
 YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})( .*)?")
 ZONED = re.compile(r"\d:\d\d[\d.:]* ?([+-]\d\d(:?\d\d)?|Z|UTC)$")
@@ -79,12 +80,16 @@ def _dates(words: list[str]) -> pd.DatetimeIndex | None:
 
     If both are, the words stay labels.
     """
+    sound = [dates for dates in date_readings(words) if dates.notna().all()]
+    return sound[0] if len(sound) == 1 else None
+
+
+def date_readings(words: list[str]) -> list[pd.DatetimeIndex]:
+    """The words as dates in UTC, for each order that their parts may have. NaT is no date in that order."""
     readings = []
     if all(YEAR_FIRST.fullmatch(word) or MONTH_NAME.fullmatch(word) for word in words):
         readings = [words]
     elif all(map(YEAR_LAST.fullmatch, words)):
         orders = [r"\4-\3-\1\5"] + [r"\4-\1-\3\5"] * ("." not in words[0][:3])
         readings = [[YEAR_LAST.sub(order, word) for word in words] for order in orders]
-    parsed = [pd.to_datetime(r, format="mixed", yearfirst=True, utc=True, errors="coerce") for r in readings]
-    sound = [dates for dates in parsed if dates.notna().all()]
-    return sound[0] if len(sound) == 1 else None
+    return [pd.to_datetime(r, format="mixed", yearfirst=True, utc=True, errors="coerce") for r in readings]

@@ -11,6 +11,7 @@ from typing import Any
 from snc.base.errors import listing
 from snc.base.findings.of_calibration import CALIBRATION_NOTES, CALIBRATION_WARNINGS
 from snc.base.findings.of_formats import FORMAT_NOTES
+from snc.base.findings.of_measurements import MEASUREMENT_NOTES, MEASUREMENT_WARNINGS
 from snc.base.findings.of_shapes import SHAPE_NOTES, SHAPE_WARNINGS
 
 Sentence = str | Callable[..., str]
@@ -131,6 +132,7 @@ def _unexplained(
 
 NOTES: dict[str, Sentence] = {
     **CALIBRATION_NOTES,
+    **MEASUREMENT_NOTES,
     **FORMAT_NOTES,
     **SHAPE_NOTES,
     # Layouts
@@ -254,6 +256,7 @@ NOTES: dict[str, Sentence] = {
 WARNINGS: dict[str, Sentence] = {
     **CALIBRATION_WARNINGS,
     **SHAPE_WARNINGS,
+    **MEASUREMENT_WARNINGS,
     # Layouts
     "dropped": _dropped,
     "offset_ids": "The run ids start at 0 on one side and at 1 on the other. They were joined as they stand: "

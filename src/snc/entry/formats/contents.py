@@ -5,7 +5,7 @@ An axis that has no name in the file is named after its length, so that arrays c
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class Source:
     `rows`, if known, tells a header of numbers from a first row. `categories` has the columns that are
     known by name, each with its labels if it has any, whatever those look like. With `messages`, a line of
     words among the rows is a solver's message, and no row. If `path` is a pattern that matches the files of
-    one run's time steps, `series` has those.
+    one run's time steps, `series` has those. Arrays that are `described` keep their bounds and their flags.
     """
 
     path: Path
@@ -43,6 +43,7 @@ class Source:
     categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
     messages: bool = False
     series: Sequence[Path] = ()
+    described: bool = False
 
     def note(self, code: str, **facts: Any) -> None:
         self.findings.add(code, file=self.path.name, **facts)
@@ -54,7 +55,8 @@ class Table:
 
     `headers` has what stood above each: a name, or a pair (name, element) from two rows, where `element`
     says what the elements are, such as "t". `coordinate` is a column that the format itself says places
-    the rows, and `inputs` are the columns that it says are the inputs.
+    the rows, and `inputs` are the columns that it says are the inputs. `index` were a DataFrame's index, and
+    `in_utc` had a time zone.
     """
 
     columns: dict[Hashable, Array]
@@ -63,6 +65,8 @@ class Table:
     units: Mapping[Hashable, str] = field(default_factory=dict)
     coordinate: Hashable | None = None
     inputs: tuple[Hashable, ...] = ()
+    index: tuple[Hashable, ...] = ()
+    in_utc: tuple[Hashable, ...] = ()
 
     @property
     def pairs(self) -> dict[Hashable, tuple[Hashable, Hashable]]:
@@ -112,11 +116,14 @@ def from_frame(frame: pd.DataFrame) -> Table:
         element = frame.columns.names[-1] or ""
         pairs = [(name, rest[0] if len(rest) == 1 else " ".join(map(str, rest))) for name, *rest in headers]
         headers = [name if part == "" else (name, part) for name, part in pairs]
+    names, types = [], list(frame.dtypes)
     if has_ids(frame.index):
+        types = [frame.index.get_level_values(k).dtype for k in range(frame.index.nlevels)] + types
         names = [f"Unnamed: {k}" if name is None else name for k, name in enumerate(frame.index.names)]
         levels = [_plain(frame.index.get_level_values(k).to_series()) for k in range(len(names))]
         headers, columns = names + headers, levels + columns
-    return from_columns(headers, columns, element)
+    in_utc = [name for name, kind in zip(headers, types) if isinstance(kind, pd.DatetimeTZDtype)]
+    return replace(from_columns(headers, columns, element), index=tuple(names), in_utc=tuple(in_utc))
 
 
 def _plain(column: pd.Series) -> Array:

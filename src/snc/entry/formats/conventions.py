@@ -19,8 +19,8 @@ from snc.entry.formats.meshes import exodus, sww, ugrid
 DESCRIBING = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "formula_terms")
 
 
-def follow_conventions(dataset: xr.Dataset) -> xr.Dataset:
-    """Drop the variables that only describe others, and keep the cells' sizes as coordinates.
+def follow_conventions(dataset: xr.Dataset, described: bool = False) -> xr.Dataset:
+    """Drop the variables that only describe others, unless it is to stay `described`. Keep the cells' sizes.
 
     Characters become text, and text that labels an axis becomes a coordinate. Values that follow the
     conventions of Exodus, ANUGA or UGRID are placed on their mesh.
@@ -40,7 +40,7 @@ def follow_conventions(dataset: xr.Dataset) -> xr.Dataset:
         name for v in variables.values() for name in named_in(v, "coordinates") if name in variables
     }
     coords |= set(dataset.coords) | measures
-    described = {name for v in variables.values() for key in DESCRIBING for name in named_in(v, key)}
+    describing = {name for v in variables.values() for key in DESCRIBING for name in named_in(v, key)}
     for name in measures:
         variables[name] = _without_runs(variables[name]).copy(deep=False)
         variables[name].attrs[MEASURE] = "cell_measures"
@@ -53,9 +53,9 @@ def follow_conventions(dataset: xr.Dataset) -> xr.Dataset:
     # A grid mapping or a formula may name the coordinates that it applies to.
     bounds = {name for v in variables.values() for key in DESCRIBING[:2] for name in named_in(v, key)}
     gone = {
-        n for n in described if n in variables and (n in bounds or n not in coords or not variables[n].dims)
+        n for n in describing if n in variables and (n in bounds or n not in coords or not variables[n].dims)
     }
-    kept = {name: variable for name, variable in variables.items() if name not in gone}
+    kept = {name: variable for name, variable in variables.items() if described or name not in gone}
     coords = (coords | sizes.keys()) & kept.keys()
     result = xr.Dataset(
         {n: v for n, v in kept.items() if n not in coords},

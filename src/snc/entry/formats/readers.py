@@ -97,7 +97,7 @@ def _read(source: Source) -> Contents:
         head = packed.head_of(first := source.series[0] if source.series else path)
         reader = next(reader for reader in READERS if reader.recognises(first, head))
         contents = reader.read(source)
-        return contents if isinstance(contents, Table) else follow_conventions(contents)
+        return contents if isinstance(contents, Table) else follow_conventions(contents, source.described)
     except InputError:
         raise
     except NotImplementedError as error:

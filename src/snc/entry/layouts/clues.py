@@ -1,7 +1,7 @@
 """What a layout is inferred from, beside the data, and what it gives."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -25,6 +25,8 @@ class Clues:
 
     With `one_variable`, the caller means the outputs as one variable with the runs first, as in `snc.fit`.
     `field` is known beforehand where the data belong to a model or to runs that were read, as weights do.
+    Measurements belong to `models`: these are their fields, by variable. The inputs that are categories then
+    have their `labels`, and `noise` may name the column that holds the noise.
     """
 
     options: Reading = Reading()
@@ -35,6 +37,9 @@ class Clues:
     layouts: list[Layout] = dataclasses.field(default_factory=list)
     one_variable: bool = False
     field: Field | None = None
+    models: Mapping[str, Field] = dataclasses.field(default_factory=dict)
+    labels: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    noise: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The one door for data: every table and array of outputs gets its layout here, from a file or from memory.
 
-`variables_in` infers and applies the layout. What a caller knows beside the data comes as `Clues`, and never
-as a second set of rules.
+`variables_in` infers and applies the layout, and `measurements_in` does so for values that keep their own
+places. What a caller knows beside the data comes as `Clues`, and never as a second set of rules.
 """
 
 from collections.abc import Hashable, Sequence
@@ -18,6 +18,10 @@ from snc.entry.layouts.arrays import Arrays
 from snc.entry.layouts.clues import Clues, Output, Outputs
 from snc.entry.layouts.long import MAX_COLUMNS, grouped_rows
 from snc.entry.layouts.long_outputs import Long
+from snc.entry.layouts.measured.layout import measured_columns
+from snc.entry.layouts.measured.others import account_for_the_rest
+from snc.entry.layouts.measured.rows import Measured, measured_by
+from snc.entry.layouts.measured.sheets import sheets_of
 from snc.entry.layouts.one_run import run_variables
 from snc.entry.layouts.per_run import outputs_by_group, run_groups
 from snc.entry.layouts.picking import choose, named_columns
@@ -31,8 +35,8 @@ def variables_in(
 ) -> Outputs:
     """Each variable as (run, *field), from contents that hold no inputs, or only copies of them.
 
-    `keep` are inputs for sure, and so no ids. Without `inputs`, the contents are a single run, as weights and
-    measurements are. A DataFrame is a table that has already set its index apart from its columns.
+    `keep` are inputs for sure, and so no ids. Without `inputs`, the contents are a single run, as weights
+    are. A DataFrame is a table that has already set its index apart from its columns.
     """
     if inputs is None:
         run = run_variables(from_frame(contents) if isinstance(contents, pd.DataFrame) else contents, clues)
@@ -54,6 +58,15 @@ def variables_in(
         decided(arrays := Arrays.infer(contents, (), inputs, clues), clues)
         return arrays.apply(contents, clues)
     return _in_table(contents, inputs, keep, clues)
+
+
+def measurements_in(contents: Contents, clues: Clues) -> dict[str, Measured]:
+    """The measured values of each of `clues.models` that the contents hold, in the model's own terms."""
+    sheets = sheets_of(contents, clues)
+    layouts = measured_columns(sheets, clues)
+    measured = {name: measured_by(layout, clues) for name, layout in layouts.items()}
+    account_for_the_rest(sheets, layouts, measured, clues)
+    return measured
 
 
 def _as_contents(given: Contents | pd.DataFrame) -> Contents:

@@ -19,7 +19,7 @@ from snc.entry.layouts.door import variables_in
 from snc.entry.layouts.own_steps import from_list, real
 
 
-def as_dataset(given: xr.Dataset | xr.DataArray | np.ndarray) -> xr.Dataset:
+def as_dataset(given: xr.Dataset | xr.DataArray | np.ndarray, described: bool = False) -> xr.Dataset:
     """What the reader of a file with the same arrays would return."""
     if isinstance(given, xr.DataArray):
         name = given.name or "output"
@@ -27,7 +27,7 @@ def as_dataset(given: xr.Dataset | xr.DataArray | np.ndarray) -> xr.Dataset:
     if not isinstance(given, xr.Dataset):
         return from_arrays({"": given})
     is_stacked = any(isinstance(index, pd.MultiIndex) for index in given.indexes.values())
-    return given if is_stacked else follow_conventions(given)
+    return given if is_stacked else follow_conventions(given, described)
 
 
 def one_variable(given: Any, inputs: pd.DataFrame, keep: Sequence[str], clues: Clues) -> Output:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
 from snc.base.field.geometry import MEASURE, Field, as_numbers
-from snc.base.names import is_time, meant
+from snc.base.names import is_nameless, is_time, meant, name_and_unit, unit_of_coordinate
 
 ROUNDING = 1e-3  # of a coordinate's range: as much as a table that is printed with three digits is off
 
@@ -24,9 +24,20 @@ def coordinates_among(names: Iterable[Hashable], field: Field) -> dict[Hashable,
         if name not in names:
             by_folded = {str(other).casefold(): other for other in names if other not in placing}
             name = by_folded.get(meant(coordinate.casefold(), by_folded))
+        if name is None:
+            name = next(
+                (other for other in names if _stem(other) == _stem(coordinate) and other not in placing), None
+            )
         if name is not None:
             matches.setdefault(name, coordinate)
     return matches
+
+
+def _stem(name: Hashable) -> str:
+    """The name without the unit of `depth_cm`, and with one spelling for a latitude or a longitude."""
+    bare = name_and_unit(name)[0]
+    stem = (bare[: -len(unit) - 1] or bare) if (unit := unit_of_coordinate(bare)) else bare
+    return {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"}.get(stem.lower(), stem)
 
 
 def onto_field(values: xr.DataArray, field: Field, source: str, in_table: bool) -> Array:
@@ -43,7 +54,7 @@ def onto_field(values: xr.DataArray, field: Field, source: str, in_table: bool) 
     unmatched = [name for axis in field.axes for name in axis.names if name not in named.values()]
     unmatched = [name for name in unmatched if name in field.coords]
     renamed = {name: key for name in others for key in unmatched if is_time(name) and is_time(key)}
-    if len(others) == len(unmatched) and (len(others) == 1 or all(map(_is_nameless, others))):
+    if len(others) == len(unmatched) and (len(others) == 1 or all(map(is_nameless, others))):
         renamed = dict(zip(others, unmatched))
     if renamed:
         try:
@@ -52,10 +63,6 @@ def onto_field(values: xr.DataArray, field: Field, source: str, in_table: bool) 
             if in_table and not all(_counts(values[name].values) for name in renamed):
                 raise
     return _matched(values, named, field, source)
-
-
-def _is_nameless(name: Hashable) -> bool:
-    return str(name).startswith("column_")
 
 
 def _counts(values: Array) -> bool:

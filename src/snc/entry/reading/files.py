@@ -26,7 +26,7 @@ def contents_of(given: Any, options: Reading, findings: Findings, **known: Any) 
     if isinstance(given, pd.DataFrame | pd.Series):
         contents = from_frame(pd.DataFrame(given))
     elif isinstance(given, xr.Dataset | xr.DataArray | np.ndarray):
-        contents = as_dataset(given)
+        contents = as_dataset(given, known.get("described", False))
     else:
         raise InputError(f"A {type(given).__name__} is neither a file's name nor a table or an array.")
     if not names_in(contents) or getattr(given, "empty", None) is True:

@@ -69,6 +69,11 @@ class Forward:
 
 
 def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:
+    if (averaging := observations.averaging) is not None:
+        nodes = replace(observations, averaging=None).take(averaging.owners)
+        single = forward_to(surrogate, replace(nodes, places=averaging.places))
+        correction = None if single.correction is None else single.correction @ averaging.weights.T
+        return replace(single, weights=averaging.weights @ single.weights, correction=correction)
     field, places, count = surrogate.field, observations.places, len(observations)
     by_axis = [along(field, axis, places) for axis in field.axes]
     interpolated_axes = [a for a, weights in zip(field.axes, by_axis) if (np.diff(weights.indptr) != 1).any()]

@@ -3,20 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from snc.base.design.laws import labels_of
 from snc.base.design.sampling import require_count
 from snc.base.errors import InputError, listing, unknown
 from snc.base.findings import Findings
-from snc.base.names import meant
+from snc.base.names import meant, same_name
 from snc.base.threads import serial_blas
+from snc.entry.layouts.clues import Clues
+from snc.entry.reading.measurements import read_measurements
+from snc.entry.reading.noise import column_named_by, noise_in_order
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.inference import infer
-from snc.questions.calibration.noise_rows import noise_in_order
-from snc.questions.calibration.observations import placed
+from snc.questions.calibration.observations import Observations, observations_of
 from snc.questions.calibration.result import Result, judged
 
 
@@ -31,26 +36,57 @@ def calibrated(
     require_count("seed", seed, 0)
     if not isinstance(discrepancy, bool | np.bool_):
         raise InputError(f"discrepancy must be True or False, not {discrepancy!r}.")
-    if not isinstance(observed, Mapping | pd.DataFrame) or not list(observed):
+    rows, noise = observed_and_noise(surrogates, observed, noise, findings)
+    used = {name: model for name, model in surrogates.items() if name in rows}
+    with serial_blas():
+        return judged(infer(used, rows, noise, bool(discrepancy), int(seed)), findings)
+
+
+def observed_and_noise(
+    surrogates: dict[str, Surrogate], observed: Any, noise: Any, findings: Findings
+) -> tuple[dict[str, Observations], dict[str, Any]]:
+    """By variable. `observed` is a dict by variable, or else one file, table or Dataset for them all."""
+    fields = {name: replace(model.field, name=name) for name, model in surrogates.items()}
+    labels = {
+        name: labels_of(law) for model in surrogates.values() for name, law in zip(model.names, model.laws)
+    }
+    clues = Clues(known=tuple(labels), findings=findings, models=fields, labels=labels)
+    noises = _by_variable(noise, surrogates, "noise") if isinstance(noise, Mapping | pd.DataFrame) else None
+    if isinstance(observed, str | PathLike | pd.DataFrame | xr.Dataset):
+        read = read_measurements(observed, replace(clues, noise=column_named_by(noise)))
+        observed = {name: _column_of(observed, name) for name in read}
+    elif isinstance(observed, Mapping) and observed:
+        observed, read = _by_variable(observed, surrogates, "observed"), {}
+        for name, given in observed.items():
+            column = column_named_by(noise if noises is None else noises.get(name))
+            read |= read_measurements(
+                given, replace(clues, models={name: fields[name]}, one_variable=True, noise=column)
+            )
+    else:
         raise InputError(
             f"For a dict of models, observed must be a dict with the keys {listing(surrogates)}."
         )
-    observed = _by_variable(observed, surrogates, "observed")
-    if isinstance(noise, Mapping | pd.DataFrame):
-        noise = _by_variable(noise, surrogates, "noise")
-        for name in (name for name in observed if name not in noise):
-            raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
-    else:
-        if len(observed) > 1 and isinstance(noise, Real):
-            findings.add("one_noise", noise=float(noise), names=list(observed))
-        noise = dict.fromkeys(observed, noise)
-    if unobserved := [name for name in surrogates if name not in observed]:
+    if noises is None:
+        if len(read) > 1 and isinstance(noise, Real):
+            findings.add("one_noise", noise=float(noise), names=list(read))
+        noises = dict.fromkeys(read, noise)
+    for name in (name for name in read if name not in noises):
+        raise InputError(f"noise lacks {name!r}. Give None to have it inferred.")
+    if unobserved := [name for name in surrogates if name not in read]:
         findings.add("unobserved", names=unobserved)
-    used = {name: model for name, model in surrogates.items() if name in observed}
-    rows = {n: placed(replace(model.field, name=n), observed[n], model.names) for n, model in used.items()}
-    noise = {name: noise_in_order(noise[name], observed[name], rows[name]) for name in used}
-    with serial_blas():
-        return judged(infer(used, rows, noise, bool(discrepancy), int(seed)), findings)
+    ordered = {}
+    for name, measured in read.items():
+        sharing = {n: fields[n] for n in read if noises[n] is noises[name]}
+        ordered[name] = noise_in_order(
+            noises[name], observed[name], measured, name, replace(clues, models=sharing)
+        )
+    return {name: observations_of(fields[name], measured) for name, measured in read.items()}, ordered
+
+
+def _column_of(observed: Any, name: str) -> Any:
+    """The part of a table or a Dataset whose layout the variable's noise may share."""
+    column = None if isinstance(observed, str | PathLike) else same_name(name, observed)
+    return observed if column is None else observed[column]
 
 
 def _by_variable(given: Any, surrogates: dict[str, Surrogate], what: str) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """From the cells of a table to its columns: numbers where a column holds them, and otherwise labels."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from snc.base.arrays import Array
-from snc.base.field.labels import are_codes
+from snc.base.field.labels import LIMIT, are_codes, is_number
 from snc.entry.formats.formulas import restored
 from snc.entry.formats.text.cells import GAPS_OR_LABELS, is_absent
 from snc.entry.formats.text.decimal_marks import DecimalMarks
@@ -76,6 +76,27 @@ def joined(blocks: Sequence[Block]) -> Block:
     textual = {k for block in blocks for k in block.text}
     numbers = np.concatenate([block.numbers for block in blocks])
     return Block(numbers, {k: np.concatenate([text(block, k) for block in blocks]) for k in textual})
+
+
+def with_plain_numbers(block: Block, labelled: Collection[int], marks: DecimalMarks) -> Block:
+    """Where words stand among numbers, respell those that need the table's decimal mark: `0,5` and `<0,12`.
+
+    Such a column stays text, and whoever reads it later no longer knows the mark.
+    """
+    text = dict(block.text)
+    for k in text.keys() - labelled:
+        codes, words = pd.factorize(text[k])
+        parts = [(limit[1], limit[2]) if (limit := LIMIT.fullmatch(word)) else ("", word) for word in words]
+        if 2 * sum(is_number(number) for _, number in parts) < len(parts) and not any(
+            sign for sign, _ in parts
+        ):
+            continue
+        values = np.array(marks.numbers(k, [number for _, number in parts]))
+        plain = pd.to_numeric(np.array([number for _, number in parts], object), errors="coerce")
+        differs = ~np.isnan(values) & ~np.isclose(values, plain, rtol=1e-12, atol=0)
+        respelled = [f"{sign}{value!r}" for (sign, _), value in zip(parts, values.tolist())]
+        text[k] = np.where(differs, np.array(respelled, object), words)[codes]
+    return Block(block.numbers, text)
 
 
 def column_of(

@@ -23,6 +23,7 @@ from snc.entry.formats.text.columns import (
     column_of,
     joined,
     parse_rows,
+    with_plain_numbers,
 )
 from snc.entry.formats.text.decimal_marks import DecimalMarks
 from snc.entry.formats.text.header import (
@@ -122,6 +123,7 @@ def table_of(rows: Rows, source: Source, stated_names: Row | None = None) -> Tab
         )
         sample = [row for row in sample if row != first[:width]]
 
+    block = with_plain_numbers(block, {k for k in range(width) if labels[k]}, marks)
     filled = ~np.isnan(block.numbers).all(axis=0)
     kept = [k for k in range(width) if (headers and headers[k]) or k in block.text or filled[k]]
     if not kept:
