@@ -8,6 +8,14 @@ class InputError(ValueError):
     """The data or the options cannot be used. The message says why, and what to change."""
 
 
+class OptionError(InputError):
+    """An option for reading does not suit these runs, and would suit no further ones."""
+
+
+class NotYet(InputError):
+    """These runs lack something that further ones may have."""
+
+
 class DataWarning(UserWarning):
     """The analysis ran, but something in the data limits how far to trust it."""
 

@@ -100,8 +100,8 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     Args:
         inputs: a file, or a pandas or xarray object, with the inputs. It may hold the outputs too.
         outputs: the same; or a file for each run, as a pattern with {run}, a glob, a folder or a list.
-        options: inputs_named, outputs_named, run_id, coordinate, columns, ended, meshes, features, missing,
-            encoding, decimal and header.
+        options: inputs_named, outputs_named, run_id, coordinate, columns, ended, meshes, features, along,
+            derive, missing, encoding, decimal and header.
 
     Both have the same runs, in the same order. What was assumed or left out goes with each variable
     into the model's `validation` and its report.

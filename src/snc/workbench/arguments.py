@@ -112,6 +112,13 @@ def command_parser() -> argparse.ArgumentParser:
         help="also rank the inputs for: max, min, max_abs, argmax, argmin, final, integral, end, "
         "crossing:VALUE",
     )
+    reading.add_argument("--along", metavar="AXIS", help="take the features along this axis alone, as maps")
+    reading.add_argument(
+        "--derive",
+        metavar="NAME=FORMULA",
+        action="append",
+        help="add a variable, such as 'depth=stage-elevation' or 'speed=norm(U)'",
+    )
     summing = fit.add_argument_group("the aggregated indices")
     summing.add_argument(
         "--weights",

@@ -18,13 +18,17 @@ def least_loss(outputs: BlockedOutputs, seen: Scan, findings: Findings) -> tuple
     failed, points = seen.gaps > 0, int((~seen.masked).sum())
     dead = seen.gaps == points
     alive, gappy = int((~dead).sum()), np.flatnonzero(failed & ~dead)
-    if len(gappy) <= max(1, 0.02 * alive):
+    # Where a map's gaps are points that a run never reaches, they are its result, and no run has failed.
+    unreached = any(finding.code == "not_reached" for finding in findings)
+    if len(gappy) <= (0 if unreached else max(1, 0.02 * alive)):
         return seen.masked, failed
     gappy = gappy[np.argsort(-seen.gaps[gappy], kind="stable")]
     needed = np.zeros(outputs.points, int)  # how many of those runs must go before a point has no gap
     for block, values in outputs.blocks("finding gaps"):
         absent = ~np.isfinite(values[gappy])
         needed[block] = np.where(absent.any(axis=0), len(gappy) - absent[::-1].argmax(axis=0), 0)
+    if unreached:
+        return seen.masked | (needed > 0), dead
     whole = np.cumsum(np.bincount(needed[~seen.masked], minlength=len(gappy) + 1))
     kept = (alive - np.arange(len(gappy) + 1)) * whole
     count = 0 if kept[0] > kept[-1] else len(gappy)

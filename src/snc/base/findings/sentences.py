@@ -11,6 +11,7 @@ from typing import Any
 from snc.base.errors import listing
 from snc.base.findings.of_calibration import CALIBRATION_NOTES, CALIBRATION_WARNINGS
 from snc.base.findings.of_formats import FORMAT_NOTES
+from snc.base.findings.of_maps import MAP_NOTES
 from snc.base.findings.of_measurements import MEASUREMENT_NOTES, MEASUREMENT_WARNINGS
 from snc.base.findings.of_shapes import SHAPE_NOTES, SHAPE_WARNINGS
 
@@ -134,6 +135,7 @@ NOTES: dict[str, Sentence] = {
     **CALIBRATION_NOTES,
     **MEASUREMENT_NOTES,
     **FORMAT_NOTES,
+    **MAP_NOTES,
     **SHAPE_NOTES,
     # Layouts
     "unused": "Not used: {unused}.",

@@ -11,25 +11,41 @@ import numpy as np
 from snc.base.errors import InputError, unknown
 from snc.base.field.endings import course
 from snc.base.field.geometry import Field
+from snc.entry.features import maps
 from snc.entry.features.run import WholeRun, is_curve
 
 
 @dataclass(frozen=True)
 class Feature:
-    """`measure` gives a number, or one for each coordinate. `unit` says whose unit that has."""
+    """`measure` gives a number, or one for each coordinate. `unit` says whose unit that has.
+
+    `of_curves` measures many curves at once. A crossing has a `level`, and a user's function has neither.
+    """
 
     name: str
     measure: Callable[[WholeRun], Any]
     unit: Literal["value", "coordinate", "product", "none"]
     suits: Callable[[Field], Any] = lambda field: field.dims
+    of_curves: maps.OfCurves | None = None
+    level: float | None = None
 
 
 def _has_places(field: Field) -> bool:
     return any(axis.kind != "labels" for axis in field.axes)
 
 
+OF_CURVES: dict[str, maps.OfCurves] = {
+    "max": maps.highest,
+    "min": lambda t, y: -maps.highest(t, -y),
+    "max_abs": lambda t, y: np.maximum(maps.highest(t, y), maps.highest(t, -y)),
+    "argmax": maps.highest_at,
+    "argmin": lambda t, y: maps.highest_at(t, -y),
+    "final": lambda t, y: y[-1],
+    "integral": maps.integrals,
+    "end": lambda t, y: np.full(y.shape[1], t[-1]),
+}
 FEATURES = {
-    feature.name: feature
+    feature.name: replace(feature, of_curves=OF_CURVES[feature.name])
     for feature in (
         Feature("max", lambda run: run.top(run.values)[1], "value"),
         Feature("min", lambda run: -run.top(-run.values)[1], "value"),
@@ -66,7 +82,9 @@ def _named(name: str) -> Feature:
     if kind == "crossing":
         with suppress(ValueError):
             if np.isfinite(level := float(value)):
-                return replace(CROSSING, name=name, measure=partial(WholeRun.crossing, value=level))
+                return replace(
+                    CROSSING, name=name, measure=partial(WholeRun.crossing, value=level), level=level
+                )
         raise InputError(f"{name!r} needs the value that is crossed, as in crossing:0.5.")
     if name not in FEATURES:
         raise unknown("feature", name, [*FEATURES, CROSSING.name])

@@ -33,6 +33,7 @@ class Coordinates:
             chosen = choose(options.coordinate, list(contents.variables), clues.source)
         else:
             asked = [] if "" in contents else named_columns(options.outputs_named, contents, clues.source)
+            asked += options.derived
             chosen = [n for n in contents.data_vars if n not in asked and _places(contents, n, run_dims)]
             timed = {contents.variables[name].dims[-1] for name in chosen if is_time(name)}
             chosen = [n for n in chosen if is_time(n) or contents.variables[n].dims[-1] not in timed]

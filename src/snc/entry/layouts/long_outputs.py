@@ -47,7 +47,10 @@ class Long:
         clues.findings.skip("fixed_in_run", [n for n in runs.fixed if n not in (*inputs, *kept)])
         split = [n for n, c in varying.items() if VARIABLE.fullmatch(str(n)) and c.dtype.kind == "O"][:1]
         stated = choose(clues.options.coordinate, list(columns), source)
-        keys = Keys(tuple(stated)) if stated else _keys(runs, varying, asked, split, source)
+        own = {name: column for name, column in varying.items() if name not in clues.options.derived}
+        keys = (
+            Keys(tuple(stated)) if stated else _keys(runs, own, [n for n in asked if n in own], split, source)
+        )
         split = [name for name in split if name not in keys.names]
         outputs = [name for name in asked or output_columns(varying) if name not in (*keys.names, *split)]
         if not (keys.names or split) or not outputs:

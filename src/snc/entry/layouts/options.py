@@ -9,6 +9,7 @@ import numpy as np
 
 from snc.base.errors import InputError, unknown
 from snc.entry.features.catalogue import Feature, features_in
+from snc.entry.features.formulas import Formula, formulas_in
 
 Ended = Literal["cut", "hold", "stretch"] | float
 CHOICES = {
@@ -36,9 +37,16 @@ class Reading:
     header: bool | None = None
     coordinate: Sequence[str] = ()
     columns: Literal["together", "separate"] | None = None
+    derive: Sequence[Formula] = ()
+    along: str | None = None
     ended: Ended = "cut"
     features: Sequence[Feature] = ()
     meshes: Literal["follow", "fixed"] | None = None
+
+    @property
+    def derived(self) -> list[str]:
+        """The names of the derived variables. Whatever they sound like, they are no coordinates."""
+        return [formula.name for formula in self.derive]
 
 
 def checked_reading(**given: Any) -> Reading:
@@ -55,6 +63,9 @@ def checked_reading(**given: Any) -> Reading:
         if given.get(name) not in (None, *choices):
             raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {given[name]!r}.")
     given |= {"ended": _ended(given.get("ended")), "features": tuple(features_in(given.get("features")))}
+    if given.get("along") is not None and not (isinstance(given["along"], str) and given["features"]):
+        raise InputError("along names the one axis along which the features are taken, so give features too.")
+    given["derive"] = tuple(formulas_in(given.get("derive")))
     return Reading(**given)
 
 

@@ -18,6 +18,7 @@ from snc.base.sizes import MIN_RUNS
 from snc.entry.formats.contents import Contents, Table, is_unnamed, names_in
 from snc.entry.layouts.account import account_for_columns, decided
 from snc.entry.layouts.clues import Clues, Outputs
+from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.one_run import one_run, run_layout
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.side_by_side import side_by_side
@@ -39,7 +40,9 @@ def run_by_run(
 
     def opened(run: str) -> tuple[Any, bool]:
         contents = contents_of(run, run_clues[run].findings)
-        return (contents, False) if isinstance(contents, str) else one_run(contents, clues.options)
+        if isinstance(contents, str):
+            return contents, False
+        return one_run(with_derived(contents, clues.options, sources[run]), clues.options)
 
     early = {run: opened(run) for run in list(sources)[:: 1 + len(sources) // VOTERS]}
     spellings = usual_spellings(table.columns for table, _ in early.values() if isinstance(table, Table))

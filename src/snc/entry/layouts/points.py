@@ -55,8 +55,9 @@ class RunTable:
         elif not (asked or isinstance(first, str)) and table.coordinate is None and _is_grid(columns, rows):
             return RunTable("grid", tuple(names))
         else:
+            free = {n: columns[n] for n in names if n not in (*asked, *options.derived)}
             keys = keys_of(
-                {n: columns[n] for n in names if n not in asked}, asked, table.coordinate, clues.source
+                free, [n for n in asked if n not in options.derived], table.coordinate, clues.source
             )
         outputs = [name for name in asked or output_columns(columns) if name not in keys.names]
         if not outputs:

@@ -12,6 +12,7 @@ from snc.base.findings import Findings
 from snc.entry.formats.contents import Contents, from_frame, names_in
 from snc.entry.formats.readers import read_file
 from snc.entry.layouts.clues import Clues
+from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.objects import as_dataset
 from snc.entry.layouts.one_run import run_variables
 from snc.entry.layouts.options import Reading
@@ -48,4 +49,5 @@ def read_run(
 ) -> xr.Dataset:
     """One run's variables, as far as its own file tells."""
     clues = Clues(options, str(path), findings=Findings() if findings is None else findings)
-    return run_variables(run_contents(path, options, clues.findings, **known), clues)
+    contents = run_contents(path, options, clues.findings, **known)
+    return run_variables(with_derived(contents, options, str(path)), clues)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from snc.base.design.laws import labels_of
 from snc.base.design.specs import parse_distributions
-from snc.base.errors import InputError, unknown
+from snc.base.errors import InputError, listing, unknown
 from snc.base.findings import Findings
 from snc.base.names import is_time, meant
 from snc.entry.formats.contents import Contents, Table, names_in
@@ -24,6 +24,7 @@ from snc.entry.layouts.arrays import Arrays
 from snc.entry.layouts.clues import Clues, Outputs
 from snc.entry.layouts.columns import rearranged
 from snc.entry.layouts.coordinates import off_the_runs
+from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.door import by_rows, variables_in
 from snc.entry.layouts.inputs import Inputs, by_runs, input_table, with_ids
 from snc.entry.layouts.labelled import Labelled, labelled
@@ -78,7 +79,7 @@ class _Reader:
     def read(self, given: Any, outputs: Any) -> LabelledRuns:
         contents = self._open(given)
         if outputs is None:
-            inputs, variables = self._from_one(contents)
+            inputs, variables = self._from_one(self._derived(contents))
         else:
             inputs = self._inputs(by_runs(contents, self.clues), False)[0]
             variables = self._outputs(inputs, outputs)
@@ -125,6 +126,12 @@ class _Reader:
         self.clues = replace(self.clues, source=source, options=options)
         return contents if isinstance(contents, Table) else off_the_runs(contents, options.coordinate)
 
+    def _derived(self, contents: Contents) -> Contents:
+        """In a file with a group for each run, that is left to the reading of each."""
+        if not self.clues.options.derive or run_groups(contents):
+            return contents
+        return with_derived(contents, self.clues.options, self.clues.source)
+
     def _inputs(self, contents: Contents, shared: bool) -> tuple[pd.DataFrame, Inputs]:
         decided(layout := Inputs.infer(contents, self.clues, shared), self.clues)
         self.spare = list(map(str, layout.spare))
@@ -168,6 +175,8 @@ class _Reader:
         if not isinstance(given, list | tuple):
             return self._from_file(inputs, given)
         if not (given and _are_names(given)):
+            if self.clues.options.derive:
+                raise InputError("derive needs variables with names, as in a file, a table or a Dataset.")
             return {"output": one_variable(given, inputs, self._keep(inputs), self.clues)}
         with ExitStack() as temporary:
             names, earlier = list(map(str, given)), list(self.runs.files)
@@ -195,7 +204,7 @@ class _Reader:
 
     def _from_file(self, inputs: pd.DataFrame, given: Any) -> Outputs:
         """From a file that holds the outputs of all the runs."""
-        contents = self._open(given, len(inputs))
+        contents = self._derived(self._open(given, len(inputs)))
         variables = variables_in(contents, inputs, self._keep(inputs), self.clues)
         account_for_columns(() if run_groups(contents) else _headed(contents), self.clues)
         return variables
@@ -203,20 +212,37 @@ class _Reader:
     def _from_files(self, inputs: pd.DataFrame, files: Sequence[str]) -> Outputs:
         """From a file for each variable, which is named after it. One of them may hold the times."""
         variables, options = Outputs(), self.clues.options
-        self.clues = replace(self.clues, options=replace(options, coordinate=(), outputs_named=()))
+        self.clues = replace(self.clues, options=replace(options, coordinate=(), outputs_named=(), derive=()))
         for file in files:
             path, part = file_of(file)
             for key, output in self._from_file(inputs, file).items():
                 titles = [part or path.stem, file] if key == "output" else [key, f"{path.stem} {key}", file]
                 variables[next((title for title in titles if title not in variables), file)] = output
-        names = list(variables)
-        timed = choose(options.coordinate, names, "the files") or list(filter(is_time, names))
+        timed = choose(options.coordinate, list(variables), "the files") or list(filter(is_time, variables))
+        names = list(variables := variables | _derived_across(variables, options))
         wanted = choose(options.outputs_named, names, "the files") or [n for n in names if n not in timed]
         self.clues.findings.skip("unused", [name for name in names if name not in (*timed[:1], *wanted)])
         for name in wanted if timed else ():
             values = at_times(variables[name].values, variables[timed[0]].values, timed[0])
             variables[name] = replace(variables[name], values=values)
         return {name: variables[name] for name in wanted}
+
+
+def _derived_across(variables: Outputs, options: Reading) -> Outputs:
+    """The derived variables, where the others come from a file each."""
+    if not options.derive:
+        return {}
+    used = {meant(operand.name, variables) for formula in options.derive for operand in formula.operands}
+    operands = {
+        name: output for name, output in variables.items() if name in {*used, *options.derived}
+    } or variables
+    try:
+        arrays = xr.align(*(output.values for output in operands.values()), join="exact")
+        joined = xr.Dataset(dict(zip(operands, arrays)))
+    except ValueError:
+        raise InputError(f"derive needs {listing(operands)} in the same runs and points.") from None
+    joined, first = with_derived(joined, options, "the files"), next(iter(operands.values()))
+    return {name: replace(first, values=joined[name], whole=None) for name in options.derived}
 
 
 def _headed(contents: Contents) -> list[Any]:

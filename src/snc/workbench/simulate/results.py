@@ -17,6 +17,7 @@ from snc.entry.formats.results import write_netcdf
 from snc.entry.formats.text.tables import NoTable
 from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.coordinates import Coordinates
+from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.one_run import run_from_value
 from snc.entry.layouts.options import Reading, checked_reading
 from snc.entry.layouts.picking import choose
@@ -28,7 +29,7 @@ from snc.workbench.simulate.simulator import Simulator
 
 READER = 4  # to be raised whenever the same file would give other names
 # Options that leave the reading of one run as it is.
-ACROSS_RUNS = ("columns", "ended", "meshes", "features")
+ACROSS_RUNS = ("columns", "ended", "meshes", "features", "along")
 
 
 class NoOutput(InputError):
@@ -57,6 +58,9 @@ def keep_output(simulator: Simulator, folder: Path, cleared: str | None) -> bool
         raise Inherited(f"{simulator.output} came with `copy`, and the run did not write it")
     options = {key: value for key, value in simulator.read.items() if key not in ACROSS_RUNS}
     options |= {"outputs_named": [simulator.variable]} if simulator.variable else {}
+    options |= (
+        {"missing": simulator.missing} if "derive" in options else {}
+    )  # a code must not be computed with
     source, path = json.dumps([simulator.output, options], sort_keys=True), folder / simulator.output
     same, written = [source], written_outputs(simulator, folder)
     if (
@@ -91,7 +95,9 @@ def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr
         if result.attrs["snc_run_format"] == 1:
             results[run] = _from_format_1(result["outputs"], latest)
         if simulator.function and simulator.read.keys() - set(ACROSS_RUNS):
-            results[run] = _picked(results[run], checked_reading(**simulator.read))
+            results[run] = _picked(
+                results[run], checked_reading(**{"missing": simulator.missing} | simulator.read)
+            )
     usual = usual_spellings(result.variables for result in results.values())
     return {run: _respelled(result, usual[folded(result.variables)]) for run, result in results.items()}
 
@@ -127,6 +133,7 @@ def _picked(result: xr.Dataset, options: Reading) -> xr.Dataset:
         for variable in result.values():
             variable.attrs.pop(MAY_PLACE, None)
         result = Coordinates.infer(result, Clues(options, "the function's result")).apply(result)
+    result = with_derived(result, options, "the function's result")
     if not options.outputs_named or list(result) in (["output"], ["outputs"]):
         return result
     wanted = choose(options.outputs_named, list(result), "the function's result")

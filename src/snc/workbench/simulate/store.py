@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from snc.entry.layouts.side_by_side import together
 from snc.entry.layouts.stored import ensemble_dataset
 from snc.workbench.simulate.account import account
 from snc.workbench.simulate.earlier import mended
+from snc.workbench.simulate.first_runs import ENOUGH, has_passed, try_first_runs
 from snc.workbench.simulate.gather import gather
 from snc.workbench.simulate.launch import launch, log_tail
 from snc.workbench.simulate.machine import (
@@ -131,6 +133,7 @@ class RunStore:
         with open(folder / ".snc/lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)  # the orphan of a killed workflow may still be at work here
             while self._is_due(record := self._record(run)):
+                self._stop_if_unusable()
                 touched = launch(
                     self.simulator, run, self._design[setting_of(run)], folder, excused | suspects
                 )
@@ -211,6 +214,13 @@ class RunStore:
         if not proven and len(lost) >= max(self._patience(), running + 1):
             raise TooManyFailures(f"The first {len(lost)} runs have all failed. {self._account(lost)}")
         self._stop_if_too_many(lost)
+
+    def _stop_if_unusable(self) -> None:
+        if not has_passed(self.simulator, self.root):
+            done = (run for run, r in sorted(read_records(self.root).items()) if r.finished and not r.cause)
+            read = (run for run in done if run in self._id_set and not self._record(run).failure)
+            usable = {run: self.folder(run) for run in islice(read, ENOUGH)}
+            try_first_runs(self.simulator, self.root, usable, self.max_failed * len(self.ids))
 
     def _patience(self) -> float:
         """How many runs may fail before one has worked."""

@@ -11,6 +11,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    model_validator,
 )
 
 from snc.reproduction.paper.networks.recipe import Recipe
@@ -81,6 +82,12 @@ def _features(names: list[str]) -> list[str]:
     return [feature.name for feature in features_in(names)]
 
 
+def _formulas(given: dict[str, str]) -> dict[str, str]:
+    from snc.entry.features.formulas import formulas_in
+
+    return {formula.name: formula.text for formula in formulas_in(given)}
+
+
 class Reading(Section):
     inputs_named: Names = []
     outputs_named: Names = []
@@ -94,6 +101,14 @@ class Reading(Section):
     ended: Literal["cut", "hold", "stretch"] | Annotated[float, Field(allow_inf_nan=False)] = "cut"
     meshes: Literal["follow", "fixed"] | None = None
     features: Annotated[Names, AfterValidator(_features)] = []
+    along: str | None = None
+    derive: Annotated[dict[str, str], AfterValidator(_formulas)] = {}
+
+    @model_validator(mode="after")
+    def _along_has_features(self) -> "Reading":
+        if self.along is not None and not self.features:
+            raise ValueError("along names the axis along which the features are taken, so give features too")
+        return self
 
 
 class FilesStudy(Study):
@@ -106,7 +121,7 @@ class FilesStudy(Study):
     @property
     def splits(self) -> bool:
         """Whether it may have several variables, each with its own folder of results."""
-        return self.read.columns == "separate" or bool(self.read.features)
+        return self.read.columns == "separate" or bool(self.read.features or self.read.derive)
 
 
 class SimulatorStudy(Study):

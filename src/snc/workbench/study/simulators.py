@@ -14,6 +14,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
     from snc.base.design.dependence import pairs_of, parse_correlation
     from snc.base.design.specs import parse_distributions
     from snc.entry.layouts.picking import choose
+    from snc.workbench.simulate.results import ACROSS_RUNS
 
     laws = parse_distributions(study.inputs)
     matrix = parse_correlation(study.correlation or [], laws)
@@ -24,7 +25,7 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
 
     reading = study.read.model_dump(exclude_defaults=True)
     useful = (
-        {"outputs_named", "coordinate", "missing", "columns", "ended", "meshes", "features"}
+        {"outputs_named", "coordinate", "missing", "derive", *ACROSS_RUNS}
         if isinstance(study, FunctionStudy)
         else set(reading) - {"inputs_named", "run_id"}
     )
