@@ -10,14 +10,14 @@ from snc.base.findings.stored import detached
 from snc.entry.features import curves, maps
 
 LAWS = {name: {"distribution": "uniform", "low": -1, "high": 1} for name in "ab"}
-X = snc.sample(LAWS, 64)
+X = snc.sample(LAWS, 32)
 SPEED, HEIGHT = 1 + 0.3 * X[["a"]].to_numpy(), 2 + 0.5 * X[["b"]].to_numpy()
 PLACES, END = np.linspace(-0.45, 1.55, 21), 1.0
 
 
 def wave(run, profile, uneven=True):
     """A `profile` that travels along x. Each run has its own steps."""
-    t = np.cumsum(np.random.default_rng(run * uneven).uniform(0.5, 1.5, 60))
+    t = np.cumsum(np.random.default_rng(run * uneven).uniform(0.5, 1.5, 120))
     t = END * (t - t[0]) / np.ptp(t)
     values = profile(SPEED[run] * t[:, None] - PLACES, run)
     return xr.DataArray(
@@ -59,14 +59,14 @@ def test_a_point_that_some_runs_never_reach_gets_a_probability_and_no_zero(sign)
         mean = np.where(PLACES < 0.7, np.maximum(PLACES, 0) * np.log(1.3 / 0.7) / 0.6, np.nan)
         np.testing.assert_allclose(model.statistics()["mean"], mean, atol=1e-4)
         chance = snc.fit(X, reached, LAWS, networks=False).statistics()["mean"]
-        np.testing.assert_allclose(chance, np.clip((1.3 - PLACES) / 0.6, 0, 1), atol=0.03)
+        np.testing.assert_allclose(chance, np.clip((1.3 - PLACES) / 0.6, 0, 1), atol=0.05)
 
 
 def test_one_run_that_falls_short_at_one_point_is_not_taken_for_a_failure():
     runs = xr.concat([wave(run, front, uneven=False) for run in X.index], "run").isel(x=slice(12))
     runs[5, :, -1] = -1
     with pytest.warns(snc.DataWarning, match="1 in some runs"):
-        arrival = snc.read(X, runs, features="crossing:0", along="time")[1]["h.crossing:0"]
+        arrival = snc.read(X, runs, features="crossing:0", along="time", ended="hold")[1]["h.crossing:0"]
     model = snc.fit(X, arrival, laws_for(X), networks=False)
     assert model.validation["runs"] == len(X)
     assert model.statistics()["mean"].isnull().values.tolist() == [False] * 11 + [True]

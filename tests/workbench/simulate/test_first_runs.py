@@ -41,7 +41,7 @@ def test_points_that_cannot_be_matched_stop_a_study_after_twelve_runs(tmp_path):
 
 def test_a_function_s_result_is_derived_too(tmp_path):
     (tmp_path / "f.py").write_text(
-        "def f(a):\n    return {'t': [0, 1, 2], 'u': [a, 2 * a, 3], 'v': [a, a, 1]}\n"
+        "def f(p):\n    a = p['a']\n    return {'t': [0, 1, 2], 'u': [a, 2 * a, 3], 'v': [a, a, 1]}\n"
     )
     read = {"derive": {"gap": "u - v"}, "outputs_named": ["gap"]}
     simulator = Simulator({"a": SYMMETRIC}, 0, str(tmp_path), function="f.py:f", read=read)

@@ -17,7 +17,7 @@ def check_ends(
     outputs: BlockedOutputs, field: Field, masked: Array, failed: Array, findings: Findings
 ) -> None:
     """The points `masked` and the runs `failed` are being left out."""
-    axis = course(field)
+    axis = None if any(finding.code == "not_reached" for finding in findings) else course(field)
     if axis is None or not (masked.any() or failed.any()) or (np.diff(t := axis.positions[:, 0]) < 0).any():
         return
     k, some = field.dims.index(axis.dim), slice(None, None, 1 + outputs.data.size // SAMPLED_VALUES)

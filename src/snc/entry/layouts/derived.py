@@ -10,7 +10,7 @@ import xarray as xr
 from snc.base.arrays import Array
 from snc.base.errors import InputError, OptionError, listing, unknown
 from snc.base.lazy import IN_MEMORY_BYTES, Key, is_code, lazy
-from snc.base.names import UNNAMED, meant, name_and_unit
+from snc.base.names import NUMBERING, RUN_ID, is_place, meant, name_and_unit
 from snc.entry.features.formulas import Formula, Operand
 from snc.entry.formats.contents import Table
 from snc.entry.layouts.options import Reading
@@ -146,5 +146,7 @@ def _bound(operand: Operand, variables: Variables) -> _Bound:
 def _has_components(variable: xr.Variable, dim: Hashable, variables: Variables) -> bool:
     if dim in variables and variables[dim].dtype.kind in "OUS":
         return dim != "run"
-    short = dim == variable.dims[-1] and variable.sizes[dim] <= 3 and dim not in variables
-    return str(dim).startswith("component") or (short and (variable.ndim > 1 or str(dim).startswith(UNNAMED)))
+    placed = dim in variables or NUMBERING.fullmatch(str(dim)) or is_place(dim) or RUN_ID.fullmatch(str(dim))
+    return str(dim).startswith("component") or (
+        dim == variable.dims[-1] and variable.shape[-1] <= 3 and not placed
+    )

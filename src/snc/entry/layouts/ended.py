@@ -15,8 +15,8 @@ STRETCHED = {"units": "1", "long_name": "share of the run's own span"}
 
 
 def continued(values: xr.DataArray, options: Reading, findings: Findings) -> xr.DataArray:
-    """`values` (run, *field) with the same end in every run, unless they are to be cut."""
-    if options.ended == "cut" or values.ndim == 1:
+    """`values` (run, *field) with the same end in every run, unless they are to be cut, or are features."""
+    if options.ended == "cut" or values.ndim == 1 or any(finding.code == "feature" for finding in findings):
         return values
     if (axis := course(field := field_of(values))) is None:
         findings.add("no_course")

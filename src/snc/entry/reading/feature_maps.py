@@ -45,8 +45,9 @@ def feature_maps(
     """
     dim = output.values.dims[0]
     ids = output.values.indexes.get(dim, pd.RangeIndex(len(output.values)))
-    mapper = _Mapper(output, options, ids if ids.is_unique else pd.RangeIndex(len(ids)))
-    laid = side_by_side(mapper.runs(), replace(options, missing=(), columns="together"), Findings())
+    mapper = _Mapper(name, output, options, ids if ids.is_unique else pd.RangeIndex(len(ids)))
+    # With the columns together, a map is kept even if it is the same in all the runs.
+    laid = side_by_side(mapper.runs(), Reading(columns="together", meshes=options.meshes), Findings())
     field, axis, whole = mapper.field, mapper.axis, np.isfinite(mapper.spans[:, 0])
     shared = Findings(shared)
     if (short := ~reaching(abs(np.diff(mapper.spans[whole]))[:, 0], 0.0)).any():
@@ -54,7 +55,7 @@ def feature_maps(
     coords = {key: c.variable for key, c in output.values.coords.items() if c.dims == (dim,)}
     variables, reasons = Outputs(), {}
     for feature in options.features:
-        title, stack = f"{name}.{feature.name}", laid[feature.name]
+        stack = laid[title := f"{name}.{feature.name}"]
         values = stack.values.drop_vars(stack.values.dims[:1]).rename({stack.values.dims[0]: dim})
         values = values.assign_coords({key: c for key, c in coords.items() if key not in values.coords})
         values = values.rename(title).drop_attrs(deep=False)
@@ -126,8 +127,8 @@ class _Mapper:
     field: Field
     axis: Axis
 
-    def __init__(self, output: Output, options: Reading, ids: pd.Index) -> None:
-        self.output, self.options, self.ids = output, options, ids
+    def __init__(self, name: str, output: Output, options: Reading, ids: pd.Index) -> None:
+        self.name, self.output, self.options, self.ids = name, output, options, ids
         self.spans, self.has_gaps = np.full((len(ids), 2), np.nan), False
         levels = {feature.name: feature.level for feature in options.features if feature.level is not None}
         votes = dict.fromkeys(levels, 0)
@@ -159,7 +160,7 @@ class _Mapper:
                 values = maps.over_gaps(feature.of_curves, way * t, y)
             else:
                 values = self._point_by_point(feature, run, axis, place)
-            taken[feature.name] = values * way if feature.unit == "coordinate" else values
+            taken[f"{self.name}.{feature.name}"] = values * way if feature.unit == "coordinate" else values
         return xr.Dataset({key: (like.dims, v.reshape(like.shape)) for key, v in taken.items()}, like.coords)
 
     def _point_by_point(self, feature: Feature, run: WholeRun, axis: Axis, place: int) -> Array:
