@@ -271,6 +271,7 @@ WARNINGS: dict[str, Sentence] = {
     ),
     "no_course": "`ended` was not applied, as it is not clear along which axis the runs go on. Call that one "
     "time.",
+    "only_features": "Only the features were kept. {why}",
     "lacks_feature": lambda feature, runs, of: (
         f"{len(runs)} of {of} runs {'never cross' if feature.startswith('crossing:') else 'have no'} "
         f"{feature.removeprefix('crossing:')}: {listing(runs, 20)}. They were left out of this variable, so "

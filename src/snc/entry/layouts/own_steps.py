@@ -1,6 +1,7 @@
 """Outputs in memory whose runs have their own steps: a list of curves, or a coordinate time(run, step)."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,9 @@ def on_one_grid(outputs: xr.DataArray, options: Reading, findings: Findings) -> 
         return outputs
     ids = outputs.indexes.get(dim, pd.RangeIndex(len(outputs)))
     ids = ids if ids.is_unique else pd.RangeIndex(len(ids))
-    output = side_by_side(zip(ids, map(run, range(len(ids)))), options, findings)["_values"]
+    output = side_by_side(zip(ids, map(run, range(len(ids)))), replace(options, features=()), findings)[
+        "_values"
+    ]
     findings.extend(output.findings)
     laid = output.values
     laid = laid.drop_vars(laid.dims[:1]).rename({laid.dims[0]: dim}).rename(outputs.name)

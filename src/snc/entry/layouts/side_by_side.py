@@ -12,7 +12,7 @@ import xarray as xr
 from snc.base.arrays import Array
 from snc.base.errors import InputError, listing
 from snc.base.field.geometry import Coordinate, Field, field_from
-from snc.base.findings import Findings
+from snc.base.findings import Findings, finding
 from snc.base.lazy import Shelf, is_code, stacked
 from snc.base.names import NUMBERING, is_time
 from snc.base.shapes.shelved import MeshShelf
@@ -24,6 +24,10 @@ from snc.entry.layouts.own_meshes import transferred, with_places
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
 # tell. It is "or output", or "only" for one that is not wanted as an output.
 MAY_PLACE = "snc_may_place"
+
+
+class _Unmatched(InputError):
+    """The runs have no points in common, and nothing to interpolate by."""
 
 
 def side_by_side(
@@ -59,12 +63,17 @@ def side_by_side(
     carried = transfer.variables if transfer else {}
     placed = {name: carried.get(name) or with_places(by_run) for name, by_run in kept.items()}
     regridding = Regridding(list(placed.values()), options.ended, {})
-    outputs = {
-        name: replace(
-            _stack(name, runs, index, regridding, Findings(shared)), whole=_whole(name, kept, index)
-        )
-        for name, runs in placed.items()
-    }
+    outputs = Outputs()
+    for name, by_run in placed.items():
+        try:
+            output = _stack(name, by_run, index, regridding, Findings(shared))
+        except _Unmatched as error:
+            if not options.features or options.along or options.columns:
+                raise
+            # Features need no common points. They will take the place of this variable, which has no values.
+            values = xr.DataArray(np.full((len(index), 1), np.nan), {"run": index}, ("run", "point"), name)
+            output = Output(values, Findings([*shared, finding("only_features", why=error)]), unordered=True)
+        outputs[name] = replace(output, whole=_whole(name, kept, index))
     return transfer.recorded(outputs) if transfer else outputs
 
 
@@ -233,7 +242,7 @@ def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> 
             if placed
             else "If a column holds the time or the position, name it with --coordinate."
         )
-        raise InputError(
+        raise _Unmatched(
             f"{len(odd)} of {len(runs)} runs have another grid than the most common one ({listing(odd, 4)}), "
             f"so the points of {field.name!r} cannot be matched. {advice}"
         )

@@ -47,7 +47,10 @@ def with_features(outputs: Outputs, options: Reading, units: Mapping[Any, str]) 
             notes.add("no_feature", name=name, feature=feature, reason=reason)
         if features:
             notes.add("features", names=features)
-        variables |= {name: replace(output, findings=notes), **features}
+        unmatched = [finding for finding in notes if finding.code == "only_features"]
+        if unmatched and not features:
+            raise InputError(unmatched[0].facts["why"])
+        variables |= features if unmatched else {name: replace(output, findings=notes), **features}
     for feature, why in lacking.items():
         if len(why) == len(outputs):
             kind = NotYet if feature in by_chance else OptionError
