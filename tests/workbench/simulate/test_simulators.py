@@ -418,3 +418,16 @@ def test_113_a_lone_variable_keeps_its_name(tmp_path, simulator, name):
     runs.complete(range(8))
     runs.collect().to_netcdf(tmp_path / "train.nc")
     assert chosen_ensemble(str(tmp_path / "train.nc"), "").field.name == name
+
+
+def test_an_output_may_be_a_pattern_which_matches_only_what_the_run_wrote(tmp_path):
+    (tmp_path / "given.csv").write_text("t,u\n0,7\n0.5,7\n")
+    write = "test -f given.csv && " + WRITE.replace("{output}", "after_{run}.csv")
+    runs = store(tmp_path, f"test {{run}} = 3 || ({write})", output="*.csv", copy=["given.csv"])
+    (runs.folder(3) / "earlier.csv").parent.mkdir(parents=True)
+    (runs.folder(3) / "earlier.csv").write_text("t,u\n0,8\n0.5,8\n")
+    runs.complete(range(10))
+    collected = runs.collect()
+    np.testing.assert_array_equal(collected["outputs"].sel(t=0.5), [0, 1, 2, np.nan, 4, 5, 6, 7, 8, 9])
+    assert "nothing that matches *.csv" in collected["failure"].values[3]
+    assert [path.name for path in runs.files()][:2] == ["after_0.csv", "after_1.csv"]
