@@ -101,7 +101,7 @@ def test_heavy_libraries_load_only_when_needed():
         "import snc, numpy; x = numpy.random.default_rng(0).random((99, 2)); snc.fit(x, abs(x - 0.5), "
         "networks=False).statistics()"
     )
-    assert not {"torch", "matplotlib", "dolfinx", "snakemake"} & loaded_by(program)
+    assert not {"torch", "matplotlib", "dolfinx", "snakemake", "vtkmodules"} & loaded_by(program)
 
 
 @pytest.mark.parametrize("labels", [["none", "low"], ["true", "false"]])

@@ -34,8 +34,9 @@ def command_parser() -> argparse.ArgumentParser:
         "fit",
         help="analyse a set of runs",
         description="Print a ranking of the inputs, and write model.nc, statistics.nc, indices.csv and "
-        "report.html. Files may be text tables, xlsx, Parquet, npy, npz, MATLAB, netCDF, HDF5, Zarr, VTU or "
-        "XDMF, also packed by gzip. FILE::NAME picks a sheet, a group or a variable.",
+        "report.html. Files may be text tables, xlsx, Parquet, npy, npz, MATLAB, netCDF, HDF5, Zarr, or "
+        "meshes (VTK, XDMF, Exodus, UGRID, OpenFOAM, ANUGA, MODFLOW), also packed by gzip. FILE::NAME picks "
+        "a sheet, a group, a block or a variable.",
         allow_abbrev=False,
     )
     fit.add_argument("input_file", metavar="INPUTS", help="a row for each run, a column for each input")

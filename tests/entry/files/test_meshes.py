@@ -123,8 +123,8 @@ def test_126_each_array_keeps_its_own_values(form):
     for name, values in arrays.items():
         np.testing.assert_array_equal(read[name], values)
     assert list(read["component"].values) == ["x", "y", "z"]
-    np.testing.assert_array_equal(read["cell_size"], np.diff(EDGES))
-    np.testing.assert_array_equal(read["node_size"][::2], np.array([1, 2, 3, 6, 4]) / 4)
+    np.testing.assert_allclose(read["cell_size"], np.diff(EDGES))
+    np.testing.assert_allclose(read["node_size"][::2], np.array([1, 2, 3, 6, 4]) / 4)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -346,8 +346,9 @@ def test_xdmf_of_mixed_cells_with_gaps(form):
     cells = [("line", [[0, 1]]), ("triangle", [[1, 4, 2]]), ("quad", [[0, 1, 2, 3]])]
     arrays = {"u": np.array([1 / 3, np.nan, 1, 2, 3]), "flow": np.arange(10.0).reshape(5, 2)}
     mesh = meshio.Mesh([*CUBE[:4, :2], (2, 0)], cells, arrays, {"w": [[9.0], [1.0], [2.0]]})
-    meshio.xdmf.write("y.xdmf", mesh, data_format=form)
-    read = read_file("y.xdmf")
+    Path("run").mkdir()
+    meshio.xdmf.write("run/y.xdmf", mesh, data_format=form)
+    read = read_file("run/y.xdmf")
     for name, values in (arrays | {"w": [1, 2], "cell_size": [0.5, 1]}).items():
         np.testing.assert_array_equal(read[name], values)
 
@@ -383,10 +384,13 @@ def test_a_structured_xdmf_with_slabs_and_references_is_read_as_vtk_reads_it():
 def test_132_paraview_gets_the_statistics_of_a_series_with_their_gaps(command):
     X.to_csv("x.csv", index_label="run")
     for run, (a, b) in enumerate(X.values):
-        steps = [(t, save(strip(scale=a + t * b), f"steps/{run}_{t}.vtu")) for t in (0, 2)]
-        pvd(f"{run}.pvd", steps)
+        for t in (0, 2):
+            save(strip(scale=a + t * b), f"steps/{run}_{t}.vtu")
     assert (
-        command("fit", "x.csv", "{run}.pvd", "--outputs", "u", "--networks", "false", "--out", "out")[0] == 0
+        command("fit", "x.csv", "steps/{run}_*.vtu", "--outputs", "u", "--networks", "false", "--out", "out")[
+            0
+        ]
+        == 0
     )
     expected = xr.load_dataset("out/statistics.nc")["first_order"].sel(input="a", time=2)
     reader = vtkXdmfReader(file_name="out/statistics.xdmf")

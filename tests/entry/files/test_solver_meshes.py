@@ -34,7 +34,7 @@ def share_of_a(output):
 
 
 def exodus(path, points, blocks, on_nodes, on_elements):
-    """`blocks` has the nodes of each type of element. A variable of the elements has a list for each block."""
+    """`blocks` has the nodes of each type of element. A variable of the elements has a value by block."""
     with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
         file.setncatts({"api_version": np.float32(8), "version": np.float32(8), "title": ""})
         file.setncatts({"floating_point_word_size": np.int32(8), "file_size": np.int32(1)})

@@ -20,6 +20,8 @@ NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def recognises(path: Path, head: bytes) -> bool:
+    if head.startswith((b"\x89HDF", b"CDF")):  # such a file may keep a copy of its XDMF as text
+        return head.startswith(b"\x89HDF") and vtk_files.recognises(path, head)
     return any(form.recognises(path, head) for form in (vtk_files, xdmf, openfoam))
 
 

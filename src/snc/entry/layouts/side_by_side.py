@@ -268,6 +268,16 @@ def _close(usual: Array, other: Coordinate | None) -> bool:
     return bool(np.isclose(usual, other.values, 0, slack, equal_nan=True).all())
 
 
+def _is_renumbered(runs: RunsById, usual: Field, name: str) -> bool:
+    """Whether the runs have the same points of a mesh along a line, whose order means nothing."""
+    on_mesh = usual.mesh and any(c.dims == usual.coords[name].dims for c in usual.measures.values())
+    places = np.sort(usual.values(name))
+    return bool(on_mesh) and all(
+        name in run.field.coords and np.array_equal(np.sort(run.field.values(name)), places)
+        for run in runs.values()
+    )
+
+
 def _align(runs: RunsById, k: int, regridding: Regridding, findings: Findings) -> RunsById:
     """Give every run the same points along axis `k`."""
     field = usual_field(runs)
@@ -280,7 +290,8 @@ def _align(runs: RunsById, k: int, regridding: Regridding, findings: Findings) -
     }
     if all(same.values()):
         return runs
-    if len(names) == 1 and field.values(names[0]).dtype.kind in "iufMm" and not NUMBERING.fullmatch(names[0]):
+    is_line = len(names) == 1 and field.values(names[0]).dtype.kind in "iufMm"
+    if is_line and not NUMBERING.fullmatch(names[0]) and not _is_renumbered(runs, field, names[0]):
         kinds = "iuf" if field.values(names[0]).dtype.kind in "iuf" else "Mm"
         has = {
             r: names[0] in f.field.coords and f.field.values(names[0]).dtype.kind in kinds

@@ -1,11 +1,15 @@
 """VTK's own formats: the XML ones, the legacy one and VTKHDF; and the files that only list others."""
 
 import json
+import os
 import re
+import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
@@ -99,12 +103,27 @@ def _legacy(path: Path) -> Iterator[Piece]:
     from vtkmodules.vtkIOLegacy import vtkGenericDataObjectReader
 
     reader = vtkGenericDataObjectReader()
-    reader.SetFileName(str(path))
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()  # or else only the first of each kind is read
-    with raising_errors(warnings_too=True):  # it only warns of a file that ends early
+    with _with_last_line_ended(path) as ended, raising_errors(warnings_too=True):  # of a file that ends early
+        reader.SetFileName(str(ended))
         reader.Update()
     return pieces_in(reader.GetOutputDataObject(0), path)
+
+
+@contextmanager
+def _with_last_line_ended(path: Path) -> Iterator[Path]:
+    """Where a text ends within a number, VTK says nothing, and takes stale memory for the missing values."""
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        is_ended = file.read().isspace()
+    if is_ended:
+        yield path
+        return
+    with TemporaryDirectory(prefix="snc-") as folder:
+        with open(copy := shutil.copyfile(path, Path(folder, path.name)), "ab") as appended:
+            appended.write(b"\n")
+        yield copy
 
 
 def _over_time(reader: Any, path: Path) -> Iterator[Piece]:

@@ -58,7 +58,8 @@ class Items:
 
     def _array(self, item: Any) -> Array:
         shape = tuple(int(size) for size in item.get("Dimensions", "").split())
-        require_readable([(prod(shape[1:]), *shape[:1])] if len(shape) > 1 else [], self.path, whole=True)
+        if len(shape) > 1:  # a flat list of the cells' nodes may be longer than any axis of a field
+            require_readable([shape], self.path, whole=True)
         kind = (item.get("ItemType") or item.get("Type") or "").lower()
         if kind == "hyperslab":
             corners, whole = self.children(item, "DataItem")
@@ -79,7 +80,7 @@ class Items:
         shape = tuple(int(size) for size in item.get("Dimensions", "-1").split())
         form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
         if form == "HDF":
-            name, _, inside = text.rpartition(":")
+            name, _, inside = text.partition(":")
             return self._hdf5(self.path.parent / name)[inside]
         kind = (item.get("NumberType") or item.get("DataType") or "Float").lower()
         if form == "XML":
@@ -89,7 +90,11 @@ class Items:
         order = {"big": ">", "little": "<"}.get(item.get("Endian", "").lower(), "=")
         dtype = f"{order}{KINDS[kind]}{1 if 'char' in kind else item.get('Precision', 4)}"
         start = int(item.get("Seek", 0))
-        return np.fromfile(self.path.parent / text, dtype, prod(shape), offset=start).reshape(shape)
+        # meshio names the file as seen from where it ran, and not from the XDMF file.
+        path = (
+            beside if (beside := self.path.parent / text).exists() else self.path.with_name(Path(text).name)
+        )
+        return np.fromfile(path, dtype, prod(shape), offset=start).reshape(shape)
 
     def _hdf5(self, path: Path) -> Any:
         import h5py
