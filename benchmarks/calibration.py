@@ -21,6 +21,7 @@ from measure import OUT, publish
 
 import snc
 from snc.base.arrays import Array
+from snc.base.design.laws import Law
 from snc.base.design.sampling import random_design, sobol_design
 from snc.base.threads import serial_blas
 from snc.questions.calibration.prior import Prior
@@ -29,6 +30,19 @@ from snc.reproduction.problems.catalogue import MODULES, build
 
 RUNS, CASES, POINTS = 128, 10, 24
 MORE_CASES = 40  # for the coverage alone, which ten give only to about ±3%
+
+
+def sampled(laws: dict[str, Law], log_likelihood: Callable[[Array], Array], count: int) -> Array:
+    prior, rng = Prior(tuple(laws), tuple(laws.values()), None), np.random.default_rng(0)
+    particles = Particles(rng.standard_normal((count, len(laws))), prior.bounded, rng, lambda _: None)
+
+    def likelihoods(z: Array) -> Array:
+        return np.array([0 * z[:, 0], log_likelihood(prior.design(z))])
+
+    with serial_blas():
+        particles.temper(likelihoods)
+        particles.mix(likelihoods, 1, AT_THE_END)
+    return prior.design(particles.z)
 
 
 class Study:
@@ -53,18 +67,7 @@ class Study:
         return pd.Series(curve + bump + noise, pd.Index(places, name=self.axis))
 
     def sampled(self, log_likelihood: Callable[[Array], Array], count: int) -> Array:
-        prior, rng = Prior(tuple(self.problem.names), self.problem.laws, None), np.random.default_rng(0)
-        particles = Particles(
-            rng.standard_normal((count, len(prior.names))), prior.bounded, rng, lambda _: None
-        )
-
-        def likelihoods(z: Array) -> Array:
-            return np.array([0 * z[:, 0], log_likelihood(prior.design(z))])
-
-        with serial_blas():
-            particles.temper(likelihoods)
-            particles.mix(likelihoods, 1, AT_THE_END)
-        return prior.design(particles.z)
+        return sampled(dict(zip(self.problem.names, self.problem.laws)), log_likelihood, count)
 
     def exact(self, case: int, points: Array, count: int = 2000) -> Array:
         y = self.observed(case, self.grid[points]).to_numpy()

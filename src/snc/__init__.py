@@ -11,8 +11,8 @@ from snc.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from snc.base.design.sampling import sample
-    from snc.user_api.models import fit, load, read
-    from snc.user_api.posteriors import calibrate
+    from snc.user_api.models import fit, read
+    from snc.user_api.posteriors import calibrate, load
 
 __all__ = ["DataWarning", "InputError", "calibrate", "fit", "load", "read", "sample"]
 
@@ -20,7 +20,7 @@ __all__ = ["DataWarning", "InputError", "calibrate", "fit", "load", "read", "sam
 _HOMES = {
     "calibrate": "snc.user_api.posteriors",
     "fit": "snc.user_api.models",
-    "load": "snc.user_api.models",
+    "load": "snc.user_api.posteriors",
     "read": "snc.user_api.models",
     "sample": "snc.base.design.sampling",
 }

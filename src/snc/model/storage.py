@@ -23,14 +23,19 @@ _WRITTEN = {entry.build: (name, entry) for name, entry in SCHEMAS[FORMAT].items(
 
 
 def write_tree(tree: Any, path: PathLike) -> None:
+    with replacing(path) as temporary, NETCDF_LOCK, netCDF4.Dataset(temporary, "w") as file:
+        write_group(tree, file)
+
+
+def write_group(tree: Any, group: netCDF4.Dataset) -> None:
+    """Into an open file, or a group of one."""
     arrays: dict[str, Array] = {}
     manifest = json.dumps(_encode(tree, "model", arrays))
     arrays["manifest"] = np.frombuffer(manifest.encode(), np.uint8)
-    with replacing(path) as temporary, NETCDF_LOCK, netCDF4.Dataset(temporary, "w") as file:
-        file.setncatts({"snc_format": FORMAT, "snc_version": __version__})
-        for name, values in arrays.items():
-            dims = [file.createDimension(f"{name}.{k}", size) for k, size in enumerate(values.shape)]
-            file.createVariable(name, values.dtype, dims, fletcher32=True, fill_value=False)[...] = values
+    group.setncatts({"snc_format": FORMAT, "snc_version": __version__})
+    for name, values in arrays.items():
+        dims = [group.createDimension(f"{name}.{k}", size) for k, size in enumerate(values.shape)]
+        group.createVariable(name, values.dtype, dims, fletcher32=True, fill_value=False)[...] = values
 
 
 def models_in(folder: Path) -> list[Path]:
@@ -39,7 +44,7 @@ def models_in(folder: Path) -> list[Path]:
     return next(filter(None, (sorted(folder.glob(layout)) for layout in layouts)), [])
 
 
-def read_tree(path: PathLike) -> Any:
+def read_tree(path: PathLike, group: str | None = None) -> Any:
     path = Path(path).expanduser()
     if not path.is_file():
         inside = models_in(path)
@@ -47,7 +52,10 @@ def read_tree(path: PathLike) -> Any:
             f"There is no model file at {path}." + f" Name one: {listing(inside)}." * bool(inside)
         )
     try:
-        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        with NETCDF_LOCK, netCDF4.Dataset(path) as root:
+            file = root if group is None else root.groups[group]
+            if "snc_posterior_format" in file.ncattrs():
+                raise InputError(f"{path} holds a posterior, and a model is needed here.")
             if "snc_format" not in file.ncattrs():
                 raise InputError(f"{path} is a netCDF file, but not an snc model.")
             if file.snc_format > FORMAT:

@@ -1,7 +1,8 @@
-"""The public interface: `read`, `fit`, `load`, and the model."""
+"""The public interface: `read`, `fit`, and the model."""
 
 import html
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -21,12 +22,13 @@ from snc.entry.layouts.options import checked_reading
 from snc.entry.reading.arrays import design_for, ensemble_of
 from snc.entry.reading.ensembles import joined_runs
 from snc.entry.reading.runs import read_runs
-from snc.fitting.estimators.stored import read_surrogate
 from snc.fitting.estimators.under import under
 from snc.model.storage import write_tree
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.predictions import draws, predicted_quantiles
+from snc.questions.calibration.as_laws import as_laws
 from snc.questions.calibration.best_points import points_table
+from snc.questions.calibration.result import Result
 from snc.questions.statistics.distribution import exceedance, probabilities, quantiles
 from snc.questions.statistics.effects import effects
 from snc.questions.statistics.indices import statistics
@@ -117,11 +119,6 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
     return warned(
         joined_runs(runs, reading), (f for variable in runs.variables.values() for f in variable.findings)
     )
-
-
-def load(path: PathLike) -> "Model":
-    """Open a model that `model.save` or `snc fit` wrote, in this release or an earlier one."""
-    return Model(read_surrogate(path))
 
 
 def _in_blocks(predict: Callable[[Array], Array], design: Array, shape: tuple[int, ...]) -> Array:
@@ -222,13 +219,20 @@ class Model:
 
         Args:
             distributions: as for `fit`. Inputs that are not named keep theirs. A number or label pins one.
+                Or a posterior, whose laws and correlation then show which inputs still matter.
             correlation: as for `fit`. Left out, it stays; an empty list makes the inputs independent.
 
         Warns:
             DataWarning: the new laws reach where no run has been.
         """
         with serial_blas():
-            return Model(warned(*under(self._surrogate, distributions, correlation)))
+            if not isinstance(result := getattr(distributions, "_result", None), Result):
+                return Model(warned(*under(self._surrogate, distributions, correlation)))
+            laws, matrix, bent = as_laws(result)
+            table = pd.DataFrame(matrix, list(laws), list(laws)) if correlation is None else correlation
+            surrogate, doubts = under(self._surrogate, laws, table)
+            surrogate = replace(surrogate, record=surrogate.record.adding(bent))
+            return Model(warned(surrogate, [*doubts, *bent]))
 
     def best_points(self, n: int, noise: Any, inputs: Any = None) -> pd.DataFrame:
         """Where to measure, in order, to learn most about some `inputs`, or about all.

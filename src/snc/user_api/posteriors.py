@@ -1,4 +1,4 @@
-"""The public interface of calibration: `calibrate`, and the posterior."""
+"""The public interface of calibration: `calibrate`, and the posterior. And `load`, which opens one too."""
 
 import html
 from collections.abc import Mapping
@@ -13,9 +13,10 @@ from snc.base.findings import Findings, warned
 from snc.base.names import meant
 from snc.base.threads import serial_blas
 from snc.entry.formats.atomic import PathLike, write_text
-from snc.entry.formats.netcdf_lock import NETCDF_LOCK
+from snc.fitting.estimators.stored import read_surrogate
 from snc.questions.calibration.request import calibrated
 from snc.questions.calibration.result import Result
+from snc.questions.calibration.stored import is_posterior, read_posterior, write_posterior
 from snc.questions.statistics.distribution import probabilities
 from snc.questions.statistics.tables import labelled
 from snc.user_api.models import Model
@@ -33,8 +34,10 @@ def calibrate(
     Args:
         model: from `snc.fit` or `snc.load`.
         observed: a Series or DataArray, on any coordinates inside the model's domain. NaN marks a gap.
-        noise: a standard deviation, one for each value, or their covariance matrix. Left out, it is inferred.
-        discrepancy: whether to allow for a smooth, systematic error of the simulator.
+            An index level that is named like an input sets that input, row by row.
+        noise: a standard deviation, one for each value, their covariance matrix, or a share of the predicted
+            value such as "10%". Left out, it is inferred.
+        discrepancy: whether to allow for a systematic error of the simulator.
         seed: the same seed gives the same draws.
 
     For several variables, `model`, `observed` and `noise` are dicts with the same keys.
@@ -59,32 +62,48 @@ def calibrate(
     return warned(Posterior(result, several), result.findings)
 
 
+def load(path: PathLike) -> Any:
+    """Open a model or a posterior that `save` or the `snc` command wrote. A model may be of any release."""
+    return Posterior(*read_posterior(path)) if is_posterior(path) else Model(read_surrogate(path))
+
+
 class Posterior:
-    """What the observations say of the inputs. Get one from `snc.calibrate`."""
+    """What the observations say of the inputs. Get one from `snc.calibrate` or `snc.load`."""
 
     def __init__(self, result: Result, several: bool) -> None:
         self._result, self._several = result, several
 
     @property
     def inputs(self) -> pd.DataFrame:
-        """Equally weighted draws, with a column for each input. `model.predict` takes them as they are."""
+        """Equally weighted draws, with a column for each input that was not known."""
         return self._result.inputs
 
-    def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> Any:
+    def quantiles(
+        self, q: Any, at: Mapping[str, Any] | None = None, given: Mapping[str, Any] | None = None
+    ) -> Any:
         """Of the true output (quantile, *field), given the observations: with the discrepancy and the model's
-        error, and without the noise. For several variables, a dict."""
+        error, and without the noise. For several variables, a dict.
+
+        `given` sets inputs for a scenario, such as `{"dose": 20}`. It is needed for those in which the
+        experiments differ.
+        """
         q, by_variable = probabilities(q, "q"), {}
+        if not isinstance(given, Mapping | pd.Series | None):
+            raise InputError(f"given must be a dict from inputs to their values, not {given!r}.")
         models = {
             name: sampled.variable.forward.surrogate
             for name, sampled in self._result.sample.variables.items()
         }
+        names = next(iter(models.values())).names
+        given = {meant(name, names): value for name, value in ({} if given is None else given).items()}
+        doubts = self._result.doubts_about(given)
         axes = {name: {*model.field.dims, *model.field.coords} for name, model in models.items()}
         for name, model in models.items():
             moved = model.at(_coordinates_for(at, name, axes))
             with serial_blas():
-                values = np.quantile(self._result.outputs(name, moved), q, axis=0)
+                values = np.quantile(self._result.outputs(name, moved, given), q, axis=0)
             by_variable[name] = labelled(moved, values, quantile=q)
-        return by_variable if self._several else next(iter(by_variable.values()))
+        return warned(by_variable if self._several else next(iter(by_variable.values())), doubts)
 
     @property
     def validation(self) -> xr.Dataset:
@@ -106,9 +125,8 @@ class Posterior:
         write_text(path, calibration_page(self._result))
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which `arviz.from_netcdf` opens."""
-        with NETCDF_LOCK:
-            self._result.save(path, self._several)
+        """Write one netCDF file, which `snc.load` and `arviz.from_netcdf` open. It holds the model too."""
+        write_posterior(self._result, self._several, path)
 
     def __repr__(self) -> str:
         return self._result.summary()

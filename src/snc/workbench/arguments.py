@@ -175,14 +175,15 @@ def command_parser() -> argparse.ArgumentParser:
     calibrate.add_argument(
         "--noise",
         metavar="VALUE|COLUMN|FILE",
-        help="the standard deviation; a file may hold a covariance matrix (default: inferred)",
+        help="the standard deviation, or a share such as 10%%; a file may hold a covariance matrix "
+        "(default: inferred)",
     )
     calibrate.add_argument(
         "--discrepancy",
         choices=("true", "false"),
         type=str.lower,
         default="true",
-        help="whether to allow for a smooth, systematic error of the simulator (default: true)",
+        help="whether to allow for a systematic error of the simulator (default: true)",
     )
     calibrate.add_argument("--seed", type=int, default=0)
 

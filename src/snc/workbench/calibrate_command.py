@@ -12,6 +12,7 @@ from snc.entry.formats.results import refuse_overwriting, write_csv
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.request import calibrated
+from snc.questions.calibration.stored import write_posterior
 from snc.workbench.results_folder import models_of_one_fit
 
 RESULTS = ("posterior.nc", "draws.csv", "report.html")
@@ -34,7 +35,7 @@ def calibrate(given: Namespace) -> None:
         _models(given.model), given.observed, noise, allows_discrepancy, given.seed, Findings()
     )
     with folder_aside(given.out) as aside:
-        result.save(aside / "posterior.nc", len(result.fits) > 1)
+        write_posterior(result, len(result.fits) > 1, aside / "posterior.nc")
         write_csv(result.inputs, aside / "draws.csv")
         write_text(aside / "report.html", calibration_page(result))
         for name in RESULTS:

@@ -155,13 +155,12 @@ def test_the_models_own_error_widens_the_posterior_once_for_all_variables():
 def test_the_likelihood_is_the_mixture_of_normal_densities():
     rng = np.random.default_rng(0)
     error, discrepancies, r = rng.normal(size=(9, 4)), rng.normal(size=(2, 9, 3)), rng.normal(size=(5, 9))
-    likelihood = Likelihood(np.eye(9), error, 4, list(discrepancies), False, 1)
-    sizes = np.diff(likelihood._error_size_cdf(likelihood.edges))
+    likelihood = Likelihood(np.eye(9), error, list(discrepancies), 9, 1, largest_error=3)
     plain = [
         stats.multivariate_normal(cov=np.eye(9) + t**2 * error @ error.T + a**2 * k @ k.T).logpdf(r)
-        + np.log(size)
+        - np.log(4)
         + prior
-        for t, size in zip(likelihood.t[1:], sizes[1:])
+        for t in np.geomspace(1, 3, 4)
         for k in discrepancies
         for a, prior in zip(likelihood.a, likelihood.log_prior)
     ]

@@ -13,7 +13,7 @@ from snc.base.findings import Findings
 from snc.questions.calibration.noise import measured as with_noise
 from snc.questions.calibration.noise import whitening
 from snc.questions.calibration.request import observed_and_noise
-from snc.questions.report.calibration import data_figure
+from snc.questions.report.measurements import data_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 TIMES = np.linspace(0.02, 0.98, 9)
@@ -137,7 +137,7 @@ def test_probes_in_columns_or_in_rows(here):
 def test_the_figure_names_each_probe():
     model = fitted(lambda x: np.stack([handover(x), -handover(x)], 1), {"probe": ["up", "down"], "time": T})
     observed = xr.DataArray([TRUE, -TRUE], {"probe": ["up", "down"], "time": TIMES})
-    ax = data_figure(snc.calibrate(model, observed, 0.05)._result, "level").axes[1]
+    ax = next(data_figures(snc.calibrate(model, observed, 0.05)._result, "level"))[1].axes[1]
     assert [(t.get_position()[0], t.get_text()) for t in ax.get_xticklabels()] == [(4, "up"), (13, "down")]
 
 

@@ -2,6 +2,15 @@
 
 CALIBRATION_NOTES = {
     "noise_inferred": "The noise in {name!r} was inferred: a standard deviation of about {noise:.2g}.",
+    "noise_grows": "The noise in {name!r} was inferred, and grows with the value: a standard deviation of "
+    "about {share:.2g}% of it, and of at least {least:.2g}.",
+    "noise_overstated": "The residuals of {name!r} are only {misfit:.2g} times as large as its noise allows. "
+    "Leave the noise out to have it inferred, which would narrow the intervals.",
+    "experiments": "The observations of {name!r} set {names!r} row by row, in {count:experiment}. Known "
+    "inputs have no posterior.",
+    "limits_used": "In {name!r}, the truth was taken to lie beyond the limit that is written in {count:row}.",
+    "short_fault": "The simulator misses {name!r} by a discrepancy of about {size:.2g} (root mean square), "
+    "some of which lasts only about {steps:.0f} steps. The intervals allow for it.",
     "fault": "The simulator misses {name!r} by a smooth discrepancy of about {size:.2g} (root mean square), "
     "beside noise of {noise:.2g}. The intervals allow for it.",
     "no_fault": "No discrepancy was found in {name!r}: any is below {size:.2g} (root mean square), beside "
@@ -21,10 +30,26 @@ CALIBRATION_WARNINGS = {
     "themselves spread by {spread:.2g}. Check the units and the inputs' ranges.",
     "fault_ignored": "No setting fits the data in {name!r}: the residuals hold a smooth discrepancy, which "
     "was switched off. The intervals are too narrow, and may be in the wrong place.",
-    "model_limits": "The model's own error, and not the noise, limits what {name!r} can say: where the "
-    "data say most, the posterior is about {widening:.2g} times as wide for it. A single input's interval "
-    "may be less so. If the output jumps or switches, the posterior may still be too narrow, above all in "
-    "how inputs trade off. More runs would help, if the noise is as small as it was taken to be.",
+    "model_limits": "The posterior is provisional: further runs are needed. The model's own error, and not "
+    "the noise, limits what {name!r} can say. Where the data say most, the posterior is about {widening:.2g} "
+    "times as wide for it. More runs would help most inside the posterior's ranges.",
+    "spikes": "In {name!r}, these readings are spikes, far from the model and from their neighbours, and "
+    "were left out: {readings:10}. If they are real, the simulator lacks what caused them.",
+    "residuals_grow": "The residuals of {name!r} grow with the value, unlike its noise: they are about "
+    "{share:.2g}% of it, and at least {least:.2g}. A share such as noise='{share:.0f}%' would suit "
+    "them better, or leave the noise out to have it inferred.",
+    "residuals_even": "The residuals of {name!r} are of one size, though its noise is not. noise={noise:.2g} "
+    "would suit them better, or leave the noise out to have it inferred.",
+    "residuals_correlated": "The residuals of {name!r} have a correlation of {correlation:.2f} from one to "
+    "the next, but were counted as independent, so the intervals are too narrow. discrepancy=True "
+    "(--discrepancy true) allows for that.",
+    "beyond_runs": "{share:.0%} of the posterior of {name!r} lies where no run was, outside {low:.4g} to "
+    "{high:.4g}. The model only extrapolates there: add runs, and do not trust the intervals until then.",
+    "known_beyond_runs": "{name!r} is set to {value:.4g}, where no run was: they go from {low:.4g} to "
+    "{high:.4g}. The model only extrapolates there.",
+    "posterior_bent": "Laws and a correlation do not describe this posterior well, since it is curved or has "
+    "several modes: under them the predictions at the observations vary {ratio:.2g} times as much. Indices "
+    "there overstate the inputs that the data have tied together.",
     "on_edge": "The posterior of {name!r} leans on the {side} edge of its range ({law}). The true value may "
     "lie beyond it: widen the range, and add runs there.",
     "unseen": "The data say next to nothing about {names!r:30}: the posterior is the prior.",

@@ -29,6 +29,9 @@ from snc.questions.calibration.sampler import FARTHEST
 TRUTHS = 32
 RANK_BOUND = np.sqrt(3)  # a bounded input is replaced by its rank, scaled to ± this for a variance of one
 CANDIDATES = 512  # points of a large field, drawn at random
+# Noise counts as at least this share of the output's spread. The filter subtracts variances, and the square
+# of a smaller share would be lost to rounding.
+FINEST = 1e-6
 SHORTLIST = 128  # points that join the candidates at each new linearisation: the best by a quicker model
 
 
@@ -68,7 +71,11 @@ def best_points(surrogate: Surrogate, count: int, noise: Array, chosen: Sequence
     points = np.sort(np.random.default_rng(0).permutation(allowed)[:max_candidates])
     scores = prior.scores(normal_points(d, TRUTHS, 0))
     truths = np.where(prior.bounded, RANK_BOUND * (2 * ndtr(scores) - 1), scores)
-    variance = noise**2 + np.zeros((TRUTHS, 1))
+    spread = np.sqrt(surrogate.explained()[allowed])
+    coarser = max(FINEST * np.max(spread / noise[allowed]), 1)  # one factor for all keeps the points' order
+    variance = np.maximum(noise, np.minimum(coarser * noise, FINEST * spread.max())) ** 2 + np.zeros(
+        (TRUTHS, 1)
+    )
     if surrogate.held_out:
         design = prior.from_scores(scores)
         quick = surrogate.quick() if len(allowed) > max_candidates else surrogate

@@ -54,18 +54,19 @@ class Forward:
         """The standard deviation of the runs."""
         return np.sqrt(self.weights @ self.surrogate.record.observed[self.points])
 
-    def error(self, design: Array) -> Array:
-        """F (observations, columns), where F Fᵀ is the covariance of the model's error, over these inputs."""
+    def error_size(self, design: Array) -> Array:
+        """The scale of the model's error at each observation, as a root mean square over these inputs."""
         model = self.surrogate
         scale = scale_of(model, design, self.points, model.predict(design, self.points))
         off_grid = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
         interpolation_error = interpolation_variance(
             model, lambda fields: (self.weights @ fields[:, self.points].T).T, off_grid
         )
-        variance = self.weights @ np.mean(scale**2, axis=0) + np.maximum(interpolation_error[0], 0)
-        factor = error_factor(model, self.points, self.weights)
-        factor *= np.sqrt(variance)[:, None]
-        return factor
+        return np.sqrt(self.weights @ np.mean(scale**2, axis=0) + np.maximum(interpolation_error[0], 0))
+
+    def error_correlation(self) -> Array:
+        """F (observations, columns), where F Fᵀ is the correlation of the model's error."""
+        return error_factor(self.surrogate, self.points, self.weights)
 
 
 def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:

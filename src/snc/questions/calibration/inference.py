@@ -1,8 +1,9 @@
 """From models and observations to draws of the inputs.
 
 The model's error depends on the inputs, and so does the reduced basis in which long observations are held. So
-a first look, with the error averaged over the prior, finds where the posterior lies. Both are then rebuilt
-for that region, and the particles are tempered over to the new likelihood.
+a first look, with the error averaged over the prior, finds where the posterior lies. The assumptions are then
+reviewed, the likelihood is rebuilt for that region, and the particles are tempered over to it, until a review
+changes nothing that matters.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,18 +17,23 @@ from snc.base.arrays import Array
 from snc.base.design.sampling import normal_points
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.correlation import shared_error
-from snc.questions.calibration.forward import forward_to
-from snc.questions.calibration.noise import measured
+from snc.questions.calibration.experiments import experiments_of, with_shared_inputs
+from snc.questions.calibration.local import LocalLikelihood, near
+from snc.questions.calibration.noise import measured, share_in
 from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.prior import Prior, prior_of
+from snc.questions.calibration.review import differs, reviewed
 from snc.questions.calibration.sampler import AT_THE_END, CHAINS, LogLikelihoods, Particles
-from snc.questions.calibration.variable import LocalLikelihood, Variable
+from snc.questions.calibration.variable import Variable, first_assumptions
 
 DRAWS = 4000  # they place the ends of a 90% interval to about 1% of its width
 COSTLY_PARTICLES = 1000  # for a model that is more than an expansion; they give half as many draws
 # How far the reduced residuals may be from the exact ones, as a whole, in standard deviations of the noise.
 MAX_REDUCTION_ERROR = 0.5
-REBUILDS = 3
+REBUILDS = 6  # at most; one is usual, and three where the noise turns out otherwise than it was first assumed
+# Particles cannot find their way back to a mode that they have left. So they start again from the prior when
+# the temperature rises by this factor.
+RESTART = 2.0
 
 
 @dataclass(frozen=True)
@@ -63,12 +69,14 @@ def infer(
     allows_discrepancy: bool,
     seed: int,
 ) -> Sample:
-    prior, rng = prior_of(surrogates), np.random.default_rng([seed, 11])
-    variables = []
+    observed = with_shared_inputs({name: measured(observed[name], noise[name]) for name in surrogates})
+    prior = prior_of(surrogates).without(next(iter(observed.values())).known)
+    rng, variables = np.random.default_rng([seed, 11]), []
     for name, model in surrogates.items():
-        observations = measured(observed[name], noise[name])
         overlap = 1 + sum(shared_error(model, other) for key, other in surrogates.items() if key != name)
-        variables.append(Variable(observations, forward_to(model, observations), allows_discrepancy, overlap))
+        forward, share = experiments_of(model, observed[name]), share_in(noise[name], name)
+        assumed = first_assumptions(observed[name], forward.forward.spread)
+        variables.append(Variable(observed[name], forward, share, allows_discrepancy, overlap, assumed))
     count = COSTLY_PARTICLES if any(model.predictor for model in surrogates.values()) else DRAWS
 
     with tqdm(
@@ -86,25 +94,24 @@ def infer(
         def shuffled() -> Array:
             return prior.design(rng.permutation(particles.z))
 
-        particles = Particles(
-            rng.permutation(normal_points(len(prior.names), count, seed)), prior.bounded, rng, tick
-        )
-        current = [variable.thinned().near(shuffled()) for variable in variables]
+        start = rng.permutation(normal_points(len(prior.names), count, seed))
+        particles = Particles(start, prior.bounded, rng, tick)
+        design = shuffled()
+        variables = [variable.around(design) for variable in variables]
+        current = [near(variable.thinned(), design) for variable in variables]
         particles.temper(_likelihoods(prior, [], current))
+        reduction_error = np.inf
         for _ in range(REBUILDS):
             bar.set_description("calibrating", refresh=False)
             design, previous = shuffled(), current
-            noises = [_noise(local, variable, design, rng) for local, variable in zip(previous, variables)]
-            current = [
-                variable.near(design, c, None if variable.is_long else old.residuals)
-                for variable, old, c in zip(variables, previous, noises)
-            ]
-            particles.temper(_likelihoods(prior, previous, current))
-            reduction_error = max(
-                local.reduction_error(shuffled()[:32]) / c for local, c in zip(current, noises)
-            )
-            if reduction_error < MAX_REDUCTION_ERROR:
+            revised = [reviewed(variable, local, design, rng) for variable, local in zip(variables, previous)]
+            if reduction_error < MAX_REDUCTION_ERROR and not any(map(differs, variables, revised)):
                 break
+            if not any(new.is_long for new in revised) and any(map(_loosens, variables, revised)):
+                particles.z, previous = start, []
+            variables, current = revised, [near(variable, design) for variable in revised]
+            particles.temper(_likelihoods(prior, previous, current))
+            reduction_error = max(local.reduction_error(shuffled()[:32]) for local in current)
         final, sweeps = _likelihoods(prior, [], current), []
         for _ in range(1 if count == DRAWS else 2):
             particles.mix(final, 1.0, AT_THE_END)
@@ -122,33 +129,23 @@ def infer(
     )
 
 
-def _noise(local: LocalLikelihood, variable: Variable, design: Array, rng: np.random.Generator) -> float:
-    """The noise scale c that the `local` likelihood infers, in the units of the whole `variable`.
-
-    The two may differ, because the first look uses only some of the observations.
-    """
-    if not local.likelihood.inferred:
-        return 1.0
-    c = local.draw_nuisance(local.residuals.coordinates(design[:64]), rng).c
-    return float(
-        np.median(c)
-        * np.median(local.variable.whitening.deviations)
-        / np.median(variable.whitening.deviations)
-    )
+def _loosens(old: Variable, new: Variable) -> bool:
+    before, after = old.assumed, new.assumed
+    return after.temperature > RESTART * before.temperature or bool((after.spikes & ~before.spikes).any())
 
 
 def _likelihoods(
     prior: Prior, old: Sequence[LocalLikelihood], new: Sequence[LocalLikelihood]
 ) -> LogLikelihoods:
-    """The `old` and the `new` log-likelihood as one function, which computes shared residuals once."""
+    """The `old` and the `new` log-likelihood as one function, which makes shared predictions once."""
 
     def both(z: Array) -> Array:
-        design, logs, coordinates = prior.design(z), np.zeros((2, len(z))), {}
+        design, logs, predicted = prior.design(z), np.zeros((2, len(z))), {}
         for row, by_variable in zip(logs, (old, new)):
             for local in by_variable:
-                if (key := id(local.residuals)) not in coordinates:
-                    coordinates[key] = local.residuals.coordinates(design)
-                row += local.likelihood(coordinates[key])
+                if (key := id(local.residuals.forward)) not in predicted:
+                    predicted[key] = local.residuals.forward(design)
+                row += local(predicted[key])
         return np.nan_to_num(logs, nan=-1e200, neginf=-1e200)
 
     return both

@@ -2,25 +2,22 @@
 
     r ~ N(0, c² (I + t² F Fᵀ + a² K Kᵀ))
 
-F is the model's error, whose size τ = c t varies from run to run as Student's process says. K is the basis of
-the discrepancy, at one of its lengths. c is 1, unless the noise is inferred. The sizes and the length are
-summed out on a grid and c in closed form, so that the sampler sees the inputs alone. Woodbury's identity
-leaves only sums of squares to do for each residual.
+F is the model's error. Its size τ = c t is what the held-out runs showed, and the data cannot enlarge it: it
+would then explain what the simulator lacks. K is the basis of the discrepancy, at one of its lengths. c is 1,
+unless the noise is inferred. The sizes and the length are summed out on a grid and c in closed form, so that
+the sampler sees the inputs alone. Woodbury's identity leaves only sums of squares to do for each residual.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, expit, polygamma
 
 from snc.base.arrays import Array, blocks
 
 # The prior of a is log-uniform from PRIOR_START to a hundred times the noise, or to three times the runs'
 # spread if that is more. Below NEGLIGIBLE, a counts as zero.
 PRIOR_START, NEGLIGIBLE = 1e-3, 0.02
-# Inferred noise is at least this share of the runs' spread, so that exact data leave a proper posterior.
-NOISE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -40,26 +37,30 @@ class Likelihood:
     """The likelihood on a grid of the sizes and the length, and its sum over that grid.
 
     Arrays on the grid are (residuals, t, lengths, a). The first a is zero. So is the first t, which has no
-    prior probability unless the noise is inferred.
+    prior probability unless the noise is inferred and far above the model's error.
     """
 
     def __init__(
         self,
         basis: Array,
         error: Array,
-        freedom: float,
         discrepancy_bases: Sequence[Array],
-        inferred: bool,
+        count: int,
         spread: float,
+        least_noise: float | None = None,
+        largest_error: float = 1.0,
     ) -> None:
         """Every array is in units of the noise.
 
-        The residuals' coordinates refer to `basis`. `error` is F, and `freedom` the degrees of freedom of its
-        Student's process. `discrepancy_bases` has K for each length. `inferred` says whether c is unknown,
-        and `spread` is the standard deviation of the runs.
+        The residuals' coordinates refer to `basis`. `error` is F, and `discrepancy_bases` has K for each
+        length. `count` observations were measured, and `spread` is the standard deviation of the runs. c is
+        inferred if it is given a lower bound, `least_noise`. τ is log-uniform from 1 to `largest_error`.
         """
-        self.count, self.inferred, self.freedom = len(basis), inferred, freedom
-        self.t, self.edges = _error_sizes(inferred, float(np.sqrt(np.sum(error**2) / len(error))))
+        self.count, self.least_noise, self.largest_error = count, least_noise, largest_error
+        self.inferred = inferred = least_noise is not None
+        self.t, self.edges = _error_sizes(
+            inferred, float(np.sqrt(np.sum(error**2) / len(error))), largest_error
+        )
         self.a, self.log_prior = _discrepancy_sizes(
             1e3 if inferred else max(100, 3 * spread), len(discrepancy_bases)
         )
@@ -107,31 +108,27 @@ class Likelihood:
     def grid(self, r: Array) -> tuple[Array, Array]:
         """The logarithm of the likelihood times the prior, and c²."""
         squares = self.squares(r)
-        if self.inferred:  # c has a log-uniform prior, and the prior of τ is taken at the likeliest c
-            least = np.maximum(1.01 / np.maximum(self.t, np.exp(self.edges[1])), NOISE_FLOOR)[:, None, None]
-            variance = np.maximum(squares / self.count, least**2)
+        if self.least_noise is None:
+            variance, logs = np.ones((1, 1, 1, 1)), -squares / 2
+            chances = (self.t > 0)[:, None, None] / (len(self.t) - 1)
+        else:  # c has a log-uniform prior, and the prior of τ is taken at the likeliest c
+            least = np.maximum(1 / np.maximum(self.t, np.exp(self.edges[1])), self.least_noise)
+            variance = np.maximum(squares / self.count, least[:, None, None] ** 2)
             log_c = np.log(variance) / 2
             logs = -self.count * log_c - squares / (2 * variance)
-        else:
-            variance, log_c, logs = np.ones((1, 1, 1, 1)), np.zeros((1, 1, 1, 1)), -squares / 2
-        lower, upper = (
-            self._error_size_cdf(log_c + edge[:, None, None]) for edge in (self.edges[:-1], self.edges[1:])
-        )
+            lower, upper = (
+                self._error_size_cdf(log_c + edge[:, None, None])
+                for edge in (self.edges[:-1], self.edges[1:])
+            )
+            chances = upper - lower
         with np.errstate(divide="ignore"):
-            logs += np.log(upper - lower) + self.log_prior - self.log_determinant / 2
+            logs += np.log(chances) + self.log_prior - self.log_determinant / 2
         return logs, np.broadcast_to(variance, logs.shape)
 
     def _error_size_cdf(self, log_size: Array) -> Array:
-        """The prior distribution function of log τ: logistic, with Student's process's mean and spread.
-
-        τ is at least 1: residuals that are small in the directions that the data show do not prove a small
-        error in those that the inputs can mimic. A spread under 0.3 would claim to know more of the error's
-        size than the held-out runs show.
-        """
-        half = self.freedom / 2
-        spread = max(np.sqrt(polygamma(1, half)) / 2, 0.3)
-        centre = (np.log(half) - digamma(half)) / 2
-        return expit((log_size - centre) * np.pi / (np.sqrt(3) * spread)) * (log_size > 0)
+        """The prior distribution function of log τ, spread over one cell of the grid so that it is smooth."""
+        cell = self.edges[2] - self.edges[1]
+        return np.clip((log_size + cell / 2) / (np.log(self.largest_error) + cell), 0, 1)
 
     def _projected(self, r: Array, length: LengthFactors) -> Array:
         return (r @ length.projection).reshape(len(r), len(self.t), -1)
@@ -146,15 +143,15 @@ class Likelihood:
         return length.rotations[t] @ (variances * self._projected(r[None], length)[0, t] + noise)
 
 
-def _error_sizes(inferred: bool, error: float) -> tuple[Array, Array]:
-    """The grid of t, and the logarithms of the edges of its cells.
+def _error_sizes(inferred: bool, error: float, largest: float) -> tuple[Array, Array]:
+    """The grid of t, and the logarithms of the edges of its cells, which only inferred noise needs.
 
-    Inferred noise may be far above or below the model's `error`, so the grid is then wider.
+    Such noise may be far above or below the model's `error`, so the grid is then wide.
     """
-    t = np.geomspace(0.1, 30, 8) / max(error, 1e-100) if inferred else np.geomspace(1, 8, 4)
-    edges = np.log(t) - np.log(t[1] / t[0]) / 2
-    edges[0] = edges[0] if inferred else -np.inf
-    return np.append(0, t), np.array([-np.inf, *edges, np.inf])
+    if not inferred:
+        return np.append(0, np.unique(np.geomspace(1, largest, 4))), np.empty(0)
+    t = np.geomspace(0.1, 30, 10) / max(error, 1e-100)
+    return np.append(0, t), np.array([-np.inf, *np.log(t) - np.log(t[1] / t[0]) / 2, np.inf])
 
 
 def _discrepancy_sizes(most: float, lengths: int) -> tuple[Array, Array]:

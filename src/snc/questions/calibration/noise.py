@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cholesky, lapack
+from scipy.sparse import diags_array
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError
@@ -17,47 +18,75 @@ MIN_TO_INFER = 4  # observations; fewer say less about the noise than its prior 
 class Whitening:
     """The linear map that makes the noise independent and of unit variance.
 
-    `root` is the noise's standard deviations, or the Cholesky factor of its covariance.
+    The `matrix` may be sparse, and is triangular in some order. `deviations` are the noise's.
     """
 
-    root: Array
+    matrix: Any
+    deviations: Array
 
     def __call__(self, columns: Array) -> Array:
         """Whitens each of the `columns` (observations, count)."""
-        if self.root.ndim == 1:
-            return columns / self.root[:, None]
-        return solve_triangular(self.root, columns, lower=True, check_finite=False)
+        return np.asarray(self.matrix @ columns)
 
     @property
-    def deviations(self) -> Array:
-        return self.root if self.root.ndim == 1 else np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+    def log_determinant(self) -> float:
+        return float(np.log(self.matrix.diagonal()).sum())
 
 
-def whitening(observations: Observations, unit: Array) -> Whitening:
-    """Where the noise is not known, it is taken to be an unknown multiple of `unit`."""
-    noise = unit if observations.noise is None else observations.noise
+def independent(deviations: Array) -> Whitening:
+    return Whitening(diags_array(1 / deviations).tocsr(), deviations)
+
+
+def whitening(observations: Observations, deviations: Array, counted: Array | None = None) -> Whitening:
+    """Of the stated noise, or else of independent noise with these `deviations`.
+
+    Rows that are not `counted` lose their correlation with the others.
+    """
+    noise = deviations if observations.noise is None else observations.noise
+    if noise.ndim == 1:
+        return independent(noise)
+    if counted is not None and not counted.all():
+        noise = np.where(np.outer(counted, counted) | np.eye(len(noise), dtype=bool), noise, 0)
     try:
-        return Whitening(noise if noise.ndim == 1 else cholesky(noise, lower=True))
+        inverse = lapack.dtrtri(cholesky(noise, lower=True), lower=True, overwrite_c=True)[0]
     except LinAlgError:
         raise InputError(
             f"The covariance of the noise in {observations.field.name!r} is not positive definite. If "
             "rounding or a fully correlated error made it so, add the independent part to its diagonal."
         ) from None
+    return Whitening(inverse, np.sqrt(noise.diagonal()))
+
+
+def share_in(noise: Any, name: str) -> float | None:
+    """0.1 for "10%". None for noise that is not given as a share of the value."""
+    if not isinstance(noise, str):
+        return None
+    text = noise.strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = np.nan
+    if not 0 < number < np.inf:
+        raise InputError(
+            f'The noise of {name!r} must be positive numbers or a share such as "10%", not {noise!r}.'
+        )
+    return number / 100 if text.endswith("%") else None
 
 
 def measured(observations: Observations, noise: Any) -> Observations:
     """The observations with their noise, and without their gaps.
 
-    An array of `noise` is in the observations' order, and may or may not have entries for the gaps.
+    An array of `noise` is in the observations' order, and may or may not have entries for the gaps. A share
+    of the value is not known until the value is, so the observations then have no noise of their own.
     """
     rows, name = np.flatnonzero(~np.isnan(observations.values)), observations.field.name
     if not len(rows):
         raise InputError(f"There is no observation of {name!r}: all are gaps.")
     if noise is None:
-        if len(rows) < MIN_TO_INFER:
-            raise InputError(
-                f"The noise cannot be inferred from {len(rows)} values of {name!r}. Give `noise`."
-            )
+        count = len(rows) if observations.censored is None else np.sum(observations.censored[rows] == 0)
+        if count < MIN_TO_INFER:
+            raise InputError(f"The noise cannot be inferred from {count} values of {name!r}. Give `noise`.")
+    if noise is None or share_in(noise, name):
         return observations.take(rows)
     noise = np.asarray(noise, float)
     if noise.size == 1:

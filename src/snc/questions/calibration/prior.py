@@ -1,5 +1,6 @@
 """The model's laws, as a map from independent standard normal scores."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,17 @@ class Prior:
         """For each score, whether it stands for one input alone, whose range has two ends."""
         alone = True if self.correlation is None else np.count_nonzero(self.correlation, axis=0) == 1
         return np.isfinite([law.support for law in self.laws]).all(axis=1) & alone
+
+    def without(self, known: Collection[str]) -> "Prior":
+        """The prior of the inputs that are not `known`."""
+        kept = [i for i, name in enumerate(self.names) if name not in known]
+        if known and not set(kept) & set(self.free):
+            raise InputError(
+                f"The observations give {listing(known)}, so no input is left to calibrate. Leave out the "
+                "columns of those that are not known."
+            )
+        correlation = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
+        return Prior(tuple(self.names[i] for i in kept), tuple(self.laws[i] for i in kept), correlation)
 
     def scores(self, z: Array) -> Array:
         """The normal score of each input, with the prior's correlation, from independent scores `z`."""

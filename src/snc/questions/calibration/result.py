@@ -1,6 +1,6 @@
-"""A finished calibration, as tables, words and a file."""
+"""A finished calibration, as tables and words."""
 
-import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,23 +13,20 @@ from snc.base.design.laws import labels_of
 from snc.base.design.sampling import as_table, normal_points
 from snc.base.field.geometry import Field
 from snc.base.findings import Findings
-from snc.base.version import __version__
-from snc.entry.formats.atomic import PathLike, replacing
-from snc.entry.formats.results import with_legal_names
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.bounds import with_stated
 from snc.model.uncertainty.predictions import draws
 from snc.questions.calibration.checks import (
     CHECKED_DRAWS,
     GoodnessOfFit,
     goodness_of_fit,
     judge_inputs,
+    judge_reach,
     judge_sampling,
 )
+from snc.questions.calibration.discrepancy import kernel_points
 from snc.questions.calibration.inference import Sample
 from snc.questions.statistics.summary import aligned_rows
 
-FORMAT = 3  # of a posterior's file; it starts at 3, the models' format when posteriors were first stored
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -51,17 +48,32 @@ class Result:
         chains, count, inputs = self.sample.z.shape
         return self.sample.prior.design(normal_points(inputs, chains * count, 0))
 
-    def outputs(self, name: str, surrogate: Surrogate) -> Array:
+    def outputs(self, name: str, surrogate: Surrogate, given: Mapping[str, Any]) -> Array:
         """Draws (draws, points) of the true output, which is the simulator's plus the discrepancy.
 
-        The points are those of the `surrogate`.
+        The points are those of the `surrogate`, and the inputs that are `given` have those values.
         """
         local, seed = self.sample.variables[name], self.sample.seed
-        design = self.sample.some(int(np.clip(2**24 // surrogate.field.size, 64, 1000)))
-        values, rng = draws(surrogate, design, 1, seed)[0], np.random.default_rng([seed, 13])
-        nuisance = local.draw_nuisance(local.residuals.coordinates(design), rng)
-        values += local.draw_discrepancy(nuisance, _places(surrogate.field), rng)
-        return np.clip(values, *with_stated((-np.inf, np.inf), surrogate.stated))
+        experiments, rng = local.variable.forward, np.random.default_rng([seed, 13])
+        rows = max(surrogate.field.size, len(local.variable.observations))
+        design = self.sample.some(int(np.clip(2**24 // rows, 64, 1000)))
+        scenario = experiments.scenario(design, given)
+        settings = np.repeat(
+            experiments.scaled(scenario[:1, experiments.known]), surrogate.field.size, axis=0
+        )
+        values = draws(surrogate, scenario, 1, seed)[0]
+        points = kernel_points(surrogate.field, _places(surrogate.field), settings)
+        return np.clip(values + local.draw_discrepancy(design, points, values, rng), *surrogate.bounds)
+
+    def doubts_about(self, given: Mapping[str, Any]) -> Findings:
+        """Warnings where the inputs that are `given` lie beyond the runs."""
+        findings = Findings()
+        for local in self.sample.variables.values():
+            experiments = local.variable.forward
+            scenario = experiments.scenario(self.sample.some(1), given)
+            chosen = [i for i, name in enumerate(experiments.surrogate.names) if name in given]
+            judge_reach(experiments.surrogate, {i: scenario[:, i] for i in chosen}, True, findings)
+        return findings
 
     def validation(self, several: bool) -> xr.Dataset:
         fits = pd.DataFrame(map(asdict, self.fits.values()), pd.Index(list(self.fits), name="variable"))
@@ -104,42 +116,6 @@ class Result:
         ]
         return "\n".join([self.headline, "", *table, *[""] * bool(remarks), *remarks])
 
-    def save(self, path: PathLike, several: bool) -> None:
-        sample, groups = self.sample, dict[str, xr.Dataset]()
-        chains, count, _ = sample.z.shape
-        coords, dims = {"chain": np.arange(chains), "draw": np.arange(count)}, ("chain", "draw")
-        for group, design in {"posterior": sample.design, "prior": self.prior_design}.items():
-            groups[group] = xr.Dataset(coords=coords)
-            for name, law, x in zip(sample.prior.names, sample.prior.laws, design.T):
-                attrs = {"labels": json.dumps(labels_of(law))} if labels_of(law) else {}
-                groups[group][name + "_" * (name in dims)] = dims, x.reshape(chains, count), attrs
-        groups["sample_stats"] = xr.Dataset(
-            {"lp": (dims, sample.log_likelihood - np.sum(sample.z**2, axis=2) / 2)}, coords
-        )
-        groups["observed_data"] = xr.merge([self._observed(name, several) for name in sample.variables])
-        groups["validation"] = self.validation(several)
-        root = xr.Dataset(
-            attrs={"snc_posterior_format": FORMAT, "snc_version": __version__, "seed": sample.seed}
-        )
-        tree = xr.DataTree.from_dict(
-            {"/": root} | {name: with_legal_names(data) for name, data in groups.items()}
-        )
-        with replacing(path) as temporary:
-            tree.to_netcdf(temporary, engine="netcdf4")
-
-    def _observed(self, name: str, several: bool) -> xr.Dataset:
-        observations, start = self.sample.variables[name].variable.observations, f"{name}_" * several
-        dim, field, coords = f"{start}observation", observations.field, {}
-        for axis in field.axes:
-            for key in axis.names:
-                places = observations.places[key]
-                # netCDF lists a variable's coordinates with spaces between them.
-                coords["_".join((start + key).split())] = (
-                    dim,
-                    field.values(key)[places] if axis.kind == "labels" else places,
-                )
-        return xr.Dataset({name + "_" * (name in coords): (dim, observations.values)}, coords)
-
 
 def judged(sample: Sample, findings: Findings) -> Result:
     """The sample with its checks, whose notes and warnings join the `findings` from reading the data."""
@@ -147,6 +123,10 @@ def judged(sample: Sample, findings: Findings) -> Result:
     fits = {
         name: goodness_of_fit(name, local, design, findings, rng) for name, local in sample.variables.items()
     }
+    for experiments in (local.variable.forward for local in sample.variables.values()):
+        model = experiments.surrogate
+        judge_reach(model, dict(zip(experiments.known, experiments.settings.T)), True, findings)
+        judge_reach(model, dict(zip(map(model.names.index, sample.prior.names), design.T)), False, findings)
     judge_inputs(sample, findings)
     return Result(sample, fits, judge_sampling(sample, findings), findings)
 
