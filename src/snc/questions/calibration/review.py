@@ -16,7 +16,7 @@ from snc.questions.calibration.local import LocalLikelihood
 from snc.questions.calibration.noise import Whitening, independent
 from snc.questions.calibration.spikes import spikes_in
 from snc.questions.calibration.tempering import temperature
-from snc.questions.calibration.variable import Assumptions, Variable, rms
+from snc.questions.calibration.variable import Variable, rms
 
 EVIDENT = np.log(1e3)  # the gain in log-density for which an assumption gives way to one with more freedom
 FLOORS = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3)  # of noise that grows, as shares of the typical value

@@ -8,9 +8,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from snc.base.design.laws import labels_of
 from snc.base.errors import InputError
+from snc.base.field.averaging import Averaging
 from snc.base.findings import Findings
 from snc.base.threads import serial_blas
 from snc.base.version import __version__
@@ -103,9 +105,15 @@ def _parts(record: Any, *left_out: str) -> dict[str, Any]:
 def _state_of(local: LocalLikelihood) -> dict[str, Any]:
     variable, observations = local.variable, local.variable.observations
     known = {name: np.array(values.tolist()) for name, values in observations.known.items()}
+    averaging: Any = observations.averaging
+    if averaging is not None:
+        averaging = (
+            averaging.places,
+            (averaging.weights.data, averaging.weights.indices, averaging.weights.indptr),
+        )
     return {
         "model": variable.forward.surrogate,
-        "observations": _parts(observations) | {"known": known},
+        "observations": _parts(observations) | {"known": known, "averaging": averaging},
         "assumed": _parts(variable.assumed),
         "options": _parts(variable, "observations", "forward", "assumed"),
         "design": local.design,
@@ -113,7 +121,9 @@ def _state_of(local: LocalLikelihood) -> dict[str, Any]:
 
 
 def _local(parts: dict[str, Any]) -> LocalLikelihood:
-    observations = Observations(**parts["observations"])
+    averaging = parts["observations"]["averaging"]
+    averaging = averaging and Averaging(averaging[0], csr_array(averaging[1]))
+    observations = Observations(**parts["observations"] | {"averaging": averaging})
     forward, assumed = experiments_of(parts["model"], observations), Assumptions(**parts["assumed"])
     return near(Variable(observations, forward, assumed=assumed, **parts["options"]), parts["design"])
 
