@@ -15,7 +15,17 @@ TEMPERATURE = re.compile(r"(?:(?i:deg(?:rees?)?)[ _.]?|[°º] ?)([CFK])\b")
 BARE_POWER = re.compile(r"(?<=[^\W\d])(-?\d)(?!\d)")
 TWO_DIGIT_POWERS = re.compile(r"[^*^]*((\*\*|\^) ?\(?-?\d\d?\)?(?![\d*^]\*|[\d^])[^*^]*|\*(?!\*)[^*^]*)*")
 RUN_TOGETHER = re.compile(r"([^\W\d]{2,})(?=-\d)")
-SYNONYMS = {"C": "degC", "F": "degF", "cfs": "ft**3/s", "cumecs": "m**3/s", "-": "1", "y": "year"}
+SYNONYMS = {
+    "C": "degC",
+    "F": "degF",
+    "cfs": "ft**3/s",
+    "cumecs": "m**3/s",
+    "-": "1",
+    "y": "year",
+    "S": "s",
+    "M": "m",
+    "H": "h",
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,7 @@ def _readings(text: str) -> Iterator[Any]:
     text = re.sub(r"(?<=\w)\.(?=[^\W\d])", " ", text)
     if len(text) > MAX_LENGTH or not TWO_DIGIT_POWERS.fullmatch(text):
         return
-    spellings = [text, SYNONYMS.get(text, text)]
+    spellings = [text, SYNONYMS.get(text, text), text.lower() if text.isupper() and len(text) > 1 else text]
     for word in RUN_TOGETHER.finditer(text):
         spellings += [f"{text[:k]} {text[k:]}" for k in range(word.start() + 1, word.end())]
     for spelling in dict.fromkeys(form for s in spellings for form in (s, BARE_POWER.sub(r"**\1 ", s))):

@@ -176,6 +176,7 @@ def test_flags_of_the_cf_conventions(curve, flags, attrs):
         ("ms-1", "1/s", Conversion(1000)),
         ("µg/l", "mg L-1", Conversion(0.001)),
         ("kg m-2 s-1", "g/m2/h", Conversion(3.6e6)),
+        ("MG/L", "g/m3", Conversion()),
         ("cfs", "m3/s", Conversion(0.028316846592)),
         ("deg C", "K", Conversion(1, 273.15)),
         ("°F", "C", Conversion(0.5555555555556, -17.77777777778)),
@@ -229,8 +230,17 @@ def test_the_same_instant_is_matched(daily, observed):
     assert "to UTC" in read.notes and not read.warnings
 
 
+@pytest.mark.parametrize(
+    "days", [("14 Jan 2021", "2 Jul 2021"), ("44210", "44379"), ("20210114", "20210702")]
+)
+def test_dates_as_spreadsheets_write_them(daily, days):
+    read = Read(daily, f"date,site,flow\n{days[0]},A,\n{days[0]},A,1.5\n{days[1]},A,2.5\n")
+    assert read.time.astype("M8[D]").astype(str).tolist() == ["2021-01-14", "2021-07-02"]
+
+
 def test_doubtful_times_are_not_guessed(daily, curve):
     assert "zone 'IST'" in Read(daily, "time,tz,flow\n2021-01-14 10:00,IST,1\n").warnings
+    assert "zone ''" in Read(daily, "time,tz,flow\n2021-01-14 10:00,EST,1\n2021-01-15 10:00,,1\n").warnings
     refused(daily, "time,tz,flow\n2021-10-31 02:30,Europe/Berlin,1\n", "clocks skip or repeat")
     refused(daily, "date,flow\n01/02/2021,1\n01/03/2021,2\n", "day or the month first")
     refused(daily, "time,flow\n1,1\n2,2\n", "holds dates.*'1'")
@@ -276,6 +286,9 @@ def with_bounds(values, method, **attrs):
         with_bounds(MONTHLY * LENGTHS, "sum"),
         with_bounds(MONTHLY * LENGTHS / 10, "sum", units="cm"),
         MONTHLY.to_period("M"),
+        pd.DataFrame({"start": STARTS, "end": ENDS - pd.Timedelta("1D"), "flow": MONTHLY.values}).to_csv(
+            date_format="%m/%d/%Y"
+        ),
         MONTHLY.set_axis(pd.IntervalIndex.from_arrays(STARTS, ENDS)),
         MONTHLY.to_period("M").to_csv(),
         pd.DataFrame({"year": 2021, "month": STARTS.month, "flow": MONTHLY.values}).to_csv(index=False),
@@ -323,7 +336,7 @@ def test_monthly_means_give_the_posterior_of_the_closed_form(daily):
 
 PETAB = pd.DataFrame(
     {
-        "observableId": ["conc", "obs_mass", "conc", "volume"],
+        "observableId": ["conc", "obs_mass", "Conc", "volume"],
         "simulationConditionId": "c0",
         "measurement": [1.0, 2, 3, 4],
         "time": [1, 1, 2, 2],

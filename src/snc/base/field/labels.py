@@ -16,6 +16,7 @@ NUMBER = re.compile(r"(?ai)[+-]?((\d++[.,]?\d*+|[.,]\d++)([ed]?[+-]\d++|[ed]\d++
 GROUPED = re.compile(r"(?a)[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 ACCOUNTING = re.compile(r"(?a)\((\d++[.,]\d++)\)|(\d++[.,]\d++)-")  # (1.5) and 1.5- are −1.5
 LIMIT = re.compile(r"([<>]=?|[≤≥]) *(\S.*)")  # a reading beyond what the instrument can tell, as in <0.12
+SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 YEAR_FIRST = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
 YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})( .*)?")
 ZONED = re.compile(r"\d:\d\d[\d.:]* ?([+-]\d\d(:?\d\d)?|Z|UTC)$")

@@ -45,6 +45,11 @@ MEASUREMENT_NOTES: dict[str, Any] = {
     "converted": _converted,
     "noise_converted": "The noise of {name!r} was rescaled with its measurements. Unless it names a unit, it "
     "is taken to be in theirs.",
+    "unit_assumed": "The model has no unit for {name!r}, and was taken to be in the observations' {given}.",
+    "spreadsheet_days": "The numbers in {column!r} were taken for a spreadsheet's dates: days since "
+    "1899-12-30.",
+    "days_or_instants": "The values of {name!r} were compared with the model at midnight. If they are daily "
+    "means, give the columns start and end, or use to_period('D').",
     "averaged": _averaged,
     "zones_converted": "The times in {column!r} were converted from {zones} to {own}, in which the runs are "
     "taken to be.",

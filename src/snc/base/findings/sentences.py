@@ -282,6 +282,8 @@ WARNINGS: dict[str, Sentence] = {
     "tail": _tail,
     "unplaced": "A value of {name!r} is missing, so its points were taken as labels of equal weight. Fill it "
     "in, or leave that point out.",
+    "worded_place": "{word!r} in {name!r} is no number, so all its points were taken as labels of equal "
+    "weight. Correct it, or leave that point out.",
     "no_line": "{name!r} repeats, and runs no one way, so its points were taken as labels of equal weight. "
     "If another column holds the time or the position, name it with --coordinate.",
     # The ensemble

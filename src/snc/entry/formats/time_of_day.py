@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from snc.base.arrays import Array
-from snc.base.field.labels import YEAR_LAST, header_values
+from snc.base.field.labels import SPREADSHEET_EPOCH, YEAR_LAST, header_values
 
 # A duration such as `wall time` is written like a time of day, so the column's name has to tell.
 TIME_NAME = re.compile(
     r"(?i)((local|utc|clock|obs|sample)[ _]?)?(time|time[ _]?of[ _]?day|clock|hour|hh:?mm(:?ss)?|(uhr)?zeit|"
     r"heure|hora)([ _]?(utc|gmt|local)|\s*[\[(].*)?"
 )
-SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 CLOCK = re.compile(r"(?i)([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?")
 
 

@@ -9,9 +9,10 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.field.geometry import as_numbers
+from snc.base.field.labels import is_number
 from snc.base.field.regridding import in_order
 from snc.base.findings import Findings
-from snc.base.names import is_time
+from snc.base.names import is_place, is_time
 
 APART = 1e-6  # the two sides of a jump, as a share of the shortest step
 OFTEN = 0.25  # of the steps. Events and restarts are rarer; two probes in one column repeat half.
@@ -21,6 +22,10 @@ def without_repeats(values: xr.DataArray, findings: Findings) -> xr.DataArray:
     """`values` (run, *field), with distinct steps along each line."""
     for dim in values.dims[1:]:
         index, name = values.indexes.get(dim), str(dim)
+        if index is not None and index.dtype.kind in "OU" and is_place(dim):
+            words = [word for word in map(str, index) if not is_number(word)]
+            if 0 < len(words) < len(index) / 2:
+                findings.add("worded_place", name=name, word=words[0][:40])
         if index is None or index.dtype.kind not in "iufMm":
             continue
         if index.hasnans and len(index) > 1:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from snc.base.errors import InputError
-from snc.base.field.labels import is_number
+from snc.base.field.labels import MONTH_NAME, is_number
 from snc.base.findings import Findings
 from snc.base.sizes import MAX_BYTES
 
@@ -21,6 +21,9 @@ WORD = re.compile(r'"([^"]*)"|(\S+)')
 NUMBERS_ONLY = re.compile(r"(?i)(?:[-+\d.,;\s*]|(?<=[\d.])[ed]|nan|inf(?:inity)?)++")
 TOUCHING = re.compile(r"\.\d\d[^\s.]{0,30}+\.\d|\d-\d{0,20}+\.\d\d")
 JOINT = re.compile(r"[EeDd][+-]\d{2,3}?(?=[+-]?\d?\.)|\d(?=-\d{0,20}+\.\d\d)")  # a number ends with this
+SPELLED_DATE = re.compile(
+    rf"(?:{MONTH_NAME.pattern.removeprefix('(?i)')})( \d\d?:[\d:]+( [AP]M)?)?", re.IGNORECASE
+)
 TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x201C: '"', 0x201D: '"'}
 TYPOGRAPHY |= {ord(c) + 0xFEE0: c for c in "0123456789.-"}  # full-width
 _MARKS = (
@@ -115,7 +118,8 @@ def _plausibility(rows: list[list[str]], delimiter: str) -> tuple[float, int]:
         return 0, 0
     width = Counter(map(len, rows)).most_common(1)[0][0]
     cells = [cell for row in rows for cell in row[:200]]
-    numbers = (cell for cell in cells if is_number(cell) and not cell.endswith(","))  # as in `0, 1.5`
+    numbers = [cell for cell in cells if is_number(cell) and not cell.endswith(",")]  # as in `0, 1.5`
+    numbers += filter(SPELLED_DATE.fullmatch, cells)  # split at its spaces, `6 Jan 2021` gives numbers too
     numeric = sum(len(cell) + 1 for cell in numbers) / sum(len(cell) + 1 for cell in cells)
     regular = sum(len(row) == width for row in rows) / len(rows)
     # Tabs and semicolons are hardly ever there for another reason, while commas may be decimal marks.

@@ -76,7 +76,9 @@ def _paired(names: Row, elements: Row) -> list[Hashable] | None:
         return None
     if filled != names:  # a name that spans merged cells looks just like a title
         labelled = not any(word[0].isdigit() for word in members) and len(set(members)) == len(members)
-        if labelled or (names[0] and len(groups) == 1):
+        # A row of data that ends in a gap looks merged too. Below it, a word stands beside a number.
+        is_mixed = any(len(set(map(is_number, family))) > 1 for family in families.values())
+        if labelled or is_mixed or (names[0] and len(groups) == 1):
             return None
     return [
         (name, element) if name in families else name or element or f"Unnamed: {k}"

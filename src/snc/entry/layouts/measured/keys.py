@@ -30,7 +30,7 @@ class MeasuredColumns:
     `values` are its columns. If there is one for each place along a coordinate, that is `across`, and
     `places` has the place of each. `keys` has the column of each other coordinate, and `known` that of each
     input which the rows set. Where rows take turns between variables, `picked` is the column that names them,
-    with this variable's word. `flags` and `noise` have the columns that belong to each of the `values`.
+    with this variable's words. `flags` and `noise` have the columns that belong to each of the `values`.
     """
 
     field: Field
@@ -40,7 +40,7 @@ class MeasuredColumns:
     known: dict[str, str]
     across: str = ""
     places: tuple[Any, ...] = ()
-    picked: tuple[str, str] | None = None
+    picked: tuple[str, tuple[str, ...]] | None = None
     flags: tuple[tuple[str, ...], ...] = ()
     noise: tuple[str, ...] = ()
     units: str | None = None
@@ -51,7 +51,7 @@ class MeasuredColumns:
         """The sheet's row of each value. Where there are several columns, each gives all its rows in turn."""
         rows = np.arange(len(self.sheet))
         if self.picked:
-            rows = rows[self.sheet.columns[self.picked[0]].astype(str) == self.picked[1]]
+            rows = rows[np.isin(self.sheet.columns[self.picked[0]].astype(str), self.picked[1])]
         return np.tile(rows, len(self.values))
 
     @property

@@ -1,6 +1,7 @@
 """Which columns of a sheet hold a model's variable, and which say more about those values."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import pandas as pd
@@ -91,9 +92,10 @@ def _in_rows(layout: MeasuredColumns, clues: Clues) -> MeasuredColumns | None:
     for name, column in layout.sheet.columns.items():
         if name in layout.used or column.dtype.kind not in "OU" or holds_readings(column):
             continue
-        words = {re.sub(r"(?i)^obs(ervable)?_", "", str(word)): str(word) for word in pd.unique(column)}
-        word = same_name(layout.field.name, words.values()) or words.get(same_name(layout.field.name, words))
-        if word is None or same_name(word, clues.models) not in (None, layout.field.name):
+        words = [
+            word for word in map(str, pd.unique(column)) if _variable_meant(word, clues) == layout.field.name
+        ]
+        if not words:
             continue
         likely = _likely(layout, clues)
         likely = [n for n in likely if PLAIN.fullmatch(without_unit(n))] or likely
@@ -102,8 +104,14 @@ def _in_rows(layout: MeasuredColumns, clues: Clues) -> MeasuredColumns | None:
                 f"In {clues.source}, {name!r} says which variable a row holds. Call the column of the values "
                 f"'value': it may be any of {listing(likely) or 'none'}."
             )
-        return replace(layout, values=(likely[0],), picked=(name, word))
+        return replace(layout, values=(likely[0],), picked=(name, tuple(words)))
     return None
+
+
+def _variable_meant(word: str, clues: Clues) -> str | None:
+    """As people type it, or with the prefix that PEtab's observables often have."""
+    typed = re.sub(r"(?i)^obs(ervable)?_|\.$", "", unicodedata.normalize("NFKC", word).strip())
+    return same_name(word, clues.models) or same_name(typed, clues.models)  # type: ignore[no-any-return]
 
 
 def _across_the_header(layout: MeasuredColumns, clues: Clues) -> MeasuredColumns | None:

@@ -34,7 +34,11 @@ def account_for_the_rest(
     for column in {layout.picked[0] for layout in layouts.values() if layout.picked}:
         picking = [layout for layout in layouts.values() if layout.picked and layout.picked[0] == column]
         words = picking[0].sheet.columns[column].astype(str)
-        if len(rest := words[~np.isin(words, [layout.picked[1] for layout in picking if layout.picked])]):
+        if len(
+            rest := words[
+                ~np.isin(words, [w for layout in picking if layout.picked for w in layout.picked[1]])
+            ]
+        ):
             clues.findings.add("other_variables", count=len(rest), column=column, words=pd.unique(rest))
     unused = [
         name

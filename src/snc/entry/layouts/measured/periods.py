@@ -83,6 +83,8 @@ def periods_of(
             translation.findings.add("not_averaged", name=field.name, method=method, along=name)
         elif spacing > 1.5 * np.median(step) and _are_months(places):
             translation.findings.add("months_or_instants", name=field.name)
+        elif places.dtype.kind == "M" and step.max() < DAY and not (x % DAY).any():
+            translation.findings.add("days_or_instants", name=field.name)
         return None
     starts, ends = np.sort([as_numbers(edge) for edge in bounds], axis=0)
     if translation.attrs.get("as_written") and _include_their_last_day(*bounds):

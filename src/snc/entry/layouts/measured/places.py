@@ -12,7 +12,7 @@ from snc.base.arrays import Array
 from snc.base.errors import InputError, unknown
 from snc.base.field import calendars
 from snc.base.field.geometry import Field, as_numbers
-from snc.base.field.labels import YEAR_LAST, ZONED, date_readings
+from snc.base.field.labels import SPREADSHEET_EPOCH, YEAR_LAST, ZONED, date_readings
 from snc.base.field.sphere import is_latitude, is_longitude
 from snc.base.field.time_zones import zone_named
 from snc.base.findings import Findings
@@ -27,6 +27,8 @@ MONTH_IN_LETTERS = re.compile(r"(?i)(?=.*\d{4}).*(jan|feb|mar|apr|may|jun|jul|au
 
 def converted(name: str, given: str, wanted: str, findings: Findings) -> Conversion:
     """From the `given` unit of `name` to the model's. Where either has none, they are taken to agree."""
+    if given and not wanted:
+        findings.add("unit_assumed", name=name, given=given)
     if not (given and wanted):
         return Conversion()
     if (change := conversion(given, wanted)) is None:
@@ -164,6 +166,9 @@ class Translation:
             return cells, np.full(len(cells), "offset") if self.attrs.get("in_utc") else zones
         if cells.dtype.kind in "iuf" and " since " in self.unit:
             cells = calendars.decoded(cells, {**self.attrs, "units": self.unit})
+        elif cells.dtype.kind in "iuf" and ((cells > 10_000) & (cells < 100_000)).all():  # 1927 to 2173
+            self.findings.add("spreadsheet_days", column=self.key)
+            return SPREADSHEET_EPOCH + np.round(cells * 86400).astype("m8[s]"), zones
         codes, words = pd.factorize(words_of(cells))
         ends = [ZONE_AT_THE_END.fullmatch(word) for word in words]
         words = [end[1] if end else word for end, word in zip(ends, words)]
@@ -196,7 +201,7 @@ class Translation:
         """The runs' times are in UTC, unless their coordinate's name has a zone in brackets."""
         own = name_and_unit(self.name)[1] if zone_named(name_and_unit(self.name)[1]) else "UTC"
         dates, moved = dates.astype("M8[us]"), []
-        for word in (word for word in pd.unique(zones) if word):
+        for word in pd.unique(zones) if (zones != "").any() else ():
             if (zone := zone_named("UTC" if word == "offset" else word)) is None:
                 self.findings.add("unknown_zone", column=self.key, zone=word, own=own)
                 continue

@@ -1,7 +1,7 @@
 """One variable's measurements, taken from its sheet by its layout. Each is used, or said to be left out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -151,13 +151,15 @@ class _Rows:
     def _translated(self, name: str, cells: Array) -> Array:
         layout, key = self.layout, self.layout.keys.get(name, "the header")
         zones = self.column(layout.zones)[self.present] if layout.zones else None
-        translate = Translation(
-            self.field, name, key, self.sheet.attrs.get(key, {}), zones, self.clues.findings
-        )
+        attrs = self.sheet.attrs.get(key, {})
+        translate = Translation(self.field, name, key, attrs, zones, self.clues.findings)
         edges: Any = [self._required(edge[self.rows], name) for edge in self.sheet.bounds.get(key, ())]
-        if not edges and (edges := implied_bounds(cells, translate)):
-            cells = edges[0]
-        places, bounds = translate(cells), (translate(edges[0]), translate(edges[1])) if edges else None
+        is_stamped = bool(edges) and not self.sheet.is_table
+        if edges := edges or implied_bounds(cells, translate):
+            # Read together, since the ends may show whether the starts have the day or the month first.
+            twice = replace(translate, zones=zones if zones is None else np.tile(zones, 2))
+            edges = tuple(np.split(twice(np.concatenate(edges)), 2))
+        places, bounds = edges[0] if edges and not is_stamped else translate(cells), edges or None
         method = stated_method(self.sheet.attrs.get(layout.values[0], {}), translate)
         if periods := periods_of(places, bounds, method, name_and_unit(layout.values[0])[0], translate):
             self.periods[name] = periods
