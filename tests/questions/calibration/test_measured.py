@@ -238,6 +238,15 @@ def test_dates_as_spreadsheets_write_them(daily, days):
     assert read.time.astype("M8[D]").astype(str).tolist() == ["2021-01-14", "2021-07-02"]
 
 
+def test_durations_meet_numbers_with_a_unit(curve):
+    model = linear(HOURS, {"time": pd.to_timedelta(HOURS, "h")}, "conc")
+    np.testing.assert_allclose(Read(model, "time (min),conc\n100,1\n").shape(), 100 / 60)
+    refused(model, "time,conc\n100,1\n", "without a unit")
+    # The last step stays inside the domain, though the factor from seconds to hours is rounded.
+    read = Read(curve, pd.Series([1.0, 2], pd.to_timedelta([90, 720], "min"), name="dose"))
+    np.testing.assert_allclose(read.shape(), [1.5**2, 12**2])
+
+
 def test_doubtful_times_are_not_guessed(daily, curve):
     assert "zone 'IST'" in Read(daily, "time,tz,flow\n2021-01-14 10:00,IST,1\n").warnings
     assert "zone ''" in Read(daily, "time,tz,flow\n2021-01-14 10:00,EST,1\n2021-01-15 10:00,,1\n").warnings
@@ -261,8 +270,8 @@ def test_longitudes_west_of_greenwich():
     model = linear(
         np.add.outer(lat, lon), {"lat": lat, "lon": ("lon", lon, {"units": "degrees_east"})}, "sst"
     )
-    read = Read(model, "Latitude,Longitude,sst\n30,-75,1\n0,20,2\n")
-    np.testing.assert_allclose(read.shape(), [315, 20])
+    read = Read(model, "Latitude,Longitude,sst\n30,-75,1\n0,20,2\n0,-10,3\n")
+    np.testing.assert_allclose(read.shape(), [315, 20, 330 / 3])  # the last lies between 330 and 0
     assert "360 degrees" in read.notes
 
 
@@ -366,6 +375,7 @@ def test_row_numbers_are_no_times(curve):
     for observed in (later["conc"], later[["conc"]], later["conc"].to_csv()):
         refused(curve, observed, "may only number a table's rows")
     refused(curve, table["conc"], "no coordinates")
+    refused(curve, HOURS + 1j, "complex")
     assert Read(curve, later).time.tolist() == [4, 6, 8, 10]
     read = Read(curve, pd.Series([5.0, 6, 7], np.arange(3)))
     assert read.time.tolist() == [0, 1, 2] and "index has no name" in read.notes

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.base.errors import InputError
-from snc.base.names import meant
+from snc.base.names import meant, same_name
 from snc.entry.formats.contents import Contents, Table, has_ids, names_in
 from snc.entry.formats.readers import file_of
 from snc.entry.layouts.clues import Clues
@@ -44,9 +44,12 @@ def file_contents(path: Any, clues: Clues, **known: Any) -> Contents:
 
 
 def _in_memory(given: Any, name: str, clues: Clues) -> Contents:
+    taken = (*clues.known, *clues.models[name].coords)
     try:
         if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
             given = pd.DataFrame(given) if any(map(np.ndim, given.values())) else pd.Series(given)
+        if isinstance(given, pd.Series | xr.DataArray) and same_name(given.name, taken) is not None:
+            given = given.rename(name)  # it has kept the name of the input or coordinate that it came from
         if isinstance(given, pd.Series):
             if not (has_ids(given.index) or isinstance(given.index, pd.RangeIndex)):  # 0, 1, 2 may be times
                 given = given.rename_axis("index")

@@ -57,9 +57,10 @@ def measured_columns(sheets: list[Sheet], clues: Clues) -> dict[str, MeasuredCol
             dict.fromkeys(n for start in starts for n in _readings(start, clues) if n not in placing)
         )
         if not spare:
-            names = [name for sheet in sheets for name in sheet.columns]
+            names = [name for sheet in sheets for name in sheet.columns if not is_nameless(name)]
+            beside = f" beside the coordinates, among {listing(names)}" * bool(names)
             raise InputError(
-                f"The observations must be numbers, but {clues.source} has none in {listing(names)}."
+                f"The observations must be numbers, but there are none in {clues.source}{beside}."
             )
         error = unknown(f"variable in {clues.source}:", spare[0], clues.models)
         raise InputError(

@@ -10,6 +10,7 @@ from snc.base.arrays import Array
 from snc.base.errors import InputError
 from snc.base.field.averaging import Averaging, Steps, like_steps
 from snc.base.field.geometry import Field, as_numbers
+from snc.base.field.sphere import is_longitude
 from snc.base.units import conversion
 from snc.entry.layouts.measured.cells import Screening
 from snc.entry.layouts.measured.periods import Periods
@@ -54,7 +55,30 @@ def as_means(
         start, end = (field.text_of(name, edge) for edge in like_steps(np.array(first), stamps[name]))
         how = "integral" if is_integral else along.method
         screening.findings.add("averaged", name=field.name, how=how, along=name, start=start, end=end)
-    return Means(places, averaging if periods else None, divisor, per)
+    is_averaged = bool(periods)
+    for name in stamps:
+        if rules_there := _across_the_seam(field, name, stamps[name]):
+            averaging, is_averaged = averaging.spread_over(name, rules_there), True
+            places[name] = np.clip(stamps[name], field.values(name).min(), field.values(name).max())
+    return Means(places, averaging if is_averaged else None, divisor, per)
+
+
+def _across_the_seam(field: Field, name: str, places: Array) -> list[tuple[Array, Array]] | None:
+    """On a grid around the globe, a place between the last longitude and the first is a mean of those two."""
+    steps = field.values(name)
+    if name not in field.dims or not is_longitude(name, steps, getattr(field.coords.get(name), "attrs", {})):
+        return None
+    west, east = float(steps.min()), float(steps.max())
+    seam, inside = west + 360 - east, (places >= west) & (places <= east)
+    if inside.all() or not 0 < seam <= 1.001 * np.diff(np.sort(steps)).max(initial=0):
+        return None
+    shares = (places - east) % 360 / seam
+    return [
+        (np.array([place]), np.ones(1))
+        if is_inside
+        else (np.array([east, west]), np.array([1 - share, share]))
+        for place, is_inside, share in zip(places, inside, shares)
+    ]
 
 
 def leave_out_beyond(field: Field, name: str, places: Array, screening: Screening) -> None:

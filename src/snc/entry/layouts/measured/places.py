@@ -107,7 +107,7 @@ class Translation:
             return values
         change = converted(self.name, unit, wanted, self.findings)
         values = values * change.scale + change.offset
-        if not np.isin(values[np.isinf(values)], self.steps).all():
+        if not np.isin(values[np.isinf(values)], as_numbers(self.steps)).all():
             raise InputError(f"An infinite {self.name!r} is outside the domain of the runs.")
         return np.round(values * 1e9).astype("m8[ns]") if is_duration else values
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.base.arrays import Array
+from snc.base.errors import InputError
 from snc.base.field.geometry import MEASURE, named_in
 from snc.base.names import is_time, name_and_unit
 from snc.entry.formats.contents import Contents, Table
@@ -69,6 +70,10 @@ def _as_one_run(contents: Contents, clues: Clues) -> Contents:
     """Numbers without names are laid out as those of a run would be: as a table, a grid or a single row."""
     (first, *others) = clues.models.values()
     if not isinstance(contents, Table):
+        if all(values.dtype.kind == "c" for values in contents.values()):
+            raise InputError(
+                "The observations are complex numbers. Give each part to the model of that part."
+            )
         is_bare = tuple(n for n in contents.sizes.values() if n > 1) == tuple(n for n in first.shape if n > 1)
         return one_run(contents, clues.options, stored=not is_bare and bool(first.dims))[0]
     if others or list(contents.columns) != list(range(len(contents.columns))) or len(contents.columns) < 3:
