@@ -1,15 +1,17 @@
 import fcntl
 import math
+from contextlib import ExitStack
 from dataclasses import asdict
 from functools import cache
 
 from snc.workbench.simulate.plan import planned
 from snc.workbench.simulate.record import RunRecord, forgive_false_starts, is_proven, read_records
+from snc.workbench.study.job_server import serving
 from snc.workbench.study.stages import read_stage
 
 RUN_FOLDERS = {name: SETTINGS.runs_folder(name) for name in SIMULATORS}
 STORE_SOURCES = sources("workbench/simulate/*.py") + READING_SOURCES
-LOCKS = []
+LOCKS, JOB_SERVER = [], ExitStack()
 
 
 def run_store(wildcards):
@@ -181,3 +183,13 @@ onstart:
         raise WorkflowError(f"Another run is already writing to {RESULTS}/.") from None
     for name in SIMULATORS:
         forgive_false_starts(Path(RUN_FOLDERS[name]))
+    if workflow.local_exec:
+        JOB_SERVER.enter_context(serving())
+
+
+onsuccess:
+    JOB_SERVER.close()
+
+
+onerror:
+    JOB_SERVER.close()

@@ -1,7 +1,8 @@
 """One repeat of the ablation."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.base.design.sampling import sobol_design
 from snc.entry.formats.results import write_csv

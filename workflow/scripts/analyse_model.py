@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import xarray as xr
 from job import start_job
+
+import xarray as xr
 
 from snc.entry.formats.atomic import write_text
 from snc.fitting.estimators.stored import read_surrogate

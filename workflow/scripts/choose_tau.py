@@ -1,7 +1,8 @@
 """The search's result."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.reproduction.paper.networks.search import simplest_of_best

@@ -1,8 +1,9 @@
 """The table and figures of the functional PCE."""
 
+from job import start_job
+
 import pandas as pd
 import xarray as xr
-from job import start_job
 
 from snc.entry.formats.results import write_csv
 from snc.questions.report.style import save_png, styled

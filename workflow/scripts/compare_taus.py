@@ -1,7 +1,8 @@
 """The table and figures of the τ experiment."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.fitting.estimators.stored import read_surrogate

@@ -1,7 +1,8 @@
 """Set the results beside the paper's tables."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.reproduction.paper.reference.published import TABLE_1, TABLE_2, beside_published

@@ -1,7 +1,8 @@
 """Polynomial chaos with the coordinate as one more input."""
 
-import xarray as xr
 from job import start_job
+
+import xarray as xr
 
 from snc.entry.formats.results import write_netcdf
 from snc.entry.layouts.stored import stored_inputs

@@ -1,4 +1,4 @@
-"""What every script does first."""
+"""What every script does first. It is imported before any library, which the server may have loaded."""
 
 import atexit
 import gc
@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from snc.base.errors import InputError
-from snc.base.threads import grant
-from snc.entry.formats.side_files import with_side_files
-from snc.workbench.study.receipts import Receipt
+from snc.workbench.study.job_server import hand_over
 
+hand_over()
 gc.disable()  # until the script has imported the rest
 
 
 def start_job(snakemake: Any, reads: Iterable[Path] = ()) -> None:
     """`reads` are files that the job reads, besides its inputs and the parameter of that name."""
+    from snc.base.threads import grant
+    from snc.entry.formats.side_files import with_side_files
+    from snc.workbench.study.receipts import Receipt
+
     sys.stderr = open(snakemake.log[0], "w", buffering=1)
     sys.excepthook = _report
     # Sweeping the imported libraries for garbage, at exit above all, takes a fifth of a small job's time.

@@ -1,7 +1,8 @@
 """Turn the shards' sums into Monte Carlo statistics."""
 
-import xarray as xr
 from job import start_job
+
+import xarray as xr
 
 from snc.entry.formats.results import write_netcdf
 from snc.reproduction.paper.reference.fields import layout_of

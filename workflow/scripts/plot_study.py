@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import xarray as xr
 from job import start_job
+
+import xarray as xr
 
 from snc.fitting.estimators.stored import read_surrogate
 from snc.questions.report.style import save_png, styled

@@ -2,8 +2,9 @@
 
 from time import perf_counter
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.entry.reading.ensembles import study_ensemble

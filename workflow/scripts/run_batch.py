@@ -2,6 +2,8 @@
 
 from job import start_job
 
+import netCDF4  # noqa: F401 (or the process of every run would import it anew)
+
 from snc.workbench.simulate.store import open_store
 
 start_job(snakemake)

@@ -1,7 +1,8 @@
 """The table and figure of the ablation."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.questions.report.style import save_png, styled

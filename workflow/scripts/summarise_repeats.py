@@ -1,7 +1,8 @@
 """The mean and standard deviation of each figure over the trainings."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.reproduction.paper.reference.fields import ERRORS

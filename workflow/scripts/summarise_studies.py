@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.fitting.estimators.stored import read_surrogate

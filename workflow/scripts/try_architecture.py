@@ -1,7 +1,8 @@
 """The search's first stage: one coefficient network, on every component at rank one."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.results import write_csv
 from snc.entry.reading.ensembles import study_ensemble

@@ -1,7 +1,8 @@
 """The search's second stage: one τ, scored on validation runs."""
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.base.design.sampling import random_design
 from snc.entry.formats.results import write_csv

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import pandas as pd
 from job import start_job
+
+import pandas as pd
 
 from snc.entry.formats.atomic import write_text
 from snc.reproduction.paper.plots.index import index_page

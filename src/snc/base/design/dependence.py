@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
 from snc.base.arrays import Array
@@ -88,6 +87,8 @@ def _require_positive(matrix: Array, names: Sequence[str]) -> None:
 
 def blocks_of(matrix: Array) -> list[list[int]]:
     """The sets of two or more inputs that depend on each other, and on no other."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and every workflow checks laws
+
     count, labels = connected_components(matrix != 0, directed=False)
     components = [np.flatnonzero(labels == k).tolist() for k in range(count)]
     return [block for block in components if len(block) > 1]

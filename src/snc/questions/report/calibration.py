@@ -11,7 +11,7 @@ from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, Law, labels_of
 from snc.questions.calibration.result import Result
 from snc.questions.report.measurements import data_figures
-from snc.questions.report.page import render
+from snc.questions.report.rendering import render
 from snc.questions.report.style import (
     PALETTE,
     panels,

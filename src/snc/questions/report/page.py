@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from snc.base.design.dependence import pairs_of
@@ -21,22 +20,12 @@ from snc.questions.report.explorer import explorer_data, packed_library
 from snc.questions.report.features import feature_advice
 from snc.questions.report.idle import idle_text
 from snc.questions.report.overview import MAX_BARS, WHOLE, Overview
+from snc.questions.report.rendering import render
 from snc.questions.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.questions.report.settling import Settling, settling_figure
 from snc.questions.report.style import png, styled
 from snc.questions.statistics.summary import headline, index_text, makeup, percent, verdict
 from snc.questions.statistics.tables import networked_inputs
-
-
-def render(template: str, **values: Any) -> str:
-    environment = Environment(
-        loader=PackageLoader("snc.questions.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["percent"] = percent
-    return environment.get_template(template).render(**values)
 
 
 def report_page(

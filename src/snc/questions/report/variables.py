@@ -7,7 +7,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from snc.entry.formats.formulas import restored
-from snc.questions.report.page import render
+from snc.questions.report.rendering import render
 
 MAX_ROWS = 30
 

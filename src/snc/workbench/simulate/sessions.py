@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 GRACE = 2.0  # seconds
 
@@ -56,7 +55,7 @@ def _die_with_parent(lifeline: int) -> None:
 
 def _kill_session(leader: int) -> None:
     """Launchers such as `timeout` and `mpirun` start process groups of their own, but stay in the session."""
-    for pid in (int(path.name) for path in Path("/proc").glob("[0-9]*")):
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ())):
         with suppress(ProcessLookupError, PermissionError):
             if pid != leader and os.getsid(pid) == leader:
                 os.kill(pid, signal.SIGKILL)

@@ -4,6 +4,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterable
+from itertools import takewhile
 from pathlib import Path
 
 from snc.base.digests import is_unchanged, mark, signature
@@ -23,6 +24,7 @@ class SourceWatch:
         self.simulator, self.excused, self.home = simulator, excused, Path(simulator.home)
         names = (*_listed(simulator), *named_files(simulator))
         self.marks = {name: mark(self.home / name) for name in names}
+        self.last_library = next(reversed(sys.modules))  # the user's modules are imported after it
 
     def touched(self, names: Iterable[str] | None = None) -> list[str]:
         names = self.simulator.sources if names is None else names
@@ -40,7 +42,7 @@ class SourceWatch:
         untouched = {
             name: self.marks[name] for name in named if name in self.marks and not self.touched([name])
         }
-        imported = _unlisted(self.simulator, _imported(self.home)) if self.simulator.function else []
+        imported = _unlisted(self.simulator, _imported(self.home, self.last_library))
         return {name: mark(self.home / name) for name in imported} | untouched
 
 
@@ -80,9 +82,10 @@ def _unlisted(simulator: Simulator, names: Iterable[str]) -> list[str]:
     ]
 
 
-def _imported(home: Path) -> list[str]:
+def _imported(home: Path, after: str) -> list[str]:
     """The user's own modules. An environment, or snc itself, may lie in the study's folder too."""
-    files = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
+    names = list(takewhile(after.__ne__, reversed(sys.modules)))
+    files = [getattr(sys.modules.get(name), "__dict__", {}).get("__file__") for name in names]
     paths = [Path(file) for file in files if isinstance(file, str) and file.startswith(f"{home}/")]
     others = {"site-packages", "snc", ".snakemake", "workflow"}
     relative = [path.relative_to(home) for path in paths if not path.is_relative_to(sys.base_prefix)]

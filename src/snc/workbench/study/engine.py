@@ -8,7 +8,7 @@ import io
 import os
 import re
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, redirect_stderr, suppress
 from pathlib import Path
@@ -16,7 +16,7 @@ from tempfile import TemporaryFile, gettempdir
 from typing import IO, TextIO
 
 from snakemake import cli
-from snakemake.exceptions import CliException
+from snakemake.exceptions import CliException, print_exception
 
 from snc.base.errors import InputError
 from snc.workbench.simulate.machine import MachineFailure, disk_problem
@@ -40,7 +40,7 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
         raise InputError(
             f"{study} defines no study. `snc run --example command DIR` writes one to start from."
         )
-    arguments, given = _arguments(study, [*options, *["--verbose"] * (verbose > 1)])
+    parser, given = _parsed(study, [*options, *["--verbose"] * (verbose > 1)])
     files = [Path(file).resolve() for file in given.configfile]
     try:
         overrides = cli.parse_config(given.config)
@@ -51,13 +51,13 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
         settings = load_settings(files, overrides)
         progress, edits = list(_progress_of(settings)), settings.unlisted_edits()
     if verbose or any(value for name, value in vars(given).items() if QUERIES.fullmatch(name)):
-        return _snakemake(arguments)
+        return _snakemake(parser, given)
 
     for warning in settings.warnings + edits + _executor_warnings(given):
         print(f"Warning: {warning}", file=sys.stderr)
     with TemporaryFile("a+", errors="replace") as log:
         with _diverted(log) as screen, showing(progress, screen):
-            status = _snakemake(arguments)
+            status = _snakemake(parser, given)
         log.seek(0)
         if status:
             folders = [home / settings.data, home / settings.results, home, Path(gettempdir())]
@@ -67,8 +67,8 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
     return status
 
 
-def _arguments(study: Path, options: Sequence[str]) -> tuple[list[str], Namespace]:
-    """The arguments to give Snakemake, and the options that it parses from them."""
+def _parsed(study: Path, options: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
+    """Snakemake's parser, and what it makes of the options. That is slow, so it is done once."""
     words = [
         part for word in options for part in (word.split("=", 1) if word[:10] == "--profile=" else [word])
     ]
@@ -85,13 +85,13 @@ def _arguments(study: Path, options: Sequence[str]) -> tuple[list[str], Namespac
     ]
     try:
         with redirect_stderr(io.StringIO()) as said:
-            given = cli.parse_args(arguments)[1]
+            parser, given = cli.parse_args(arguments)
     except (SystemExit, CliException) as error:
         reason = (said.getvalue().strip().splitlines() or [str(error)])[-1]
         raise InputError(f"Snakemake refuses the options. {reason.split('error: ', 1)[-1]}") from None
     if Path(given.configfile[0]) != study:
         raise InputError("Write further config files as --configfile FILE, with a space.")
-    return arguments, given
+    return parser, given
 
 
 def _executor_warnings(given: Namespace) -> list[str]:
@@ -103,13 +103,15 @@ def _executor_warnings(given: Namespace) -> list[str]:
     ]
 
 
-def _snakemake(arguments: list[str]) -> int:
+def _snakemake(parser: ArgumentParser, given: Namespace) -> int:
     with chdir(Path.cwd()):  # the workflow moves to the study's folder
         try:
-            cli.main(arguments)
+            return int(not cli.args_to_api(given, parser))
         except SystemExit as end:
             return int(bool(end.code))
-    return 0
+        except Exception as error:
+            print_exception(error)
+            return 1
 
 
 def _progress_of(settings: Checked) -> Iterator[StudyProgress]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from snc.questions.report.page import render
+from snc.questions.report.rendering import render
 
 MAX_ROWS, MAX_COLUMNS = 20, 9
 

@@ -1,0 +1,147 @@
+"""One process that has imported the libraries, and from which the jobs on this machine are forked.
+
+Importing takes a small job ten times as long as its work. So a job that Snakemake has started hands its
+script, folder, environment and streams to the server, and then stands for the fork: it ends with the fork's
+status, and the fork ends with it. All are in one process group, which a signal reaches as it would without
+the server. A job that finds no server, as on a cluster, does its own work.
+
+The server imports nothing else of snc, so a job runs the sources that its receipt names.
+"""
+
+import gc
+import json
+import os
+import runpy
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from threading import Thread
+
+ADDRESS = "SNC_JOB_SERVER"  # the variable that holds the path of the server's socket
+LIBRARIES = ("xarray", "netCDF4", "scipy.stats", "threadpoolctl", "snakemake.iocontainers")
+STREAMS = (0, 1, 2)
+STARTED = b"started\n"
+
+
+@contextmanager
+def serving() -> Iterator[None]:
+    """Jobs that start within this block use a server. Only on Linux is a fork safe for every library."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # such as a temporary folder whose path is too long for a socket
+            if sys.platform == "linux":
+                os.environ[ADDRESS] = _start(stack)
+                stack.callback(os.environ.pop, ADDRESS)
+        yield
+
+
+def _start(stack: ExitStack) -> str:
+    """The socket listens at once, so that jobs wait in its queue while the server imports."""
+    address = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="snc-")), "jobs")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address)  # in a folder that only this user can enter
+        listener.listen(socket.SOMAXCONN)
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            stdin=subprocess.PIPE,  # which closes when this process ends, even by `kill -9`
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            pass_fds=[listener.fileno()],
+            env=os.environ | {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
+        )
+    stack.enter_context(server)
+    return address
+
+
+def hand_over() -> None:
+    """Has the server run this process's script, and exits with its status. Returns if there is no server."""
+    if not (address := os.environ.pop(ADDRESS, "")):
+        return
+    request = {"argv": sys.argv, "path": sys.path, "folder": os.getcwd(), "environment": dict(os.environ)}
+    with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as replies:
+        try:
+            connection.connect(address)
+            socket.send_fds(connection, [b" "], STREAMS)
+            connection.sendall(json.dumps(request).encode() + b"\n")
+            if replies.readline() != STARTED:
+                return
+        except OSError:
+            return
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the fork gets a Ctrl-C too, and needs time to tidy up
+        status = int(replies.readline() or 1)
+    os._exit(status if status >= 0 else 128 - status)
+
+
+def _serve(listener: socket.socket) -> socket.socket:
+    """Returns only in a fork, with the connection to the job that it is for."""
+    gc.disable()
+    for library in LIBRARIES:
+        import_module(library)
+    gc.freeze()
+    address = listener.getsockname()
+    with listener:
+        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+            connection = listener.accept()[0]
+            if not os.fork():
+                return connection
+            connection.close()
+            _reap(os.WNOHANG)
+    shutil.rmtree(Path(address).parent, ignore_errors=True)
+    _reap(0)
+    os._exit(0)
+
+
+def _reap(options: int) -> None:
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, options)[0]:
+            pass
+
+
+def _fork_watched(connection: socket.socket) -> None:
+    """Returns in a further fork. This process reports how that ends, and kills it if the job is killed."""
+    if not (worker := os.fork()):
+        return
+
+    def end_with_the_job() -> None:
+        with suppress(OSError):
+            connection.recv(1)
+        os.kill(worker, signal.SIGKILL)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=end_with_the_job, daemon=True).start()
+    with suppress(OSError):
+        connection.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1]))
+    os._exit(0)
+
+
+def _become_the_job(connection: socket.socket) -> None:
+    from threadpoolctl import threadpool_limits
+
+    streams = socket.recv_fds(connection, 1, len(STREAMS))[1]
+    with connection.makefile("rb") as lines:
+        request = json.loads(lines.readline())
+    _fork_watched(connection)
+    for number, stream in zip(STREAMS, streams, strict=True):
+        os.dup2(stream, number)
+        os.close(stream)
+    os.chdir(request["folder"])
+    os.environ.clear()
+    os.environ.update(request["environment"])
+    sys.argv, sys.path[:], tempfile.tempdir = request["argv"], request["path"], None
+    if (threads := int(os.environ.get("OMP_NUM_THREADS", 1))) > 1:  # the libraries read this as they loaded
+        threadpool_limits(threads)
+    with connection:
+        connection.sendall(STARTED)
+    gc.enable()
+
+
+if __name__ == "__main__":
+    _become_the_job(_serve(socket.socket(fileno=int(sys.argv[1]))))
+    runpy.run_path(sys.argv[0], run_name="__main__")

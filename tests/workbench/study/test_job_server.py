@@ -1,0 +1,62 @@
+"""A job that is forked from the server behaves as one that runs alone."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from snc.workbench.study.job_server import ADDRESS, serving
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a server.")
+START = "import os, sys, time\nfrom snc.workbench.study.job_server import hand_over\nhand_over()\n"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving():
+        folder = Path(os.environ[ADDRESS]).parent
+        assert folder.stat().st_mode & 0o077 == 0
+        yield
+    assert not folder.exists() and ADDRESS not in os.environ
+
+
+def job(folder, body, **environment):
+    (folder / "script.py").write_text(START + body)
+    return subprocess.Popen(
+        [sys.executable, "script.py"],
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def test_a_job_keeps_its_folder_environment_threads_and_status(server, tmp_path):
+    body = (
+        "print('xarray' in sys.modules, os.getcwd(), os.environ['WORD'])\n"
+        "import atexit, threadpoolctl\n"
+        "atexit.register(print, {pool['num_threads'] for pool in threadpoolctl.threadpool_info()})\n"
+        "sys.exit(3)"
+    )
+    process = job(tmp_path, body, WORD="mine", OMP_NUM_THREADS="2")
+    assert process.communicate()[0].split() == ["True", str(tmp_path), "mine", "{2}"]
+    assert process.returncode == 3
+
+
+def test_the_fork_and_the_job_end_with_each_other(server, tmp_path):
+    body = "print(os.getpid(), flush=True)\ntime.sleep(600)"
+    with job(tmp_path, body) as process:
+        os.kill(int(process.stdout.readline()), signal.SIGKILL)
+        assert process.wait(60) == 128 + signal.SIGKILL
+    with job(tmp_path, body) as process:
+        assert int(process.stdout.readline()) != process.pid
+        process.kill()
+        assert process.communicate(timeout=60)[0] == ""  # the fork holds this pipe for as long as it lives
+
+
+def test_a_job_that_finds_no_server_works_alone(tmp_path):
+    process = job(tmp_path, "print(os.getpid())", **{ADDRESS: str(tmp_path / "gone")})
+    assert int(process.communicate()[0]) == process.pid
