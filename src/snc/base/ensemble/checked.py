@@ -21,7 +21,7 @@ from snc.base.ensemble.scan import scan
 from snc.base.errors import InputError, unknown
 from snc.base.field.cells import geometry_notes
 from snc.base.field.geometry import Field, field_of, named_in
-from snc.base.findings import Findings
+from snc.base.findings import Findings, one_of_each
 from snc.base.shapes.transfer import Transfer, transfer_of
 from snc.base.sizes import MIN_RUNS, require_within_limits
 
@@ -81,8 +81,10 @@ def check_ensemble(
     laws = tuple(stated[name] if stated else columns.assumed_law(table[name]) for name in table)
     design = np.column_stack([columns.encode(table[name], law) for name, law in zip(table, laws)])
     names = tuple(table.columns)
+    by_input = Findings()
     for name, x, law in zip(stated and names, design.T, laws):
-        check_stated_law(name, x, law, table.index, findings)
+        check_stated_law(name, x, law, table.index, by_input)
+    findings.extend(one_of_each(by_input))
     check_levels(names, design, laws if stated else (), findings)
     matrix = checked_correlation(correlation, names, laws, design, findings.unused, findings)
 
@@ -120,12 +122,14 @@ def check_ensemble(
 
 
 def _without_constants(table: pd.DataFrame, stated: dict[str, Law], findings: Findings) -> pd.DataFrame:
+    constants = Findings()
     for name, column in table.items():
         if column.nunique() <= 1:
-            findings.add("constant_input", name in stated, unused=[name])
+            constants.add("constant_input", name in stated, name=name, unused=[name])
             table = table.drop(columns=name)
         elif stated and name not in stated:
             raise InputError(f"The input {name!r} has no distribution. Give one for all inputs, or for none.")
+    findings.extend(one_of_each(constants))
     if not table.shape[1]:
         raise InputError("No input varies between the runs.")
     return table

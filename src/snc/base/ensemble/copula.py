@@ -11,7 +11,8 @@ from scipy.special import ndtr, ndtri
 from snc.base.arrays import Array
 from snc.base.design.dependence import blocks_of, correlated, pairs_of, parse_correlation
 from snc.base.design.laws import Discrete, Law, labels_of
-from snc.base.ensemble.design_checks import check_independence, dependent_pairs
+from snc.base.ensemble.coincidences import coincidences
+from snc.base.ensemble.design_checks import check_independence, correlated_pairs
 from snc.base.ensemble.reach import beyond_the_ties
 from snc.base.ensemble.replicates import clusters_of
 from snc.base.findings import Finding, Findings, finding
@@ -57,6 +58,7 @@ def sample_correlation(design: Array, laws: Sequence[Law]) -> Array | None:
     matrix = scores.T @ scores / len(scores) * np.outer(ordered, ordered)
     draws = clusters_of(design, laws).max() + 1
     linked = abs(matrix) > np.tanh(-ndtri(CHANCE / max(d * (d - 1), 1)) / np.sqrt(max(draws - 3, 1)))
+    linked &= ~coincidences(design, linked & ~np.eye(d, dtype=bool))
     correlation = np.eye(d)
     # Ties weaken a correlation, by as much as the scores' correlation with what lies behind them.
     kept = [_fidelity(column) if isinstance(law, Discrete) else 1.0 for column, law in zip(scores.T, laws)]
@@ -99,7 +101,7 @@ def _non_gaussian_ties(design: Array, laws: Sequence[Law], seen: Array | None) -
             ties[np.ix_(members, members)] = True
         for i, j in combinations([k for k in block if smooth[k]], 2):
             ties[i, j] |= abs(seen[i, j]) > 0.15 and _is_cut(design[:, [i, j]], scores[:, [i, j]], seen[i, j])
-    for i, j, _ in dependent_pairs(design):
+    for i, j, _ in correlated_pairs(design)[0]:
         ties[i, j] |= not together[i, j]
     return ties
 

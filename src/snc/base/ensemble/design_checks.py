@@ -10,9 +10,12 @@ from scipy.special import ndtr, ndtri
 from snc.base.arrays import Array
 from snc.base.design.inference import distance
 from snc.base.design.laws import Discrete, Law, labels_of
+from snc.base.ensemble.coincidences import WEAK, coincidences, rank_scores, ranks_and_distances, strongest
 from snc.base.ensemble.inputs import outside
 from snc.base.errors import InputError
 from snc.base.findings import Findings
+
+Pairs = list[tuple[int, int, float]]  # two inputs, and their correlation
 
 
 def check_stated_law(name: str, x: Array, law: Law, ids: pd.Index, findings: Findings) -> None:
@@ -91,45 +94,44 @@ def _check_nodes(
 
 
 def check_independence(names: Sequence[str], design: Array, findings: Findings) -> None:
-    if pairs := dependent_pairs(design):
-        findings.add("dependent", pairs=[(names[i], names[j], strength) for i, j, strength in pairs])
+    dependent, coincident = (
+        [(names[i], names[j], strength) for i, j, strength in pairs] for pairs in correlated_pairs(design)
+    )
+    if dependent:
+        findings.add("dependent", pairs=dependent)
+    if coincident:
+        findings.add("coincident", pairs=coincident)
+    if same := [(a, b) for a, b, strength in coincident if np.isclose(strength, 1)]:
+        findings.add("confounded", pairs=same)
 
 
-def dependent_pairs(design: Array) -> list[tuple[int, int, float]]:
+def correlated_pairs(design: Array) -> tuple[Pairs, Pairs]:
+    """The pairs that agree more than in a random sample: the dependent ones, and the coincidences."""
     # Inputs that stay the same within clusters of runs have only as many values to agree on by chance.
     distinct = np.array([len(np.unique(x)) for x in design.T])
     draws = np.where(
         np.minimum.outer(distinct, distinct) > 20, np.maximum.outer(distinct, distinct), len(design)
     )
-    both, d = _ranks_and_distances(design), design.shape[1]
-    strength = abs(both.T @ both / len(design))
-    # Small Sobol' designs reach 0.75 in the curved kinds, and are still good designs.
-    strength[d:][strength[d:] < 0.8] = strength[:, d:][strength[:, d:] < 0.8] = 0
-    strength = strength.reshape(2, d, 2, d).max(axis=(0, 2))
-    pairs = np.argwhere(np.triu(strength, 1) > np.maximum(0.4, _chance(draws, 2 * d * d)))
-    return [(i, j, strength[i, j]) for i, j in pairs]
+    both, d = ranks_and_distances(design), design.shape[1]
+    straight, curved = strongest(both[:, :d], d), strongest(both, d)
+    # Good designs of many kinds reach 0.75 in the curved correlations.
+    strength = np.where(curved < 0.8, straight, curved)
+    suspects = np.triu(strength) > np.maximum(WEAK, _chance(draws, 2 * d * d))
+    excused = coincidences(design, suspects)
+    dependent, coincident = (
+        [(i, j, strength[i, j]) for i, j in np.argwhere(chosen)] for chosen in (suspects & ~excused, excused)
+    )
+    return dependent, coincident
 
 
 def check_failures(names: Sequence[str], design: Array, failed: Array, findings: Findings) -> None:
     if min(failed.sum(), (~failed).sum()) < 3:
         return
-    correlations = _rank_scores(failed[:, None].astype(float)).T @ _ranks_and_distances(design) / len(design)
+    correlations = rank_scores(failed[:, None].astype(float)).T @ ranks_and_distances(design) / len(design)
     strength = abs(correlations).reshape(2, -1).max(axis=0)
     linked = np.flatnonzero(strength * np.sqrt(len(design)) > -ndtri(5e-4 / len(names)))
     if len(linked):
         findings.add("biased_failures", names=[names[i] for i in linked.tolist()])
-
-
-def _ranks_and_distances(design: Array) -> Array:
-    """Scores (runs, 2 × inputs) of the inputs and of their distances from the middle, for curved ties."""
-    scores = _rank_scores(design)
-    return np.hstack([scores, _rank_scores(abs(scores))])
-
-
-def _rank_scores(design: Array) -> Array:
-    ranks = pd.DataFrame(design).rank().to_numpy()
-    centred = ranks - ranks.mean(axis=0)
-    return centred / np.maximum(centred.std(axis=0), 1e-300)
 
 
 def _chance(runs: Array, tests: int) -> Array:

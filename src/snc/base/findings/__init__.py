@@ -102,6 +102,20 @@ def summed_up(by_file: Sequence[Finding]) -> list[Finding]:
     return summary
 
 
+def one_of_each(by_input: Iterable[Finding]) -> list[Finding]:
+    """Findings about the input `name`, as one for each code: the first, which counts the other inputs."""
+    alike: dict[tuple[str, bool], list[Finding]] = {}
+    for entry in by_input:
+        alike.setdefault((entry.code, entry.warns), []).append(entry)
+    summary = []
+    for (code, warns), (first, *rest) in alike.items():
+        facts = first.facts | ({"more_inputs": [entry.facts["name"] for entry in rest]} if rest else {})
+        for key in facts.keys() & {"unused"}:
+            facts[key] = [name for entry in (first, *rest) for name in entry.facts[key]]
+        summary.append(finding(code, warns, **facts))
+    return summary
+
+
 def warned(result: T, findings: Iterable[Finding]) -> T:
     """Issues each warning to the caller of a public function, and returns the `result`."""
     for message in dict.fromkeys(entry.sentence for entry in findings if entry.warns and not entry.told):

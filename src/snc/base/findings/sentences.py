@@ -85,6 +85,10 @@ def _assumed_laws(kinds: tuple[tuple[str, tuple[str, ...]], ...]) -> str:
     return f"No distributions were given, so these were assumed: {assumed}."
 
 
+def _correlated(pairs: tuple[tuple[str, str, float], ...]) -> str:
+    return listing((f"{a!r} and {b!r} ({strength:.2f})" for a, b, strength in pairs), 5)
+
+
 def _measured(name: str, source: str) -> str:
     sizes = {"mesh": "the sizes of the mesh's own cells", "bounds": f"the cells' bounds ({name!r})"}
     usual = f"the cells' sizes in {name!r}"
@@ -214,13 +218,17 @@ NOTES: dict[str, Sentence] = {
     "sphere": "The aggregated indices weigh the cells by their area on the sphere, which shrinks with the "
     "cosine of the latitude.",
     # The ensemble
-    "constant_input": "The input {unused!r} is constant, and was left out.",
+    "constant_input": "The input {name!r} is constant, and was left out.",
     "assumed_laws": _assumed_laws,
     "independent": "The inputs are independent.",
     "uncorrelated": "The sample shows no correlation beyond chance. The limits allow for a weak one.",
     "correlated": lambda pairs, sampled: (
         f"The inputs' normal scores are correlated, {'as in the sample' if sampled else 'as stated'}: "
         f"{listing((f'{a} and {b} ({value:.2f})' for a, b, value in pairs), 8)}."
+    ),
+    "coincident": lambda pairs: (
+        f"In these runs, {_correlated(pairs)} go together, as some inputs do in a Sobol' design of this "
+        "size. They were taken to be independent. If they are not, state their correlation."
     ),
     "masked": "{count} points are missing in all or most runs, and get NaN.",
     # The model
@@ -302,9 +310,13 @@ WARNINGS: dict[str, Sentence] = {
     "show the law of an input, and the indices are for these values alone, at their frequencies. State the "
     "distributions.",
     "dependent": lambda pairs: (
-        "Inputs are dependent (rank correlation): "
-        f"{listing((f'{a!r} and {b!r} ({strength:.2f})' for a, b, strength in pairs), 5)}. Sobol' indices "
+        f"Inputs are dependent (rank correlation): {_correlated(pairs)}. Sobol' indices "
         'assume independent inputs. To allow for this, give correlation="sample" (--correlation sample).'
+    ),
+    "confounded": lambda pairs: (
+        "In every run, one input of a pair fixes the other: "
+        f"{listing((f'{a!r} and {b!r}' for a, b in pairs), 5)}. "
+        "The effect of one may be put down to the other. Add runs in which they vary apart."
     ),
     "tied": lambda names: (
         f"The inputs {listing(map(repr, names))} are tied in a way that no correlation describes, such as a "
@@ -375,6 +387,8 @@ class _Wording(Formatter):
 
 def sentence(code: str, facts: Mapping[str, Any]) -> str:
     form, arguments = WARNINGS.get(code) or NOTES[code], dict(facts)
-    more = arguments.pop("more_files", 0)
+    more, others = arguments.pop("more_files", 0), arguments.pop("more_inputs", ())
     text = form(**arguments) if callable(form) else _Wording().format(form, **arguments)
+    if others:
+        text += f" Likewise for {listing(map(repr, others), 5)}: {len(others) + 1:,} inputs in all."
     return text + f" Likewise in {more} more files." * bool(more)

@@ -14,7 +14,7 @@ from snc.base.design.specs import correlation_in, label, parse_distributions
 from snc.base.ensemble.copula import described, is_sampled, sample_correlation
 from snc.base.ensemble.reach import beyond_the_range, beyond_the_ties
 from snc.base.errors import InputError, listing, unknown
-from snc.base.findings import Finding, finding
+from snc.base.findings import Finding, finding, one_of_each
 from snc.base.names import meant
 from snc.fitting.estimators.assembly import DOUBTFUL
 from snc.fitting.estimators.interface import MAX_DEGREE
@@ -60,13 +60,16 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
         result = _projected(given_way(result, Recoded(model, codes), laws), laws, codes)
         record = result.record
     doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source)
-    for i in changed:
-        seen_values = None if record.design is None else record.design[:, i]
-        doubts += beyond_the_range(names[i], laws[i], source.laws[i], record.runs, seen_values)
+    values = [None] * len(names) if record.design is None else list(record.design.T)
+    doubts += one_of_each(
+        doubt
+        for i in changed
+        for doubt in beyond_the_range(names[i], laws[i], source.laws[i], record.runs, values[i])
+    )
     notes = [finding("new_law", name=names[i], law=str(laws[i])) for i in changed]
     notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
     # What was said of the inputs' dependence is said anew, where that is now known.
-    outdated = ("correlated", "uncorrelated", "timing", *["dependent"] * (matrix is not None))
+    outdated = ("correlated", "uncorrelated", "timing", *["dependent", "coincident"] * (matrix is not None))
     kept = [note for note in record.findings if note.code not in outdated]
     record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
     return replace(result, record=record, changed=tuple(names[i] for i in changed)), doubts
