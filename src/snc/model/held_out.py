@@ -41,3 +41,8 @@ class HeldOut:
     final: float = 1.0
     noise: Noise | None = None
     farthest: Array | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """To within a hundred times the round-off of outputs in single precision."""
+        return bool((self.errors**2 @ self.shares).mean() < 1e-10)

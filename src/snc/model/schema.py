@@ -114,7 +114,7 @@ FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"
     "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack"),
     "Truncation": _entry(Truncation, "variance alone shapley total"),
     "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),
-    "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion"),
+    "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion levels"),
     "Motion": _entry(Motion, "scores modes error"),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3, 4: FORMAT_4}

@@ -124,6 +124,7 @@ class Surrogate:
     held_out: HeldOut | None = None
     stated: Stated = (None, None)
     motion: "Motion | None" = None
+    levels: Array | None = None  # ascending, if the output takes only these values
 
     @cached_property
     def samples(self) -> dict[bytes, Any]:

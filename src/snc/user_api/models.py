@@ -25,6 +25,7 @@ from snc.entry.reading.runs import read_runs
 from snc.fitting.estimators.under import under
 from snc.model.storage import write_tree
 from snc.model.surrogate import Surrogate
+from snc.model.uncertainty.few_runs import band_findings
 from snc.model.uncertainty.predictions import draws, predicted_quantiles
 from snc.questions.calibration.as_laws import as_laws
 from snc.questions.calibration.best_points import points_table
@@ -156,6 +157,7 @@ class Model:
                 values = _in_blocks(asked.of(surrogate.predict), design, (len(design), points))
                 return self._labelled(asked, design, values, at, run=runs)
         q = probabilities(quantiles, "quantiles")
+        warned(None, band_findings(surrogate))
         with serial_blas(), room_for_predictions(quantiles=len(q), runs=len(design), points=points):
             predict = asked.of(lambda rows: predicted_quantiles(surrogate, rows, q), len(q))
             values = _in_blocks(predict, design, (len(q), len(design), points))
@@ -170,6 +172,7 @@ class Model:
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
         require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
         require_count("seed", seed, 0)
+        warned(None, band_findings(surrogate))
         with serial_blas(), room_for_predictions(draws=n, runs=len(design), points=surrogate.field.size):
             values = asked.placed(draws(surrogate, design, n, seed), design)
             return self._labelled(asked, design, values, at, draw=np.arange(n), run=runs)

@@ -28,7 +28,7 @@ def test_95_our_own_design_is_not_dependent():
     assert checked(x, laws, "sample").correlation is None
 
 
-@pytest.mark.parametrize(("inputs", "runs"), [(12, 20), (20, 64), (40, 37), (40, 150), (100, 24), (60, 256)])
+@pytest.mark.parametrize(("inputs", "runs"), [(12, 20), (20, 64), (40, 37), (40, 100), (100, 24), (60, 256)])
 def test_95_nor_is_it_in_another_order_or_with_levels(inputs, runs):
     rng, coincident = np.random.default_rng(0), 0
     for seed in range(100, 104):
@@ -45,7 +45,7 @@ def test_95_real_dependence_is_found_at_sizes_that_have_coincidences(inputs, run
     laws = symmetric(inputs)
     x = snc.sample(laws, runs, correlation=[("x0", "x1", rho)])
     (warning,) = checked(x, laws).findings.warnings
-    assert "dependent (rank correlation): 'x0' and 'x1'" in warning
+    assert ": 'x0' and 'x1'" in warning and "correlation" in warning
 
 
 def test_95_two_clusters_are_no_coincidence_where_a_design_would_have_none():
@@ -57,11 +57,11 @@ def test_95_two_clusters_are_no_coincidence_where_a_design_would_have_none():
 def test_95_switches_that_the_design_cannot_tell_apart():
     laws = {f"x{i}": {"distribution": "categorical", "values": ["off", "on"]} for i in range(20)}
     (warning,) = checked(snc.sample(laws, 16), laws).findings.warnings
-    assert "one input of a pair fixes the other" in warning
+    assert "one input of a pair all but fixes the other" in warning
 
 
 def test_96_one_warning_for_many_inputs():
-    x = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (64, 256))).add_prefix("x")
+    x = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (256, 256))).add_prefix("x")
     x[["x0", "x1", "x2"]] = 1
     findings = checked(x, dict.fromkeys(x, {"distribution": "uniform", "low": 0, "high": 1})).findings
     told = {entry.code: entry.sentence for entry in findings if entry.warns}

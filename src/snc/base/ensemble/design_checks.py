@@ -101,7 +101,8 @@ def check_independence(names: Sequence[str], design: Array, findings: Findings) 
         findings.add("dependent", pairs=dependent)
     if coincident:
         findings.add("coincident", pairs=coincident)
-    if same := [(a, b) for a, b, strength in coincident if np.isclose(strength, 1)]:
+    # Two shared digits make 15/16. Beyond that the runs hardly tell the inputs apart, whatever the cause.
+    if same := [(a, b) for a, b, strength in coincident if strength > 0.95]:
         findings.add("confounded", pairs=same)
 
 

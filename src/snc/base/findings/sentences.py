@@ -232,6 +232,8 @@ NOTES: dict[str, Sentence] = {
     ),
     "masked": "{count} points are missing in all or most runs, and get NaN.",
     # The model
+    "levels": "The output takes only the values {levels}. Quantiles, bands and draws keep to them, and a "
+    "prediction is a mean of them.",
     "families": "The {runs} runs hold only {families} distinct settings: they come in clusters that share "
     "most of their inputs. Each cluster was held out as a whole.",
     "timing": _timing,
@@ -288,6 +290,8 @@ WARNINGS: dict[str, Sentence] = {
     "several_families": "The columns form several numbered families ({stems}), which were fitted as one "
     "field. If they are different quantities, fit one at a time: snc.read gives a variable for each.",
     "tail": _tail,
+    "few_for_bands": "{runs} distinct runs are too few to check error bars, which may be far too narrow. Fit "
+    "at least {enough}.",
     "unplaced": "A value of {name!r} is missing, so its points were taken as labels of equal weight. Fill it "
     "in, or leave that point out.",
     "worded_place": "{word!r} in {name!r} is no number, so all its points were taken as labels of equal "
@@ -314,9 +318,10 @@ WARNINGS: dict[str, Sentence] = {
         'assume independent inputs. To allow for this, give correlation="sample" (--correlation sample).'
     ),
     "confounded": lambda pairs: (
-        "In every run, one input of a pair fixes the other: "
+        "In these runs, one input of a pair all but fixes the other: "
         f"{listing((f'{a!r} and {b!r}' for a, b in pairs), 5)}. "
-        "The effect of one may be put down to the other. Add runs in which they vary apart."
+        "The effect of one may be put down to the other. Add runs in which they vary apart, or state "
+        "their correlation if they have one."
     ),
     "tied": lambda names: (
         f"The inputs {listing(map(repr, names))} are tied in a way that no correlation describes, such as a "

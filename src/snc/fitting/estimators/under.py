@@ -21,10 +21,11 @@ from snc.fitting.estimators.interface import MAX_DEGREE
 from snc.fitting.estimators.passes import PROBES, sampled_points
 from snc.fitting.estimators.projection import reprojected
 from snc.model.expansion.functions import candidate_bases
-from snc.model.predictors.bounded import Clipped
+from snc.model.predictors.bounded import Clipped, natural_bounds
 from snc.model.predictors.recoded import Recoded
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.bounds import given_way
+from snc.model.uncertainty.bounds import given_way, with_stated
+from snc.model.uncertainty.tails import tail_under_other_laws
 
 
 def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[Surrogate, list[Finding]]:
@@ -51,6 +52,16 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
         matrix, error = parse_correlation(correlation, dict(zip(names, laws))), 0.0
 
     result = replace(source, correlation=matrix, correlation_error=error, source=source)
+    values = [None] * len(names) if record.design is None else list(record.design.T)
+    beyond = one_of_each(
+        doubt
+        for i in changed
+        for doubt in beyond_the_range(names[i], laws[i], source.laws[i], record.runs, values[i])
+    )
+    if beyond and source.levels is not None:  # other inputs may give other levels
+        bounds = with_stated(natural_bounds(*source.levels[[0, -1]]), source.stated)
+        record = replace(record, findings=tuple(note for note in record.findings if note.code != "levels"))
+        result = replace(result, levels=None, bounds=bounds, record=record)
     if (
         changed
         or (source.predictor and correlation is not None)
@@ -59,17 +70,15 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
         model = source.predictor.inner if isinstance(source.predictor, Clipped) else source.expansion
         result = _projected(given_way(result, Recoded(model, codes), laws), laws, codes)
         record = result.record
-    doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source)
-    values = [None] * len(names) if record.design is None else list(record.design.T)
-    doubts += one_of_each(
-        doubt
-        for i in changed
-        for doubt in beyond_the_range(names[i], laws[i], source.laws[i], record.runs, values[i])
-    )
+    doubts = beyond_the_ties(names, laws, matrix, source.laws, seen) + _too_narrow(result, source) + beyond
+    doubts += (tails := tail_under_other_laws(result))
     notes = [finding("new_law", name=names[i], law=str(laws[i])) for i in changed]
     notes += [described(matrix, names, error > 0)] * (matrix is not None or source.correlation is not None)
     # What was said of the inputs' dependence is said anew, where that is now known.
     outdated = ("correlated", "uncorrelated", "timing", *["dependent", "coincident"] * (matrix is not None))
+    # The fit's warning of a tail may rest on one far run, which the model cannot follow. So it stays while
+    # the new laws keep most of the variance.
+    outdated += ("tail",) * bool(tails or 2 * result.explained().sum() < source.explained().sum())
     kept = [note for note in record.findings if note.code not in outdated]
     record = replace(record, findings=(*kept, *notes, finding("old_error"), *doubts), smaller=())
     return replace(result, record=record, changed=tuple(names[i] for i in changed)), doubts

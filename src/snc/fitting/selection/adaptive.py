@@ -34,6 +34,7 @@ from snc.model.predictors.interface import Predictor, in_turns
 from snc.model.predictors.remainder import Remainder
 from snc.model.surrogate import Stated, Surrogate, Uncertainty
 from snc.model.uncertainty.bounds import given_way, with_stated
+from snc.model.uncertainty.levels import with_levels
 from snc.model.uncertainty.noise import advice
 from snc.model.uncertainty.tails import tail_findings
 
@@ -108,7 +109,9 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     # A mixture's expansion is that of its clipped values, so its bounds stay.
     unclipped = in_turns(mixed.mixture) if mixed else won.expansion
     surrogate = given_way(surrogate, unclipped, surrogate.laws, not mixed)
-    tails = tail_findings(surrogate, runs.design, outputs.values_at(len(cv.probes)), cv.shares)
+    values = outputs.values_at(len(cv.probes))
+    surrogate = with_levels(surrogate, runs.design, values, outputs.extremes)
+    tails = tail_findings(surrogate, runs.design, values, cv.shares)
     return replace(surrogate, record=surrogate.record.adding(tails))
 
 

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from snc.base.design.dependence import correlated
 from snc.base.design.laws import Law
-from snc.base.design.sampling import from_scores, normal_points
+from snc.base.ensemble.reach import NOTABLE
 from snc.base.errors import InputError
 from snc.base.findings import finding
 from snc.model.predictors.bounded import Clipped
 from snc.model.predictors.interface import Predictor
 from snc.model.surrogate import Stated, Surrogate
+from snc.model.uncertainty.tails import sampled
 
-# A guessed bound is dropped if the model crosses it by FAR times its largest held-out error, for at least the
-# share OFTEN of the inputs. Rarer crossings may only be polynomials that swing in a far tail.
-FAR, OFTEN = 30, 0.005
-PROBES, POINTS = 512, 64
+# A guessed bound is dropped if the model crosses it by this many times its largest held-out error, for a
+# notable share of the inputs. Polynomials swing beyond a true bound by a few such errors, or in a far tail.
+FAR = 30
 
 
 def checked_bounds(given: Any) -> Stated:
@@ -52,19 +51,16 @@ def given_way(surrogate: Surrogate, model: Predictor, laws: Sequence[Law], may: 
     guessed = [k for k in (0, 1) if surrogate.stated[k] is None and np.isfinite(bounds[k])]
     if held is None or not guessed:
         return surrogate
-    points = held.points
-    design = from_scores(laws, correlated(normal_points(len(laws), PROBES, 6), surrogate.correlation))
-    some = np.arange(len(points))[:: 1 + len(points) // POINTS]
-    largest = (abs(held.errors[:, some]).max(axis=0) + 1e-8) * np.sqrt(record.observed[points[some]])
-    values = model(design, points[some])
+    some, values = sampled(surrogate, model, laws)
+    largest = (abs(held.errors[:, some]).max(axis=0) + 1e-8) * np.sqrt(record.observed[held.points[some]])
     for k in guessed:
         way, at_one = 2 * k - 1, k == 1 and bounds[k] > 0.5
         beyond = np.max(way * (values - bounds[k]) / largest, axis=1)
-        if may and np.mean(beyond > FAR) > OFTEN:
+        if may and np.mean(beyond > FAR) > NOTABLE:
             kept = (note for note in record.findings if note.code != ("capped" if at_one else "kept_sign"))
             record = replace(record, findings=(*kept, finding("gave_way", bound=int(at_one))))
             bounds[k] = way * np.inf
-        elif not at_one and np.sum(beyond > 1) > 1 and finding("kept_sign") not in record.findings:
+        elif not at_one and np.mean(beyond > 1) > NOTABLE and finding("kept_sign") not in record.findings:
             record = record.adding([finding("kept_sign")])
     predictor, (low, high) = surrogate.predictor, bounds
     predictor = Clipped(predictor.inner, (low, high)) if isinstance(predictor, Clipped) else predictor

@@ -9,7 +9,7 @@ from snc.model.expansion.interpolation import unit_positions
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.error import ErrorModel, error_model
 
-NEAREST = 4  # probes, between which an error is interpolated
+NEAREST = 4  # probes, between which an error is interpolated: the corners of a cell on a map
 # A new run may err in a way that no held-out run did, so this share of the variance is left independent
 # (Ledoit and Wolf, 2004). Without it, a likelihood would trust every direction that those runs missed.
 SHRINKAGE = 0.2

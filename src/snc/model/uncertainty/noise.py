@@ -10,7 +10,6 @@ from snc.base.ensemble.replicates import settings_of
 from snc.base.findings import Finding, finding
 from snc.model.held_out import Noise
 
-VAGUE = 0.25  # a relative standard error of the noise, beyond which more replicates are worth their cost
 SLIGHT = 0.05  # of the variance: a model's own error that is as small as a good fit's
 
 
@@ -55,6 +54,6 @@ def advice(noise: Noise, share: float, unexplained: float) -> Finding:
     """`share` is that of the noise in the whole field's variance."""
     share = min(share, unexplained)
     ours = unexplained - share
-    vague = noise.error > VAGUE * share and noise.error_of_rest > SLIGHT / 2
+    vague = 2 * min(noise.error, noise.error_of_rest) > SLIGHT
     cure = "settings" if ours > max(SLIGHT, 2 * noise.error_of_rest) else "replicates" if vague else "neither"
     return finding("noise", share=share, ours=ours, cure=cure)

@@ -11,6 +11,7 @@ from snc.model.predictors.interface import on_all_cores
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.correlation import NEAREST, between_probes, error_shapes
 from snc.model.uncertainty.error import error_model
+from snc.model.uncertainty.levels import nearest_level
 
 
 def predicted_quantiles(surrogate: Surrogate, design: Array, q: Array) -> Array:
@@ -18,7 +19,7 @@ def predicted_quantiles(surrogate: Surrogate, design: Array, q: Array) -> Array:
     if not surrogate.record.observed.any():
         return np.tile(surrogate.predict(design), (len(q), 1, 1))
     factors, (predicted, scale) = error_model(surrogate).quantile(q), _with_scale(surrogate, design)
-    return np.clip(predicted + factors[:, None, None] * scale, *surrogate.bounds)
+    return nearest_level(surrogate, predicted + factors[:, None, None] * scale)
 
 
 def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
@@ -38,7 +39,7 @@ def draws(surrogate: Surrogate, design: Array, count: int, seed: int) -> Array:
             draw[rows] = predicted[rows] + scale[rows] * surrogate.carried(
                 (at_probes[:, places] * weights).sum(axis=1)
             )
-    return np.clip(drawn, *surrogate.bounds, out=drawn)
+    return nearest_level(surrogate, drawn)
 
 
 def scale_of(surrogate: Surrogate, design: Array, points: Array, values: Array) -> Array:

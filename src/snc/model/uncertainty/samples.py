@@ -8,21 +8,29 @@ from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty import released
 from snc.model.uncertainty.error import error_model
+from snc.model.uncertainty.levels import levels_around
 from snc.model.uncertainty.predictions import scale_of
 
 
 def with_errors(surrogate: Surrogate, design: Array, points: Array, values: Array, normal: Array) -> Array:
     """(points, samples): the `values` (samples, points) at the `design`, each with an error. Those are made
-    from two `normal` numbers for each sample."""
+    from two `normal` numbers for each sample.
+
+    An output with levels is rounded up or down by chance, which keeps its mean and is part of its error.
+    """
     (low, high), noise, samples = surrogate.bounds, normal[:, 0], np.empty(values.shape[::-1])
     if surrogate.held_out is None:
         scales, tails = None, released.error_sizes(surrogate, normal[:, 1])
     else:
         scales = scale_of(surrogate, design, points, values).T
         tails = 1 / chdtri(error_model(surrogate).freedom, ndtr(normal[:, 1]))
+    missing, levels = surrogate.unexplained[points], surrogate.levels
+    if levels is not None:
+        below, above = levels_around(levels, values)
+        missing = np.maximum(missing - np.mean((values - below) * (above - values), axis=0), 0)
 
     def fill(block: slice) -> None:
-        predicted, unexplained = values[:, block].T.copy(), surrogate.unexplained[points[block], None]
+        predicted, unexplained = values[:, block].T.copy(), missing[block, None]
         sizes = tails
         if scales is not None:
             sizes = scales[block] ** 2 * tails
@@ -38,4 +46,8 @@ def with_errors(surrogate: Surrogate, design: Array, points: Array, values: Arra
         np.clip(predicted + errors, low, high, out=samples[block])
 
     in_parallel(fill, blocks(len(points), len(design), 2**14))
-    return samples
+    if levels is None:
+        return samples
+    (below, above), chance = levels_around(levels, samples), np.random.default_rng(0).random(len(design))
+    rounded = np.where(samples - below > chance * (above - below), above, below)
+    return np.where(surrogate.expansion.varies[points, None], rounded, samples)

@@ -5,7 +5,8 @@ import numpy as np
 from snc.base.arrays import Array
 from snc.model.examples import Examples
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.error import LEVEL, error_model
+from snc.model.uncertainty.error import error_model
+from snc.model.uncertainty.few_runs import LEVEL
 
 
 def example_bands(surrogate: Surrogate, examples: Examples) -> Array | None:

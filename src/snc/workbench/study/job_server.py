@@ -5,7 +5,7 @@ script, folder, environment and streams to the server, and then stands for the f
 status, and the fork ends with it. All are in one process group, which a signal reaches as it would without
 the server. A job that finds no server, as on a cluster, does its own work.
 
-The server imports nothing else of snc, so a job runs the sources that its receipt names.
+For a workflow it imports nothing else of snc, so a job runs the sources that its receipt names.
 """
 
 import gc
@@ -19,7 +19,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -32,24 +32,27 @@ STARTED = b"started\n"
 
 
 @contextmanager
-def serving() -> Iterator[None]:
-    """Jobs that start within this block use a server. Only on Linux is a fork safe for every library."""
+def serving(modules: Sequence[str] = LIBRARIES) -> Iterator[None]:
+    """Jobs that start within this block use a server that has imported these `modules`.
+
+    Only on Linux is a fork safe for every library, so elsewhere there is none.
+    """
     with ExitStack() as stack:
         with suppress(OSError):  # such as a temporary folder whose path is too long for a socket
             if sys.platform == "linux":
-                os.environ[ADDRESS] = _start(stack)
-                stack.callback(os.environ.pop, ADDRESS)
+                os.environ[ADDRESS] = _start(stack, modules)
+                stack.callback(os.environ.pop, ADDRESS, None)
         yield
 
 
-def _start(stack: ExitStack) -> str:
+def _start(stack: ExitStack, modules: Sequence[str]) -> str:
     """The socket listens at once, so that jobs wait in its queue while the server imports."""
     address = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="snc-")), "jobs")
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)  # in a folder that only this user can enter
         listener.listen(socket.SOMAXCONN)
         server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules],
             stdin=subprocess.PIPE,  # which closes when this process ends, even by `kill -9`
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -79,11 +82,11 @@ def hand_over() -> None:
     os._exit(status if status >= 0 else 128 - status)
 
 
-def _serve(listener: socket.socket) -> socket.socket:
+def _serve(listener: socket.socket, modules: Sequence[str]) -> socket.socket:
     """Returns only in a fork, with the connection to the job that it is for."""
     gc.disable()
-    for library in LIBRARIES:
-        import_module(library)
+    for module in modules:
+        import_module(module)
     gc.freeze()
     address = listener.getsockname()
     with listener:
@@ -143,5 +146,5 @@ def _become_the_job(connection: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    _become_the_job(_serve(socket.socket(fileno=int(sys.argv[1]))))
+    _become_the_job(_serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:]))
     runpy.run_path(sys.argv[0], run_name="__main__")
