@@ -36,6 +36,7 @@ def job(folder, body, **environment):
 
 def test_a_job_keeps_its_folder_environment_threads_and_status(server, tmp_path):
     body = (
+        "sys.stdout.reconfigure(errors='replace')\n"
         "print('xarray' in sys.modules, os.getcwd(), os.environ['WORD'])\n"
         "import atexit, threadpoolctl\n"
         "atexit.register(print, {pool['num_threads'] for pool in threadpoolctl.threadpool_info()})\n"

@@ -27,7 +27,7 @@ from threading import Thread
 
 ADDRESS = "SNC_JOB_SERVER"  # the variable that holds the path of the server's socket
 LIBRARIES = ("xarray", "netCDF4", "scipy.stats", "threadpoolctl", "snakemake.iocontainers")
-STREAMS = (0, 1, 2)
+STREAMS = ("stdin", "stdout", "stderr")
 STARTED = b"started\n"
 
 
@@ -71,7 +71,7 @@ def hand_over() -> None:
     with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as replies:
         try:
             connection.connect(address)
-            socket.send_fds(connection, [b" "], STREAMS)
+            socket.send_fds(connection, [b" "], range(len(STREAMS)))
             connection.sendall(json.dumps(request).encode() + b"\n")
             if replies.readline() != STARTED:
                 return
@@ -131,9 +131,14 @@ def _become_the_job(connection: socket.socket) -> None:
     with connection.makefile("rb") as lines:
         request = json.loads(lines.readline())
     _fork_watched(connection)
-    for number, stream in zip(STREAMS, streams, strict=True):
+    for number, (name, stream) in enumerate(zip(STREAMS, streams, strict=True)):
         os.dup2(stream, number)
         os.close(stream)
+        old = getattr(sys, name)  # which remembers what kind of file it was opened on
+        buffering = 1 if old.line_buffering or old.write_through else -1
+        new = os.fdopen(number, old.mode, buffering, old.encoding, old.errors, closefd=False)
+        setattr(sys, name, new)
+        setattr(sys, f"__{name}__", new)
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])
