@@ -43,9 +43,6 @@ MODEST = 0.01  # a remainder's share of the variance
 # Times the samples. With the exact `ignition` as the model, this takes the error of the total indices from
 # 2.3% to 1.3%. That scatter is about a third of the remainder's share.
 EFFORT = 4
-# Where the runs all but agree, as at the end of held curves, a model may vary far more than they do. Such a
-# point counts as at most this many standard deviations, or it alone would decide the terms.
-WILD = 30
 ENOUGH = 1e-3  # of the held-out error: a remainder that is not worth more terms
 
 
@@ -233,10 +230,7 @@ def _scatter(turns: Sequence[Predictor], design: Array, points: Array) -> Array:
 
 def _terms(tables: Tables, values: Array, std: Array, enough: float) -> Array:
     """For the model's `values` (samples, probes), where the runs have this `std`."""
-    spread = values.std(axis=0)
-    std = np.maximum(
-        std, spread / (WILD * max(1.0, float(spread.sum() / std.sum())))
-    )  # other laws may be wider
+    # The floor keeps a point where the runs all but agree, and the model does not, from deciding the terms.
     values = values / (std + 0.1 * np.sqrt(np.mean(std**2)))
     directions = np.linalg.eigh(values[:2048].T @ values[:2048])[1][:, :-33:-1]
     inputs = len(tables.sizes)
