@@ -79,7 +79,10 @@ def _signs(fit: Surrogate, predict: Predict, points: Array) -> tuple[Array, Arra
     values, places = np.ascontiguousarray(predict(every).T), places.reshape(-1, len(points))
     here = values[places[0]]
     distance = np.minimum(here - low, high - here) if np.isfinite(fit.bounds).any() else np.zeros(here.shape)
-    return distance.T**2, sum((values[others] - here) ** 2 for others in places[1:]).T
+    changes = np.zeros(here.shape)
+    for others in places[1:]:
+        changes += (values[others] - here) ** 2
+    return distance.T**2, changes.T
 
 
 def _fitted(fit: Surrogate, held: HeldOut) -> ErrorModel:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from snc.base.arrays import Array
-from snc.base.design.laws import Discrete, labels_of
+from snc.base.design.laws import Discrete
 from snc.base.findings import Finding, finding
 from snc.model.held_out import HeldOut
 from snc.model.surrogate import Surrogate
@@ -28,9 +28,10 @@ def rare_reach(fit: Surrogate, held: HeldOut, design: Array) -> Array:
     """
     reach, runs = np.zeros(len(design)), held.design if fit.record.design is None else fit.record.design
     for i, law in enumerate(fit.laws):
-        is_switch = isinstance(law, Discrete) and len(law.values) == 2
-        for code in np.unique(design[:, i]) if labels_of(law) or is_switch else ():
-            if code in law.values and np.sum(runs[:, i] == code) < min(FEW, (1 - LEVEL) * len(runs) + 1):
+        if not (isinstance(law, Discrete) and (law.labels or len(law.values) == 2)):
+            continue
+        for code in law.values:
+            if np.sum(runs[:, i] == code) < min(FEW, (1 - LEVEL) * len(runs) + 1):
                 own = held.design[:, i] == code
                 size = np.sqrt(np.mean(held.errors[own] ** 2 @ held.shares)) if own.any() else 1.0
                 width = size * stdtrit(max(len(np.unique(held.clusters[own])), 1), (1 + LEVEL) / 2)
