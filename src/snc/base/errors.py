@@ -12,6 +12,10 @@ class OptionError(InputError):
     """An option for reading does not suit these runs, and would suit no further ones."""
 
 
+class Unmatched(InputError):
+    """The runs' points cannot be matched, so only their features can be compared."""
+
+
 class NotYet(InputError):
     """These runs lack something that further ones may have."""
 

@@ -9,7 +9,7 @@ from snc.base.arrays import Array, blocks
 from snc.base.lazy import Shelved
 
 MOST_MODES, MOST_VALUES = 64, 2**25  # the second keeps the modes within 128 MB, down to `FEWEST_MODES`
-FEWEST_MODES = 8
+FEWEST_MODES = 16
 SAMPLE = 256  # the runs from which the modes are found
 NEGLIGIBLE = 1e-12  # of the squared movement: below this is the rounding of single precision
 

@@ -5,7 +5,7 @@ outlasts a selection of runs, times or components, a change of units, and a netC
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,35 +38,41 @@ def meshed_axis(field: Field) -> tuple[Axis, Cells] | None:
     return next(((axis, cells) for axis, cells in fitting if cells), None)
 
 
-def as_attributes(errors: Mapping[str, Array], modes: Modes | None) -> dict[str, Any]:
-    """`errors` are each variable's, along its nodes or cells. They are flat, as netCDF needs them."""
-    attrs: dict[str, Any] = {"variables": json.dumps(list(errors))}
-    attrs |= {f"error_{k}": error.astype(np.float32) for k, error in enumerate(errors.values())}
-    if modes is not None:
-        attrs |= {"count": len(modes.modes), "remainder": modes.remainder}
-        attrs |= {"scores": modes.scores.ravel(), "modes": modes.modes.ravel()}
+def as_attributes(groups: Sequence[tuple[Mapping[str, Array], Modes | None]]) -> dict[str, Any]:
+    """Each group of variables lies on one mesh, and has their errors along its nodes or cells.
+
+    The arrays are flat, as netCDF needs them.
+    """
+    variables = [(name, g, error) for g, (errors, _) in enumerate(groups) for name, error in errors.items()]
+    attrs: dict[str, Any] = {"variables": json.dumps([(name, g) for name, g, _ in variables])}
+    attrs |= {f"error_{k}": error.astype(np.float32) for k, (_, _, error) in enumerate(variables)}
+    for g, (_, modes) in enumerate(groups):
+        if modes is not None and len(modes.modes):
+            attrs |= {f"{part}_{g}": np.ravel(values) for part, values in modes._asdict().items()}
     return attrs
 
 
 def transfer_of(outputs: xr.DataArray, rows: Array, field: Field, findings: Findings) -> Transfer | None:
     """For these `rows` of the outputs. None if the runs shared their points from the start."""
-    if OWN_MESH not in outputs.coords or not field.dims:
+    if OWN_MESH not in outputs.coords or not any(axis.kind != "labels" for axis in field.axes):
         return None
     attrs, meshed = outputs[OWN_MESH].attrs, meshed_axis(field)
-    dim = meshed and meshed[0].dim
-    names = json.loads(attrs.get("variables", "[]"))
-    errors = {name: np.atleast_1d(attrs[f"error_{k}"]) for k, name in enumerate(names)}
-    errors = {name: error for name, error in errors.items() if dim and len(error) == outputs.sizes[dim]}
-    if not (errors and dim and field.mesh):
+    size = outputs.sizes[meshed[0].dim] if meshed else 0
+    listed = enumerate(json.loads(attrs.get("variables", "[]")))
+    fitting = {
+        name: (g, attrs[f"error_{k}"]) for k, (name, g) in listed if np.size(attrs[f"error_{k}"]) == size
+    }
+    if not (meshed and fitting):
         if any(axis.kind == "scattered" for axis in field.axes):
             findings.add("transfer_lost")
         return None
     # A variable that was renamed, or made from several, is given the largest of their errors.
-    error = errors[field.name] if field.name in errors else np.max(list(errors.values()), axis=0)
-    error = xr.Variable(dim, error.astype(float)).set_dims(dict(zip(field.dims, field.shape))).values.ravel()
-    if "modes" not in attrs:
+    groups, errors = zip(*([fitting[field.name]] if field.name in fitting else fitting.values()))
+    along = xr.Variable(meshed[0].dim, np.max(errors, axis=0).astype(float))
+    error = along.set_dims(dict(zip(field.dims, field.shape))).values.ravel()
+    if f"modes_{groups[0]}" not in attrs:
         return Transfer(error, None)
-    count = int(attrs["count"])
-    scores = np.reshape(attrs["scores"], (-1, count))[outputs[OWN_MESH].values[rows].astype(int)]
-    modes = np.reshape(attrs["modes"], (count, *field.mesh["points"].shape))
-    return Transfer(error, Modes(scores, modes, float(attrs["remainder"])))
+    scores, modes, remainder = (np.ravel(attrs[f"{part}_{groups[0]}"]) for part in Modes._fields)
+    modes = modes.reshape(-1, *meshed[1].mesh["points"].shape)
+    scores = scores.reshape(-1, len(modes))[outputs[OWN_MESH].values[rows].astype(int)]
+    return Transfer(error, Modes(scores, modes, float(remainder[0])))

@@ -1,7 +1,7 @@
 """Runs on meshes of their own, carried to one reference mesh."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.base.arrays import Array
-from snc.base.errors import InputError, listing
+from snc.base.errors import InputError, Unmatched, listing
 from snc.base.field.geometry import MEASURE, Field
 from snc.base.findings import Findings, finding
 from snc.base.lazy import Shelf, Shelved
@@ -19,12 +19,15 @@ from snc.base.shapes.crossing import Crossing, On
 from snc.base.shapes.laying import Laying, lay
 from snc.base.shapes.modes import Modes, principal_modes
 from snc.base.shapes.shelved import Places, ShelvedMesh
+from snc.base.shapes.survey import OtherShape
 from snc.base.shapes.transfer import OWN_MESH, as_attributes
 from snc.base.sizes import require_transferable
 from snc.entry.layouts.clues import Outputs
 from snc.entry.layouts.one_grid import COARSE, RunsById, ShelvedRun
 
 CHECKED = 32  # the runs on which the transfer's error is measured. Their mean square is then good to 25%.
+# If this share of the runs have the very same mesh, the few that cannot be matched with it have failed.
+SHARED = 0.9
 Variables = Mapping[str, RunsById]
 
 
@@ -44,27 +47,38 @@ class Transferred:
     errors: dict[str, Array]
     modes: Modes | None
     findings: dict[str, Findings]
+    dropped: Findings
 
-    def recorded(self, outputs: Outputs) -> Outputs:
-        """The same variables, once they are stacked, with what a fit needs and a note on the transfer."""
+    def shares(self, outputs: Outputs) -> dict[str, Array]:
+        """The errors as shares of the variance, once the variables are stacked. Each gets its note."""
         shares = {}
         for name, dim in self.dims.items():
-            values, error = outputs[name].values, self.errors[name]
-            variance = _variance(values, dim)
+            values, variance = outputs[name].values, _variance(outputs[name].values, dim)
             sizes = next(c.values for c in values.coords.values() if c.attrs.get(MEASURE) == "mesh")
-            error = np.where(variance > 0, error, 0)
+            error = np.where(variance > 0, self.errors[name], 0)
             share = float(np.sqrt(sizes @ error / max(sizes @ variance, 1e-300)))
             shares[name] = np.minimum(error / np.maximum(variance, 1e-300), 1e6)
-            facts = {"how": self.how, "run": self.reference, "error": share}
-            outputs[name].findings.extend([finding("transferred", share > COARSE, **facts)])
+            outputs[name].findings.add(
+                "transferred", share > COARSE, how=self.how, run=self.reference, error=share
+            )
             outputs[name].findings.extend(self.findings[name])
-        attrs, recorded = as_attributes(shares, self.modes), dict(outputs)
-        for name in self.dims:
-            values = outputs[name].values
-            numbers = pd.Index(self.ids, tupleize_cols=False).get_indexer(values.indexes[values.dims[0]])
-            coordinate = xr.Variable(values.dims[:1], numbers, attrs)
-            recorded[name] = replace(outputs[name], values=values.assign_coords({OWN_MESH: coordinate}))
-        return recorded
+        return shares
+
+    def modes_of(self, ids: pd.Index) -> Modes | None:
+        """With a row of scores for each of the `ids`. That of a run that failed means nothing."""
+        rows = pd.Index(self.ids, tupleize_cols=False).get_indexer(ids)
+        return self.modes and self.modes._replace(scores=self.modes.scores[rows])
+
+
+def recorded(outputs: Outputs, transfers: Sequence[Transferred], ids: pd.Index) -> Outputs:
+    """The `outputs` of the runs `ids`, with what a fit needs to know of the transfers."""
+    attrs = as_attributes([(transfer.shares(outputs), transfer.modes_of(ids)) for transfer in transfers])
+    outputs = dict(outputs)
+    for name in (name for transfer in transfers for name in transfer.dims):
+        values = outputs[name].values
+        numbers = xr.Variable(values.dims[:1], np.arange(len(ids)), attrs)
+        outputs[name] = replace(outputs[name], values=values.assign_coords({OWN_MESH: numbers}))
+    return outputs
 
 
 def with_places(runs: RunsById) -> RunsById:
@@ -73,17 +87,50 @@ def with_places(runs: RunsById) -> RunsById:
     return {run: ShelvedRun(field_at(r.places), r.values, 0) if r.places else r for run, r in runs.items()}
 
 
-def transferred(variables: Variables, fixed: bool) -> Transferred:
-    """Every run of the `variables` must have its places. One mesh at a time is read."""
-    mesh_of = _mesh_of_each_run(variables)
-    runs_on = defaultdict(list)
+def transferred(variables: Variables, fixed: bool) -> list[Transferred]:
+    """One for each group of variables that share their meshes. Runs that have no mesh are left out."""
+    groups: list[tuple[dict[str, RunsById], dict[Hashable, ShelvedMesh]]] = []
+    for name, runs in variables.items():
+        own = {run: stored.places.mesh for run, stored in runs.items() if stored.places}
+        group = next(
+            (g for g in groups if all(g[1].get(run, mesh) is mesh for run, mesh in own.items())), None
+        )
+        if group is None:
+            groups.append(group := ({}, {}))
+        group[0][name] = runs
+        group[1].update(own)
+    return [_of_group(members, mesh_of, fixed) for members, mesh_of in groups]
+
+
+def _of_group(variables: Variables, mesh_of: Mapping[Hashable, ShelvedMesh], fixed: bool) -> Transferred:
+    if len({mesh.points.shape[1] for mesh in mesh_of.values()}) > 1:
+        raise InputError("Some runs' meshes have points with two coordinates, and others with three.")
+    runs_on, failed = defaultdict(list), Findings()
     for run, mesh in mesh_of.items():
         runs_on[mesh].append(run)
-    meshes = list(runs_on)
-    require_transferable(max(mesh.nodes for mesh in meshes), len(meshes))
+    require_transferable(max(mesh.nodes for mesh in runs_on), len(runs_on))
+    count = sum(map(len, runs_on.values()))
+    while True:
+        try:
+            return _on_reference(variables, runs_on, fixed, failed)
+        except OtherShape as error:
+            odd = [run for mesh in np.array(list(runs_on))[list(error.meshes)] for run in runs_on.pop(mesh)]
+            if max(map(len, runs_on.values()), default=0) < SHARED * count:
+                raise Unmatched(
+                    f"The shape of run{'s' * (len(odd) > 1)} {listing(odd, 4)} cannot be matched with the "
+                    f"others': {error.reason}. To compare the runs at places in space instead, give --meshes "
+                    'fixed (meshes="fixed" in snc.read, `meshes: fixed` in a study\'s `read`).'
+                ) from None
+            failed.drop(odd, "another shape than most runs share, which --meshes fixed would keep")
+
+
+def _on_reference(
+    variables: Variables, runs_on: Mapping[ShelvedMesh, list[Hashable]], fixed: bool, failed: Findings
+) -> Transferred:
+    meshes, ids = list(runs_on), [run for runs in runs_on.values() for run in runs]
     laying = lay(meshes, _eligible(variables, runs_on), fixed)
     reference, shelf = meshes[laying.reference], Shelf()
-    cells, checked = reference.read(), list(mesh_of)[:: 1 + (len(mesh_of) - 1) // CHECKED]
+    cells, checked = reference.read(), ids[:: 1 + (len(ids) - 1) // CHECKED]
     carriers = {name: _Carrier(runs, runs_on[reference], shelf) for name, runs in variables.items()}
     positions: dict[Hashable, Shelved] = {}
     for mesh, points in zip(progress(meshes, "transferring"), laying.points):
@@ -101,11 +148,12 @@ def transferred(variables: Variables, fixed: bool) -> Transferred:
         {name: carrier.finished() for name, carrier in carriers.items()},
         laying.how,
         runs_on[reference][0],
-        list(positions or mesh_of),
+        ids,
         {name: carrier.places.dim for name, carrier in carriers.items()},
         {name: carrier.squares / max(carrier.checked, 1) for name, carrier in carriers.items()},
         principal_modes(list(positions.values()), cells["points"]) if positions else None,
         {name: carrier.findings(laying) for name, carrier in carriers.items()},
+        failed,
     )
 
 
@@ -167,20 +215,6 @@ def _on(places: Places) -> On:
     """Whether the axis counts the nodes or the cells of its mesh. Its name settles a tie."""
     size, cells = places.bare.shape[places.axis], sum(block.shape[0] for _, block in places.mesh.cells)
     return "node" if size == places.mesh.nodes and (size != cells or "cell" not in places.dim) else "cell"
-
-
-def _mesh_of_each_run(variables: Variables) -> dict[Hashable, ShelvedMesh]:
-    mesh_of: dict[Hashable, ShelvedMesh] = {}
-    for runs in variables.values():
-        for run, stored in runs.items():
-            if stored.places and mesh_of.setdefault(run, stored.places.mesh) is not stored.places.mesh:
-                raise InputError(
-                    f"In run {run}, the variables {listing(variables)} lie on different meshes. Pick those "
-                    "of one mesh with --outputs."
-                )
-    if len({mesh.points.shape[1] for mesh in mesh_of.values()}) > 1:
-        raise InputError("Some runs' meshes have points with two coordinates, and others with three.")
-    return mesh_of
 
 
 def _eligible(variables: Variables, runs_on: Mapping[ShelvedMesh, list[Hashable]]) -> Array:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from snc.base.arrays import Array
-from snc.base.errors import InputError, listing
+from snc.base.errors import InputError, Unmatched, listing
 from snc.base.field.geometry import Coordinate, Field, field_from
 from snc.base.findings import Findings, finding
 from snc.base.lazy import Shelf, is_code, stacked
@@ -19,15 +19,11 @@ from snc.base.shapes.shelved import MeshShelf
 from snc.entry.layouts.clues import Output, Outputs
 from snc.entry.layouts.one_grid import Regridding, RunsById, ShelvedRun, interpolated, usual_field
 from snc.entry.layouts.options import Reading
-from snc.entry.layouts.own_meshes import transferred, with_places
+from snc.entry.layouts.own_meshes import Transferred, recorded, transferred, with_places
 
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
 # tell. It is "or output", or "only" for one that is not wanted as an output.
 MAY_PLACE = "snc_may_place"
-
-
-class _Unmatched(InputError):
-    """The runs have no points in common, and nothing to interpolate by."""
 
 
 def side_by_side(
@@ -59,22 +55,29 @@ def side_by_side(
     index = pd.Index(ids, name="run", tupleize_cols=False)
     kept = {name: by_run for name, by_run in variables.items() if name not in rare + fixed}
     apart = {name: by_run for name, by_run in kept.items() if _on_own_meshes(by_run, options)}
-    transfer = transferred(apart, options.meshes == "fixed") if apart else None
-    carried = transfer.variables if transfer else {}
-    placed = {name: carried.get(name) or with_places(by_run) for name, by_run in kept.items()}
+    transfers, failure = list[Transferred](), None
+    try:
+        transfers = transferred(apart, options.meshes == "fixed")
+    except Unmatched as error:
+        failure = error
+    carried = {name: by_run for transfer in transfers for name, by_run in transfer.variables.items()}
+    shared.extend(finding for transfer in transfers for finding in transfer.dropped)
+    placed = {name: with_places(by_run) for name, by_run in kept.items() if name not in apart} | carried
     regridding = Regridding(list(placed.values()), options.ended, {})
     outputs = Outputs()
-    for name, by_run in placed.items():
+    for name in kept:
         try:
-            output = _stack(name, by_run, index, regridding, Findings(shared))
-        except _Unmatched as error:
+            if failure and name in apart:
+                raise failure
+            output = _stack(name, placed[name], index, regridding, Findings(shared))
+        except Unmatched as error:
             if not options.features or options.along or options.columns:
                 raise
             # Features need no common points. They will take the place of this variable, which has no values.
             values = xr.DataArray(np.full((len(index), 1), np.nan), {"run": index}, ("run", "point"), name)
             output = Output(values, Findings([*shared, finding("only_features", why=error)]), unordered=True)
         outputs[name] = replace(output, whole=_whole(name, kept, index))
-    return transfer.recorded(outputs) if transfer else outputs
+    return recorded(outputs, transfers, index)
 
 
 def together(variables: Mapping[str, xr.DataArray]) -> xr.Dataset:
@@ -242,7 +245,7 @@ def _keep(runs: RunsById, fits: Mapping[Hashable, bool], findings: Findings) -> 
             if placed
             else "If a column holds the time or the position, name it with --coordinate."
         )
-        raise _Unmatched(
+        raise Unmatched(
             f"{len(odd)} of {len(runs)} runs have another grid than the most common one ({listing(odd, 4)}), "
             f"so the points of {field.name!r} cannot be matched. {advice}"
         )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy.fft import idct
 
 from snc.base.arrays import Array
 from snc.base.ensemble.checked import Ensemble
@@ -45,8 +46,12 @@ def _with_error(fit: Surrogate, share: Array) -> Surrogate:
 
 
 def _motion(ensemble: Ensemble, modes: Modes, seed: int) -> Motion:
-    """The scores are fitted as any other output. A shape follows its inputs too simply to need networks."""
-    scores, count = modes.scores, len(modes.modes)
+    """The scores are fitted as any other output. A shape follows its inputs too simply to need networks.
+
+    A fit scales each point by its own spread, which would make the faintest mode count as much as the first.
+    So the modes are first turned, by a cosine transform, into ones that all have a part of each.
+    """
+    scores, count = idct(modes.scores, axis=1, norm="ortho"), len(modes.modes)
     labels = Coordinate(("mode",), np.arange(count).astype(str), {})
     runs = replace(
         ensemble,
@@ -60,4 +65,4 @@ def _motion(ensemble: Ensemble, modes: Modes, seed: int) -> Motion:
     )
     fit = fit_adaptive(runs, False, seed, (None, None))
     error = np.sqrt(fit.record.error.sum() / modes.modes.shape[1] + modes.remainder)
-    return Motion(replace(fit, held_out=None), modes.modes, float(error))
+    return Motion(replace(fit, held_out=None), idct(modes.modes, axis=0, norm="ortho"), float(error))

@@ -18,7 +18,7 @@ from snc.entry.formats.contents import Source
 from snc.entry.formats.meshes.labelled import on_meshes, with_components
 from snc.entry.formats.meshes.pieces import Cells, Piece
 
-TAGS = re.compile(r"(?i)(gmsh|medit|vtk).*|(point|cell)_tags|.*(node|cell|point|element)_?ids?")
+TAGS = re.compile(r"(?i)(gmsh|medit|vtk|skfem:).*|(point|cell)_tags|.*(node|cell|point|element)_?ids?")
 # Two processes may each compute the position of a node that they share, in double precision.
 SAME_PLACE = 1e-13
 SAME_VALUE = 1e-6  # of a variable's largest value: the round-off of single precision
