@@ -58,7 +58,6 @@ def write_runs(folder, meshes, solutions):
     for run, (mesh, solution) in enumerate(zip(meshes, solutions)):
         points = np.pad(mesh["points"], ((0, 0), (0, 3 - mesh["points"].shape[1])))
         cells = [(name.split(".")[0], block) for name, block in mesh.items() if name != "points"]
-        meshio.write(
-            folder / f"run_{run}.vtu", meshio.Mesh(points, cells, {"u": solution(*mesh["points"].T)})
-        )
+        written = meshio.Mesh(points, cells, {"u": solution(*mesh["points"].T)})
+        meshio.write(folder / f"run_{run}.vtu", written, compression=None)
     return str(folder / "run_{run}.vtu")

@@ -53,6 +53,12 @@ def is_code(values: Array, codes: Sequence[float] | Array) -> Array:
     return values == stored[0] if len(stored) == 1 else np.isin(values, stored)
 
 
+def bytes_in(dataset: xr.Dataset) -> int:
+    """With the arrays among its coordinates' attributes, which is where a mesh is."""
+    attributes = (value for c in dataset.coords.variables.values() for value in c.attrs.values())
+    return dataset.nbytes + sum(value.nbytes for value in attributes if isinstance(value, np.ndarray))
+
+
 class Shelf:
     """Keeps arrays in memory while they are few, and then in a temporary file, which goes with the shelf."""
 

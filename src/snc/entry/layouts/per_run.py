@@ -12,6 +12,7 @@ import xarray as xr
 
 from snc.base.errors import InputError, listing
 from snc.base.findings import Findings, summed_up
+from snc.base.lazy import IN_MEMORY_BYTES, bytes_in
 from snc.base.names import folded, meant, usual_spellings
 from snc.base.progress import progress
 from snc.base.sizes import MIN_RUNS
@@ -44,7 +45,11 @@ def run_by_run(
             return contents, False
         return one_run(with_derived(contents, clues.options, sources[run]), clues.options)
 
-    early = {run: opened(run) for run in list(sources)[:: 1 + len(sources) // VOTERS]}
+    early, room = dict[str, tuple[Any, bool]](), IN_MEMORY_BYTES
+    for run in list(sources)[:: 1 + len(sources) // VOTERS]:
+        early[run] = opened(run)
+        if isinstance(early[run][0], xr.Dataset) and (room := room - bytes_in(early[run][0])) < 0:
+            break
     spellings = usual_spellings(table.columns for table, _ in early.values() if isinstance(table, Table))
     layouts, names = dict[Hashable, Any](), dict[Hashable, None]()
     voters = defaultdict(list)

@@ -7,7 +7,7 @@ from snc.base.errors import InputError, NotYet, OptionError
 from snc.base.findings import Findings
 from snc.entry.layouts.options import checked_reading
 from snc.workbench.simulate.gather import gather
-from snc.workbench.simulate.results import load_results
+from snc.workbench.simulate.results import Results
 from snc.workbench.simulate.simulator import Simulator
 
 # Two runs show an option that cannot work. Other faults, such as grids that differ, are told by half of the
@@ -26,7 +26,7 @@ def try_first_runs(simulator: Simulator, root: Path, usable: Mapping[int, Path],
         return
     options = checked_reading(**simulator.read | {"missing": simulator.missing})
     try:
-        results = load_results(simulator, dict(list(usable.items())[:count]))
+        results = Results(simulator, dict(list(usable.items())[:count]))
         gather(results, {}, options, most_misfits, Findings())
     except NotYet:
         pass

@@ -1,6 +1,7 @@
 """The results of a simulator's runs, laid side by side."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 import xarray as xr
@@ -17,7 +18,7 @@ from snc.workbench.simulate.record import MISFIT
 
 
 def gather(
-    results: dict[int, xr.Dataset],
+    results: Mapping[int, xr.Dataset],
     failures: dict[int, str],
     options: Reading,
     most_misfits: float,
@@ -25,8 +26,9 @@ def gather(
 ) -> tuple[Outputs, dict[int, str]]:
     """Each variable as (run, *field); and the runs that fit into none, most often for a truncated output."""
     misfits = dict.fromkeys(_of_other_shapes(results, most_misfits), MISFIT)
-    runs = results | dict.fromkeys([*failures, *misfits], "the run failed")
-    variables = side_by_side(sorted(runs.items(), key=lambda pair: pair[0]), options, findings)
+    failed = {*failures, *misfits}
+    runs = ((run, "the run failed" if run in failed else results[run]) for run in sorted({*results, *failed}))
+    variables = side_by_side(runs, options, findings)
     variables = with_features(rearranged(variables, options.columns, findings), options, {})
     for name, output in variables.items():
         variables[name] = replace(output, values=continued(output.values, options, output.findings))
@@ -37,7 +39,7 @@ def gather(
     return variables, misfits
 
 
-def _of_other_shapes(results: dict[int, xr.Dataset], most: float) -> list[int]:
+def _of_other_shapes(results: Mapping[int, xr.Dataset], most: float) -> list[int]:
     """Bare values have no coordinate to be interpolated along, so every run must give as many."""
     if any(r.coords or any(MAY_PLACE in v.attrs for v in r.values()) for r in results.values()):
         return []

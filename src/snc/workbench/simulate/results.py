@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,9 @@ import xarray as xr
 
 from snc.base.digests import is_unchanged, mark
 from snc.base.errors import InputError
-from snc.base.findings import Findings
-from snc.base.findings.stored import dumps
+from snc.base.findings import Finding, Findings
+from snc.base.findings.stored import dumps, loads
+from snc.base.lazy import IN_MEMORY_BYTES, bytes_in
 from snc.base.names import folded, usual_spellings
 from snc.entry.formats.results import write_netcdf
 from snc.entry.formats.text.tables import NoTable
@@ -87,19 +90,49 @@ def keep_output(simulator: Simulator, folder: Path, cleared: str | None) -> bool
     return True
 
 
-def load_results(simulator: Simulator, folders: dict[int, Path]) -> dict[int, xr.Dataset]:
-    """The variables that the study asks for, named alike whichever format a run is stored in."""
-    results = {run: _load(folder / RESULT) for run, folder in folders.items()}
-    latest = next((result for result in results.values() if result.attrs["snc_run_format"] > 1), None)
-    for run, result in results.items():
+class Results(Mapping[int, xr.Dataset]):
+    """The variables that the study asks for, named alike whichever format a run is stored in.
+
+    Small runs stay in memory, and large ones are read again whenever they are asked for. `notes` has what the
+    reading of each run found.
+    """
+
+    def __init__(self, simulator: Simulator, folders: dict[int, Path]) -> None:
+        self._simulator, self._folders, self._kept = simulator, folders, dict[int, xr.Dataset]()
+        self.notes, names, room = list[Finding](), [], IN_MEMORY_BYTES
+        for run in folders:
+            result = self._read(run)
+            names.append(list(result.variables))
+            self.notes += loads(result.attrs.get("notes", "[]"))
+            if (room := room - bytes_in(result)) > 0:
+                self._kept[run] = result
+        self._usual = usual_spellings(names)
+
+    def __getitem__(self, run: int) -> xr.Dataset:
+        result = self._kept[run] if run in self._kept else self._read(run)
+        return _respelled(result, self._usual[folded(result.variables)])
+
+    def __contains__(self, run: object) -> bool:
+        return run in self._folders
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._folders)
+
+    def __len__(self) -> int:
+        return len(self._folders)
+
+    @cached_property
+    def _latest(self) -> xr.Dataset | None:
+        results = (_load(folder / RESULT) for folder in self._folders.values())
+        return next((result for result in results if result.attrs["snc_run_format"] > 1), None)
+
+    def _read(self, run: int) -> xr.Dataset:
+        result, simulator = _load(self._folders[run] / RESULT), self._simulator
         if result.attrs["snc_run_format"] == 1:
-            results[run] = _from_format_1(result["outputs"], latest)
+            result = _from_format_1(result["outputs"], self._latest)
         if simulator.function and simulator.read.keys() - set(ACROSS_RUNS):
-            results[run] = _picked(
-                results[run], checked_reading(**{"missing": simulator.missing} | simulator.read)
-            )
-    usual = usual_spellings(result.variables for result in results.values())
-    return {run: _respelled(result, usual[folded(result.variables)]) for run, result in results.items()}
+            result = _picked(result, checked_reading(**{"missing": simulator.missing} | simulator.read))
+        return result
 
 
 def _respelled(result: xr.Dataset, usual: list[Any]) -> xr.Dataset:

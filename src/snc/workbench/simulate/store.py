@@ -18,7 +18,7 @@ import xarray as xr
 from snc.base.design.sampling import sample
 from snc.base.errors import InputError, listing
 from snc.base.findings import Findings, summed_up
-from snc.base.findings.stored import attached, dumps, loads
+from snc.base.findings.stored import attached, dumps
 from snc.base.progress import progress
 from snc.entry.layouts.options import checked_reading
 from snc.entry.layouts.side_by_side import together
@@ -37,7 +37,7 @@ from snc.workbench.simulate.machine import (
 from snc.workbench.simulate.outputs import files_read, is_one_name
 from snc.workbench.simulate.plan import planned, setting_of
 from snc.workbench.simulate.record import RESULT, RunRecord, read_record, read_records, run_folder
-from snc.workbench.simulate.results import Inherited, NoOutput, keep_output, load_results
+from snc.workbench.simulate.results import Inherited, NoOutput, Results, keep_output
 from snc.workbench.simulate.simulator import Simulator
 
 # The chance that a study stops because its first runs all fail, though only `max_failed` of all would.
@@ -99,12 +99,10 @@ class RunStore:
         usable = [
             run for run, record in records.items() if record.finished and record.cause in ("", "misfit")
         ]
-        results = load_results(self.simulator, {run: self.folder(run) for run in usable})
+        results = Results(self.simulator, {run: self.folder(run) for run in usable})
         failures = {run: record.failure or "not run" for run, record in records.items() if run not in results}
         self._stop_if_too_many(failures)
-        notes = Findings(
-            summed_up([f for result in results.values() for f in loads(result.attrs.get("notes", "[]"))])
-        )
+        notes = Findings(summed_up(results.notes))
         options = checked_reading(**self.simulator.read | {"missing": self.simulator.missing})
         variables, misfits = gather(results, failures, options, self.max_failed * len(self.ids), notes)
         for run in results:
