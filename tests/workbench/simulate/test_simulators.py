@@ -431,3 +431,12 @@ def test_an_output_may_be_a_pattern_which_matches_only_what_the_run_wrote(tmp_pa
     np.testing.assert_array_equal(collected["outputs"].sel(t=0.5), [0, 1, 2, np.nan, 4, 5, 6, 7, 8, 9])
     assert "nothing that matches *.csv" in collected["failure"].values[3]
     assert [path.name for path in runs.files()][:2] == ["after_0.csv", "after_1.csv"]
+
+
+def test_the_whole_folder_as_the_output_is_emptied_before_an_attempt(tmp_path):
+    case = "mkdir system && touch system/controlDict"
+    runs = store(tmp_path, case, output=".", max_failed=1)
+    (runs.folder(0) / "100").mkdir(parents=True)
+    runs.complete([0])
+    assert {path.name for path in runs.files()} == {"parameters.json", "system"}
+    assert "has no results" in read_records(runs.root)[0].failure

@@ -17,6 +17,7 @@ from snc.entry.formats.meshes.pieces import Piece
 from snc.entry.formats.meshes.vtk_objects import pieces_in, raising_errors, times_of
 
 KIND = re.compile(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)""")
+LEGACY = re.compile(rb"(?i)\W*vtk\W+DataFile")
 IN_PIECES = ("UnstructuredGrid", "PolyData")
 DATA_SETS = (*IN_PIECES, "ImageData", "RectilinearGrid", "StructuredGrid")
 LISTS = ("Collection", "vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
@@ -26,7 +27,7 @@ SERIES = b'"file-series-version"'  # ParaView's list of files and times, in JSON
 def recognises(path: Path, head: bytes) -> bool:
     if head.startswith(b"\x89HDF"):
         return _is_vtkhdf(path, head)
-    return head.startswith(b"# vtk DataFile") or bool(re.search(rb"<VTKFile[\s>]", head)) or SERIES in head
+    return bool(LEGACY.match(head)) or bool(re.search(rb"<VTKFile[\s>]", head)) or SERIES in head
 
 
 def _is_vtkhdf(path: Path, head: bytes) -> bool:
@@ -79,7 +80,7 @@ def pieces(path: Path, head: bytes) -> Iterator[Piece]:
         from vtkmodules.vtkIOHDF import vtkHDFReader
 
         return _over_time(vtkHDFReader(), path)
-    return _legacy(path) if head.startswith(b"# vtk") else _xml(path, _kind(head))
+    return _legacy(path) if LEGACY.match(head) else _xml(path, _kind(head))
 
 
 def _xml(path: Path, kind: str) -> Iterator[Piece]:
