@@ -9,14 +9,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import laws_for, uniform_inputs
+from matplotlib.figure import Figure
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
 import snc
 from snc.base.field.cells import point_weights
-from snc.base.field.geometry import field_from
+from snc.base.field.geometry import Axis, field_from
 from snc.entry.formats.readers import read_file
 from snc.entry.formats.side_files import with_side_files
+from snc.questions.report.meshes import draw_cells
 
 pytestmark = pytest.mark.usefixtures("here")
 X = uniform_inputs("ab", 8)
@@ -291,6 +293,13 @@ def test_a_transient_case_whole_and_decomposed():
     foam_case("split/processor1", {0.1: [2], 10: [4]}, edges=(1, 4))
     xr.testing.assert_allclose(read_file("split"), whole)
     assert len(field(read_file("split"), "p").mesh["points"]) == 12
+
+
+def test_a_case_that_is_one_cell_thick_is_drawn_on_its_cells():
+    pressure = field(read_file(foam_case("case", {7: [1, 2]})), "p")
+    axis = Axis("cell", "scattered", ("x", "y"), np.empty((2, 2)))
+    drawn = draw_cells(Figure().subplots(), pressure.mesh, axis, np.zeros(2)).get_paths()
+    assert drawn[1].contains_points([(1.1, 0.5), (3.9, 0.5), (2.5, 0.1), (2.5, 0.9)]).all()
 
 
 def test_a_field_of_a_case_that_is_cut_short_is_refused():

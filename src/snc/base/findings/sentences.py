@@ -90,6 +90,8 @@ def _correlated(pairs: tuple[tuple[str, str, float], ...]) -> str:
 
 
 def _measured(name: str, source: str) -> str:
+    if source == "equal":  # the reader that assumed so has said so
+        return ""
     sizes = {"mesh": "the sizes of the mesh's own cells", "bounds": f"the cells' bounds ({name!r})"}
     usual = f"the cells' sizes in {name!r}"
     return f"The aggregated indices weigh the points by {sizes.get(source, usual)}."

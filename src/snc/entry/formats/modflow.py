@@ -135,7 +135,7 @@ def _on_grid(dataset: xr.Dataset, source: Source) -> xr.Dataset:
 
 def _equal(dim: str, size: int) -> dict[str, Any]:
     """Without these sizes, the first and the last cell would count half, as the ends of a line do."""
-    return {f"{dim}_width": (dim, np.ones(size), {MEASURE: "bounds"})}
+    return {f"{dim}_width": (dim, np.ones(size), {MEASURE: "equal"})}
 
 
 def _shape(grid: Grid) -> tuple[int, int] | None:

@@ -102,10 +102,7 @@ def _cells(grid: Any) -> Cells:
     points, listed = _numbers(grid.GetPoints().GetData()).astype(float), grid.GetCells()
     if not grid.GetNumberOfCells():
         return Cells.of_blocks(points, [])
-    try:
-        types = _numbers(grid.GetCellTypes())
-    except TypeError:  # its name before VTK 9.6
-        types = _numbers(grid.GetCellTypesArray())
+    types = _numbers(grid.GetCellTypes())
     counts, nodes = np.diff(_numbers(listed.GetOffsetsArray())), _numbers(listed.GetConnectivityArray())
     cells = Cells(points, types.astype(int), counts.astype(int), nodes.astype(int))
     by_faces = np.isin(types, BY_FACES)
