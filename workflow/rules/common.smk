@@ -75,6 +75,7 @@ FIT_SOURCES = sources(
     "base/ensemble/*.py",
     "base/field/*.py",
     "base/findings/*.py",
+    "base/missing_codes.py",
     "base/shapes/transfer.py",
     "model/predictors/*.py",
     "model/expansion/*.py",
