@@ -10,7 +10,8 @@ class Examples:
     """At some `points`: the runs' 5%, 50% and 95% quantiles (`band`), and `some` of the runs.
 
     `simulated` and `predicted` (2, points) are a typical held-out run and the worst one, and `inputs`
-    (2, inputs) theirs.
+    (2, inputs) theirs. Where the `points` are a sample, `whole` (2, 2, all points) has those two runs
+    everywhere, as simulated and then as predicted.
     """
 
     points: Array
@@ -19,6 +20,7 @@ class Examples:
     simulated: Array
     predicted: Array
     inputs: Array
+    whole: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,7 @@ FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"
     "Truncation": _entry(Truncation, "variance alone shapley total"),
     "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),
     "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion levels"),
+    "Examples": _entry(Examples, *FORMAT_2["Examples"].keys, "whole"),
     "Motion": _entry(Motion, "scores modes error"),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3, 4: FORMAT_4}

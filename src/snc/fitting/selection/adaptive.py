@@ -21,7 +21,7 @@ from snc.fitting.estimators.projection import Target, project
 from snc.fitting.selection import pointwise_errors
 from snc.fitting.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.fitting.selection.cross_validation import CrossValidation
-from snc.fitting.selection.diagnostics import examples, held_out, smaller_fits
+from snc.fitting.selection.diagnostics import example_runs, examples, held_out, smaller_fits
 from snc.fitting.selection.expansions import BestExpansion, best_expansion
 from snc.fitting.selection.folds import canonical_order, input_order
 from snc.fitting.selection.gates import CANDIDATES
@@ -43,10 +43,14 @@ TELLING = 0.1  # the weight from which a member of a mixture has its say in the 
 
 
 class _Winner(NamedTuple):
-    """`pointwise` are its held-out errors at every point. The rest is as in `Surrogate`."""
+    """`pointwise` are its held-out errors at every point, and `examples` (2, points) its `example_runs`.
+
+    The rest is as in `Surrogate`.
+    """
 
     expansion: Expansion
     pointwise: PointwiseErrors
+    examples: Array
     unexplained: Array
     uncertainty: Uncertainty
     predictor: Predictor | None = None
@@ -70,14 +74,14 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     errors = mixed.errors if mixed else cv.errors_of(leader.residuals)
     bounds = credible_bounds(cv, mixed.mixture if mixed else runs.predictor(leader.estimate), errors)
     bounds, final = with_stated(bounds, stated), mixed.final if mixed else 1.0
-    won = _from_mixture(ensemble, mixed, leader, cv, bounds) if mixed else _from_expansion(leader, runs)
+    won = _from_mixture(ensemble, mixed, leader, cv, bounds) if mixed else _from_expansion(leader, cv)
     held, whole = held_out(ensemble, cv, errors, won.pointwise, final), max(cells @ outputs.std**2, 1e-300)
     weights, between = (mixed or leader).weights, rng if networks else None
     # The comparison saw the probes alone. What is reported is on the scale of the winner's error everywhere.
     scale = float(cells @ won.pointwise.mean_square / max(whole * cv.overall(errors), 1e-300))
     scale = scale if len(cv.probes) < np.count_nonzero(outputs.std) else 1.0
     table = tuple((t.name, float(weights.get(t.name, 0)), scale * cv.overall(t.errors)) for t in trials)
-    shown = examples(cv, errors)
+    shown = examples(ensemble, cv, errors, won.examples)
     smaller = () if mixed else smaller_fits(cv, leader, trials, scale)
     replicated = float(cells @ (held.noise.variance * outputs.std**2) / whole) if held.noise else 0.0
     error, noise = final**2 * won.pointwise.mean_square, max(cv.noise, replicated)
@@ -141,10 +145,12 @@ def runs_of(ensemble: Ensemble, compressed: Compressed, networks: bool | str, se
     )
 
 
-def _from_expansion(leader: BestExpansion, runs: TrainingSet) -> _Winner:
+def _from_expansion(leader: BestExpansion, cv: CrossValidation) -> _Winner:
+    runs, chosen = cv.runs, example_runs(cv, cv.errors_of(leader.residuals))
+    shown = runs.outputs.mean + (cv.scores - leader.residuals)[chosen] @ runs.outputs.modes
     pointwise = pointwise_errors.of_residuals(leader.residuals, runs.outputs, leader.settled)
     expansion = leader.estimate.expansion(runs.outputs)
-    return _Winner(expansion, pointwise, pointwise.settled_mean_square, _uncertainty(leader, runs))
+    return _Winner(expansion, pointwise, shown, pointwise.settled_mean_square, _uncertainty(leader, runs))
 
 
 def _from_mixture(
@@ -158,7 +164,8 @@ def _from_mixture(
     )
 
     rows = np.concatenate([held.outputs.rows for held in cv.held_out])
-    pointwise = pointwise_errors.of_predictions(ensemble, rows, mixed.held_out, settled)
+    chosen = example_runs(cv, mixed.errors)
+    pointwise, shown = pointwise_errors.of_predictions(ensemble, rows, mixed.held_out, settled, chosen)
     missing = mixed.missing(pointwise.settled_mean_square, outputs.std**2)
     misplacement = max(1.0, float(pointwise.settled_mean_square.sum() / max(missing.sum(), 1e-300)))
     clusters = int(clusters_of(runs.design, runs.laws).max()) + 1
@@ -166,7 +173,7 @@ def _from_mixture(
     uncertainty = replace(
         uncertainty, error_scatter=_scatter(mixed.errors[settled]), misplacement=misplacement
     )
-    return _Winner(expansion, pointwise, missing, uncertainty, predictor, remainder)
+    return _Winner(expansion, pointwise, shown, missing, uncertainty, predictor, remainder)
 
 
 def _uncertainty(leader: BestExpansion, runs: TrainingSet) -> Uncertainty:

@@ -21,16 +21,27 @@ SHOWN = 6
 CHEAP_RUNS, SETTLED = 1024, 1e-4  # with more runs, or less unexplained, no smaller fit is made
 
 
-def examples(cv: CrossValidation, errors: Array) -> Examples:
-    """`errors` (held-out runs, probes) are the winner's."""
+def example_runs(cv: CrossValidation, errors: Array) -> Array:
+    """Of the held-out runs with these `errors` (runs, probes), a typical one and the worst."""
+    order = np.argsort((errors / cv.std) ** 2 @ cv.shares)
+    return order[[len(order) // 2, -1]]
+
+
+def examples(ensemble: Ensemble, cv: CrossValidation, errors: Array, everywhere: Array) -> Examples:
+    """`errors` (held-out runs, probes) are the winner's, and `everywhere` (2, points) its `example_runs`."""
     points = cv.probes
     values = cv.runs.outputs.values_at(len(points))[:: 1 + len(cv.runs.design) // 1024]
-    order = np.argsort((errors / cv.std) ** 2 @ cv.shares)
-    chosen, design = order[[len(order) // 2, -1]], np.vstack([held.design for held in cv.held_out])
+    chosen, design = example_runs(cv, errors), np.vstack([held.design for held in cv.held_out])
     band = np.quantile(np.sort(values.T), [0.05, 0.5, 0.95], axis=1)  # sorting is quicker than its selection
     some = values[:: -(-len(values) // SHOWN)]
     predicted = np.clip(cv.values[chosen] - errors[chosen], *cv.runs.outputs.bounds)
-    return Examples(points, band, some.copy(), cv.values[chosen], predicted, design[chosen])
+    shown = Examples(points, band, some.copy(), cv.values[chosen], predicted, design[chosen])
+    if len(points) == np.count_nonzero(ensemble.std):
+        return shown
+    rows = ensemble.outputs.rows[np.concatenate([held.outputs.rows for held in cv.held_out])[chosen]]
+    simulated = [ensemble.outputs.data[row].values.ravel() for row in rows]
+    whole = np.array([simulated, np.clip(everywhere, *cv.runs.outputs.bounds)])
+    return replace(shown, whole=np.where(ensemble.std > 0, whole, ensemble.mean))
 
 
 def held_out(

@@ -26,18 +26,20 @@ class PointwiseErrors(NamedTuple):
 
 
 def of_predictions(
-    ensemble: Ensemble, rows: Array, predict: Callable[[Array], Array], settled: Array
-) -> PointwiseErrors:
+    ensemble: Ensemble, rows: Array, predict: Callable[[Array], Array], settled: Array, kept: Array
+) -> tuple[PointwiseErrors, Array]:
     """In one more pass over the outputs. `predict` gives the held-out runs, which are these `rows` of the
-    ensemble, at any points."""
+    ensemble, at any points. The predictions (runs, points) of the `kept` ones are returned too."""
     errors = PointwiseErrors(*np.zeros((4, len(ensemble.std))))
+    predictions = np.tile(ensemble.mean, (len(kept), 1))
 
     def lane(tiles: Tiles) -> None:
         for block, values in tiles:
             varies = ensemble.std[block] > 0
             if varies.any():
                 points, values = block.start + np.flatnonzero(varies), values[:, varies].astype(float)
-                squares = (values[rows] - predict(points)) ** 2
+                predicted = predict(points)
+                predictions[:, points], squares = predicted[kept], (values[rows] - predicted) ** 2
                 errors.mean_square[points], errors.concentration[points] = (
                     squares.mean(0),
                     _concentration(squares),
@@ -47,7 +49,7 @@ def of_predictions(
                 errors.farthest[points] = distances.max(axis=0) / np.maximum(distances.sum(axis=0), 1e-300)
 
     ensemble.outputs.sweep(lane, "held-out errors")
-    return errors
+    return errors, predictions
 
 
 def of_residuals(residuals: Array, outputs: Compressed, settled: Array) -> PointwiseErrors:
