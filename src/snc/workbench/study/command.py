@@ -17,6 +17,7 @@ EXAMPLES = {
     "ngspice": ("ngspice", "On Debian or Ubuntu: sudo apt install ngspice"),
     "battery": ("pybamm", "To install it: pip install pybamm"),
     "ignition": ("cantera", "To install it: pip install cantera"),
+    "bracket": ("vtk", 'To install it: pip install "snc[mesh]"'),
 }
 
 
