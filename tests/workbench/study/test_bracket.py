@@ -1,4 +1,4 @@
-"""The example `bracket`: its solver against Howland's strip with a hole, and its meshes through the reader."""
+"""The example `bracket`: its solver against Howland's strip with a hole, and its meshes, matched."""
 
 import runpy
 
