@@ -1,7 +1,7 @@
 """Writing a study, and calling `snc run` on it.
 
 Most of a small study's time would go to imports. So here the command and its jobs are forked from one server,
-which lasts for all the tests. Those of the docs, of histories and of the workflow start everything afresh.
+which lasts for all the tests. Those of the docs and of the workflow, and any that kill, start afresh.
 """
 
 import atexit

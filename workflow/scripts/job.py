@@ -45,5 +45,7 @@ def _report(kind: type[BaseException], error: BaseException, traceback: Any) -> 
             str(error),
         ):
             print("In a study, such options are keys of `read`; --outputs is outputs_named.", file=sys.stderr)
+    elif isinstance(error, KeyboardInterrupt):
+        print("The job was interrupted.", file=sys.stderr)
     else:
         sys.__excepthook__(kind, error, traceback)

@@ -1,6 +1,6 @@
 """Random histories of a study: whatever was done to it, it ends as a fresh one would, and repeats no run.
 
-`python tests/workbench/study/test_histories.py FIRST STOP` plays more of them.
+`PYTHONPATH=tests python tests/workbench/study/test_histories.py FIRST STOP` plays more of them.
 """
 
 import json
@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 import xarray as xr
+from studies import snc_run
 
 import snc
 from snc.workbench.simulate.record import read_records
@@ -59,22 +60,24 @@ class History:
     def starts(self):
         return Counter((self.folder / "started").read_text().split())
 
-    def run(self, killed=False):
+    def run_until_killed(self, goal):
         command = [sys.executable, "-m", "snc", "run", "study.yaml", TARGET]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, cwd=self.folder, start_new_session=True, **quiet) as process:
+            while self.starts().total() < goal and process.poll() is None:
+                time.sleep(0.005)
+            with suppress(subprocess.TimeoutExpired):  # the kill comes among the runs, or later
+                process.wait(self.chance.choice([0, 0, self.chance.uniform(0, 4)]))
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            time.sleep(0.1)
+
+    def run(self, killed=False):
         goal = self.starts().total() + self.chance.randrange(self.runs + 1)
-        with open(self.folder.parent / "said", "w+") as said:
-            process = subprocess.Popen(
-                command, cwd=self.folder, stdout=said, stderr=said, start_new_session=True
-            )
-            if killed:
-                while self.starts().total() < goal and process.poll() is None:
-                    time.sleep(0.005)
-                with suppress(subprocess.TimeoutExpired):  # the kill comes among the runs, or later
-                    process.wait(self.chance.choice([0, 0, self.chance.uniform(0, 4)]))
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
-                time.sleep(0.1)
-            assert process.wait() == 0 or killed, Path(said.name).read_text()
+        if killed:
+            self.run_until_killed(goal)
+        else:
+            snc_run(self.folder, "study.yaml", TARGET)
         starts = self.starts()
         assert all(starts[run] == count for run, count in self.finished.items()), "A run was repeated."
         for root in self.folder.glob("data/s/runs/*"):
