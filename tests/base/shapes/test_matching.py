@@ -167,3 +167,24 @@ def test_a_slot_that_appears_stops_it_too():
     meshes[1]["triangle.0"] = meshes[1]["triangle.0"][(abs(x - 0.5) > 0.03) | (y < 0.4)]
     with pytest.raises(snc.InputError, match="from any counterpart"):
         laid(meshes)
+
+
+def test_holes_in_a_strip_keep_their_order_whatever_their_sizes_and_heights():
+    def strip(*holes):
+        mesh = bent(unit_mesh((60, 10)), lambda s, t: (6 * s, t))
+        centres = mesh["points"][mesh["triangle.0"]].mean(axis=1)
+        solid = np.all([abs(centres - centre).max(axis=1) > half for centre, half in holes], axis=0)
+        return mesh | {"triangle.0": mesh["triangle.0"][solid]}
+
+    meshes = [strip(((2, 0.3), 0.2), ((3, 0.7), 0.1)), strip(((2, 0.7), 0.1), ((3, 0.3), 0.2))]
+    corner = np.argmin(np.hypot(*(meshes[0]["points"] - (1.8, 0.1)).T))
+    np.testing.assert_allclose(laid(meshes)[1][1][corner], (1.9, 0.6), atol=1e-6)
+
+
+def test_a_kink_is_met_however_its_angle_changes():
+    def ramp(angle):
+        return lambda s, t: (2 * s, 2 * t + (1 - t) * np.maximum(2 * s - 1, 0) * np.tan(angle))
+
+    meshes = [bent(unit_mesh((20 + 2 * k, 8)), ramp(angle)) for k, angle in enumerate((0.5, 0.08, 0.85))]
+    kink = np.argmin(np.hypot(*(meshes[0]["points"] - (1, 0)).T))
+    np.testing.assert_allclose([points[kink] for points in laid(meshes)[1]], [(1, 0)] * 3, atol=1e-6)

@@ -19,12 +19,15 @@ from snc.base.shapes.strata import APART, Strata
 
 # These were set on an L-bracket, a turning ellipse, a moving bump and a blob. Each shape spans 1 here.
 FEWEST_SITES, MOST_SITES, NODES_PER_SITE = 400, 1200, 25  # the spline's system is dense
-ROUNDS, CANDIDATES = 10, 4  # and the cells nearest by their centres, among which a round finds the nearest
+ROUNDS, CANDIDATES = 6, 4  # and the cells nearest by their centres, among which a round finds the nearest
 FACING = (0.1, 0.03)  # in the first rounds, the distance that is worth a radian between two normals
 HELD = 0.03  # the tolerance across a stratum, in spacings of the sites
 DRAWN = 1.0  # that along it, in radii of curvature. At 0.3 a bump's mesh folds, and at 3 fillets do not meet.
 DAMPING = 0.6  # keeps the sliding stable where the other shape curves up to 3 times as much
-FLAT = 0.02  # the curvature with which a flat part counts in the first guess
+TIED, TIED_EVERY = 0.1, 4  # that of a seamless stratum's ties, in its radius; and the sites to a tie
+# The curvature with which a flat part counts in the first guess. A seamless stratum curves all round, and
+# only what curves more than a circle of span 1 should stand out on it.
+FLAT, FLAT_IF_SEAMLESS = 0.02, 3.0
 
 
 class Morphing:
@@ -51,14 +54,21 @@ class Morphing:
         along, curvatures, turns = np.linalg.svd(_turning(strata)[chosen], full_matrices=False)
         drawn = (curvatures > 0.3 * curvatures[:, :1]) & (curvatures > 1) & (np.arange(space) < own)
         radii = 1 / np.maximum(curvatures, 1e-9)
+        # With no edge or corner to hold it, a stratum could spin. So its sites are tied to the first guess.
+        tied = (np.arange(space) >= space - own) & _is_seamless(strata)[self.labels, None]
+        tied[np.arange(len(tied)) % TIED_EVERY > 0] = False
+        ties = TIED * np.sqrt(
+            np.bincount(self.labels, tied.any(axis=1)) * np.einsum("kss->k", self.moments[1])
+        )
+        self.tied = np.nonzero(tied)[0]
         self.held, self.drawn = np.nonzero(held)[0], np.nonzero(drawn)[0]
         self.along, self.slides = along.swapaxes(1, 2)[drawn], (turns * radii[:, :, None])[drawn]
         tolerances = DRAWN * radii * np.maximum(radii / spacing, 1) ** (own / 2)
         self.spline = Spline(
             self.sites,
-            np.append(self.held, self.drawn),
-            np.vstack([across[held], self.along]),
-            np.append(HELD * spacing[self.held, 0], tolerances[drawn]),
+            np.concatenate([self.held, self.drawn, self.tied]),
+            np.vstack([across[held], self.along, across[tied]]),
+            np.concatenate([HELD * spacing[self.held, 0], tolerances[drawn], ties[self.labels[self.tied]]]),
         )
 
     def onto(self, shapes: Sequence[Strata]) -> Iterator[Array]:
@@ -69,6 +79,7 @@ class Morphing:
     def _fitted(self, shape: Strata) -> Array:
         corners, places = shape.points[shape.cells], self._first_guess(shape)
         centres, each = corners.mean(axis=1), np.arange(len(places))
+        ties = (places - self.sites)[self.tied]
         for step in range(ROUNDS):
             facing = FACING[step] if step < len(FACING) else 0
             if step <= len(FACING):
@@ -89,7 +100,7 @@ class Morphing:
             found = np.einsum("pn,pnt->pt", weights[best], shape.tangents[shape.cells[cells.ravel()[best]]])
             slides = np.einsum("ct,ct->c", self.slides, (self.tangents - found)[self.drawn])
             drawn = moves[self.drawn] + DAMPING * slides[:, None] * self.along
-            coefficients = self.spline.fitted(np.vstack([moves[self.held], drawn]))
+            coefficients = self.spline.fitted(np.vstack([moves[self.held], drawn, ties]))
             places = self.sites + self.spline.at_sites(coefficients)
         return coefficients
 
@@ -105,9 +116,16 @@ class Morphing:
         )
 
 
+def _is_seamless(strata: Strata) -> Array:
+    """For each stratum, whether it is a face that has no edge and no corner."""
+    faces = strata.within.shape[1]
+    return np.pad(~strata.within[faces:].any(axis=0), (0, len(strata.dimensions) - faces))
+
+
 def _curved_moments(strata: Strata) -> tuple[Array, Array, Array]:
     """Weighted by curvature, so that they are those of a stratum's fillet or bump, if it has one."""
-    return strata.moments(strata.sizes * (FLAT + strata.turns / np.maximum(strata.steps, 1e-300)))
+    flat = np.where(_is_seamless(strata), FLAT_IF_SEAMLESS, FLAT)[strata.cell_labels]
+    return strata.moments(strata.sizes * (flat + strata.turns / np.maximum(strata.steps, 1e-300)))
 
 
 def _root(matrices: Array) -> Array:

@@ -9,13 +9,19 @@ from snc.base.shapes.outline import Outline, grouped, sides_of
 from snc.base.shapes.strata import UNCUT, Strata, strata_of
 
 FORBIDDEN = 1e6  # the cost of a pair that differs in what it touches. Other costs are of the order of 1.
+# Beside a stratum's place, its extent counts for little, since the inputs often change that most. Its normal
+# parts the two sides of a thin wall.
+EXTENT, FACING = 0.3, 0.5
 
 
 def paired(ours: Strata, theirs: Strata) -> Array | None:
     """Our number for each of their strata. None unless the two are joined up in the same way."""
     if not np.array_equal(ours.dimensions, theirs.dimensions):
         return None
-    costs = cdist(theirs.description, ours.description, "sqeuclidean")
+    # Places count as distances in our shape, so two holes swap only if the line between them turns round.
+    sides = ours.outline.box[1] / ours.outline.box[1].max()
+    weights = np.concatenate([sides, EXTENT * sides, FACING + 0 * sides])
+    costs = cdist(weights * theirs.description, weights * ours.description, "sqeuclidean")
     labels, faces = np.arange(len(costs)), np.count_nonzero(ours.dimensions == ours.dimensions[0])
     for own in np.unique(ours.dimensions)[::-1]:
         members = np.flatnonzero(ours.dimensions == own)

@@ -144,7 +144,7 @@ class Strata:
         centroids, covariances, normals = self.moments(self.sizes)
         low, span = self.outline.box
         extents = np.sqrt(12 * abs(np.einsum("kss->ks", covariances)))
-        return np.hstack([(centroids - low) / span, extents / span, normals / 2])
+        return np.hstack([(centroids - low) / span, extents / span, normals])
 
 
 def strata_of(outline: Outline, angle: float, like: Cuts | None = None) -> Strata:

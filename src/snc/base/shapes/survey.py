@@ -18,7 +18,7 @@ from snc.base.shapes.strata import UNCUT, Cuts, Strata, strata_of
 
 # Bends, in degrees, at which to cut the outlines. The first that cuts them all alike is taken. None is a
 # usual angle of a drawing, or of a circle's facets. Failing that, only the cuts that all runs have are made.
-ANGLES, SHARED_ANGLES = (21.0, 11.0, 35.0, 55.0, 80.0), (35.0, 55.0, 80.0)
+ANGLES, SHARED_ANGLES = (21.0, 11.0, 1.5, 35.0, 55.0, 80.0), (35.0, 55.0, 80.0)
 MOST_STRATA = 600  # beyond this, the cuts follow the cells and not the shape, as on a staircase of voxels
 FINE = 0.75  # the reference's nodes to a length, at least, as a share of the runs' 90th percentile
 Parts = list[Shelved]
@@ -110,7 +110,7 @@ class Survey:
                 return None
             parts = theirs.nodes, numbers[theirs.labels], theirs.dimensions, theirs.cells
             shelved.append([self._shelf.put(part) for part in parts])
-            descriptions.append(theirs.description[np.argsort(numbers)].ravel())
+            descriptions.append(np.append(theirs.description[np.argsort(numbers)], theirs.outline.box))
         return shelved, np.array(descriptions)
 
 
