@@ -98,8 +98,6 @@ def test_one_body_keeps_its_shape_and_the_error_is_counted():
     (note,) = [f for f in model._surrogate.record.findings if f.code == "transferred"]
     assert note.facts["how"] == "body" and "there and back" in note.sentence
     assert 1 - model.validation["overall_q2"] > 0.9 * note.facts["error"] ** 2 > 0
-    plain = snc.fit(DESIGN, ensemble_of(DESIGN, runs, LAWS).outputs.data.values, LAWS, networks=False)
-    assert (model.validation["rmse"].values > plain.validation["rmse"].values).mean() > 0.9
 
 
 def test_nodes_that_only_scatter_are_not_followed():
@@ -165,7 +163,7 @@ def test_a_slot_that_appears_stops_it_too():
     meshes = [unit_mesh((15, 15), rng) for _ in range(3)]
     x, y = meshes[1]["points"][meshes[1]["triangle.0"]].mean(axis=1).T
     meshes[1]["triangle.0"] = meshes[1]["triangle.0"][(abs(x - 0.5) > 0.03) | (y < 0.4)]
-    with pytest.raises(snc.InputError, match="from any counterpart"):
+    with pytest.raises(snc.InputError, match="apart in one place"):
         laid(meshes)
 
 

@@ -34,13 +34,14 @@ def _with_error(fit: Surrogate, share: Array) -> Surrogate:
     """The held-out runs had been transferred too, so the transfer's error adds to their errors.
 
     The part of it that changes from run to run is in the unexplained variance already. So that is not added
-    to, which would raise the variance above the runs' own, but it is never less than the transfer's error.
+    to, which would raise the variance above the runs' own. It is only kept from being less than the error of
+    the way there, which is half as large as that of going there and back.
     """
     record, held = fit.record, fit.held_out
     error = share * record.observed
     if held is not None:
         held = replace(held, errors=np.copysign(np.sqrt(held.errors**2 + share[held.points]), held.errors))
-    unexplained = np.maximum(fit.unexplained, np.minimum(error, record.observed))
+    unexplained = np.maximum(fit.unexplained, np.minimum(error / 4, record.observed))
     record = replace(record, error=record.error + error)
     return replace(fit, record=record, held_out=held, unexplained=unexplained)
 
