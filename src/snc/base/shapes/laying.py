@@ -51,7 +51,8 @@ def lay(meshes: Sequence[ShelvedMesh], eligible: Array, fixed: bool) -> Laying:
             for k, shape, near in zip(numbers, shapes, morphed):
                 points = start if k == survey.reference else snapping.onto(shape, near)
                 if morphing and (missed := snapping.uncovered(shape, points)) > FAR:
-                    reason = f"the outlines stay {missed * survey.frame.scale:.3g} apart in one place, as at a new slot or rib"
+                    gap = missed * survey.frame.scale
+                    reason = f"the outlines stay {gap:.3g} apart in one place, as at a new slot or rib"
                     raise OtherShape(reason, [k])
                 yield survey.frame.moved(own, points - start)
 
