@@ -26,6 +26,7 @@ import snc
 from snc.base.arrays import Array
 from snc.base.field.probes import probes
 from snc.entry.reading.arrays import ensemble_of
+from snc.user_api.models import Model
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from remeshing import bent, unit_mesh, write_runs
@@ -111,7 +112,7 @@ def bracket(folder: Path, files: Path) -> Iterator[dict[str, object]]:
             snc.fit(x, y["von_mises.max"], laws).predict(inputs[TRAINING:]),
         )
 
-        def predict(run: int, places: Array, model: snc.Model = model) -> Array:
+        def predict(run: int, places: Array, model: Model = model) -> Array:
             return model.predict(inputs.loc[[run]], at={"x": places[:, 0], "y": places[:, 1]}).values[0]
 
         yield {"runs": runs, "method": "snc", **on_own_cells(predict, tests), "fit s": seconds} | {

@@ -176,6 +176,8 @@ def predict(given: Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         predicted = Model(surrogate).predict(table, quantiles=given.quantiles and given.quantiles.split(","))
+    if surrogate.motion and given.out.suffix in (".csv", ".tsv", ".npy"):
+        findings.add("shape_not_written", file=given.out.name)
     for message in (
         *(f"Note: {note}" for note in findings.notes),
         *(f"Warning: {w.message}" for w in caught),

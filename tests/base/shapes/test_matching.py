@@ -186,3 +186,20 @@ def test_a_kink_is_met_however_its_angle_changes():
     meshes = [bent(unit_mesh((20 + 2 * k, 8)), ramp(angle)) for k, angle in enumerate((0.5, 0.08, 0.85))]
     kink = np.argmin(np.hypot(*(meshes[0]["points"] - (1, 0)).T))
     np.testing.assert_allclose([points[kink] for points in laid(meshes)[1]], [(1, 0)] * 3, atol=1e-6)
+
+
+def test_one_broken_mesh_among_equal_ones_is_a_failed_run():
+    mesh = unit_mesh((5, 5))
+    meshes = [mesh] * 8 + [bent(unit_mesh((8, 2), closed=True), ring(1, 2))]
+    runs = [run_on(mesh, lambda x, y, q=q: q * x) for mesh, q in zip(meshes, DESIGN["load"])]
+    ensemble = ensemble_of(DESIGN[:9], runs, LAWS)
+    ((run, reason),) = ensemble.findings.dropped
+    assert run == "8" and "another shape" in reason
+    assert not any(finding.code == "transferred" for finding in ensemble.findings)
+
+
+def test_meshes_beyond_the_limit_are_refused(monkeypatch):
+    monkeypatch.setattr("snc.base.sizes.MAX_OWN_NODES", 30)
+    runs = [run_on(unit_mesh((k, 3)), lambda x, y: x) for k in range(3, 11)]
+    with pytest.raises(snc.InputError, match="44 nodes in a run; the limit is then 30"):
+        snc.fit(DESIGN[:8], runs, LAWS)

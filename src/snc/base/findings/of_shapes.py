@@ -38,6 +38,7 @@ SHAPE_NOTES: dict[str, str | Callable[..., str]] = {
     "not_in_every_run": "{count:,} points, with {share:.1%} of the reference mesh, lie outside the body in "
     "some runs. They get NaN.",
     "shape_error": _shape_error,
+    "shape_not_written": "Each prediction has its own shape, which {file} does not hold. A .nc file would.",
 }
 SHAPE_WARNINGS: dict[str, str | Callable[..., str]] = {
     "transfer_lost": "These runs had meshes of their own, but the outputs no longer hold the whole reference "

@@ -70,6 +70,8 @@ def _nodes_scatter(meshes: Sequence[ShelvedMesh]) -> bool:
 
     Then even the last principal mode of their movement is large, and neighbours do not share it.
     """
+    if len(meshes) < 3:
+        return False
     some, first = meshes[1 : 1 + SHAKEN_RUNS], meshes[0].read()
     modes = principal_modes([mesh.points for mesh in some], first["points"])
     edges = np.vstack(

@@ -21,12 +21,12 @@ from snc.base.shapes.modes import Modes, principal_modes
 from snc.base.shapes.shelved import Places, ShelvedMesh
 from snc.base.shapes.survey import OtherShape
 from snc.base.shapes.transfer import OWN_MESH, as_attributes
-from snc.base.sizes import require_transferable
+from snc.base.sizes import MIN_RUNS, require_transferable
 from snc.entry.layouts.clues import Outputs
 from snc.entry.layouts.one_grid import COARSE, RunsById, ShelvedRun
 
 CHECKED = 32  # the runs on which the transfer's error is measured. Their mean square is then good to 25%.
-# If this share of the runs have the very same mesh, the few that cannot be matched with it have failed.
+# If this share of the runs have the very same mesh, or all but one, those that do not match it have failed.
 SHARED = 0.9
 Variables = Mapping[str, RunsById]
 
@@ -58,6 +58,8 @@ class Transferred:
             error = np.where(variance > 0, self.errors[name], 0)
             share = float(np.sqrt(sizes @ error / max(sizes @ variance, 1e-300)))
             shares[name] = np.minimum(error / np.maximum(variance, 1e-300), 1e6)
+            if self.how == "nodes" and not (self.modes and len(self.modes.modes)):
+                continue  # the runs that are left share one mesh
             outputs[name].findings.add(
                 "transferred", share > COARSE, how=self.how, run=self.reference, error=share
             )
@@ -115,7 +117,7 @@ def _of_group(variables: Variables, mesh_of: Mapping[Hashable, ShelvedMesh], fix
             return _on_reference(variables, runs_on, fixed, failed)
         except OtherShape as error:
             odd = [run for mesh in np.array(list(runs_on))[list(error.meshes)] for run in runs_on.pop(mesh)]
-            if max(map(len, runs_on.values()), default=0) < SHARED * count:
+            if max(map(len, runs_on.values()), default=0) < min(SHARED * count, max(count - 1, MIN_RUNS - 1)):
                 raise Unmatched(
                     f"The shape of run{'s' * (len(odd) > 1)} {listing(odd, 4)} cannot be matched with the "
                     f"others': {error.reason}. To compare the runs at places in space instead, give --meshes "
