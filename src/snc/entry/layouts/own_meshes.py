@@ -25,7 +25,9 @@ from snc.base.sizes import MIN_RUNS, require_transferable
 from snc.entry.layouts.clues import Outputs
 from snc.entry.layouts.one_grid import COARSE, RunsById, ShelvedRun
 
-CHECKED = 32  # the runs on which the transfer's error is measured. Their mean square is then good to 25%.
+# The transfer's error is measured on so many nodes in all, in 8 to 32 runs. The mean square of 32 is good to
+# 25% at one point. A large mesh has more points to even that out.
+CHECKED_NODES, CHECKED_RUNS = 2**20, (8, 32)
 # If this share of the runs have the very same mesh, or all but one, those that do not match it have failed.
 SHARED = 0.9
 Variables = Mapping[str, RunsById]
@@ -132,7 +134,8 @@ def _on_reference(
     meshes, ids = list(runs_on), [run for runs in runs_on.values() for run in runs]
     laying = lay(meshes, _eligible(variables, runs_on), fixed)
     reference, shelf = meshes[laying.reference], Shelf()
-    cells, checked = reference.read(), ids[:: 1 + (len(ids) - 1) // CHECKED]
+    cells, most = reference.read(), np.clip(CHECKED_NODES // reference.nodes, *CHECKED_RUNS)
+    checked = ids[:: 1 + (len(ids) - 1) // most]
     carriers = {name: _Carrier(runs, runs_on[reference], shelf) for name, runs in variables.items()}
     positions: dict[Hashable, Shelved] = {}
     for mesh, points in zip(progress(meshes, "transferring"), laying.points):
