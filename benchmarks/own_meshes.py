@@ -164,7 +164,7 @@ def cost(dimension: int, nodes: int, runs: int, folder: Path) -> dict[str, objec
 if __name__ == "__main__":
     parser = ArgumentParser()
     parser.add_argument("--bracket", type=Path)
-    sizes = ["2:2000:128", "2:20000:128", "2:200000:32", "3:2000:128", "3:20000:32", "3:200000:32"]
+    sizes = ["2:2000:128", "2:2000:32", "2:20000:32", "2:200000:32", "3:2000:128", "3:200000:8"]
     parser.add_argument("--sizes", nargs="*", default=sizes)
     given, rows = parser.parse_args(), []
     if given.bracket:
