@@ -103,7 +103,10 @@ SCORE_SOURCES = STATISTICS_SOURCES + sources(
     "reproduction/paper/reference/scoring.py", "reproduction/paper/reference/fields.py"
 )
 PLOT_SOURCES = sources(
-    "reproduction/paper/plots/*.py", "questions/report/*.py", "questions/report/templates/*"
+    "reproduction/paper/plots/*.py",
+    "questions/report/*.py",
+    "questions/report/maps/*.py",
+    "questions/report/templates/*",
 )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from snc.base.arrays import Array
 
 
@@ -21,6 +23,14 @@ class Examples:
     predicted: Array
     inputs: Array
     whole: Array | None = None
+
+    def everywhere(self, mean: Array, varies: Array) -> Array | None:
+        """As `whole`, for a field with this `mean`. None for a sample from a format before 4."""
+        if self.whole is not None or len(self.points) < varies.sum():
+            return self.whole
+        runs = np.tile(mean, (2, 2, 1))
+        runs[..., self.points] = self.simulated, self.predicted
+        return runs
 
 
 @dataclass(frozen=True)

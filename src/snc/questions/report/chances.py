@@ -4,20 +4,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from snc.questions.report.style import Canvas, panels
+from snc.questions.report.maps.figures import chances_figure
+from snc.questions.report.overview import Overview
+from snc.questions.report.style import panels
 
 
-def exceedance_figure(canvas: Canvas, chances: xr.DataArray) -> Figure | None:
-    if canvas.kind in ("single", "profiles"):
+def exceedance_figure(view: Overview, chances: xr.DataArray) -> Figure | None:
+    if view.atlas:
+        return chances_figure(view.atlas, chances.values.ravel())
+    if view.kind in ("single", "profiles"):
         return None
     figure, (ax,) = panels(1, 1, 3.0)
     figure.set_figwidth(6.5)
-    if canvas.kind in ("curve", "bars"):
-        canvas.draw_curve(ax, chances.values, color="#333")
-        ax.set(ylim=(-0.02, 1.02), ylabel="probability")
-    else:
-        drawn = canvas.draw_map(ax, chances.values.ravel(), cmap="magma_r", vmin=0, vmax=1)
-        figure.colorbar(drawn, ax=ax, label="probability")
+    view.canvas.draw_curve(ax, chances.values, color="#333")
+    ax.set(ylim=(-0.02, 1.02), ylabel="probability")
     return figure
 
 

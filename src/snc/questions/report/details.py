@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from snc.base.design.laws import Discrete, labels_of
 from snc.base.field.cells import point_weights
 from snc.model.expansion.expansion import separate
-from snc.questions.report.overview import MAX_MAPS, Overview
+from snc.questions.report.overview import Overview
 from snc.questions.report.style import panels, plain_log, short
 from snc.questions.statistics.effects import effect_scores, levels_of
 
@@ -14,17 +14,13 @@ from snc.questions.statistics.effects import effect_scores, levels_of
 def effects_figure(view: Overview) -> Figure | None:
     """E[output | input] − mean, at the point where that input's own effect is largest."""
     surrogate, expansion = view.surrogate, view.surrogate.expansion
-    shown = [i for i in map(surrogate.names.index, view.shown) if np.nanmax(view.flat("first_order")[i]) > 0][
-        :MAX_MAPS
-    ]
+    shown = [surrogate.names.index(name) for name in view.strongest]
     if not shown:
         return None
     figure, axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 2.2)
     for ax, i in zip(axes, shown):
         name, law = surrogate.names[i], surrogate.laws[i]
-        # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
-        size = view.of("first_order", name) * (view.flat("variance") if surrogate.field.is_continuous else 1)
-        point, x = int(np.nanargmax(size)), levels_of(surrogate, i, 21 if view.dependent else 200)
+        point, x = view.strongest[name], levels_of(surrogate, i, 21 if view.dependent else 200)
         effect = effect_scores(surrogate, i, x) @ expansion.modes[:, point]
         effect += expansion.mean[point] - view.flat("mean")[point]
         if labels_of(law):
@@ -41,6 +37,8 @@ def effects_figure(view: Overview) -> Figure | None:
         ax.axhline(0, color="#999", linewidth=0.6)
         ax.set_xlabel(short(name))
         ax.set_title(_place(view, point), fontsize=8, loc="right", pad=12)
+        if name in view.marks:
+            ax.set_title(view.marks[name][0], loc="left", weight="bold", pad=12)
     figure.supylabel("change from the mean output", fontsize=9)
     return figure
 
@@ -69,12 +67,8 @@ def output_figure(view: Overview) -> Figure:
     figure, axes = panels(3, 3, 3.0 if view.canvas.kind == "bars" else 2.4)
     for ax, (title, values) in zip(axes, fields.items()):
         ax.set_title(title + (f" [{units}]" if units and "share" not in title else ""))
-        if view.canvas.kind in ("curve", "bars"):
-            view.canvas.draw_curve(ax, values, color="#333")
-            ax.set_ylim(bottom=None if title == "mean" else 0)
-        else:
-            scale = {"vmin": 0, "vmax": np.nanmax(values, initial=0.01)} if "share" in title else {}
-            figure.colorbar(view.canvas.draw_map(ax, values, cmap="cividis", **scale), ax=ax)
+        view.canvas.draw_curve(ax, values, color="#333")
+        ax.set_ylim(bottom=None if title == "mean" else 0)
     return figure
 
 

@@ -1,18 +1,23 @@
 """Which inputs matter, and where: the figures of the report's first half, and `model.plot()`."""
 
+from functools import cached_property
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from snc.base.arrays import Array
 from snc.base.field.cells import point_weights
 from snc.model.surrogate import Surrogate
+from snc.questions.report.maps.atlas import Atlas
+from snc.questions.report.maps.figures import leading_panels
+from snc.questions.report.maps.scene import scene_of
 from snc.questions.report.style import (
+    DPI,
     INTERACTIONS,
     OTHERS,
     UNEXPLAINED,
@@ -44,6 +49,9 @@ class Overview:
         self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
+        scene = scene_of(self.canvas, self.flat("mean"))
+        self.atlas = scene and Atlas(scene, {n: self.flat(n) for n in ("mean", "variance", "unexplained")})
+        self.kind = "maps" if self.atlas else self.canvas.kind
 
     def flat(self, name: str) -> Array:
         values = self.statistics[name].values
@@ -53,6 +61,24 @@ class Overview:
 
     def of(self, statistic: str, name: str) -> Array:
         return self.flat(statistic)[self.surrogate.names.index(name)]
+
+    @cached_property
+    def strongest(self) -> dict[str, int]:
+        """For each leading input that has an effect of its own, the point where that is largest."""
+        # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
+        comparable = self.surrogate.field.is_continuous or (self.atlas and self.atlas.components)
+        size = self.flat("variance") if comparable else 1
+        names = [name for name in self.shown if np.nanmax(self.of("first_order", name)) > 0][:MAX_MAPS]
+        return {name: int(np.nanargmax(self.of("first_order", name) * size)) for name in names}
+
+    @cached_property
+    def marks(self) -> dict[str, tuple[str, int]]:
+        """The letter of each of those points on the map, and its place."""
+        if self.atlas is None:
+            return {}
+        places = {name: self.atlas.scene.place_of(point) for name, point in self.strongest.items()}
+        letters = dict(zip(dict.fromkeys(places.values()), ascii_uppercase))
+        return {name: (letters[place], place) for name, place in places.items()}
 
     def draw_ranking(self, ax: Axes) -> None:
         table = self.table.head(MAX_BARS)
@@ -95,8 +121,8 @@ class Overview:
         return keys, np.vstack([leading, *(values for _, values in rest.values())])
 
     def draw_where(self, ax: Axes) -> None:
-        if self.canvas.kind in ("map", "scatter"):
-            keys = self._draw_dominant(ax)
+        if self.atlas:
+            keys = self._draw_dominant(ax, self.atlas)
         elif self.canvas.kind == "profiles":
             keys = self._draw_profile(ax, *self._profiles()[0])
         else:
@@ -113,14 +139,14 @@ class Overview:
         return figure
 
     def where_figure(self) -> Figure:
-        if self.canvas.kind != "profiles":
-            figure = Figure(
-                (7.0 if self.canvas.kind in ("map", "scatter") else WIDTH, 4.4), layout="constrained"
-            )
-            self.draw_where(figure.subplots())
-            return figure
+        figure = Figure((WIDTH, 4.4), layout="constrained")
+        self.draw_where(figure.subplots())
+        return figure
+
+    def profiles_figure(self) -> Figure:
         profiles = self._profiles()
-        figure, axes = panels(len(profiles), 3, 3.0)
+        figure, axes = panels(len(profiles), 3, 2.6)
+        figure.set_figwidth(min(WIDTH, figure.get_figwidth() + 3))
         for ax, profile in zip(axes, profiles):
             keys = self._draw_profile(ax, *profile)
         figure.legend(handles=keys[::-1], loc="outside right upper")
@@ -129,22 +155,14 @@ class Overview:
     def totals_figure(self) -> Figure:
         names = self.shown[:MAX_MAPS]
         figure, axes = panels(len(names), 3 if len(names) in (5, 6, 9) else 4, sharex=True, sharey=True)
-        top = max(np.nanmax(self.of("total_order", name)) for name in names)
         for ax, name in zip(axes, names):
-            if self.canvas.kind == "curve":
-                self._draw_total(ax, name)
-            else:
-                drawn = self.canvas.draw_map(
-                    ax, self.of("total_order", name), cmap="viridis", vmin=0, vmax=top
-                )
+            self._draw_total(ax, name)
             ax.set_title(short(name))
         columns = axes[0].get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
         for k, ax in enumerate(axes):
             lowest = k >= len(axes) - columns
             ax.tick_params(labelbottom=lowest)
             ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel="" if k % columns else ax.get_ylabel())
-        if self.canvas.kind != "curve":
-            figure.colorbar(drawn, ax=axes, label="total index", aspect=30)
         return figure
 
     def _draw_total(self, ax: Axes, name: str) -> None:
@@ -166,26 +184,21 @@ class Overview:
         self.canvas.name_axis(ax.xaxis, self.canvas.axes[0])
         return figure
 
-    def _draw_dominant(self, ax: Axes) -> list[Patch]:
-        totals = self.flat(self.key)
-        defined = np.isfinite(totals[0])
-        leaders, codes = np.unique(totals[:, defined].argmax(axis=0), return_inverse=True)
-        names = [self.surrogate.names[i] for i in leaders]
-        values = np.full(len(defined), np.nan)
-        values[defined] = codes
-        palette = ListedColormap([self.colours[name] for name in names] or [OTHERS])
-        self.canvas.draw_map(ax, values, cmap=palette, vmin=-0.5, vmax=max(len(names), 1) - 0.5)
+    def _draw_dominant(self, ax: Axes, atlas: Atlas) -> list[Patch]:
+        (panel,) = leading_panels(atlas, self.flat(self.key), self.colours, [(atlas.views[0], None)])
+        columns, rows = np.maximum(panel.view.sides / panel.view.sides.max() * 5 * DPI, 8).astype(int)
+        panel.draw(ax, (rows, columns))
+        ax.set_box_aspect(rows / columns)
         ax.set_title(f"the input with the largest {'Shapley' if self.dependent else 'total'} index")
-        coloured = [name for name in names if self.colours[name] != OTHERS]
-        keys = [Patch(color=self.colours[name], label=f" {short(name)}") for name in coloured]
-        return keys + [Patch(color=OTHERS, label=" other inputs")] * (len(keys) < len(names))
+        return list(getattr(panel.scale, "keys", []))
 
     def _profiles(self) -> list[tuple[Any, str, Array, Array]]:
-        """For each coordinate: its axis and name, the places along it, and each point's place."""
+        """For each coordinate that no map shows: its axis and name, its places, and each point's place."""
         field, profiles = self.surrogate.field, []
+        mapped = [axis.dim for axis in self.atlas.scene.axes] if self.atlas else []
         for k, axis in enumerate(field.axes):
             for name, positions in zip(axis.names, axis.positions.T):
-                if len(positions) < 2:
+                if len(positions) < 2 or axis.dim in mapped:
                     continue
                 x, order = self.canvas.along(axis)
                 place = np.argsort(order)

@@ -16,11 +16,13 @@ from snc.model.uncertainty.bounds import with_stated
 from snc.questions.report.bands import bands_text
 from snc.questions.report.chances import exceedance_figure, exceedance_text
 from snc.questions.report.details import effects_figure, interactions, output_figure
-from snc.questions.report.explorer import explorer_data, packed_library
+from snc.questions.report.explorer import explorer_data
 from snc.questions.report.features import feature_advice
 from snc.questions.report.idle import idle_text
+from snc.questions.report.mapped import map_facts, map_figures
 from snc.questions.report.overview import MAX_BARS, WHOLE, Overview
 from snc.questions.report.rendering import render
+from snc.questions.report.packing import packed_library
 from snc.questions.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.questions.report.settling import Settling, settling_figure
 from snc.questions.report.style import png, styled
@@ -59,7 +61,7 @@ def report_page(
         figures = _figures(view) if varies else {}
         figures["settling"] = settling_figure(settling, view.colours) if settling else None
         if chances is not None:
-            figures["chances"] = exceedance_figure(view.canvas, chances)
+            figures["chances"] = exceedance_figure(view, chances)
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
     networked, laws = networked_inputs(surrogate), dict(zip(surrogate.names, surrogate.laws))
     rows = [
@@ -96,7 +98,8 @@ def report_page(
         worst=worst_inputs(view, surrogate.record.examples) if surrogate.record.examples else "",
         most=MAX_BARS,
         images=images,
-        kind=view.canvas.kind,
+        kind=view.kind,
+        maps=map_facts(view.atlas) if view.atlas and varies else None,
         networked=networked,
         pairs=[] if surrogate.correlation is None else pairs_of(surrogate.correlation, surrogate.names),
         sampling_error=statistics.attrs.get("sampling_error"),
@@ -108,16 +111,18 @@ def report_page(
 
 
 def _figures(view: Overview) -> dict[str, Figure | None]:
-    kind = view.canvas.kind
+    kind, examples = view.kind, view.surrogate.record.examples
     figures = {"ranking": view.ranking_figure(), "effects": effects_figure(view)}
-    if view.surrogate.record.examples:
-        figures["runs"] = runs_figure(view, view.surrogate.record.examples)
-        figures["learning"] = learning_figure(view)
-    if kind != "single":
-        figures["where"] = view.where_figure()
-    if kind not in ("single", "profiles"):
+    if view.atlas:
+        figures |= map_figures(view, view.atlas)
+    elif kind == "profiles":
+        figures["when"] = view.profiles_figure()
+    elif kind != "single":
+        figures["where"], figures["output"] = view.where_figure(), output_figure(view)
         figures["totals"] = view.labelled_totals_figure() if kind == "bars" else view.totals_figure()
-        figures["output"] = output_figure(view)
+    if examples:
+        figures["runs"] = None if figures.get("run_maps") else runs_figure(view, examples)
+        figures["learning"] = learning_figure(view)
     return figures
 
 

@@ -1,10 +1,11 @@
-"""What every figure shares: colours, labels, and how to draw a field along one axis or two."""
+"""What every figure shares: colours, labels, and how to draw a field along an axis."""
 
 import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import matplotlib
@@ -20,7 +21,6 @@ from snc.base.field.geometry import Axis, Field, as_numbers
 from snc.base.field.sphere import is_longitude, unwrapped
 from snc.base.names import name_and_unit
 from snc.entry.formats.atomic import PathLike, replacing
-from snc.questions.report.meshes import MAX_DRAWN, draw_cells
 
 # Okabe and Ito's colours, then Tol's muted ones: both are safe for colour-blind readers.
 PALETTE = (
@@ -29,8 +29,7 @@ PALETTE = (
 )
 OTHERS, INTERACTIONS, UNEXPLAINED = "#8a8a8a", "#4d4d4d", "#dcdcdc"
 DASHES = ("-", "--", ":", "-.")
-WIDTH = 9.6
-MANY_CELLS = 2000  # from which a map is drawn as an image, not cell by cell
+WIDTH, DPI = 9.6, 110
 SECONDS = {"days": 86400, "h": 3600, "min": 60, "s": 1}
 _SETTINGS: Any = {
     "text.parse_math": False,  # a user's $ and _ are text
@@ -94,24 +93,19 @@ def save_png(figure: Figure, path: PathLike) -> None:
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.set_dpi(110)
+    figure.set_dpi(DPI)
     # savefig would draw everything twice.
     FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
-def _edges(centres: Array) -> Array:
-    padded = np.pad(centres.astype(float), 1, "reflect", reflect_type="odd")
-    return (padded[1:] + padded[:-1]) / 2
-
-
 @dataclass(frozen=True)
 class Canvas:
-    """How a field is drawn: "single", "curve", "bars", "map", "scatter", or "profiles" along each axis."""
+    """How a field is drawn: "single", "curve", "bars", "map" on a grid, or "profiles" along each axis."""
 
     field: Field
 
-    @property
+    @cached_property
     def axes(self) -> list[Axis]:
         return [axis for axis in self.field.axes if len(axis.positions) > 1]
 
@@ -119,8 +113,7 @@ class Canvas:
     def kind(self) -> str:
         kinds = [axis.kind for axis in self.axes]
         if len(kinds) == 1:
-            planar = len(self.axes[0].names) == 2
-            return {"labels": "bars", "scattered": "scatter" if planar else "profiles"}.get(kinds[0], "curve")
+            return {"labels": "bars", "scattered": "profiles"}.get(kinds[0], "curve")
         return (
             "single" if not kinds else "map" if len(kinds) == 2 and "scattered" not in kinds else "profiles"
         )
@@ -139,7 +132,7 @@ class Canvas:
         values, unit = self.field.values(name), self._duration_unit(name)
         if name in self.field.coords and is_longitude(name, values, self.field.coords[name].attrs):
             return unwrapped(values)
-        steady = [axis for axis in self.field.axes if axis.steady and axis.dim == name]
+        steady = [axis for axis in self.axes if axis.steady and axis.dim == name]
         return steady[0].positions[:, 0] if steady else as_numbers(values) / SECONDS[unit] if unit else values
 
     def _duration_unit(self, name: str) -> str | None:
@@ -152,6 +145,17 @@ class Canvas:
         """One value of a coordinate."""
         unit = self._duration_unit(name)
         return f"{self.values(name)[place]:.4g} {unit}" if unit else self.field.text(name, place)
+
+    def words(self, name: str, place: int) -> str:
+        """One value of a coordinate, with its name and its unit."""
+        attrs = getattr(self.field.coords.get(name), "attrs", {})
+        unit = attrs.get("units", "") if self.is_plain(name) and not name_and_unit(name)[1] else ""
+        return f"{short(name, 16)} = {self.text(name, place)}" + f" {unit}" * (unit not in ("", "1"))
+
+    def is_plain(self, name: str) -> bool:
+        """Whether a coordinate's values are finite numbers that mean what they say, unlike dates or labels."""
+        values, attrs = self.field.values(name), getattr(self.field.coords.get(name), "attrs", {})
+        return values.dtype.kind in "iuf" and bool(np.isfinite(values).all()) and not has_calendar(attrs)
 
     def along(self, axis: Axis) -> tuple[Array, Array]:
         """An axis's values in ascending order (for labels, their numbers), and the order that gives that."""
@@ -181,28 +185,6 @@ class Canvas:
         marks: dict[str, Any] = {"marker": ".", "linestyle": "none"} if self.kind == "bars" else {}
         ax.plot(x, values.ravel()[order], **(style | marks))
         self.name_axis(ax.xaxis, self.axes[0], 12)
-
-    def draw_map(self, ax: Axes, values: Array, **style: Any) -> Any:
-        """NaN stays blank."""
-        if self.kind == "scatter":
-            names = self.axes[0].names
-            ax.set(xlabel=self.label(names[0]), ylabel=self.label(names[1]))
-            if self.field.mesh and values.size <= MAX_DRAWN:
-                return draw_cells(ax, self.field.mesh, self.axes[0], values.ravel(), **style)
-            step = 1 + values.size // 30_000
-            x, y = (self.values(name)[::step] for name in names)
-            return ax.scatter(
-                x, y, c=values.ravel()[::step], s=np.clip(12_000 / len(x), 1, 60), linewidths=0, **style
-            )
-        up, across = self._up_and_across()
-        y, x = self.along(up)[0], self.along(across)[0]
-        rows, columns = (slice(None, None, 1 + len(v) // 300) for v in (y, x))
-        self.name_axis(ax.yaxis, up, 10)
-        self.name_axis(ax.xaxis, across, 8)
-        x, y, grid = x[columns], y[rows], self.grid(values)[rows, columns]
-        if grid.size > MANY_CELLS and x.dtype.kind in "iuf" and y.dtype.kind in "iuf":
-            return ax.pcolorfast(_edges(x), _edges(y), grid, **style)
-        return ax.pcolormesh(x, y, grid, shading="nearest", **style)
 
     def grid(self, values: Array) -> Array:
         """A map's values as (up, across), both ascending."""

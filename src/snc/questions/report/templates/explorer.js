@@ -1,45 +1,44 @@
 // The report's explorer. `report/explorer.py` makes its data. A user's names only ever go in as text.
 (async () => {
   const element = (id) => document.getElementById(`explorer-${id}`);
-  const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
-  const numbers = ([size, text]) => new (size === 4 ? Float32Array : Float64Array)(bytes(text).buffer);
   const plain = (text) => String(text).replace(/[&<>%]/g, (c) => `&#${c.charCodeAt(0)};`);
   const add = (parent, tag, properties = {}) => parent.appendChild(Object.assign(document.createElement(tag), properties));
-  const shown = (value, text) => (Number.isFinite(value) ? text(value) : "undefined");
+  const rounded = (value) => (Number.isFinite(value) ? String(+value.toPrecision(4)) : "undefined");
 
-  const packed = new Response(bytes(element("library").textContent)).body;
-  add(document.head, "script", { text: await new Response(packed.pipeThrough(new DecompressionStream("gzip"))).text() });
+  add(document.head, "script", { text: await inflated(element("library").textContent).text() });
+  const data = await unpacked(JSON.parse(element("data").textContent));
+  const { axes, inputs, indices, mean, std, base, right, start: steps } = data;
 
-  const data = JSON.parse(element("data").textContent);
-  const { axes, drawn, inputs } = data;
-  const [mean, std, base, right] = [data.mean, data.std, data.base, data.right].map(numbers);
+  // `steps` has the position of each slider, and last the place in the picture.
   const count = mean.length;
-  const strides = axes.map((_, k) => axes.slice(k + 1).reduce((product, axis) => product * axis.size, 1));
-  const place = axes.map((axis, k) => Math.floor(data.start / strides[k]) % axis.size);
-  const point = (moves = {}) => place.reduce((sum, at, k) => sum + (moves[k] ?? at) * strides[k], 0);
-  const indices = data.indices.map(({ title, values }) => ({ title, values: numbers(values) }));
-  const row = (index, i) => index.values.subarray(i * count, (i + 1) * count);
-  for (const axis of axes) {
-    for (const c of axis.coordinates) c.at = c.values ? Array.from(numbers(c.values)) : c.words.map(plain);
+  const places = axes.reduce((rest, axis) => rest / axis.words.length, count);
+  const sizes = [...axes.map((axis) => axis.words.length), places];
+  const point = (moves = {}) => steps.reduce((sum, at, k) => sum * sizes[k] + (moves[k] ?? at), 0);
+  const frame = (values, moves) => values.subarray(point({ ...moves, [axes.length]: 0 })).subarray(0, places);
+  const along = Math.max(axes.findIndex((axis) => !axis.labels), 0); // the slider that the curves follow
+  for (const index of indices) {
+    const values = index.values.map((share) => (share < -0.9 ? NaN : share));
+    index.fields = inputs.map((input, i) => ({ ...input, values: values.subarray(i * count, (i + 1) * count) }));
   }
-  const [across, up] = drawn.flatMap((k) => axes[k].coordinates);
-  const steps = (k) => [...Array(axes[k].size).keys()];
 
-  // What the picture can show. Along one coordinate, an index is drawn for all the inputs at once.
-  const choices = indices.flatMap((index) => {
-    const each = inputs.map((input, i) => ({ ...input, values: row(index, i) }));
-    if (!up) return [{ title: `${index.title} indices`, share: true, fields: each }];
-    return each.map((field) => ({ title: `${index.title} index of ${field.name}`, share: true, fields: [field] }));
+  // What can be shown. The curves show all the `fields`, and the picture shows the `values`.
+  const choices = indices.flatMap(({ title, fields }) => {
+    const all = { title: `${title} indices`, label: `${title} index`, colours: "shares", fields };
+    if (!data.picture) return [all];
+    return fields.map(({ name, values }) => ({ ...all, title: `${title} index of ${name}`, values }));
   });
-  for (const [title, values] of [["mean", mean], ["standard deviation", std]]) {
-    choices.push({ title, fields: [{ name: title, colour: "#333", values }] });
+  if (data.picture) choices.unshift({ ...choices[0], title: "leading input", values: null });
+  for (const [title, colours, values] of [["mean", "mean", mean], ["standard deviation", "std", std]]) {
+    const label = title + (data.units && ` [${data.units}]`);
+    choices.push({ title, label, colours, values, fields: [{ name: title, colour: "#333", values }] });
   }
   for (const choice of choices) add(element("choice"), "option", { textContent: choice.title });
+  const choice = () => choices[element("choice").selectedIndex];
 
   const sliders = axes.map((axis, k) => {
     const label = add(element("sliders"), "label");
     const text = add(label, "span");
-    const slider = add(label, "input", { type: "range", min: 0, max: axis.size - 1, value: place[k] });
+    const slider = add(label, "input", { type: "range", min: 0, max: sizes[k] - 1, value: steps[k] });
     slider.addEventListener("input", () => move({ [k]: slider.valueAsNumber }));
     return { slider, text };
   });
@@ -54,30 +53,64 @@
     showlegend: false,
     ...more,
   });
-  const side = (c, k) => ({ name: c.name, type: axes[k].labels ? "category" : "-" });
 
-  function drawPicture() {
-    const { title, share, fields } = choices[element("choice").selectedIndex];
-    const [a, b = a] = drawn;
-    const along = (values, moves) => steps(a).map((at) => values[point({ ...moves, [a]: at })]);
-    if (!up) {
-      const mode = axes[a].labels ? "markers" : "lines";
-      const lines = fields.map((f) => ({ x: across.at, y: along(f.values), name: plain(f.name), mode, line: { color: f.colour } }));
-      const x = across.at[place[a]];
-      const shapes = [{ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: { dash: "dot", width: 1.5 } }];
-      const y = { name: title, range: share ? [-0.02, 1.02] : undefined };
-      return Plotly.react(element("picture"), lines, layout(side(across, a), y, { shapes, hovermode: "x" }), options);
+  function drawCurves() {
+    const [{ label, colours, fields }, axis] = [choice(), axes[along]];
+    const x = axis.values ?? axis.words.map(plain);
+    const mode = axis.labels ? "markers" : "lines";
+    const lines = fields.map(({ name, colour, values }) => {
+      return { x, y: x.map((_, at) => values[point({ [along]: at })]), name: plain(name), mode, line: { color: colour } };
+    });
+    const now = x[steps[along]];
+    const shapes = [{ type: "line", x0: now, x1: now, y0: 0, y1: 1, yref: "paper", line: { dash: "dot", width: 1.5 } }];
+    const across = { name: axis.name, type: axis.labels ? "category" : "-" };
+    const up = { name: label, range: colours === "shares" ? [-0.02, 1.02] : undefined };
+    return Plotly.react(element("curves"), lines, layout(across, up, { shapes, hovermode: "x" }), options);
+  }
+
+  // One scale for all times, so that a change in time shows. Each label has its own, as units may differ.
+  function range(values) {
+    const moves = axes[along] && !axes[along].labels ? axes[along].words.map((_, at) => ({ [along]: at })) : [{}];
+    let [low, high] = [Infinity, -Infinity];
+    for (const move of moves) for (const v of frame(values, move)) if (v === v) (low = Math.min(low, v)), (high = Math.max(high, v));
+    return [low, high];
+  }
+
+  function drawMap() {
+    const { label, colours, fields, values } = choice();
+    const { fading, blank } = data.picture;
+    const channels = (hex) => [1, 3, 5].map((k) => parseInt(hex.slice(k, k + 2), 16));
+    const stops = (values ? data.picture.colours[colours] : fields.map((field) => field.colour)).map(channels);
+    const [low, high] = colours === "shares" ? [0, 1] : range(values);
+    const [means, spreads, shown] = [frame(mean), frame(std), values ? [frame(values)] : fields.map((f) => frame(f.values))];
+    const varying = spreads.filter((spread) => spread > 0).sort();
+    const full = fading ? fading[0] * varying[Math.floor(fading[1] * varying.length)] : 0;
+    const rgb = new Float32Array(3 * places + 3);
+    for (let p = -1; p < places; p++) {
+      const step = values
+        ? ((stops.length - 1) * (shown[0][p] - low)) / (high - low)
+        : shown.reduce((best, shares, i) => (shares[p] > shown[best][p] ? i : best), 0);
+      const at = Math.min(Math.max(step || 0, 0), stops.length - 1);
+      const [below, above] = [stops[Math.floor(at)], stops[Math.ceil(at)]];
+      const strength = colours === "shares" ? Math.min(spreads[p] / full || 0, 1) : 1;
+      const colour = below.map((own, m) => 255 - strength * (255 - own - (at % 1) * (above[m] - own)));
+      rgb.set(Number.isFinite(means[p]) ? colour : channels(blank), 3 * p + 3);
     }
-    // One scale for every place of the other sliders, so that a change in time shows.
-    const { values } = fields[0];
-    const [low, high] = values.reduce(([l, h], v) => (v === v ? [Math.min(l, v), Math.max(h, v)] : [l, h]), [Infinity, -Infinity]);
-    const scale = { colorscale: "Viridis", colorbar: { thickness: 12 } };
-    const map = a === b
-      ? { x: across.at, y: up.at, mode: "markers", marker: { ...scale, color: along(values), cmin: low, cmax: high, size: Math.max(3, Math.min(12, 250 / Math.sqrt(axes[a].size))) } }
-      : { x: across.at, y: up.at, type: "heatmap", z: steps(b).map((at) => along(values, { [b]: at })), zmin: low, zmax: high, ...scale };
-    const ring = { symbol: "circle-open", size: 14, color: "#e11", line: { width: 3 } };
-    const here = { x: [across.at[place[a]]], y: [up.at[place[b]]], mode: "markers", marker: ring, hoverinfo: "skip" };
-    return Plotly.react(element("picture"), [{ ...map, name: "" }, here], layout(side(across, a), side(up, b)), options);
+    picture.show({ rgb, blends: Boolean(values) }, steps.at(-1));
+
+    const key = element("key");
+    key.replaceChildren();
+    if (values) {
+      key.append(`${label}: ${rounded(low)} `);
+      add(key, "span", { className: "bar" }).style.background = `linear-gradient(to right, ${data.picture.colours[colours]})`;
+      key.append(` ${rounded(high)}`);
+    } else for (const input of inputs) named(add(key, "span", { className: "entry" }), input);
+    if (colours === "shares") named(add(key, "span", { className: "entry faded" }), { name: "hardly varies", colour: "white" });
+  }
+
+  function named(parent, { name, colour }) {
+    add(parent, "span", { className: "key" }).style.background = colour;
+    parent.append(name);
   }
 
   function drawEffects(p) {
@@ -105,30 +138,30 @@
     for (const text of ["Input", ...indices.map((index) => index.title)]) add(head, "th", { textContent: text });
     inputs.forEach((input, i) => {
       const line = add(table, "tr");
-      const name = add(line, "td");
-      add(name, "span", { className: "key" }).style.background = input.colour;
-      name.append(input.name);
-      for (const index of indices) add(line, "td", { textContent: shown(row(index, i)[p], (v) => v.toFixed(3)) });
+      named(add(line, "td"), input);
+      for (const share of indices.map((index) => index.fields[i].values[p])) {
+        add(line, "td", { textContent: Number.isFinite(share) ? share.toFixed(3) : "undefined" });
+      }
     });
-    const [centre, spread] = [mean, std].map((values) => shown(values[p], (v) => String(+v.toPrecision(4))));
-    element("moments").textContent = `Here the mean is ${centre}, and the standard deviation ${spread}.`;
+    const where = picture ? `At ${picture.words(steps.at(-1)).join(", ")},` : "Here";
+    element("moments").textContent = `${where} the mean is ${rounded(mean[p])}, and the standard deviation ${rounded(std[p])}.`;
   }
 
   function move(moves = {}) {
-    Object.assign(place, moves);
+    Object.assign(steps, moves);
     sliders.forEach(({ slider, text }, k) => {
-      slider.value = place[k];
-      text.textContent = axes[k].coordinates.map((c) => `${c.name} = ${c.words[place[k]]}`).join(", ");
+      slider.value = steps[k];
+      text.textContent = `${axes[k].name} = ${axes[k].words[steps[k]]}`;
     });
     fillTable(point());
-    return Promise.all([drawPicture(), drawEffects(point())]);
+    if (picture) drawMap();
+    return Promise.all([axes.length && drawCurves(), drawEffects(point())]);
   }
 
   element("all").hidden = false;
+  const picture = data.picture && makePicture(data.picture, element, add, (place) => move({ [axes.length]: place }));
   await move();
-  element("choice").addEventListener("change", drawPicture);
-  element("picture").on("plotly_click", ({ points: [{ pointNumber: at }] }) =>
-    move(drawn.length === 2 ? { [drawn[0]]: at[1], [drawn[1]]: at[0] } : { [drawn[0]]: at }),
-  );
+  element("choice").addEventListener("change", () => move());
+  if (axes.length) element("curves").on("plotly_click", ({ points }) => move({ [along]: points[0].pointNumber }));
   element("all").dataset.ready = "yes";
 })();

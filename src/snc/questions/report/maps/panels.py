@@ -1,0 +1,213 @@
+"""Maps side by side in one figure, each with its outline, its marks and its key."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from snc.base.arrays import Array
+from snc.questions.report.maps.raster import Raster
+from snc.questions.report.maps.views import View
+from snc.questions.report.style import DPI, WIDTH, short
+
+OUTSIDE, NO_VALUE, INK = "#b9bec6", "#dccfae", "#222"
+ARROWS = 400  # on a picture of the page's width
+# In inches: the room for ticks and their label, for a title, between panels, and for a colour bar.
+TICKS, TITLE, GAP, KEY = np.array([0.62, 0.42]), 0.26, 0.14, 0.58
+TALLEST = 4.6
+HALO: Any = [withStroke(linewidth=2.5, foreground="white")]
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Colours for numbers. Those beyond an end that it `extends` get that end's colour."""
+
+    label: str
+    colours: Any
+    low: float
+    high: float
+    extends: str = "neither"
+
+    @property
+    def mappable(self) -> ScalarMappable:
+        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+
+    def paint(self, raster: Raster, values: Array) -> Array:
+        shown = raster.of(values)
+        return np.where(np.isnan(shown)[:, None], to_rgb(NO_VALUE), self.mappable.to_rgba(shown)[:, :3])
+
+    def explain(self, figure: Figure, room: Array) -> None:
+        """Draws the key in the `room`: left, bottom, width and height, as shares of the figure."""
+        width = min(0.9 * room[2], 3.6 / figure.get_figwidth())
+        ax = figure.add_axes(
+            (room[0] + (room[2] - width) / 2, room[1] + 0.7 * room[3], width, 0.16 * room[3])
+        )
+        bar = figure.colorbar(self.mappable, ax, orientation="horizontal", extend=self.extends)
+        bar.set_label(self.label, labelpad=1)
+        ax.locator_params(nbins=4)
+        ax.tick_params(labelsize=8, pad=1.5, length=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Palette:
+    """A colour for each row of the values (rows, places). A pixel gets that of the largest."""
+
+    colours: Sequence[str]
+    keys: Sequence[Patch]
+
+    def paint(self, raster: Raster, values: Array) -> Array:
+        return to_rgba_array(self.colours)[np.argmax([*map(raster.of, np.nan_to_num(values))], axis=0), :3]
+
+    def explain(self, figure: Figure, room: Array) -> None:
+        options: Any = {"handlelength": 1.2, "columnspacing": 1.2, "handletextpad": 0.3, "borderpad": 0}
+        longest = max(len(str(key.get_label())) for key in self.keys)
+        columns = max(1, int(figure.get_figwidth() / (0.45 + 0.07 * longest)))
+        figure.legend(
+            handles=self.keys, loc="center", bbox_to_anchor=(0, room[1], 1, room[3]), ncols=columns, **options
+        )
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`values` are NaN where there are none. The colours fade to white as the `strength` falls from 1 to 0.
+
+    `marks` are positions by their labels, and `arrows` (3, places) a vector field.
+    """
+
+    view: View
+    values: Array
+    scale: Scale | Palette
+    title: str = ""
+    strength: Array | None = None
+    marks: Mapping[str, Array] = field(default_factory=dict)
+    arrows: Array | None = None
+
+    def draw(self, ax: Axes, size: tuple[int, int]) -> None:
+        """`size` is in pixels, as (rows, columns)."""
+        view, raster = self.view, self.view.raster(size)
+        colours = self.scale.paint(raster, self.values)
+        if self.strength is not None:
+            strength = raster.of(self.strength)[:, None]
+            colours = np.where(np.isnan(strength), to_rgb(NO_VALUE), 1 - strength * (1 - colours))
+        image = np.full((*size, 3), to_rgb(OUTSIDE if view.normal is not None else "white"))
+        image[raster.covered] = colours * (raster.shade[:, None] if view.normal is None else 1)
+        style: Any = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        ax.imshow(np.rint(255 * image.clip(0, 1)).astype(np.uint8), extent=(*view.box.T.flat,), **style)
+        ax.set_autoscale_on(False)
+        lines = view.lines(size)
+        draw_lines(ax, lines, color=INK, linewidth=0.6 if len(lines) < 5000 else 0.25)
+        if self.arrows is not None and view.normal is not None:
+            _draw_arrows(ax, view, raster, self.arrows)
+        draw_marks(ax, view, self.marks)
+        ax.set_title(short(self.title, max(size[1] // 7, 24)), pad=4, y=1)
+        _name_sides(ax, view, size)
+
+
+def draw_lines(ax: Axes, lines: Array, **style: Any) -> None:
+    """`lines` (count, 2, 2) as one path, which is far quicker to draw than a collection."""
+    ax.plot(*np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T, **style)
+
+
+def draw_marks(ax: Axes, view: View, marks: Mapping[str, Array]) -> None:
+    """Each label goes to the side of its ring where it is farthest from the other marks and from the frame."""
+    if not marks:
+        return
+    points = np.array(list(marks.values())) @ view.basis[:2].T
+    ax.plot(*points.T, "o", ms=6, mfc="none", mec="black", mew=1.2, path_effects=HALO, clip_on=False)
+    inches = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+    taken = list(72 * inches * (points - view.box[0]) / np.ptp(view.box, axis=0))
+    offsets = 12 * np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(1, 9) * np.pi / 4])
+    for k, label in enumerate(marks):
+        tried = taken[k] + offsets
+        apart = np.linalg.norm(tried[:, None] - np.array(taken), axis=2).min(axis=1).round(3)
+        best = np.argmax(np.minimum(apart, 2 * np.minimum(tried, 72 * inches - tried).min(axis=1)))
+        taken.append(tried[best])
+        style: Any = {"ha": "center", "va": "center", "weight": "bold", "path_effects": HALO}
+        ax.annotate(
+            label, points[k], offsets[best], textcoords="offset points", annotation_clip=False, **style
+        )
+
+
+def _draw_arrows(ax: Axes, view: View, raster: Raster, vectors: Array) -> None:
+    size, chosen = raster.covered.shape, np.zeros(raster.covered.shape, bool)
+    step = max(16, int(np.sqrt(raster.covered.size / ARROWS)))
+    chosen[step // 2 :: step, step // 2 :: step] = True
+    u, v = np.nan_to_num(vectors[view.directions][:, raster.nearest[chosen[raster.covered]]])
+    if longest := np.hypot(u, v).max(initial=0):
+        pixels = np.argwhere(chosen & raster.covered)[:, ::-1] + 0.5
+        x, y = (view.box[0] + pixels / size[::-1] * np.ptp(view.box, axis=0)).T
+        style: Any = {"units": "inches", "scale_units": "inches", "width": 0.009, "pivot": "mid"}
+        ax.quiver(x, y, u, v, scale=longest * DPI / (0.9 * step), color="white", ec=INK, lw=0.3, **style)
+
+
+def _name_sides(ax: Axes, view: View, size: tuple[int, int]) -> None:
+    scene = view.scene
+    if view.normal is None:
+        ax.set_axis_off()
+        for k, (x, y, _) in enumerate((view.basis / scene.stretch).T):
+            arrow = {"arrowstyle": "<-", "color": "#555", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
+            name, style = short(scene.names[k], 12), {"ha": "center", "va": "center", "fontsize": 8}
+            offsets = ((22 * x, 22 * y), "axes fraction", "offset points")
+            ax.annotate(name, (0, 0), *offsets, arrow, color="#555", **style)  # type: ignore[arg-type]
+        return
+    ax.spines[:].set_visible(False)
+    ax.tick_params(labelsize=8, length=2, pad=1.5)
+    for side, direction, pixels in zip((ax.xaxis, ax.yaxis), view.directions, size[::-1]):
+        name = scene.names[direction]
+        if name and scene.canvas.values(name).dtype.kind == "M":
+            side.axis_date()
+        else:
+            ax.locator_params(side.axis_name, nbins=int(np.clip(pixels // 60, 2, 8)))
+        for axis in (axis for axis in scene.axes if axis.names == (name,)):
+            scene.canvas.name_axis(side, axis, int(np.clip(pixels // 25, 4, 12)))
+        side.set_label_text(scene.label(direction), fontsize=8.5)
+        side.labelpad = 1.5
+
+
+def columns_for(view: View, count: int) -> int:
+    """Long pictures lie one above the other, and tall ones side by side."""
+    width, height = view.sides
+    most = min(count, 1 if width > 6 * height else 2 if width > 2.6 * height else 3 if width > height else 4)
+    return 2 if (count, most) == (4, 3) else -(-count // -(-count // most))
+
+
+def side_by_side(panels: Sequence[Panel], columns: int, tallest: float = TALLEST) -> Figure:
+    """All at one scale. Under the last of the panels that share their colours comes the key to those."""
+    views = [panel.view for panel in panels[:columns]]
+    rows = [panels[k : k + columns] for k in range(0, len(panels), columns)]
+    ticked = [k == 0 or view is not views[k - 1] for k, view in enumerate(views)]
+    worded = any(axis.kind == "labels" for axis in views[0].scene.axes)
+    ticks = TICKS + 0.9 * worded
+    gaps, sides = np.where(ticked, ticks[0], GAP), np.array([view.sides for view in views])
+    scale = min((WIDTH - gaps.sum() - 2 * GAP) / sides[:, 0].sum(), tallest / sides[:, 1].max())
+    inches = np.maximum(np.rint(sides * scale * DPI), 8) / DPI
+    width = max(gaps.sum() + inches[:, 0].sum() + 2 * GAP, min(WIDTH, 2.4 * columns), 5)
+    gaps += (width - gaps.sum() - inches[:, 0].sum() - 2 * GAP) / (columns + 1)
+    lefts = np.cumsum(gaps + inches[:, 0]) - inches[:, 0]
+    last = {panel.scale: k // columns for k, panel in enumerate(panels)}
+    ends = [k in last.values() for k in range(len(rows))]
+    heights = TITLE + inches[:, 1].max() + np.where(ends, ticks[1] + KEY, GAP / 2)
+    figure = Figure((width, heights.sum()), dpi=DPI)
+    unit = np.tile(figure.get_size_inches(), 2)
+    for k, (row, top) in enumerate(zip(rows, heights.sum() - np.cumsum(heights) + heights)):
+        for panel, left, size, has_ticks in zip(row, lefts, inches, ticked):
+            ax = figure.add_axes(tuple(np.r_[left, top - TITLE - size[1], size] / unit))
+            panel.draw(ax, (round(size[1] * DPI), round(size[0] * DPI)))
+            if not has_ticks:
+                ax.yaxis.set_visible(False)
+            if not ends[k]:
+                ax.xaxis.set_visible(False)
+        keys = [key for key, end in last.items() if end == k]
+        for key in keys:
+            own = [j for j, panel in enumerate(row) if panel.scale is key] if len(keys) > 1 else [0, -1]
+            span = lefts[own[-1]] + inches[own[-1], 0] - lefts[own[0]]
+            room = np.array([lefts[own[0]] - max(1.6 - span, 0) / 2, top - heights[k], max(span, 1.6), KEY])
+            key.explain(figure, room / unit)
+    return figure
