@@ -40,6 +40,8 @@ def map_facts(atlas: Atlas) -> dict[str, str]:
         sentences.append("Sand colour marks where it has no value." * (scene.body.cut is None))
     if scene.normal is not None and not atlas.views[0].raster((48, 48)).covered.all():
         sentences.append("Grey is outside the domain.")
+    if scene.normal is None:
+        sentences.append("A diamond marks a place inside or behind.")
     if scene.to_scale:
         stretched = [(name, factor) for name, factor in zip(scene.names, scene.stretch) if factor != 1]
         sentences += [f"{name} is stretched {factor:g} times." for name, factor in stretched]

@@ -64,12 +64,17 @@ class Overview:
 
     @cached_property
     def strongest(self) -> dict[str, int]:
-        """For each leading input that has an effect of its own, the point where that is largest."""
+        """For each leading input that has an effect of its own, the point where that is largest.
+
+        On a map its share counts twice. Otherwise a weak input would be shown wherever a strong one is, and
+        where the model's error swamps it.
+        """
         # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
         comparable = self.surrogate.field.is_continuous or (self.atlas and self.atlas.components)
         size = self.flat("variance") if comparable else 1
         names = [name for name in self.shown if np.nanmax(self.of("first_order", name)) > 0][:MAX_MAPS]
-        return {name: int(np.nanargmax(self.of("first_order", name) * size)) for name in names}
+        power = 2 if self.atlas else 1
+        return {name: int(np.nanargmax(self.of("first_order", name) ** power * size)) for name in names}
 
     @cached_property
     def marks(self) -> dict[str, tuple[str, int]]:

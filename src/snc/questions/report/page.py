@@ -21,8 +21,8 @@ from snc.questions.report.features import feature_advice
 from snc.questions.report.idle import idle_text
 from snc.questions.report.mapped import map_facts, map_figures
 from snc.questions.report.overview import MAX_BARS, WHOLE, Overview
-from snc.questions.report.rendering import render
 from snc.questions.report.packing import packed_library
+from snc.questions.report.rendering import render
 from snc.questions.report.runs import learning_figure, more_runs_text, runs_figure, worst_inputs
 from snc.questions.report.settling import Settling, settling_figure
 from snc.questions.report.style import png, styled

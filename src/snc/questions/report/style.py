@@ -153,7 +153,7 @@ class Canvas:
         return f"{short(name, 16)} = {self.text(name, place)}" + f" {unit}" * (unit not in ("", "1"))
 
     def is_plain(self, name: str) -> bool:
-        """Whether a coordinate's values are finite numbers that mean what they say, unlike dates or labels."""
+        """Whether a coordinate's values are finite numbers that mean what they say, unlike dates."""
         values, attrs = self.field.values(name), getattr(self.field.coords.get(name), "attrs", {})
         return values.dtype.kind in "iuf" and bool(np.isfinite(values).all()) and not has_calendar(attrs)
 

@@ -19,6 +19,8 @@ from snc.questions.report.style import OTHERS, short, with_units
 SHARES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.07, 1, 256)))
 VALUES, SPREADS, SIGNED = "viridis", "magma_r", "RdBu_r"
 CLIPPED = 0.002  # the share of the values that may lie beyond a scale's end, as at a sharp corner
+SKEWED = 0.2  # of the top of a scale. If most values are lower, the colours follow the square root.
+ROUND_OFF = 1e-9  # of the values: a smaller difference is not blown up to the whole scale
 Shot = tuple[View, int]  # and a moment
 
 
@@ -39,7 +41,9 @@ def scale_for(label: str, colours: str, maps: Sequence[Array], from_zero: bool =
     if colours == SIGNED:
         return Scale(label, colours, -high or -1, high or 1, "both" if above else "neither")
     extends = ["neither", "min", "max", "both"][(below and not from_zero) + 2 * above]
-    return Scale(label, colours, low, high if high > low else low + (abs(low) or 1), extends)
+    rising = values[values > low + 0.01 * (high - low)]
+    power = 0.5 if 0 <= low < 0.1 * high and len(rising) and np.median(rising) < SKEWED * high else 1
+    return Scale(label, colours, low, high if high > low else low + (abs(low) or 1), extends, power)
 
 
 def leading_panels(
@@ -137,6 +141,8 @@ def runs_figure(atlas: Atlas, simulated: Array, predicted: Array) -> Figure:
         ("length of the error", SPREADS) if atlas.components else ("predicted − simulated", SIGNED)
     )
     errors = scale_for(_with_units(atlas, words), colours, [maps[0][2], maps[1][2]], from_zero=True)
+    if errors.high < (least := ROUND_OFF * max(-values.low, values.high)):
+        errors = Scale(errors.label, colours, least * np.sign(errors.low), least)
     kinds = {"simulated": values, "predicted": values, "difference": errors}
     panels = [
         Panel(view, shown, scale, f"{run}: {kind}")

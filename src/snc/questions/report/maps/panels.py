@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb, to_rgba_array
+from matplotlib.colors import PowerNorm, to_rgb, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -27,17 +27,18 @@ HALO: Any = [withStroke(linewidth=2.5, foreground="white")]
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Colours for numbers. Those beyond an end that it `extends` get that end's colour."""
+    """Colours by a `power` of the distance from `low`. Numbers beyond an end that it `extends` look like that."""
 
     label: str
     colours: Any
     low: float
     high: float
     extends: str = "neither"
+    power: float = 1.0
 
     @property
     def mappable(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+        return ScalarMappable(PowerNorm(self.power, self.low, self.high), self.colours)
 
     def paint(self, raster: Raster, values: Array) -> Array:
         shown = raster.of(values)
@@ -49,9 +50,9 @@ class Scale:
         ax = figure.add_axes(
             (room[0] + (room[2] - width) / 2, room[1] + 0.7 * room[3], width, 0.16 * room[3])
         )
-        bar = figure.colorbar(self.mappable, ax, orientation="horizontal", extend=self.extends)
+        bar = figure.colorbar(self.mappable, ax, orientation="horizontal", format="%.6g", extend=self.extends)
         bar.set_label(self.label, labelpad=1)
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=4 if self.power == 1 else 5)
         ax.tick_params(labelsize=8, pad=1.5, length=2)
 
 
@@ -105,23 +106,28 @@ class Panel:
         draw_lines(ax, lines, color=INK, linewidth=0.6 if len(lines) < 5000 else 0.25)
         if self.arrows is not None and view.normal is not None:
             _draw_arrows(ax, view, raster, self.arrows)
-        draw_marks(ax, view, self.marks)
+        _draw_marks(ax, view, self.marks, size)
         ax.set_title(short(self.title, max(size[1] // 7, 24)), pad=4, y=1)
         _name_sides(ax, view, size)
 
 
 def draw_lines(ax: Axes, lines: Array, **style: Any) -> None:
     """`lines` (count, 2, 2) as one path, which is far quicker to draw than a collection."""
-    ax.plot(*np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T, **style)
+    ax.plot(
+        *np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T,
+        clip_on=False,
+        **style,
+    )
 
 
-def draw_marks(ax: Axes, view: View, marks: Mapping[str, Array]) -> None:
-    """Each label goes to the side of its ring where it is farthest from the other marks and from the frame."""
+def _draw_marks(ax: Axes, view: View, marks: Mapping[str, Array], size: tuple[int, int]) -> None:
+    """A ring, or a diamond for a hidden place. Each label keeps away from the others and from the frame."""
     if not marks:
         return
-    points = np.array(list(marks.values())) @ view.basis[:2].T
-    ax.plot(*points.T, "o", ms=6, mfc="none", mec="black", mew=1.2, path_effects=HALO, clip_on=False)
-    inches = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+    places, inches = np.array(list(marks.values())), np.array(size[::-1]) / DPI
+    points, seen = places @ view.basis[:2].T, view.raster(size).shows(view.in_pixels(places, size))
+    for chosen, marker in ((seen, "o"), (~seen, "D")):
+        ax.plot(*points[chosen].T, marker, ms=7, mfc="none", mec="black", path_effects=HALO, clip_on=False)
     taken = list(72 * inches * (points - view.box[0]) / np.ptp(view.box, axis=0))
     offsets = 12 * np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(1, 9) * np.pi / 4])
     for k, label in enumerate(marks):

@@ -31,7 +31,7 @@ class Raster:
         return np.where(np.isnan(blended), values[self.nearest], blended)
 
     def visible(self, lines: Array) -> Array:
-        """The parts of the `lines` (count, 2, 3), in pixels, that nothing hides, as pieces of a few pixels."""
+        """The parts of the `lines` (count, 2, 3), in pixels, that nothing hides, as short pieces."""
         pieces = 1 + (np.linalg.norm(lines[:, 1, :2] - lines[:, 0, :2], axis=1) // 3).astype(int)
         line, piece = _runs(pieces)
         along = (piece[:, None] + np.arange(2)) / pieces[line, None]
@@ -39,7 +39,7 @@ class Raster:
         return parts[self.shows(parts.mean(axis=1))]
 
     def shows(self, points: Array) -> Array:
-        """Whether points of the surface, in pixels, are in front. One of the pixels around each must say so."""
+        """Whether points of the surface, in pixels, are in front at one of the pixels around them."""
         padded, (rows, columns) = np.pad(self.depth, 1, constant_values=-np.inf), self.depth.shape
         x, y = np.clip(points[:, :2] + 0.5, 0, [columns, rows]).astype(int).T
         return points[:, 2] + 1.5 >= np.min([padded[y + i, x + j] for i in (0, 1) for j in (0, 1)], axis=0)

@@ -146,7 +146,8 @@ def _grid_axes(canvas: Canvas) -> list[Axis]:
         name = axis.names[0]
         return axis.kind == "labels", _direction(name) == 2, not _is_spatial(name), is_time(name)
 
-    axes = sorted(canvas.axes[::-1], key=rank)  # of axes that are alike, the last runs across
+    last_first = canvas.axes[::-1]  # of axes that are alike, the last runs across
+    axes = sorted(last_first, key=rank)
     solid = all(a.kind == "line" for a in axes[:3]) and _share_a_unit(canvas, [a.names[0] for a in axes[:3]])
     return sorted(axes[: 2 + solid], key=lambda axis: _direction(axis.names[0]))
 

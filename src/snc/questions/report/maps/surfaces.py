@@ -13,7 +13,7 @@ CREASE = np.cos(np.radians(35))  # a sharper fold is an edge. A circle of 12 sid
 
 @dataclass(frozen=True)
 class Surface:
-    """`triangles` (count, 3) of `points` (vertices, 3). Each shows the value of the place that `owners` gives.
+    """`triangles` (count, 3) of `points` (vertices, 3). Each shows the value of its place in `owners`.
 
     If it is `smooth`, the owners are those of the vertices. A vertex of a slice lies between two nodes: it
     takes its one of the `shares` from its one of the `others`.

@@ -39,7 +39,7 @@ def kept_places(atlas: Atlas, count: int, start: int) -> Array:
 
 
 def picture_data(atlas: Atlas, kept: Array) -> dict[str, Any]:
-    """A place that is not `kept` shows the nearest that is. Positions are stretched, and lie within 0 and 1."""
+    """A place that is not `kept` shows the nearest that is. Vertices are stretched and scaled to 0–1."""
     scene, views = atlas.scene, atlas.views
     places, stands_for = scene.body.places * scene.stretch, np.full(len(scene.valid), -1)
     stands_for[scene.valid] = KDTree(places[kept]).query(places[scene.valid])[1]
@@ -71,7 +71,7 @@ def picture_data(atlas: Atlas, kept: Array) -> dict[str, Any]:
 
 
 def _surface(view: View, share: float, stands_for: Array, low: Array, scale: Array) -> dict[str, Any]:
-    """With at most this `share` of its triangles, and its vertices in the order in which they are first used."""
+    """With at most this `share` of its triangles, and its vertices in the order of their first use."""
     surface = coarsened(view.surface, int(share * len(view.surface.triangles)), np.unique(view.outline))
     if len(surface.triangles):
         surface = surface.take(KDTree(surface.points[surface.triangles].mean(axis=1), leafsize=2).indices)

@@ -1,4 +1,4 @@
-"""Where a scene is seen from: a map from above, a shell from two sides, a solid from outside and in slices."""
+"""Views of a scene: a map from above, a shell from two sides, a solid from outside and in slices."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
