@@ -149,7 +149,11 @@ def command_parser() -> argparse.ArgumentParser:
     predict.add_argument("model", metavar="MODEL", type=Path)
     predict.add_argument("input_file", metavar="INPUTS")
     predict.add_argument(
-        "--out", metavar="FILE", type=Path, required=True, help="ending in .nc, .csv, .tsv or .npy"
+        "--out",
+        metavar="FILE",
+        type=Path,
+        required=True,
+        help="ending in .nc, .csv, .tsv or .npy; for a mesh, also .vtu or .pvd",
     )
     predict.add_argument(
         "--quantiles",

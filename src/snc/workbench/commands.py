@@ -21,6 +21,7 @@ from snc.base.memory import room_for_predictions
 from snc.base.names import meant
 from snc.base.processes import side_by_side, warm_up
 from snc.base.progress import with_time_left
+from snc.entry.formats import mesh_predictions
 from snc.entry.formats.atomic import folder_aside, replacing, write_text
 from snc.entry.formats.correlation import chosen_correlation
 from snc.entry.formats.distributions import read_distributions, read_groups
@@ -31,6 +32,7 @@ from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.inputs import Inputs, by_runs, with_ids
 from snc.entry.layouts.options import Reading, checked_reading
 from snc.entry.reading.aggregation import aggregation, assignments
+from snc.entry.reading.arrays import design_for
 from snc.entry.reading.description import description
 from snc.entry.reading.ensembles import checked_runs
 from snc.entry.reading.files import contents_of
@@ -40,6 +42,7 @@ from snc.model.storage import write_tree
 from snc.questions.statistics.summary import verdict
 from snc.user_api.methods import Options, checked_options, fit_surrogate, for_variable
 from snc.user_api.models import Model
+from snc.user_api.own_shapes import shapes
 from snc.workbench.calibrate_command import calibrate as calibrate
 from snc.workbench.results_folder import FRONT_PAGE, outdated_files, remove_outdated
 
@@ -163,7 +166,7 @@ def _aggregations(
 
 
 def predict(given: Namespace) -> None:
-    _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy")
+    _require_suffix(given.out, ".nc", ".csv", ".tsv", ".npy", *mesh_predictions.SUFFIXES)
     refuse_overwriting([given.out], [given.model, file_of(given.input_file)[0]])
     surrogate, findings, reading = read_surrogate(given.model), Findings(), _reading(given)
     if given.out.suffix in (".csv", ".tsv") and len(surrogate.field.shape) > 1:
@@ -173,6 +176,8 @@ def predict(given: Namespace) -> None:
     contents = by_runs(contents_of(given.input_file, reading, findings, categories=categories), clues)
     inputs = Inputs.infer(contents, clues, False).apply(contents, surrogate.names)
     table = with_ids(inputs, replace(clues, findings=Findings()))
+    if on_mesh := given.out.suffix in mesh_predictions.SUFFIXES:
+        mesh_predictions.require_fitting(surrogate.field, len(table), bool(surrogate.motion), given.out)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         predicted = Model(surrogate).predict(table, quantiles=given.quantiles and given.quantiles.split(","))
@@ -185,7 +190,13 @@ def predict(given: Namespace) -> None:
         print(message, file=sys.stderr)
     quantiles = len(predicted) if given.quantiles else 1
     with room_for_predictions(quantiles=quantiles, runs=len(table), points=surrogate.field.size):
-        _write_predictions(predicted, given.out, bool(given.quantiles))
+        if on_mesh:
+            with warnings.catch_warnings(action="ignore"):  # `predict` has said all about these inputs
+                design = design_for(table, surrogate.names, surrogate.laws)[0]
+            meshes = shapes(surrogate, design) if surrogate.motion else None
+            mesh_predictions.write_predictions(predicted, surrogate.field, meshes, given.out)
+        else:
+            _write_predictions(predicted, given.out, bool(given.quantiles))
 
 
 def _write_predictions(predicted: xr.DataArray, path: Path, has_quantiles: bool) -> None:

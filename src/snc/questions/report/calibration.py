@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, Law, labels_of
 from snc.questions.calibration.result import Result
-from snc.questions.report.measurements import data_figures
+from snc.questions.report.measurements import data_figures, probes_of
 from snc.questions.report.rendering import render
 from snc.questions.report.style import (
     PALETTE,
@@ -33,9 +33,10 @@ def calibration_page(result: Result) -> str:
             name: [(title, _image(figure)) for title, figure in data_figures(result, name)]
             for name in result.sample.variables
         }
+        maps = {name: _image(figure) for name in data if (figure := probes_of(result, name))}
         images = {name: _image(figure) for name, figure in figures.items() if figure}
     hidden = max(len(result.sample.prior.free) - MOST_INPUTS, 0)
-    return render("calibration.html", result=result, images=images, data=data, hidden=hidden)
+    return render("calibration.html", result=result, images=images, data=data, maps=maps, hidden=hidden)
 
 
 def _image(figure: Figure) -> str:

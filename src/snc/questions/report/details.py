@@ -52,7 +52,7 @@ def _place(view: Overview, point: int) -> str:
             # The name of a ratio, such as a stretched time, may be that of what it was made from.
             called = attrs.get("long_name", name) if attrs.get("units") == "1" else name
             called = short(called, 10 if len(field.axes) > 1 or len(axis.names) > 1 else 22)
-            words.append(text if axis.kind == "labels" else f"{called} = {text}")
+            words.append(text if axis.kind == "labels" and len(text) > 2 else f"{called} = {text}")
     lines = [", ".join(words[:2]), ", ".join(words[2:])]
     return "\n".join(short(line, 34) for line in (f"at {lines[0]}", lines[1]) if line) if words else ""
 

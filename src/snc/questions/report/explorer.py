@@ -50,7 +50,7 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
         most = int(0.9 * len(chosen) / excess)
     return values | {
         "axes": [_described(view, axis, steps) for axis, steps in zip(axes, kept)],
-        "picture": picture_data(atlas, kept[-1]) if atlas else None,
+        "picture": picture_data(atlas, kept[-1], int(start[-1])) if atlas else None,
         "start": [int(np.argmax(steps == at)) for steps, at in zip(kept, start)],
         "thinned": [
             f"{len(steps):,} of the {size:,} {what}"

@@ -16,6 +16,8 @@ from snc.questions.calibration.linearised import Linearised, damped, linearised,
 from snc.questions.calibration.result import Result
 from snc.questions.calibration.review import counted_rows
 from snc.questions.calibration.variable import Variable
+from snc.questions.report.maps.probes import probes_figure
+from snc.questions.report.maps.scene import scene_of
 from snc.questions.report.style import OTHERS, PALETTE, SECONDS, Canvas, short, with_units
 
 MOST_NAMES = 30
@@ -70,6 +72,20 @@ def data_figures(result: Result, name: str) -> Iterator[tuple[str | None, Figure
         yield experiments.title(0) * (count == 1), _data_figure(name, variable, bands, np.arange(len(values)))
     if variable.counted.sum() >= FEWEST_RESIDUALS:
         yield None, _residuals_figure(counted_rows(linear))
+
+
+def probes_of(result: Result, name: str) -> Figure | None:
+    """The places of the observations on the field's map, if it has one."""
+    local, design = result.sample.variables[name], result.sample.some(CHECKED_DRAWS)
+    surrogate = local.variable.forward.surrogate
+    scene = scene_of(Canvas(surrogate.field), surrogate.expansion.mean)
+    if scene is None or not (scene.to_scale or scene.on_globe):
+        return None
+    linear = linearised(local.variable, local, design, np.random.default_rng(0))
+    variable, assumed = linear.variable, linear.variable.assumed
+    residuals = variable.observations.values - np.median(variable.forward(design), axis=0)
+    residuals = np.where(variable.counted, residuals / np.hypot(assumed.deviations, assumed.error), np.nan)
+    return probes_figure(scene, surrogate, scene.located(variable.observations.places), residuals)
 
 
 def _data_figure(name: str, variable: Variable, bands: Bands, rows: Array) -> Figure:

@@ -50,7 +50,8 @@ class Overview:
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
         scene = scene_of(self.canvas, self.flat("mean"))
-        self.atlas = scene and Atlas(scene, {n: self.flat(n) for n in ("mean", "variance", "unexplained")})
+        mapped = {name: self.flat(name) for name in ("mean", "variance", "unexplained")}
+        self.atlas = Atlas(scene, mapped) if scene else None
         self.kind = "maps" if self.atlas else self.canvas.kind
 
     def flat(self, name: str) -> Array:

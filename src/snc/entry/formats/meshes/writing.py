@@ -61,6 +61,17 @@ def write_vtu(path: Path, mesh: Mesh, dim: str, arrays: Mapping[str, Array]) -> 
     _write_xml(root, path)
 
 
+def write_pvd(path: Path, dim: str, steps: Iterable[tuple[float, int, Mesh, Mapping[str, Array]]]) -> None:
+    """Each of the `steps` has its time and the number of its part, and is a file in a folder beside it."""
+    root = Element("VTKFile", type="Collection", version="1.0")
+    collection = SubElement(root, "Collection")
+    for k, (time, part, mesh, arrays) in enumerate(steps):
+        name = f"{path.stem}_steps/step_{k}.vtu"
+        write_vtu(path.parent / name, mesh, dim, arrays)
+        SubElement(collection, "DataSet", timestep=repr(float(time)), part=str(part), file=name)
+    _write_xml(root, path)
+
+
 def _in_space(points: Array) -> Array:
     return np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1])))
 

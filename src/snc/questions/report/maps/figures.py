@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -19,7 +20,7 @@ from snc.questions.report.style import OTHERS, short, with_units
 SHARES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.07, 1, 256)))
 VALUES, SPREADS, SIGNED = "viridis", "magma_r", "RdBu_r"
 CLIPPED = 0.002  # the share of the values that may lie beyond a scale's end, as at a sharp corner
-SKEWED = 0.2  # of the top of a scale. If most values are lower, the colours follow the square root.
+SKEWED = 0.15  # of the top of a scale. If most values are lower, the colours follow the square root.
 ROUND_OFF = 1e-9  # of the values: a smaller difference is not blown up to the whole scale
 Shot = tuple[View, int]  # and a moment
 
@@ -31,7 +32,7 @@ def shots(atlas: Atlas) -> list[Shot]:
     return [(view, atlas.peak) for view in atlas.views]
 
 
-def scale_for(label: str, colours: str, maps: Sequence[Array], from_zero: bool = False) -> Scale:
+def scale_for(label: str, colours: Any, maps: Sequence[Array], from_zero: bool = False) -> Scale:
     """The whole range, unless a few values would take more than a third of it."""
     values = np.concatenate([values[np.isfinite(values)] for values in maps])
     values = abs(values) if colours == SIGNED else values
@@ -135,7 +136,7 @@ def runs_figure(atlas: Atlas, simulated: Array, predicted: Array) -> Figure:
     view = max(atlas.views, key=lambda view: worst[view.raster((48, 48)).nearest].sum())
     maps = [[atlas.value(values, moment) for values in (one, other, other - one)] for one, other in both]
     name, where = "length" if atlas.components else atlas.scene.canvas.field.name, _title(atlas, view, moment)
-    label = _with_units(atlas, name) + f", at {where}" * bool(where and view.title != "surface")
+    label = _with_units(atlas, name) + f" ({where})" * bool(where)
     values = scale_for(label, VALUES, [*maps[0][:2], *maps[1][:2]])
     words, colours = (
         ("length of the error", SPREADS) if atlas.components else ("predicted − simulated", SIGNED)

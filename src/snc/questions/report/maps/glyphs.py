@@ -26,7 +26,10 @@ def dots(places: Array, stretch: Array | float = 1.0) -> Surface:
         faces = [(0, k, k + 1) for k in range(1, 7)]
     points = centres[:, None] + np.clip(0.7 * spacing, SMALLEST * size, LARGEST * size) * corners
     triangles = len(corners) * np.arange(len(shown))[:, None, None] + faces
-    return Surface(points.reshape(-1, 3) / stretch, triangles.reshape(-1, 3), np.repeat(shown, len(faces)))
+    owners = np.repeat(shown, len(faces))
+    return Surface(
+        points.reshape(-1, 3) / stretch, triangles.reshape(-1, 3), owners, outlined=not spanned.all()
+    )
 
 
 def ribbons(lines: Array, owners: Array) -> Surface:
@@ -39,4 +42,6 @@ def ribbons(lines: Array, owners: Array) -> Surface:
     ends, signs = [0, 1, 1, 0], np.array([[-1], [-1], [1], [1]])
     points = (lines[:, ends] + RIBBON * spans.max() * signs * units[:, :, None]).reshape(-1, 3)
     triangles = np.arange(len(points)).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    return Surface(points, triangles, np.tile(owners[:, ends].ravel(), len(sides)), smooth=True)
+    return Surface(
+        points, triangles, np.tile(owners[:, ends].ravel(), len(sides)), smooth=True, outlined=False
+    )

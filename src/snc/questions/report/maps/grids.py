@@ -33,7 +33,7 @@ def straight(lines: Sequence[Array], valid: Array) -> Body:
         return Body(sheet(_lattice(edges), owners), places)
 
     def cut(direction: int, position: float) -> Surface:
-        layer = owners.take(abs(np.sort(lines[direction]) - position).argmin(), direction)
+        layer = np.moveaxis(owners, direction, 0)[abs(np.sort(lines[direction]) - position).argmin()]
         corners = _lattice([np.array([position]) if k == direction else x for k, x in enumerate(edges)])
         return sheet(corners.squeeze(direction), layer).take(np.repeat(valid[layer.ravel()], 2))
 

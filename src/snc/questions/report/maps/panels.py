@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm, to_rgb, to_rgba_array
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from snc.base.arrays import Array
 from snc.questions.report.maps.raster import Raster
@@ -18,7 +20,7 @@ from snc.questions.report.maps.views import View
 from snc.questions.report.style import DPI, WIDTH, short
 
 OUTSIDE, NO_VALUE, INK = "#b9bec6", "#dccfae", "#222"
-ARROWS = 400  # on a picture of the page's width
+ARROWS, ARROW_STEP = 300, 24  # the most on a picture, and the fewest pixels between two
 # In inches: the room for ticks and their label, for a title, between panels, and for a colour bar.
 TICKS, TITLE, GAP, KEY = np.array([0.62, 0.42]), 0.26, 0.14, 0.58
 TALLEST = 4.6
@@ -27,7 +29,7 @@ HALO: Any = [withStroke(linewidth=2.5, foreground="white")]
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Colours by a `power` of the distance from `low`. Numbers beyond an end that it `extends` look like that."""
+    """Colours by a `power` of the distance from `low`. It `extends` at the ends that values pass."""
 
     label: str
     colours: Any
@@ -61,7 +63,7 @@ class Palette:
     """A colour for each row of the values (rows, places). A pixel gets that of the largest."""
 
     colours: Sequence[str]
-    keys: Sequence[Patch]
+    keys: Sequence[Artist]
 
     def paint(self, raster: Raster, values: Array) -> Array:
         return to_rgba_array(self.colours)[np.argmax([*map(raster.of, np.nan_to_num(values))], axis=0), :3]
@@ -113,15 +115,12 @@ class Panel:
 
 def draw_lines(ax: Axes, lines: Array, **style: Any) -> None:
     """`lines` (count, 2, 2) as one path, which is far quicker to draw than a collection."""
-    ax.plot(
-        *np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T,
-        clip_on=False,
-        **style,
-    )
+    x, y = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
+    ax.plot(x, y, clip_on=False, snap=False, **style)
 
 
 def _draw_marks(ax: Axes, view: View, marks: Mapping[str, Array], size: tuple[int, int]) -> None:
-    """A ring, or a diamond for a hidden place. Each label keeps away from the others and from the frame."""
+    """Rings, or diamonds for hidden places. Each label keeps away from the others and from the frame."""
     if not marks:
         return
     places, inches = np.array(list(marks.values())), np.array(size[::-1]) / DPI
@@ -143,14 +142,14 @@ def _draw_marks(ax: Axes, view: View, marks: Mapping[str, Array], size: tuple[in
 
 def _draw_arrows(ax: Axes, view: View, raster: Raster, vectors: Array) -> None:
     size, chosen = raster.covered.shape, np.zeros(raster.covered.shape, bool)
-    step = max(16, int(np.sqrt(raster.covered.size / ARROWS)))
+    step = max(ARROW_STEP, int(np.sqrt(raster.covered.size / ARROWS)))
     chosen[step // 2 :: step, step // 2 :: step] = True
     u, v = np.nan_to_num(vectors[view.directions][:, raster.nearest[chosen[raster.covered]]])
     if longest := np.hypot(u, v).max(initial=0):
         pixels = np.argwhere(chosen & raster.covered)[:, ::-1] + 0.5
         x, y = (view.box[0] + pixels / size[::-1] * np.ptp(view.box, axis=0)).T
-        style: Any = {"units": "inches", "scale_units": "inches", "width": 0.009, "pivot": "mid"}
-        ax.quiver(x, y, u, v, scale=longest * DPI / (0.9 * step), color="white", ec=INK, lw=0.3, **style)
+        style: Any = {"units": "inches", "scale_units": "inches", "width": 0.014, "pivot": "mid"}
+        ax.quiver(x, y, u, v, scale=longest * DPI / (1.2 * step), color="white", ec=INK, lw=0.3, **style)
 
 
 def _name_sides(ax: Axes, view: View, size: tuple[int, int]) -> None:
@@ -167,10 +166,12 @@ def _name_sides(ax: Axes, view: View, size: tuple[int, int]) -> None:
     ax.tick_params(labelsize=8, length=2, pad=1.5)
     for side, direction, pixels in zip((ax.xaxis, ax.yaxis), view.directions, size[::-1]):
         name = scene.names[direction]
+        ticks = int(np.clip(pixels // 60, 2, 8))
         if name and scene.canvas.values(name).dtype.kind == "M":
-            side.axis_date()
+            side.set_major_locator(dates := AutoDateLocator(minticks=2, maxticks=max(ticks, 5)))
+            side.set_major_formatter(ConciseDateFormatter(dates))
         else:
-            ax.locator_params(side.axis_name, nbins=int(np.clip(pixels // 60, 2, 8)))
+            side.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         for axis in (axis for axis in scene.axes if axis.names == (name,)):
             scene.canvas.name_axis(side, axis, int(np.clip(pixels // 25, 4, 12)))
         side.set_label_text(scene.label(direction), fontsize=8.5)
@@ -180,29 +181,38 @@ def _name_sides(ax: Axes, view: View, size: tuple[int, int]) -> None:
 def columns_for(view: View, count: int) -> int:
     """Long pictures lie one above the other, and tall ones side by side."""
     width, height = view.sides
-    most = min(count, 1 if width > 6 * height else 2 if width > 2.6 * height else 3 if width > height else 4)
-    return 2 if (count, most) == (4, 3) else -(-count // -(-count // most))
+    most = min(
+        count, 1 if width > 6 * height else 2 if width > 2.6 * height else 3 if width > 1.5 * height else 4
+    )
+    return 2 if count == 4 and most > 2 and width > height else -(-count // -(-count // most))
 
 
-def side_by_side(panels: Sequence[Panel], columns: int, tallest: float = TALLEST) -> Figure:
-    """All at one scale. Under the last of the panels that share their colours comes the key to those."""
+def side_by_side(
+    panels: Sequence[Panel], columns: int, tallest: float = TALLEST, also: Scale | None = None
+) -> Figure:
+    """All at one scale. Under the last of the panels that share their colours comes the key to those.
+
+    Below all may come a key that is needed `also`.
+    """
     views = [panel.view for panel in panels[:columns]]
     rows = [panels[k : k + columns] for k in range(0, len(panels), columns)]
     ticked = [k == 0 or view is not views[k - 1] for k, view in enumerate(views)]
-    worded = any(axis.kind == "labels" for axis in views[0].scene.axes)
-    ticks = TICKS + 0.9 * worded
+    scene = views[0].scene
+    worded = {axis.names[0] for axis in scene.axes if axis.kind == "labels"}
+    ticks = TICKS + [0.9 * (name in worded) for name in scene.names[1::-1]]
     gaps, sides = np.where(ticked, ticks[0], GAP), np.array([view.sides for view in views])
     scale = min((WIDTH - gaps.sum() - 2 * GAP) / sides[:, 0].sum(), tallest / sides[:, 1].max())
     inches = np.maximum(np.rint(sides * scale * DPI), 8) / DPI
-    width = max(gaps.sum() + inches[:, 0].sum() + 2 * GAP, min(WIDTH, 2.4 * columns), 5)
+    width = max(gaps.sum() + inches[:, 0].sum() + 2 * GAP, min(WIDTH, 2.4 * columns), 6)
     gaps += (width - gaps.sum() - inches[:, 0].sum() - 2 * GAP) / (columns + 1)
     lefts = np.cumsum(gaps + inches[:, 0]) - inches[:, 0]
     last = {panel.scale: k // columns for k, panel in enumerate(panels)}
     ends = [k in last.values() for k in range(len(rows))]
     heights = TITLE + inches[:, 1].max() + np.where(ends, ticks[1] + KEY, GAP / 2)
-    figure = Figure((width, heights.sum()), dpi=DPI)
+    height = heights.sum() + KEY * bool(also)
+    figure = Figure((width, height), dpi=DPI)
     unit = np.tile(figure.get_size_inches(), 2)
-    for k, (row, top) in enumerate(zip(rows, heights.sum() - np.cumsum(heights) + heights)):
+    for k, (row, top) in enumerate(zip(rows, height - np.cumsum(heights) + heights)):
         for panel, left, size, has_ticks in zip(row, lefts, inches, ticked):
             ax = figure.add_axes(tuple(np.r_[left, top - TITLE - size[1], size] / unit))
             panel.draw(ax, (round(size[1] * DPI), round(size[0] * DPI)))
@@ -216,4 +226,6 @@ def side_by_side(panels: Sequence[Panel], columns: int, tallest: float = TALLEST
             span = lefts[own[-1]] + inches[own[-1], 0] - lefts[own[0]]
             room = np.array([lefts[own[0]] - max(1.6 - span, 0) / 2, top - heights[k], max(span, 1.6), KEY])
             key.explain(figure, room / unit)
+    if also:
+        also.explain(figure, np.array([lefts[0], 0, width - lefts[0] - 2 * GAP, KEY]) / unit)
     return figure

@@ -1,7 +1,7 @@
 """Which of a field's axes make its picture, and what that picture is of."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -80,6 +80,21 @@ class Scene:
 
     def positions(self, axis: Axis, name: str) -> Array:
         return _positions(self.canvas, axis, name)
+
+    def located(self, coordinates: Mapping[str, Array]) -> Array:
+        """The positions (count, 3) in a picture of space that have these coordinates."""
+        count, middle = len(next(iter(coordinates.values()))), self.body.places.mean(axis=0)
+        if all(name in coordinates for name in self.names if name):
+            columns = [coordinates.get(name, np.full(count, x)) for name, x in zip(self.names, middle)]
+        else:  # a curved grid is measured by the numbers of its rows and columns
+            steps = [
+                np.interp(coordinates[a.dim], a.positions[a.ascending, 0], a.ascending) for a in self.axes
+            ]
+            shape = [len(axis.positions) for axis in self.axes]
+            columns = list(self.body.places[np.ravel_multi_index(tuple(np.rint(steps).astype(int)), shape)].T)
+        if self.on_globe:
+            columns[0] = (columns[0] - middle[0] + 180) % 360 + middle[0] - 180
+        return np.column_stack(columns).astype(float)
 
     def place_of(self, point: int) -> int:
         field = self.canvas.field

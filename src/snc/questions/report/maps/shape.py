@@ -25,11 +25,12 @@ ENDS = {"at its lowest": PALETTE[0], "at its highest": PALETTE[5]}
 
 
 def shape_figure(scene: Scene, motion: Motion) -> Figure | None:
-    """The outline with each input at its two ends. A body in space is coloured by how far it moves."""
+    """The mean shape, and its outline at each input's two ends. A solid is coloured by how far it moves."""
     mesh = scene.canvas.field.mesh
     assert mesh is not None
-    nodes = np.ones(len(mesh["points"]), bool)
-    body = mesh_body(mesh, "node", mesh["points"], nodes)
+    points = mesh["points"] + np.tensordot(motion.scores.expansion.mean, motion.modes, 1)
+    nodes = np.ones(len(points), bool)
+    body = mesh_body({**mesh, "points": points}, "node", points, nodes)
     body = body if scene.normal is None else as_sheet(body, np.zeros((1, len(nodes))))
     scene, surface = replace(scene, body=body, valid=nodes), body.surface
     seen = np.unique(surface.triangles if scene.normal is None else surface.outline)
@@ -41,7 +42,7 @@ def shape_figure(scene: Scene, motion: Motion) -> Figure | None:
     )
     if not (names := names[::-1][:MOST]):
         return None
-    view = views_of(scene, sum(lengths[name] ** 2 / farthest[name] ** 2 for name in names))[0]
+    view = views_of(scene, np.sum([(lengths[name] / farthest[name]) ** 2 for name in names], axis=0))[0]
     factors = {name: max(1, int(VISIBLE * scene.spans.max() / farthest[name])) for name in names}
     moves = {name: factors[name] * moves[name] for name in names}
     shifted = (surface.points[seen] + np.array([*moves.values()])[:, :, surface.owners[seen]]) @ view.basis[
@@ -62,10 +63,10 @@ def shape_figure(scene: Scene, motion: Motion) -> Figure | None:
 
 
 def _extremes(motion: Motion, i: int) -> Array:
-    """(2, nodes, 3): the mean displacement with this input at its two ends. Of categories, the two that
-    differ most."""
+    """(2, nodes, 3): the way from the mean shape to that with this input at each of its ends. Of
+    categories, the two that differ most."""
     model, levels = motion.scores, levels_of(motion.scores, i)
-    scores = model.expansion.mean + effect_scores(model, i, levels) @ model.expansion.modes
+    scores = effect_scores(model, i, levels) @ model.expansion.modes
     ends = [0, -1]
     if getattr(model.laws[i], "labels", None):
         apart = np.linalg.norm(scores[:, None] - scores, axis=2)

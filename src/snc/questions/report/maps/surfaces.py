@@ -16,7 +16,7 @@ class Surface:
     """`triangles` (count, 3) of `points` (vertices, 3). Each shows the value of its place in `owners`.
 
     If it is `smooth`, the owners are those of the vertices. A vertex of a slice lies between two nodes: it
-    takes its one of the `shares` from its one of the `others`.
+    takes its one of the `shares` from its one of the `others`. Small glyphs are not `outlined`.
     """
 
     points: Array
@@ -25,6 +25,7 @@ class Surface:
     smooth: bool = False
     others: Array | None = None
     shares: Array | None = None
+    outlined: bool = True
 
     @property
     def corner_owners(self) -> Array:
@@ -38,7 +39,7 @@ class Surface:
     @cached_property
     def outline(self) -> Array:
         """The vertices (edges, 2) of the rim, and of the sharp folds."""
-        if not len(self.triangles):
+        if not (self.outlined and len(self.triangles)):
             return np.zeros((0, 2), int)
         triangles = welded(self.points)[self.triangles]
         triangles = triangles[~is_collapsed(triangles)]
@@ -97,10 +98,10 @@ def halved(quads: Array) -> Array:
 def coarsened(surface: Surface, most: int, fixed: Array) -> Surface:
     """About `most` triangles at the most, by merging the vertices in each box of a lattice (Rossignac and
     Borrel, 1993). The `fixed` vertices stay, and with them the outline."""
-    coarse, steps = surface, 2048
-    while len(coarse.triangles) > most and steps > 64:
-        merged, steps = welded(surface.points, steps), int(steps / 1.5)
-        merged[fixed] = fixed
+    coarse, steps, merged = surface, 2048, np.arange(len(surface.points))
+    free = np.setdiff1d(merged, fixed)
+    while len(coarse.triangles) > most and steps > 64 and len(free):
+        merged[free], steps = free[welded(surface.points[free], steps)], int(steps / 1.5)
         triangles = merged[surface.triangles]
         coarse = replace(surface, triangles=triangles).take(~is_collapsed(triangles))
     return coarse
@@ -115,4 +116,4 @@ def across_the_seam(surface: Surface) -> Surface:
     triangles, added = surface.triangles.copy(), corners[moved] + np.outer(turns[moved], [360, 0, 0])
     triangles[moved] = len(surface.points) + np.arange(len(added))
     owners = np.r_[surface.owners, surface.corner_owners[moved]] if surface.smooth else surface.owners
-    return Surface(np.vstack([surface.points, added]), triangles, owners, surface.smooth)
+    return replace(surface, points=np.vstack([surface.points, added]), triangles=triangles, owners=owners)

@@ -38,7 +38,7 @@ def kept_places(atlas: Atlas, count: int, start: int) -> Array:
     return ordered[np.union1d(chosen, np.flatnonzero(ordered == start))]
 
 
-def picture_data(atlas: Atlas, kept: Array) -> dict[str, Any]:
+def picture_data(atlas: Atlas, kept: Array, start: int) -> dict[str, Any]:
     """A place that is not `kept` shows the nearest that is. Vertices are stretched and scaled to 0–1."""
     scene, views = atlas.scene, atlas.views
     places, stands_for = scene.body.places * scene.stretch, np.full(len(scene.valid), -1)
@@ -60,6 +60,7 @@ def picture_data(atlas: Atlas, kept: Array) -> dict[str, Any]:
         "surfaces": [_surface(view, MAX_TRIANGLES / triangles, stands_for, low, scale) for view in drawn],
         "coarsened": triangles > MAX_TRIANGLES,
         "views": choices,
+        "first": int(len(drawn) > 1 and start not in drawn[0].surface.corner_owners),  # the view that has it
         "angles": list(map(float, views[0].angles)),
         "sides": [_side(scene, k) | {"low": low[k], "scale": scale[k]} for k in range(3)],
         "places": as_floats(scene.body.places[kept].T, 2**-22 * scene.spans[:, None]),

@@ -96,7 +96,16 @@ def views_of(scene: Scene, variance: Array) -> list[View]:
         sides = {"from one side": (turn, tilt), "from the other side": (turn + np.pi, -tilt)}
         return [View(scene, surface, None, angles, title) for title, angles in sides.items()]
     views = [View(scene, surface, None, (turn, tilt), "surface")]
-    for k, position in reversed(list(enumerate(scene.body.places[variance.argmax()]))):
+    for k in (2, 1, 0):
+        position = _slice_position(scene.body.places[:, k], variance)
         if len((cut := scene.body.cut(k, position)).triangles):
             views.append(View(scene, cut, k, title=f"{scene.names[k] or 'xyz'[k]} = {position:.4g}"))
     return views
+
+
+def _slice_position(x: Array, variance: Array) -> float:
+    """That of the largest variance. At either end the surface shows that, so the slice halves the variance."""
+    peak, inner = x[variance.argmax()], np.flatnonzero(abs(x - (x.min() + x.max()) / 2) < 0.499 * np.ptp(x))
+    if variance.argmax() in inner or not len(inner):
+        return float(peak)
+    return float(np.quantile(x[inner], 0.5, weights=variance[inner] + 1e-300, method="inverted_cdf"))

@@ -236,6 +236,7 @@ function makePicture(data, element, add, choose) {
     choose(ahead.find((p) => p >= 0 && p !== chosen) ?? chosen);
   });
   for (const { title } of data.views) add(element("view"), "option", { textContent: title });
+  element("view").selectedIndex = data.first;
   element("view").parentNode.hidden = data.views.length < 2;
   element("view").addEventListener("change", () => (reset(), draw()));
   element("reset").addEventListener("click", () => (reset(), draw()));
