@@ -17,7 +17,7 @@ from snc.questions.calibration.result import Result
 from snc.questions.calibration.review import counted_rows
 from snc.questions.calibration.variable import Variable
 from snc.questions.report.maps.probes import probes_figure
-from snc.questions.report.maps.scene import scene_of
+from snc.questions.report.maps.scene import scene_for
 from snc.questions.report.style import OTHERS, PALETTE, SECONDS, Canvas, short, with_units
 
 MOST_NAMES = 30
@@ -78,7 +78,7 @@ def probes_of(result: Result, name: str) -> Figure | None:
     """The places of the observations on the field's map, if it has one."""
     local, design = result.sample.variables[name], result.sample.some(CHECKED_DRAWS)
     surrogate = local.variable.forward.surrogate
-    scene = scene_of(Canvas(surrogate.field), surrogate.expansion.mean)
+    scene = scene_for(Canvas(surrogate.field), surrogate.expansion)
     if scene is None or not (scene.to_scale or scene.on_globe):
         return None
     linear = linearised(local.variable, local, design, np.random.default_rng(0))

@@ -15,7 +15,7 @@ from snc.base.field.cells import point_weights
 from snc.model.surrogate import Surrogate
 from snc.questions.report.maps.atlas import Atlas
 from snc.questions.report.maps.figures import leading_panels
-from snc.questions.report.maps.scene import scene_of
+from snc.questions.report.maps.scene import scene_for
 from snc.questions.report.style import (
     DPI,
     INTERACTIONS,
@@ -49,7 +49,7 @@ class Overview:
         self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
-        scene = scene_of(self.canvas, self.flat("mean"))
+        scene = scene_for(self.canvas, surrogate.expansion)
         mapped = {name: self.flat(name) for name in ("mean", "variance", "unexplained")}
         self.atlas = Atlas(scene, mapped) if scene else None
         self.kind = "maps" if self.atlas else self.canvas.kind

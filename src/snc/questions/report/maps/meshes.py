@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from snc.base.arrays import Array
 from snc.base.field.elements import as_elements
@@ -97,18 +98,19 @@ def _slice(points: Array, blocks: list[Block], smooth: bool, direction: int, pos
     return Surface(vertices, triangles, nearer, True, farther, np.minimum(share, 1 - share))
 
 
-def as_sheet(body: Body, mean: Array) -> Body:
+def as_sheet(body: Body, values: Array) -> Body:
     """A solid that is one cell thick, as OpenFOAM's flat cases are, by one of its sides. Any other as it is.
 
-    Its values (frames, places) lie in one plane, or in two on which their `mean` is the same.
+    Its cells lie in one plane, or its nodes in two on which the `values` (frames, places) are the same.
     """
     surface, size = body.surface, np.ptp(body.places, axis=0).max()
     for direction, x in enumerate(body.places.T if body.cut else ()):
         front, back = x >= x.max() - 1e-6 * size, x <= x.min() + 1e-6 * size
-        if not (front | back).all() or front.sum() != back.sum():
+        if not (front | back if surface.smooth else front).all():
             continue
-        one, other = (np.sort(np.nan_to_num(mean[:, side]), axis=1) for side in (front, back))
-        if abs(one - other).max() <= 1e-6 * abs(one).max():
+        opposite = KDTree(body.places[back]).query(body.places[front])[1]
+        one, other = np.nan_to_num(values[:, front]), np.nan_to_num(values[:, back][:, opposite])
+        if abs(one - other).max() <= 1e-4 * abs(one).max():  # files often keep six digits
             heights = surface.points[:, direction]
             side = surface.take((heights[surface.triangles] >= heights.mean()).all(axis=1))
             flat = np.where(np.arange(3) == direction, x.max(), surface.points)

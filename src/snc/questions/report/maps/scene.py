@@ -15,6 +15,7 @@ from snc.base.field.places import cells_of
 from snc.base.field.sphere import is_latitude, is_longitude
 from snc.base.field.triangulation import triangulated
 from snc.base.names import is_place, is_time, name_and_unit, unit_of_coordinate
+from snc.model.expansion.expansion import Expansion
 from snc.questions.report.maps import grids
 from snc.questions.report.maps.glyphs import dots
 from snc.questions.report.maps.meshes import as_sheet, mesh_body
@@ -113,21 +114,28 @@ def framed(canvas: Canvas, axes: Sequence[Axis], values: Array) -> Array:
     return turned.reshape(-1, prod(field.shape[k] for k in drawn))
 
 
-def scene_of(canvas: Canvas, mean: Array) -> Scene | None:
-    """None for a field that has no picture but a curve. Its `mean` (points,) is NaN where it has no value."""
+def scene_for(canvas: Canvas, expansion: Expansion) -> Scene | None:
+    return scene_of(canvas, expansion.mean + np.linalg.norm(expansion.weights, axis=0) @ expansion.modes)
+
+
+def scene_of(canvas: Canvas, values: Array) -> Scene | None:
+    """None for a field that has no picture but a curve.
+
+    The `values` (points,) are NaN where the field has none, and have no symmetry that its runs lack.
+    """
     scattered = [axis for axis in canvas.axes if axis.kind == "scattered" and len(axis.names) > 1]
     if not scattered and len(canvas.axes) < 2:
         return None
     curved = [] if scattered else _curved_coordinates(canvas)
     dims = canvas.field.coords[curved[0]].dims if curved else ()
     axes = scattered[:1] or [a for dim in dims for a in canvas.axes if a.dim == dim] or _grid_axes(canvas)
-    mean = framed(canvas, axes, mean)
-    valid = np.isfinite(mean).any(axis=0)
+    values = framed(canvas, axes, values)
+    valid = np.isfinite(values).any(axis=0)
     valid |= not valid.any()
     names = curved or _in_order(axes[0].names[:3] if scattered else [axis.names[0] for axis in axes])
     to_scale = _share_a_unit(canvas, names)
     if scattered and (cells := cells_of(canvas.field, axes[0])):
-        body = as_sheet(mesh_body(cells.mesh, cells.on, cells.points, valid), mean)
+        body = as_sheet(mesh_body(cells.mesh, cells.on, cells.points, valid), values)
         names, to_scale = ["" if k is None else axes[0].names[k] for k in cells.columns], True
     elif scattered:
         body = _cloud(np.column_stack([_positions(canvas, axes[0], name) for name in names]), to_scale)

@@ -104,7 +104,7 @@ def views_of(scene: Scene, variance: Array) -> list[View]:
 
 
 def _slice_position(x: Array, variance: Array) -> float:
-    """That of the largest variance. At either end the surface shows that, so the slice halves the variance."""
+    """That of the largest variance. The surface shows the ends, so there the slice halves the variance."""
     peak, inner = x[variance.argmax()], np.flatnonzero(abs(x - (x.min() + x.max()) / 2) < 0.499 * np.ptp(x))
     if variance.argmax() in inner or not len(inner):
         return float(peak)
