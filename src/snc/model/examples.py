@@ -13,7 +13,7 @@ class Examples:
 
     `simulated` and `predicted` (2, points) are a typical held-out run and the worst one, and `inputs`
     (2, inputs) theirs. Where the `points` are a sample, `whole` (2, 2, all points) has those two runs
-    everywhere, as simulated and then as predicted.
+    everywhere: as simulated, and then the errors of their predictions.
     """
 
     points: Array
@@ -28,8 +28,8 @@ class Examples:
         """As `whole`, for a field with this `mean`. None for a sample from a format before 4."""
         if self.whole is not None or len(self.points) < varies.sum():
             return self.whole
-        runs = np.tile(mean, (2, 2, 1))
-        runs[..., self.points] = self.simulated, self.predicted
+        runs = np.array([[mean] * 2, [0 * mean] * 2])
+        runs[..., self.points] = self.simulated, self.predicted - self.simulated
         return runs
 
 

@@ -188,8 +188,8 @@ def test_held_out_runs_are_kept_at_every_point(x):
     examples = snc.fit(x[:24], y, laws_for(x), networks=False)._surrogate.record.examples
     rows = [np.flatnonzero(np.isclose(x[:24], inputs).all(axis=1)).item() for inputs in examples.inputs]
     assert len(examples.points) < east.size
-    np.testing.assert_array_equal(examples.whole[0], y[rows])
-    np.testing.assert_allclose(examples.whole[1][:, examples.points], examples.predicted, atol=1e-9)
+    np.testing.assert_allclose(examples.whole[0], y[rows], rtol=1e-7)
+    np.testing.assert_allclose(examples.whole.sum(axis=0)[:, examples.points], examples.predicted, atol=1e-6)
 
 
 def test_a_shape_is_drawn_at_both_ends_of_each_input_that_moves_it(x):

@@ -39,9 +39,14 @@ def examples(ensemble: Ensemble, cv: CrossValidation, errors: Array, everywhere:
     if len(points) == np.count_nonzero(ensemble.std):
         return shown
     rows = ensemble.outputs.rows[np.concatenate([held.outputs.rows for held in cv.held_out])[chosen]]
-    simulated = [ensemble.outputs.data[row].values.ravel() for row in rows]
-    whole = np.array([simulated, np.clip(everywhere, *cv.runs.outputs.bounds)])
-    return replace(shown, whole=np.where(ensemble.std > 0, whole, ensemble.mean))
+    # Single precision serves a picture, unless the values lie beyond its range.
+    size, varies = np.abs(cv.runs.outputs.extremes).max(), ensemble.std > 0
+    whole = np.empty((2, 2, len(varies)), np.float32 if 1e-25 < size < 1e35 else float)
+    for k, row in enumerate(rows):
+        simulated = np.where(varies, ensemble.outputs.data[row].values.ravel(), ensemble.mean)
+        whole[0, k] = simulated
+        whole[1, k] = (np.clip(everywhere[k], *cv.runs.outputs.bounds) - simulated) * varies
+    return replace(shown, whole=whole)
 
 
 def held_out(

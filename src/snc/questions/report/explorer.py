@@ -12,7 +12,7 @@ from snc.base.arrays import Array, blocks
 from snc.base.design.laws import labels_of
 from snc.base.field.geometry import Axis
 from snc.questions.report.maps.turntable import kept_places, picture_data
-from snc.questions.report.overview import MAX_MAPS, Overview
+from snc.questions.report.overview import Overview
 from snc.questions.report.packing import as_floats, in_steps
 from snc.questions.statistics.effects import effect_scores, levels_of
 
@@ -35,7 +35,7 @@ def explorer_data(view: Overview) -> dict[str, Any] | None:
     frame = (variance @ atlas.sizes.sum(axis=0) if atlas else variance).argmax()
     start = [*np.unravel_index(frame, shape), variance[frame].argmax()]
 
-    names = [str(name) for name in view.table.index if name in view.shown][:MAX_MAPS]
+    names = view.ranked
     rows = [surrogate.names.index(name) for name in names]
     levels = [levels_of(surrogate, i) for i in rows]
     scores = np.vstack([effect_scores(surrogate, i, values) for i, values in zip(rows, levels)])

@@ -6,21 +6,20 @@ from snc.base.errors import listing
 from snc.questions.report.maps import figures
 from snc.questions.report.maps.atlas import Atlas
 from snc.questions.report.maps.shape import shape_figure
-from snc.questions.report.overview import MAX_MAPS, Overview
+from snc.questions.report.overview import Overview
 
 
 def map_figures(view: Overview, atlas: Atlas) -> dict[str, Figure | None]:
     surrogate, scene = view.surrogate, atlas.scene
     marks = {name: {letter: scene.body.places[place]} for name, (letter, place) in view.marks.items()}
     every_mark = {letter: place for mark in marks.values() for letter, place in mark.items()}
-    names = [name for name in map(str, view.table.index) if name in view.shown][:MAX_MAPS]
     drawn: dict[str, Figure | None] = {
         **figures.leading_figures(atlas, view.flat(view.key), view.colours, every_mark),
         "totals": figures.indices_figure(
             atlas,
-            {name: view.of(view.key, name) for name in names},
+            {name: view.of(view.key, name) for name in view.ranked},
             "Shapley index" if view.dependent else "total index",
-            {name: marks.get(name, {}) for name in names},
+            {name: marks.get(name, {}) for name in view.ranked},
         ),
         "output": figures.output_figure(atlas),
         "when": view.profiles_figure() if scene.others else None,

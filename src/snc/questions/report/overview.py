@@ -49,6 +49,7 @@ class Overview:
         self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
+        self.ranked = [name for name in map(str, self.table.index) if name in self.shown][:MAX_MAPS]
         scene = scene_for(self.canvas, surrogate.expansion)
         mapped = {name: self.flat(name) for name in ("mean", "variance", "unexplained")}
         self.atlas = Atlas(scene, mapped) if scene else None
@@ -73,7 +74,7 @@ class Overview:
         # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
         comparable = self.surrogate.field.is_continuous or (self.atlas and self.atlas.components)
         size = self.flat("variance") if comparable else 1
-        names = [name for name in self.shown if np.nanmax(self.of("first_order", name)) > 0][:MAX_MAPS]
+        names = [name for name in self.ranked if np.nanmax(self.of("first_order", name)) > 0]
         power = 2 if self.atlas else 1
         return {name: int(np.nanargmax(self.of("first_order", name) ** power * size)) for name in names}
 

@@ -124,27 +124,27 @@ def chances_figure(atlas: Atlas, chances: Array) -> Figure:
     return _table(atlas, [panels])
 
 
-def runs_figure(atlas: Atlas, simulated: Array, predicted: Array) -> Figure:
-    """A typical run and the worst, (2, points), at the moment at which the worst errs most.
+def runs_figure(atlas: Atlas, simulated: Array, errors: Array) -> Figure:
+    """A typical run and the worst, each array (2, points), at the moment at which the worst errs most.
 
     A solid is shown in that one of its views which has the largest error.
     """
-    both = [[atlas.scene.framed(run) for run in pair] for pair in zip(simulated, predicted)]
-    squares = np.nan_to_num(both[1][1] - both[1][0]) ** 2
+    both = [[atlas.scene.framed(run) for run in pair] for pair in zip(simulated, errors)]
+    squares = np.nan_to_num(both[1][1].astype(float)) ** 2
     moment = int((squares @ atlas.sizes.sum(axis=0))[atlas.frames].sum(axis=1).argmax())
     worst = squares[atlas.frames[moment]].sum(axis=0)
     view = max(atlas.views, key=lambda view: worst[view.raster((48, 48)).nearest].sum())
-    maps = [[atlas.value(values, moment) for values in (one, other, other - one)] for one, other in both]
+    maps = [[atlas.value(values, moment) for values in (run, run + error, error)] for run, error in both]
     name, where = "length" if atlas.components else atlas.scene.canvas.field.name, _title(atlas, view, moment)
     label = _with_units(atlas, name) + f" ({where})" * bool(where)
     values = scale_for(label, VALUES, [*maps[0][:2], *maps[1][:2]])
     words, colours = (
         ("length of the error", SPREADS) if atlas.components else ("predicted − simulated", SIGNED)
     )
-    errors = scale_for(_with_units(atlas, words), colours, [maps[0][2], maps[1][2]], from_zero=True)
-    if errors.high < (least := ROUND_OFF * max(-values.low, values.high)):
-        errors = Scale(errors.label, colours, least * np.sign(errors.low), least)
-    kinds = {"simulated": values, "predicted": values, "difference": errors}
+    misses = scale_for(_with_units(atlas, words), colours, [maps[0][2], maps[1][2]], from_zero=True)
+    if misses.high < (least := ROUND_OFF * max(-values.low, values.high)):
+        misses = Scale(misses.label, colours, least * np.sign(misses.low), least)
+    kinds = {"simulated": values, "predicted": values, "difference": misses}
     panels = [
         Panel(view, shown, scale, f"{run}: {kind}")
         for run, row in zip(("typical", "worst"), maps)

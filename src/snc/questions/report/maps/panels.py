@@ -116,7 +116,7 @@ class Panel:
 def draw_lines(ax: Axes, lines: Array, **style: Any) -> None:
     """`lines` (count, 2, 2) as one path, which is far quicker to draw than a collection."""
     x, y = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
-    ax.plot(x, y, clip_on=False, snap=False, **style)
+    ax.plot(x, y, clip_on=False, snap=False, solid_capstyle="butt", **style)
 
 
 def _draw_marks(ax: Axes, view: View, marks: Mapping[str, Array], size: tuple[int, int]) -> None:
