@@ -1,10 +1,13 @@
 """The pictures in docs/.
 
-Usage: python benchmarks/pictures.py [moving] [questions] [features] [error_bars] [calibration]
+Usage: python benchmarks/pictures.py [moving] [questions] [features] [error_bars] [calibration] [bracket]
 """
 
+import io
 import re
+import subprocess
 import sys
+from base64 import b64decode
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +17,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from matplotlib.figure import Figure
+from PIL import Image
 
 import snc
 from snc.base.design.sampling import random_design, sobol_design
@@ -135,6 +139,21 @@ def questions() -> Figure:
     return figure
 
 
+def bracket() -> None:
+    """Two figures of the report that maps.md leads to, with a palette that makes them small."""
+    guide = (DOCS / "maps.md").read_text()
+    with TemporaryDirectory() as folder, chdir(folder):
+        Path("config").symlink_to(DOCS.parent / "config")
+        exec(re.findall(r"```python\n(.*?)```", guide, re.DOTALL)[0], {})
+        subprocess.run(["bash", "-ec", re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)[0]], check=True)
+        page = Path("bracket/report.html").read_text()
+    for figure, name in {"where": "bracket", "totals": "bracket_indices"}.items():
+        content = b64decode(re.findall(f'class="scroll {figure}".*?base64,(.*?)"', page)[0])
+        Image.open(io.BytesIO(content)).convert("RGB").quantize().save(DOCS / f"{name}.png", optimize=True)
+
+
+if "bracket" in (sys.argv[1:] or ["bracket"]):
+    bracket()
 for picture in (moving, questions, features, error_bars, calibration):
     if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
         with styled():

@@ -32,16 +32,18 @@ def map_figures(view: Overview, atlas: Atlas) -> dict[str, Figure | None]:
 
 
 def map_facts(atlas: Atlas) -> dict[str, str]:
-    """What the maps are `pooled` over, and a `legend` to what they all have in common."""
-    scene, pooled = atlas.scene, listing(axis.names[0] for axis in atlas.scene.others)
-    sentences = ["Colours fade to white where the output hardly varies."]
-    if not scene.valid.all():
-        sentences.append("Sand colour marks where it has no value." * (scene.body.cut is None))
+    """In words: what the maps are `pooled` over, their `ground`, and where their `scale` is not true."""
+    scene, ground, scale = atlas.scene, list[str](), list[str]()
+    if not scene.valid.all() and scene.body.cut is None:
+        ground.append("Sand colour marks where the output has no value.")
     if scene.normal is not None and not atlas.views[0].raster((48, 48)).covered.all():
-        sentences.append("Grey is outside the domain.")
-    if scene.normal is None:
-        sentences.append("A diamond marks a place inside or behind.")
+        ground.append("Grey is outside the domain.")
     if scene.to_scale:
-        stretched = [(name, factor) for name, factor in zip(scene.names, scene.stretch) if factor != 1]
-        sentences += [f"{name} is stretched {factor:g} times." for name, factor in stretched]
-    return {"pooled": pooled if scene.others else "", "legend": " ".join(filter(None, sentences))}
+        scale += [
+            f"{name} is stretched {k:g} times." for name, k in zip(scene.names, scene.stretch) if k != 1
+        ]
+    if unseen := scene.axes[0].names[3:]:
+        scale.append(f"The points also differ in {listing(unseen)}, which is not drawn.")
+    pooled = listing(axis.names[0] for axis in scene.others) if scene.others else ""
+    diamond = "A diamond lies inside or behind." * (scene.normal is None)
+    return {"pooled": pooled, "ground": " ".join(ground), "scale": " ".join(scale), "diamond": diamond}

@@ -18,6 +18,7 @@ from snc.questions.report.maps.figures import leading_panels
 from snc.questions.report.maps.scene import scene_for
 from snc.questions.report.style import (
     DPI,
+    FADING_PALETTE,
     INTERACTIONS,
     OTHERS,
     UNEXPLAINED,
@@ -46,11 +47,13 @@ class Overview:
             totals.mean(axis=1), np.nan_to_num(statistics[f"aggregated_{self.key}"].values)
         )
         order = np.argsort(-prominence, kind="stable")
-        self.colours = colours(surrogate.names, [surrogate.names[i] for i in order])
+        scene, prominent = scene_for(self.canvas, surrogate.expansion), [surrogate.names[i] for i in order]
+        self.colours = colours(surrogate.names, prominent)
+        if scene:
+            self.colours |= zip(prominent, FADING_PALETTE)
         notable = [surrogate.names[i] for i in order if totals[i].max() > 0.005]
         self.shown = [name for name in notable if self.colours[name] != OTHERS] or list(self.table.index[:1])
         self.ranked = [name for name in map(str, self.table.index) if name in self.shown][:MAX_MAPS]
-        scene = scene_for(self.canvas, surrogate.expansion)
         mapped = {name: self.flat(name) for name in ("mean", "variance", "unexplained")}
         self.atlas = Atlas(scene, mapped) if scene else None
         self.kind = "maps" if self.atlas else self.canvas.kind

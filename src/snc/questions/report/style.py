@@ -27,6 +27,8 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#E3D62F"),
     *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677"),
 )
+# On a map colours fade, and a faded blue is sky blue. So the leading inputs get hues that stay apart.
+FADING_PALETTE = tuple(PALETTE[k] for k in (0, 1, 2, 3, 7, 6, 5, 8, 9, 11, 12, 13, 10, 4))
 OTHERS, INTERACTIONS, UNEXPLAINED = "#8a8a8a", "#4d4d4d", "#dcdcdc"
 DASHES = ("-", "--", ":", "-.")
 WIDTH, DPI = 9.6, 110

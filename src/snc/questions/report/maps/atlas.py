@@ -13,8 +13,8 @@ from snc.questions.report.maps.views import View, views_of
 
 MOMENTS = 4
 # A map has its full colours where the standard deviation is this share of a high one, and so the variance
-# 4% of a high one. High is the TOP quantile, as the largest may be that of one sharp corner.
-FULL, TOP = 0.2, 0.98
+# 1% of a high one. High is the TOP quantile, as the largest may be that of one sharp corner.
+FULL, TOP = 0.1, 0.98
 
 
 class Atlas:

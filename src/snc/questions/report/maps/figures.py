@@ -16,8 +16,9 @@ from snc.questions.report.maps.panels import Palette, Panel, Scale, columns_for,
 from snc.questions.report.maps.views import View
 from snc.questions.report.style import OTHERS, short, with_units
 
-# A share of 0 is yellow, so that it differs from the white of what does not vary.
-SHARES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.07, 1, 256)))
+# A share of 0 is yellow, so that it differs from the white of what does not vary. The darkest blue is left
+# out, since it fades to the grey of the outside.
+SHARES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.07, 0.86, 256)))
 VALUES, SPREADS, SIGNED = "viridis", "magma_r", "RdBu_r"
 CLIPPED = 0.002  # the share of the values that may lie beyond a scale's end, as at a sharp corner
 SKEWED = 0.15  # of the top of a scale. If most values are lower, the colours follow the square root.

@@ -16,6 +16,7 @@ from snc.questions.report.maps.surfaces import coarsened
 from snc.questions.report.maps.views import View
 from snc.questions.report.packing import as_floats, in_steps
 
+WIDER = 1.4  # a flat picture that has no true scale is widened to fill the page
 MAX_TRIANGLES = 450_000  # in all. They take about 3 MB, and a browser draws them some times a second.
 
 
@@ -44,8 +45,9 @@ def picture_data(atlas: Atlas, kept: Array, start: int) -> dict[str, Any]:
     places, stands_for = scene.body.places * scene.stretch, np.full(len(scene.valid), -1)
     stands_for[scene.valid] = KDTree(places[kept]).query(places[scene.valid])[1]
     stands_for[kept] = np.arange(len(kept))
-    low, unit = scene.body.surface.points.min(axis=0), (scene.spans * scene.stretch).max() or 1.0
-    scale = scene.stretch / unit
+    is_chart = scene.normal is not None and not (scene.to_scale or scene.on_globe)
+    stretch = scene.stretch * [WIDER if is_chart else 1, 1, 1]
+    low, scale = scene.body.surface.points.min(axis=0), stretch / ((scene.spans * stretch).max() or 1.0)
     drawn = [views[0], *(view for view in views[1:] if view.normal is not None)]
     triangles = sum(len(view.surface.triangles) for view in drawn)
     choices: list[dict[str, Any]] = [
