@@ -16,6 +16,7 @@ from scipy.spatial import Delaunay
 import snc
 from snc.base.field.geometry import MEASURE, mesh_attributes
 from snc.base.field.mesh_cells import cell_centres, cell_sizes
+from snc.user_api.models import Model
 
 
 def town() -> dict[str, np.ndarray]:
@@ -29,7 +30,7 @@ def town() -> dict[str, np.ndarray]:
     return {"points": points[used], "triangle.0": kept.reshape(-1, 3)}
 
 
-def fitted() -> snc.Model:
+def fitted() -> Model:
     """A cloud that crosses the town, from 24 runs of 5 inputs."""
     mesh, time = town(), np.arange(1.0, 21)[:, None]
     inputs = snc.sample({name: {"distribution": "uniform", "low": -1, "high": 1} for name in "abcde"}, 24)
