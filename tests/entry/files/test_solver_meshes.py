@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import laws_for, uniform_inputs
-from matplotlib.figure import Figure
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
 import snc
 from snc.base.field.cells import point_weights
-from snc.base.field.geometry import Axis, field_from
+from snc.base.field.geometry import field_from
+from snc.base.field.mesh_cells import cell_centres
 from snc.entry.formats.readers import read_file
 from snc.entry.formats.side_files import with_side_files
-from snc.questions.report.meshes import draw_cells
+from snc.questions.report.maps.meshes import as_sheet, mesh_body
 
 pytestmark = pytest.mark.usefixtures("here")
 X = uniform_inputs("ab", 8)
@@ -297,9 +297,10 @@ def test_a_transient_case_whole_and_decomposed():
 
 def test_a_case_that_is_one_cell_thick_is_drawn_on_its_cells():
     pressure = field(read_file(foam_case("case", {7: [1, 2]})), "p")
-    axis = Axis("cell", "scattered", ("x", "y"), np.empty((2, 2)))
-    drawn = draw_cells(Figure().subplots(), pressure.mesh, axis, np.zeros(2)).get_paths()
-    assert drawn[1].contains_points([(1.1, 0.5), (3.9, 0.5), (2.5, 0.1), (2.5, 0.9)]).all()
+    solid = mesh_body(pressure.mesh, "cell", cell_centres(pressure.mesh), np.ones(2, bool))
+    surface = as_sheet(solid, np.array([[1.0, 2.0]])).surface
+    drawn = surface.points[surface.triangles[surface.owners == 1]][..., :2]
+    assert len(drawn) == 2 and {*map(tuple, drawn.reshape(-1, 2))} == {(1, 0), (4, 0), (4, 1), (1, 1)}
 
 
 def test_a_field_of_a_case_that_is_cut_short_is_refused():

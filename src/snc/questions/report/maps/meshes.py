@@ -104,7 +104,8 @@ def as_sheet(body: Body, values: Array) -> Body:
     Its cells lie in one plane, or its nodes in two on which the `values` (frames, places) are the same.
     """
     surface, size = body.surface, np.ptp(body.places, axis=0).max()
-    for direction, x in enumerate(body.places.T if body.cut else ()):
+    for direction in (2, 1, 0) if body.cut else ():
+        x = body.places[:, direction]
         front, back = x >= x.max() - 1e-6 * size, x <= x.min() + 1e-6 * size
         if not (front | back if surface.smooth else front).all():
             continue
