@@ -26,6 +26,15 @@ from snc.workbench.simulate.store import RunStore
 STORED = ROOT / "tests/stored/format1"
 
 
+def assert_as_stored(found, expected, atol):
+    """Predictions and indices stay. Limits may be corrected, but must still be there, around their index."""
+    pinned = [name for name in expected if not name.endswith(("_lower", "_upper"))]
+    xr.testing.assert_allclose(found[pinned], expected[pinned], atol=atol)
+    for name in (name.removesuffix("_lower") for name in expected if name.endswith("_lower")):
+        inside = (found[f"{name}_lower"] < found[f"{name}_upper"]) & (found[f"{name}_lower"] <= found[name])
+        assert (inside & (found[name] <= found[f"{name}_upper"]) | found[name].isnull()).all()
+
+
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
 def test_format_1_models_give_the_same_results(method):
     model, expected = snc.load(STORED / f"{method}.nc"), xr.load_dataset(STORED / f"{method}_results.nc")
@@ -33,7 +42,7 @@ def test_format_1_models_give_the_same_results(method):
     found = model.statistics().assign(
         predicted=model.predict(inputs), between=model.predict(inputs, at={"t": [0.33]}).isel(t=0, drop=True)
     )
-    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-9)
+    assert_as_stored(found, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["mixture", "under"])
@@ -42,7 +51,7 @@ def test_format_2_models_give_the_same_results(name):
     folder = STORED.with_name("format2")
     model, expected = snc.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}_results.nc")
     found = model.statistics().assign(predicted=model.predict(pd.read_csv(folder / "new_inputs.csv")))
-    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-4)
+    assert_as_stored(found, expected, atol=1e-4)
 
 
 def test_saved_networks_run_without_torch():
@@ -152,7 +161,7 @@ def test_format_3_models_give_the_same_results(name, told):
     model, expected = snc.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}_results.nc")
     new = pd.read_csv(folder / "new_inputs.csv")
     found = model.statistics().assign(predicted=model.predict(new))
-    xr.testing.assert_allclose(found[list(expected)], expected, atol=1e-4)
+    assert_as_stored(found, expected, atol=1e-4)
     low, high = model.predict(new, quantiles=[0.05, 0.95])
     assert (low < high).all() and float((high - low).mean()) < 0.5
     assert told in str(model)

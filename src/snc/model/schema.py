@@ -47,6 +47,13 @@ def _with_sentences(notes: Any, warnings: Any, dropped: Any, **rest: Any) -> Rec
     return Record(findings=tuple(from_sentences(notes, warnings, dropped)), **rest)
 
 
+def _without_terms(
+    error_scatter: float, jump_error: float, misplacement: float = 1.0, **_: Any
+) -> Uncertainty:
+    """Formats 1 to 3 also hold each coefficient's variance, which the limits do not need."""
+    return Uncertainty(error_scatter, jump_error, misplacement)
+
+
 FORMAT_1 = {
     "Continuous": _entry(Continuous, "family shapes loc scale"),
     "Discrete": _entry(Discrete, "values weights labels"),
@@ -62,7 +69,7 @@ FORMAT_1 = {
     "Field": _entry(Field, "name dims shape coords attrs mesh"),
     "OffGrid": _entry(OffGrid, "method error network"),
     "Uncertainty": _entry(
-        Uncertainty,
+        _without_terms,
         "covariance error_scatter",
         "spread:variance hidden:truncation inflation:optimism placement:jump_error",
     ),
@@ -84,7 +91,7 @@ FORMAT_2 = FORMAT_1 | {
     "Anchors": _entry(anchored.Anchors, "points nearest scale"),
     "Remainder": _entry(dict, "anchors order share variance shapley total"),
     "Uncertainty": _entry(
-        Uncertainty,
+        _without_terms,
         "variance truncation optimism covariance error_scatter jump_error misplacement unassigned",
     ),
     "Record": _entry(
@@ -112,6 +119,7 @@ FORMAT_3 = FORMAT_2 | {
 }
 FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"} | {
     "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack"),
+    "Uncertainty": _entry(Uncertainty, "error_scatter jump_error misplacement"),
     "Truncation": _entry(Truncation, "variance alone shapley total"),
     "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),
     "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion levels"),

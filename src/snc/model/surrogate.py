@@ -25,39 +25,16 @@ Stated = tuple[float | None, float | None]  # the bounds that the user gave
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What the limits are made from. The first three are (terms,), in units of the held-out error.
+    """What the limits need to know of the held-out error, besides its size.
 
-    variance:      Var ĉ_t, the sampling variance (least squares) or posterior variance of a coefficient.
-    truncation:    the true variance that the term's component may hold in terms that were left out.
-    optimism:      E ĉ_t² − c_t², the noise that a squared coefficient has taken up.
-    covariance:    that of the held-out residuals, (modes, modes). None: fully correlated.
-    error_scatter: the relative standard error of their mean square.
+    error_scatter: the relative standard error of its mean square.
     jump_error:    the relative error of a partial variance from where learned jumps lie between the runs.
     misplacement:  the held-out error over the missing variance. It is above 1 for features out of place.
-    unassigned:    the share of the held-out error that may belong to any input's total. Format 1 had none.
     """
 
-    variance: Array
-    truncation: Array
-    optimism: Array
-    covariance: Array | None
     error_scatter: float
     jump_error: float
     misplacement: float = 1.0
-    unassigned: float = 0.0
-
-    def sampled(self, terms: int, runs: int, inputs: int) -> "Uncertainty":
-        """For an expansion of another model: each coefficient is as unsure as in least squares with
-        three terms for each input."""
-        none = np.zeros(terms)
-        return replace(
-            self,
-            variance=none + 1 / max(runs - 3 * inputs - 1, runs / 3),
-            truncation=none,
-            optimism=none,
-            covariance=None,
-            unassigned=1.0,
-        )
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from snc.base.arrays import Array, blocks
 from snc.base.design.laws import Discrete, Law
 
 LIKENESSES = (0.45, 0.6, 0.75, 0.85)  # shares of inputs that make two runs related, the loosest first
 MIN_CLUSTERS = 4
+# Of the usual distance from a new run to the nearest old one. Beside a run as near as this, a smooth model
+# has at most a sixteenth of its usual squared error.
+NEAR = 0.25
+SEARCHED = 8  # inputs along which twins are looked for: a tree in more dimensions is no faster than a scan
 
 
 def settings_of(design: Array) -> Array:
@@ -36,14 +41,15 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
     of the graph of related runs.
     A new run would repeat no continuous input, so those are tried alone first. Discrete or rounded inputs
     agree by chance, so there must be far more related pairs than in shuffled columns. A full grid is one
-    large cluster, and counts as none.
+    large cluster, and counts as none. Near twins count as one run in all this.
     """
     if repeats_by_chance(design, laws):
         return np.arange(len(design))
+    continuous = np.array([not isinstance(law, Discrete) for law in laws])
     settings = settings_of(design)
+    settings = _twins(design[np.unique(settings, return_index=True)[1]], continuous)[settings]
     first = np.unique(settings, return_index=True)[1]
     codes = np.array([np.unique(column, return_inverse=True)[1] for column in design[first].T])
-    continuous = np.array([not isinstance(law, Discrete) for law in laws])
     for columns in (codes[continuous], codes)[: 2 - continuous.all()]:
         pairs, likeness = _similar_pairs(columns)
         shuffled = np.random.default_rng(0).permuted(columns, axis=1)
@@ -51,11 +57,44 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
         for least in LIKENESSES:
             related = pairs[:, likeness > least]
             if related.shape[1] > 3 * np.sum(chance > least) + len(first) / 20:
-                graph = coo_array((np.ones(related.shape[1]), tuple(related)), shape=(len(first),) * 2)
-                count, labels = connected_components(graph, directed=False)
-                if count >= MIN_CLUSTERS and np.bincount(labels).max() <= len(labels) / 3:
+                labels = _components(related, len(first))
+                if labels is not None:
                     return pd.factorize(labels[settings])[0]
     return settings
+
+
+def _components(pairs: Array, runs: int) -> Array | None:
+    """The clusters that the `pairs` (2, pairs) join the runs into, or None if too few would be left."""
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(runs, runs))
+    count, labels = connected_components(graph, directed=False)
+    return (
+        pd.factorize(labels)[0] if count >= MIN_CLUSTERS and np.bincount(labels).max() <= runs / 3 else None
+    )
+
+
+def _twins(design: Array, continuous: Array) -> Array:
+    """The same number for distinct runs that are far nearer to each other than a new run would be to any.
+
+    Such are runs that were repeated from rounded inputs, or the steps of a finite difference. They have the
+    same discrete inputs. The others are compared on a scale on which they are about uniform.
+    """
+    runs, rng, deciles = len(design), np.random.default_rng(0), np.linspace(0, 1, 11)
+    if not continuous.any():
+        return np.arange(runs)
+    places = np.column_stack([np.interp(x, np.quantile(x, deciles), deciles) for x in design.T[continuous]])
+    kinds = settings_of(design * ~continuous)
+    old = rng.random((max(round(np.bincount(kinds)[kinds].mean()), 1), places.shape[1]))
+    radius = NEAR * np.median(
+        [np.linalg.norm(old - new, axis=1).min() for new in rng.random((32, old.shape[1]))]
+    )
+    searched = np.column_stack([places[:, :SEARCHED], kinds * 2 * radius])
+    nearest = KDTree(searched).query(searched, 4, distance_upper_bound=radius)[1]
+    one, other = np.nonzero((nearest < runs) & (nearest != np.arange(runs)[:, None]))
+    pairs = np.array([one, nearest[one, other]])
+    pairs = pairs[:, np.linalg.norm(np.subtract(*places[pairs]), axis=1) < radius]
+    by_chance = 1 - 0.5 ** (NEAR ** places.shape[1])  # the share of random runs that have so near a neighbour
+    labels = _components(pairs, runs) if len(np.unique(pairs)) > 3 * by_chance * runs else None
+    return np.arange(runs) if labels is None else labels
 
 
 def _similar_pairs(codes: Array) -> tuple[Array, Array]:

@@ -361,6 +361,14 @@ WARNINGS: dict[str, Sentence] = {
     "poor to rank the inputs. The rows of the inputs and the outputs may be out of step, or the output may "
     "be mostly noise.",
     "unexplained": _unexplained,
+    "aliased": lambda pairs: (
+        f"These runs cannot tell {listing((f'{term} from {other}' for term, other in pairs), 4)}. The fit "
+        "took the simplest reading. If inputs act together, the indices may lie outside their limits. Add "
+        "runs with other combinations: snc sample with another seed gives some."
+    ),
+    "more_inputs_than_runs": "{runs} independent runs are too few for {inputs} inputs. An input that matters "
+    "may have been missed, and an idle one taken for it, beyond what the limits allow for. Add runs, or read "
+    "the inputs in groups.",
     "disagreement": "The {what} do not agree with fresh predictions of the model: at the points that were "
     "checked, they are off by {share:.0%} of the variance. Do not trust the indices or their limits. If "
     "predictions are often cut off at a bound that does not hold, give --bounds (bounds= in snc.fit).",

@@ -22,7 +22,7 @@ from snc.fitting.estimators.chaos.pairing import pilot
 from snc.fitting.estimators.chaos.shrinkage import plain_fit
 from snc.fitting.estimators.compression import compress_values
 from snc.fitting.estimators.curves import Curves, curves_of, has_curves
-from snc.fitting.estimators.estimate import Estimate, bare, constant
+from snc.fitting.estimators.estimate import Estimate, constant
 from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.model.expansion.expansion import Expansion
 from snc.model.predictors.aligned import ORIGIN, Aligned, transformed
@@ -76,7 +76,7 @@ def _fit(runs: TrainingSet, solve: Callable[[TrainingSet], Estimate] = plain_fit
         energy = np.sum(estimate.coefficients**2, axis=1)
         order = np.argsort(energy)
         kept = np.union1d(0, order[np.cumsum(energy[order]) > NEGLIGIBLE * pilot(problem).error])
-        pruned = bare(estimate.bases, estimate.terms[kept], estimate.coefficients[kept])
+        pruned = Estimate(estimate.bases, estimate.terms[kept], estimate.coefficients[kept])
         return pruned.expansion(problem.outputs)
 
     timing, shape = in_parallel(expansion, both)

@@ -1,8 +1,7 @@
-"""An expansion of the scores, with how sure each coefficient is."""
+"""An expansion of the scores."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,18 +19,14 @@ GROWTH = 3.0  # a mean square in a tail of up to this many times the largest at 
 class Estimate:
     """scores(ξ) ≈ Σ_t c_t Ψ_t(ξ): `terms` (terms, inputs), the constant first; `coefficients` (terms, modes).
 
-    `error` is the mean squared prediction error σ² that the estimator itself expects. `variance`,
-    `truncation` and `optimism` (terms,) are in units of σ², and `model.surrogate.Uncertainty` defines them.
-    `tuning` is whatever helps the same estimator's next fit.
+    `error` is the mean squared prediction error that least squares expects of itself; other solvers leave it
+    at 0. `tuning` is whatever helps the same estimator's next fit.
     """
 
     bases: Bases
     terms: Array
     coefficients: Array
-    variance: Array
-    truncation: Array
-    optimism: Array
-    error: float
+    error: float = 0.0
     tuning: Array | None = None
 
     def predict(self, design: Array) -> Array:
@@ -74,15 +69,11 @@ class Estimate:
         return total
 
 
-def bare(bases: Bases, terms: Array, coefficients: Array, error: float = 0.0) -> Estimate:
-    """An estimate that says nothing of its coefficients' errors."""
-    none = np.zeros(len(terms))
-    return Estimate(bases, terms, coefficients, none, none, none, error)
-
-
 def constant(bases: Sequence[Sequence[InputBasis]]) -> Estimate:
     """For an output that does not vary."""
-    return bare(tuple(options[0] for options in bases), np.zeros((1, len(bases)), np.uint8), np.zeros((1, 0)))
+    return Estimate(
+        tuple(options[0] for options in bases), np.zeros((1, len(bases)), np.uint8), np.zeros((1, 0))
+    )
 
 
 def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
@@ -91,11 +82,9 @@ def blend(estimates: Sequence[Estimate], weights: Array) -> Estimate:
         return estimates[0]
     terms = np.vstack([estimate.terms for estimate in estimates])
     _, kept, place = np.unique(keys(terms), return_index=True, return_inverse=True)
-    mixed: dict[str, Any] = {"error": weights @ [estimate.error for estimate in estimates]}
+    coefficients = np.zeros((len(kept), estimates[0].coefficients.shape[1]))
     ends = np.cumsum([len(estimate.terms) for estimate in estimates])
-    for name in ("coefficients", "variance", "truncation", "optimism"):
-        parts = np.concatenate([w * getattr(estimate, name) for w, estimate in zip(weights, estimates)])
-        mixed[name] = np.zeros((len(kept), *parts.shape[1:]))
-        for rows in np.split(np.arange(len(terms)), ends[:-1]):  # within an estimate, no term repeats
-            mixed[name][place[rows]] += parts[rows]
-    return replace(estimates[0], terms=terms[kept], **mixed)
+    for rows, weight, estimate in zip(np.split(place, ends[:-1]), weights, estimates):
+        coefficients[rows] += weight * estimate.coefficients  # within an estimate, no term repeats
+    error = float(weights @ [estimate.error for estimate in estimates])
+    return replace(estimates[0], terms=terms[kept], coefficients=coefficients, error=error)

@@ -167,7 +167,7 @@ def _deviations(turns: Sequence[Predictor], mean: Array, design: Array, points: 
 
 def reprojected(surrogate: Surrogate, bases: Bases, probes: Array) -> Surrogate:
     """With the expansion of its predictor made anew, on `bases` that may be those of other laws."""
-    record, doubt, predictor = surrogate.record, surrogate.uncertainty, surrogate.predictor
+    record, predictor = surrogate.record, surrogate.predictor
     assert predictor is not None
     order = surrogate.remainder.order if surrogate.remainder else np.arange(len(bases))
     target = Target(surrogate.field, surrogate.expansion.mean, np.sqrt(record.observed), probes)
@@ -182,8 +182,6 @@ def reprojected(surrogate: Surrogate, bases: Bases, probes: Array) -> Surrogate:
         expansion=replace(expansion, modes=expansion.modes * varies, varies=varies),
         remainder=remainder.where(varies),
         unexplained=surrogate.unexplained * varies,
-        uncertainty=doubt
-        and doubt.sampled(len(expansion.weights), record.clusters or record.runs, len(bases)),
         off_grid=OffGrid("cubic") if surrogate.off_grid.network else surrogate.off_grid,
     )
 

@@ -9,7 +9,6 @@ import numpy as np
 from snc.base.arrays import Array
 from snc.base.design.laws import Continuous
 from snc.base.ensemble.checked import Ensemble
-from snc.base.ensemble.replicates import clusters_of
 from snc.base.field.cells import point_weights
 from snc.base.findings import finding
 from snc.fitting.estimators.assembly import assemble
@@ -21,6 +20,7 @@ from snc.fitting.estimators.projection import Target, project
 from snc.fitting.selection import pointwise_errors
 from snc.fitting.selection.bounds import NEAR_ONE, credible_bounds, firm_bounds, margin
 from snc.fitting.selection.cross_validation import CrossValidation
+from snc.fitting.selection.design_doubts import design_doubts
 from snc.fitting.selection.diagnostics import example_runs, examples, held_out, smaller_fits
 from snc.fitting.selection.expansions import BestExpansion, best_expansion
 from snc.fitting.selection.folds import canonical_order, input_order
@@ -62,9 +62,9 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
     runs = runs_of(ensemble, replace(compress(ensemble), stated=stated), networks, seed)
     outputs = runs.outputs
     if not runs.scores.size:  # a constant output
-        none, expansion = np.zeros(0), constant(runs.bases).expansion(outputs)
+        expansion = constant(runs.bases).expansion(outputs)
         surrogate = assemble(ensemble, expansion, outputs.remainder, len(runs.design), settings)
-        return replace(surrogate, uncertainty=Uncertainty(none, none, none, None, 0.0, 0.0))
+        return replace(surrogate, uncertainty=Uncertainty(0.0, 0.0))
 
     cv, cells = CrossValidation(runs), point_weights(ensemble.field)
     trials = cv.try_all(CANDIDATES)
@@ -91,6 +91,7 @@ def fit_adaptive(ensemble: Ensemble, networks: bool | str, seed: int, stated: St
         stated[1] is None and bounds[0] >= 0 and np.isfinite(bounds[1]) and NEAR_ONE < outputs.extremes[1] < 1
     )
     record = surrogate.record.adding([finding("capped")] * bool(capped))
+    record = record.adding(design_doubts(runs, leader.estimate, record.clusters, scale * cv.overall(errors)))
     for trial in trials:
         if mixed and trial.name in mixed.fits and weights[trial.name] >= TELLING:
             record = record.adding(trial.estimator.explains(runs, mixed.fits[trial.name]))
@@ -150,7 +151,8 @@ def _from_expansion(leader: BestExpansion, cv: CrossValidation) -> _Winner:
     shown = runs.outputs.mean + (cv.scores - leader.residuals)[chosen] @ runs.outputs.modes
     pointwise = pointwise_errors.of_residuals(leader.residuals, runs.outputs, leader.settled)
     expansion = leader.estimate.expansion(runs.outputs)
-    return _Winner(expansion, pointwise, shown, pointwise.settled_mean_square, _uncertainty(leader, runs))
+    uncertainty = _uncertainty(leader.residuals, leader, runs)
+    return _Winner(expansion, pointwise, shown, pointwise.settled_mean_square, uncertainty)
 
 
 def _from_mixture(
@@ -168,22 +170,12 @@ def _from_mixture(
     pointwise, shown = pointwise_errors.of_predictions(ensemble, rows, mixed.held_out, settled, chosen)
     missing = mixed.missing(pointwise.settled_mean_square, outputs.std**2)
     misplacement = max(1.0, float(pointwise.settled_mean_square.sum() / max(missing.sum(), 1e-300)))
-    clusters = int(clusters_of(runs.design, runs.laws).max()) + 1
-    uncertainty = _uncertainty(leader, runs).sampled(len(expansion.weights), clusters, len(bases))
-    uncertainty = replace(
-        uncertainty, error_scatter=_scatter(mixed.errors[settled]), misplacement=misplacement
-    )
+    uncertainty = replace(_uncertainty(mixed.errors, leader, runs), misplacement=misplacement)
     return _Winner(expansion, pointwise, shown, missing, uncertainty, predictor, remainder)
 
 
-def _uncertainty(leader: BestExpansion, runs: TrainingSet) -> Uncertainty:
-    estimate, residuals = leader.estimate, leader.residuals[leader.settled]
-    used = residuals[:, estimate.coefficients[1:].any(axis=0)]
-    by_term = (estimate.variance[1:], estimate.truncation[1:], estimate.optimism[1:])
-    jumps = unplaced(estimate.bases, runs.design, runs.design[:0])[1]
-    return Uncertainty(*by_term, used.T @ used / len(used), _scatter(residuals), jumps, unassigned=1.0)
-
-
-def _scatter(errors: Array) -> float:
-    squares = np.sum(errors**2, axis=1)
-    return float(squares.std() / max(squares.mean(), 1e-300) / np.sqrt(len(squares)))
+def _uncertainty(errors: Array, leader: BestExpansion, runs: TrainingSet) -> Uncertainty:
+    """`errors` has a row for each held-out run."""
+    squares = np.sum(errors[leader.settled] ** 2, axis=1)
+    scatter = float(squares.std() / max(squares.mean(), 1e-300) / np.sqrt(len(squares)))
+    return Uncertainty(scatter, unplaced(leader.estimate.bases, runs.design, runs.design[:0])[1])

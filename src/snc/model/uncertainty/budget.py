@@ -1,6 +1,6 @@
-"""What an index's limits are made from: the size of the error, and how much the index feels it."""
+"""What an index's limits are made from: the model's error, and that of sampling the model."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -8,74 +8,73 @@ from scipy.special import ndtri, stdtrit
 from snc.base.arrays import Array
 from snc.model.predictors.remainder import walk_count
 from snc.model.surrogate import Surrogate
-
-
-class Share(NamedTuple):
-    """The error, the one that the limits `reach` by, and the `noise` in it, as shares of the variance.
-
-    `concentration` is the squared coefficient of variation of the held-out runs' squared errors: 2 if they
-    are normal, and more if a few runs hold most. `unchecked` is the error of variance that no run has shown.
-    `slack` is that of the remainder.
-    """
-
-    u: Array
-    reach: Array
-    concentration: Array
-    noise: Array
-    unchecked: Array
-    slack: Array
+from snc.model.uncertainty.unchecked import unchecked_share
 
 
 class Budget(NamedTuple):
-    """`fit` times u is the variance of the index from fitting, and `sampling` that from sampling the model or
-    the correlation. `optimism` and `truncation` are those of `Uncertainty`, summed over the index's terms."""
+    """As shares of the variance: the held-out `error`, the `noise` in it, the error that further runs might
+    show to be `possible`, and that of `unchecked` variance, which no run has shown.
 
-    kind: Literal["first", "total", "dependent"]
-    fit: Array
-    sampling: Array
-    optimism: Array | float = 0.0
-    truncation: Array | float = 0.0
-
-
-def of_terms(
-    surrogate: Surrogate, members: Array, total: bool, index: Array, u: Array, rest: Array, linear: Array
-) -> Budget:
-    """For sums of squared coefficients, with Var Σ ĉ² = Σ (4 ĉ² v U + 2 v² U²).
-
-    `members` is (indices, terms). `linear` is Σ v ĉ² over the members and then over all terms, and `rest` the
-    remainder, as shares of the variance.
+    `concentration` is half the squared coefficient of variation of the held-out runs' squared errors: 1 for
+    one normal error, and more if a few runs hold most. `slack` is that of the `Remainder`.
     """
-    uncertainty, remainder = surrogate.uncertainty, surrogate.remainder
+
+    error: Array
+    noise: Array
+    possible: Array
+    unchecked: Array
+    concentration: Array
+    slack: Array
+
+
+def budget_of(surrogate: Surrogate, error: Array, variance: Array, cells: Array | None = None) -> Budget:
+    """At each point, or with `cells` over the field. `error` and `variance` are (points,)."""
+    held, uncertainty = surrogate.held_out, surrogate.uncertainty
     assert uncertainty is not None
+    error = np.minimum(error * uncertainty.misplacement, variance)
+    noise = 0 * error if surrogate.noise is None else surrogate.noise
+    unchecked = unchecked_share(surrogate, variance - error, cells)
+    slack = surrogate.remainder.slack if surrogate.remainder else None
+    slack = 0 * error if slack is None else surrogate.carried(slack[None])[0]
+    if cells is not None:
+        slack = np.asarray(cells @ (slack * variance) / max(cells @ variance, 1e-300))
+        error, variance, noise = (np.asarray(cells @ part) for part in (error, variance, noise))
+    scale = np.where(variance > 0, variance, np.nan)
+    u = error / scale
+    # Noise belongs to no input, as far as it is sure to be noise.
+    noise = np.maximum(noise / scale - 2 * held.noise.error_of_rest, 0) if held and held.noise else 0 * u
+    concentration = 0 * u + uncertainty.error_scatter**2 * surrogate.record.held_out_runs / 2
+    if cells is not None:
+        return Budget(u, noise, u, unchecked, concentration, slack)
+    if held is None:
+        return Budget(u, noise, u, unchecked, np.maximum(concentration, 1), slack)
+    # One more held-out run might have erred here as badly as the field does on average. That is no reason to
+    # doubt a typical point much more, though. Without this, limits beside a shock cover 70%.
+    observed = surrogate.record.observed
+    whole_error = surrogate.fitted.unexplained * uncertainty.misplacement
+    typical = np.median(np.minimum(whole_error, 1e12 * observed)[observed > 0] / observed[observed > 0])
+    unseen = min(whole_error.sum() / observed.sum() / len(held.errors), typical)
+    return Budget(u, noise, u + unseen, unchecked, surrogate.carried(held.concentration[None])[0] / 2, slack)
 
-    def summed(values: Array) -> Array:
-        return (members @ values).reshape(-1, *[1] * (index.ndim - 1))
 
-    inside = 4 * linear[:-1] + 2 * summed(uncertainty.variance**2) * u
-    every = 4 * linear[-1] + 2 * np.sum(uncertainty.variance**2) * u
-    sampling = index * (1 - index) * surrogate.correlation_error**2  # a correlation too weak to be seen
-    if remainder:
-        projected, walks = remainder.projected, remainder.walks
-        if len(members) < len(remainder.total):
-            walks = walk_count(
-                remainder.share, len(members), int(np.count_nonzero(surrogate.record.observed))
-            )
-        sampling = sampling + rest * (4 * index / projected + 2 * np.minimum(index, rest) / walks * total)
-    fit = (1 - index) ** 2 * inside + index**2 * np.maximum(every - inside, 0)
-    return Budget(
-        "total" if total else "first",
-        fit,
-        sampling,
-        summed(uncertainty.optimism),
-        summed(uncertainty.truncation),
-    )
+def independent_sampling(surrogate: Surrogate, index: Array, rest: Array, total: bool) -> Array:
+    """The variance of an index from sampling a model whose remainder is the share `rest` of the variance.
+
+    A correlation that is too weak to be seen in the runs adds to it.
+    """
+    remainder, hidden = surrogate.remainder, index * (1 - index) * surrogate.correlation_error**2
+    if remainder is None:
+        return hidden
+    walks = remainder.walks
+    if len(index) < len(remainder.total):
+        walks = walk_count(remainder.share, len(index), int(np.count_nonzero(surrogate.record.observed)))
+    return hidden + rest * (4 * index / remainder.projected + 2 * np.minimum(index, rest) / walks * total)
 
 
-def of_samples(surrogate: Surrogate, index: Array, error: Array, replicates: int) -> Budget:
-    """For dependent inputs, whose indices have a standard `error` from a few `replicates` of sampling.
+def dependent_sampling(surrogate: Surrogate, index: Array, error: Array, replicates: int) -> Array:
+    """Likewise for dependent inputs, whose indices have a standard `error` from a few `replicates`.
 
     A correlation that was estimated from the runs adds the variance of a squared correlation.
     """
-    record, student = surrogate.record, stdtrit(replicates - 1, 0.975) / ndtri(0.975)
-    sampling = (student * error) ** 2 + 4 * index * (1 - index) ** 2 * surrogate.correlation_error**2
-    return Budget("dependent", 4 * index * (1 - index) / (record.clusters or record.runs), sampling)
+    student = stdtrit(replicates - 1, 0.975) / ndtri(0.975)
+    return (student * error) ** 2 + 4 * index * (1 - index) ** 2 * surrogate.correlation_error**2

@@ -6,7 +6,6 @@ from scipy.special import chdtri, ndtr
 from snc.base.arrays import Array, blocks
 from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty import released
 from snc.model.uncertainty.error import error_model
 from snc.model.uncertainty.levels import levels_around
 from snc.model.uncertainty.predictions import scale_of
@@ -20,7 +19,7 @@ def with_errors(surrogate: Surrogate, design: Array, points: Array, values: Arra
     """
     (low, high), noise, samples = surrogate.bounds, normal[:, 0], np.empty(values.shape[::-1])
     if surrogate.held_out is None:
-        scales, tails = None, released.error_sizes(surrogate, normal[:, 1])
+        scales, tails = None, _sizes_without_held_out(surrogate, normal[:, 1])
     else:
         scales = scale_of(surrogate, design, points, values).T
         tails = 1 / chdtri(error_model(surrogate).freedom, ndtr(normal[:, 1]))
@@ -51,3 +50,11 @@ def with_errors(surrogate: Surrogate, design: Array, points: Array, values: Arra
     (below, above), chance = levels_around(levels, samples), np.random.default_rng(0).random(len(design))
     rounded = np.where(samples - below > chance * (above - below), above, below)
     return np.where(surrogate.expansion.varies[points, None], rounded, samples)
+
+
+def _sizes_without_held_out(surrogate: Surrogate, normal: Array) -> Array:
+    """Log-normal factors of mean one on the error's variance, for the kurtosis of the held-out errors."""
+    uncertainty = surrogate.uncertainty
+    excess = max(uncertainty.error_scatter**2 * surrogate.record.held_out_runs - 2, 0) if uncertainty else 0
+    variance = np.log1p(excess / 3)
+    return np.exp(np.sqrt(variance) * normal - variance / 2)

@@ -7,8 +7,8 @@ import xarray as xr
 
 from snc.base.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.budget import of_samples
-from snc.model.uncertainty.limits import limits, share_of
+from snc.model.uncertainty.budget import budget_of, dependent_sampling
+from snc.model.uncertainty.limits import limits
 from snc.questions.statistics.conditioning import REPLICATES, Sampled, sampled
 from snc.questions.statistics.sums import ratio
 
@@ -47,9 +47,10 @@ def dependent_fields(
     def with_limits(index: Array, sampling: Array, over: Array | None) -> dict[str, Array]:
         if surrogate.uncertainty is None:
             return {"": index}
-        share = share_of(surrogate, error, variance, over)
-        budget = of_samples(surrogate, index, sampling, REPLICATES)
-        return dict(zip(("", "_lower", "_upper"), (index, *limits(surrogate, index, share, budget))))
+        budget = budget_of(surrogate, error, variance, over)
+        sampling = dependent_sampling(surrogate, index, sampling, REPLICATES)
+        lower, upper = limits(surrogate, index, budget, sampling, owns_error=True)
+        return {"": index, "_lower": lower, "_upper": upper}
 
     for kind, part, overall, pointwise in zip(KINDS, parts, samples.overall_error, samples.pointwise_error):
         for side, values in with_limits(ratio(part, variance), pointwise[:, None], None).items():

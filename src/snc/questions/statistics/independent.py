@@ -9,8 +9,8 @@ import xarray as xr
 from snc.base.arrays import Array, blocks
 from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.budget import Share, of_terms
-from snc.model.uncertainty.limits import limits, share_of
+from snc.model.uncertainty.budget import Budget, budget_of, independent_sampling
+from snc.model.uncertainty.limits import limits
 from snc.questions.statistics.sums import pointwise, ratio
 
 
@@ -77,24 +77,12 @@ def independent_fields(
     if not uncertainty:
         return fields, pairs
 
-    share, overall_share = (share_of(surrogate, error, variance, weights) for weights in (None, cells))
-    of_all_terms, by_term = sums(uncertainty.variance[None]), uncertainty.variance * energy
-    if uncertainty.covariance is not None:  # only the part of the error that resembles a term moves that term
-        projected = expansion.weights @ metric
-        by_term = uncertainty.variance * np.sum(projected @ uncertainty.covariance * projected, axis=1)
-        by_term = by_term / max(float(np.nan_to_num(overall_share.u * overall_variance)), 1e-300)
+    budget, overall_budget = (budget_of(surrogate, error, variance, weights) for weights in (None, cells))
     for name, index in indices.items():
-        bounded = partial(_limits, surrogate, members[name], name == "total_order")
-        linear = np.vstack([sums(members[name] * uncertainty.variance), of_all_terms])
-        bounds = _by_blocks(bounded, index, variance, remainder, linear, *share)
-        linear = np.append(members[name] @ by_term, by_term.sum())
-        overall_bounds = bounded(
-            ratio(overall[name], overall_variance),
-            overall_variance,
-            cells @ remainder,
-            linear,
-            *overall_share,
-        )
+        bounded = partial(_limits, surrogate, name == "total_order")
+        bounds = _by_blocks(bounded, index, ratio(remainder, variance), *budget)
+        rest = ratio(np.asarray(cells @ remainder), overall_variance)
+        overall_bounds = bounded(ratio(overall[name], overall_variance), rest, *overall_budget)
         for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
             fields[f"{name}_{side}"] = field.wrap(bound, "input")
             fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
@@ -102,18 +90,10 @@ def independent_fields(
 
 
 def _limits(
-    surrogate: Surrogate,
-    members: Array,
-    total: bool,
-    index: Array,
-    variance: Array,
-    remainder: Array,
-    linear: Array,
-    *share: Array,
+    surrogate: Surrogate, total: bool, index: Array, rest: Array, *budget: Array
 ) -> tuple[Array, Array]:
-    scale = np.where(variance > 0, variance, np.nan)
-    budget = of_terms(surrogate, members, total, index, share[0], remainder / scale, linear / scale)
-    return limits(surrogate, index, Share(*share), budget)
+    sampling = independent_sampling(surrogate, index, rest, total)
+    return limits(surrogate, index, Budget(*budget), sampling, owns_error=total)
 
 
 def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_point: Array) -> Array:

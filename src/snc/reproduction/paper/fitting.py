@@ -9,7 +9,7 @@ from snc.base.ensemble.checked import Ensemble
 from snc.base.findings import finding
 from snc.fitting.estimators.assembly import assemble, pointwise_error
 from snc.fitting.estimators.compression import compress
-from snc.fitting.estimators.estimate import Estimate, bare, constant
+from snc.fitting.estimators.estimate import Estimate, constant
 from snc.fitting.estimators.variables import choose_bases
 from snc.fitting.selection.folds import canonical_order, folds
 from snc.model.expansion.functions import candidate_bases
@@ -31,7 +31,7 @@ def fit_paper(ensemble: Ensemble, settings: Settings, recipe: Recipe | None, see
         metric, rest = compressed.modes @ compressed.modes.T / scale, compressed.remainder.sum() / scale
 
         def fit(rows: Array) -> Estimate:
-            return bare(tables.bases, *projected_als(tables.take(rows), y[rows], metric, rest, settings))
+            return Estimate(tables.bases, *projected_als(tables.take(rows), y[rows], metric, rest, settings))
 
         estimate, splits = fit(np.arange(len(y))), folds(design, ensemble.laws)
         residuals = np.vstack([y[held] - fit(training).predict(design[held]) for training, held in splits])

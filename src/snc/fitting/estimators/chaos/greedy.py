@@ -16,8 +16,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from snc.base.arrays import Array, blocks
+from snc.fitting.estimators.chaos.aliases import simplest
 from snc.fitting.estimators.chaos.proposals import propose
-from snc.fitting.estimators.estimate import Estimate, bare
+from snc.fitting.estimators.estimate import Estimate
 from snc.model.expansion.products import Tables
 
 EXACT = 1e-15  # an unexplained share at which the fit stops
@@ -61,7 +62,7 @@ class _Factorisation:
 
 
 def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: float = EXACT) -> Estimate:
-    """Choose terms for the scores `y` (runs, modes), and fit them. `least_squares` adds their uncertainty."""
+    """Choose terms for the scores `y` (runs, modes), and fit them."""
     runs, d = tables.runs, len(tables.sizes)
     capacity = max(2, min(max_terms, int(0.8 * runs), MAX_VALUES // runs))
     state = _Factorisation(y, capacity)
@@ -85,7 +86,7 @@ def fit_greedy(tables: Tables, y: Array, max_terms: int = MAX_TERMS, enough: flo
     kept, coefficients = _pruned(state, best_size, floor)
     left = np.sum(y**2, axis=0) - np.sum(state.projection[:best_size] ** 2, axis=0)
     _drop_unpredicted_modes(coefficients, y, left / (runs - kept.sum()) * (1 + kept.sum() / runs))
-    return bare(tables.bases, terms[:best_size][kept], coefficients[kept], best_error)
+    return Estimate(tables.bases, *simplest(tables, terms[:best_size][kept], coefficients[kept]), best_error)
 
 
 def _add_block(
@@ -181,7 +182,7 @@ def _drop_unpredicted_modes(coefficients: Array, y: Array, errors: Array) -> Non
 
 
 def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
-    """Fit the given terms. Var c_t = Σ_n ((Ψ Ψᵀ)⁻¹ Ψ)_tn² ‖r_n‖² / (1 − h_n), the weighted jackknife's."""
+    """Fit the given terms. The error is that of leaving out one run at a time."""
     features = tables.products(terms)
     gram = features @ features.T
     gram[np.diag_indices_from(gram)] *= 1 + 1e-13
@@ -191,19 +192,12 @@ def least_squares(tables: Tables, y: Array, terms: Array) -> Estimate:
     # One step of refinement wins back the digits lost to the Gram matrix.
     coefficients += covariance @ (features @ (y - features.T @ coefficients))
     residual = y - features.T @ coefficients
-    # The jackknife, because errors are largest in the tails, where the terms are largest too.
-    jackknife, left_out = np.zeros(len(terms)), np.empty_like(residual)
-    rounded = covariance.astype(np.float32 if tables.runs > 4 * len(terms) else float)
-    for block in blocks(tables.runs, len(terms), 2**20):
-        influence = rounded @ features[:, block].astype(rounded.dtype)
-        leverage = np.einsum("tn,tn->n", influence, features[:, block])
-        left_out[block] = residual[block] / np.maximum(1 - leverage, 1e-6)[:, None]
-        jackknife += influence**2 @ (np.sum(left_out[block] ** 2, axis=1) * (1 - leverage))
-    by_mode = np.mean(left_out**2, axis=0)
+    leverage = np.concatenate(
+        [
+            np.sum((inverse @ features[:, block]) ** 2, axis=0)
+            for block in blocks(tables.runs, len(terms), 2**20)
+        ]
+    )
+    by_mode = np.mean((residual / np.maximum(1 - leverage, 1e-6)[:, None]) ** 2, axis=0)
     _drop_unpredicted_modes(coefficients, y, by_mode)
-    error = max(by_mode.sum(), 1e-300)
-    # Terms too small to detect are taken to hold as much as the kept terms that barely stand out.
-    energy = np.sum(coefficients**2, axis=1)
-    missed = np.where(energy < 25 * jackknife, energy, jackknife) / error
-    truncation, variance = missed / max(1, missed.sum()), jackknife / error
-    return Estimate(tables.bases, terms, coefficients, variance, truncation, variance, error)
+    return Estimate(tables.bases, terms, coefficients, max(by_mode.sum(), 1e-300))

@@ -2,7 +2,7 @@
 
 With prior variances λ (terms,), Ψ (terms, runs), a noise variance s² and one mode's scores y (runs,),
 
-    K = Ψᵀ diag(λ) Ψ + s² I,    E c = λ Ψ K⁻¹ y,    Var c_t = λ_t − λ_t² Ψ_t K⁻¹ Ψ_tᵀ
+    K = Ψᵀ diag(λ) Ψ + s² I,    E c = λ Ψ K⁻¹ y
 
 (Rasmussen and Williams, 2006, section 2.1). The leading modes, and groups of later ones, each get their own
 prior (see `kernel`). As the terms are orthonormal, the best truncation of the mean just keeps the largest.
@@ -43,7 +43,7 @@ def _solve(runs: TrainingSet, bases: Bases, earlier: Sequence[Estimate]) -> Esti
             parameters = core.once(tune, lambda: tune(tabulate(bases, core.design), core.scores[:, :leading]))
         else:
             parameters = tune(tables, y[:, :leading])
-    return fit_shrinkage(tables, y, parameters, with_spread=bool(earlier))
+    return fit_shrinkage(tables, y, parameters)
 
 
 def _is_easy(runs: TrainingSet) -> bool:
@@ -84,7 +84,7 @@ def tune(tables: Tables, y: Array, starts: Array | None = None) -> Array:
     return np.array(by_group)
 
 
-def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool = True) -> Estimate:
+def fit_shrinkage(tables: Tables, y: Array, parameters: Array) -> Estimate:
     kernel, groups = Kernel(tables), mode_groups(y.shape[1], len(parameters))
     standard, scales = _standardised(y)
     priors = [kernel.weights(p) for p in parameters]
@@ -93,37 +93,16 @@ def fit_shrinkage(tables: Tables, y: Array, parameters: Array, with_spread: bool
     features = tables.products(terms)
 
     coefficients = np.empty((len(terms), y.shape[1]))
-    posterior_variance, omitted, noise = np.zeros(len(terms)), 0.0, 0.0
     for group, p, (weights, scale) in zip(groups, parameters, priors):
         prior = scale * weights[np.arange(len(weights)), terms].prod(axis=1)
         prior[0] = 1.0
         inverse = with_jitter(partial(kernel.inverse, weights, scale), p[-1])[1]
         alpha = inverse @ standard[:, group]
         coefficients[:, group] = prior[:, None] * (features @ alpha) * scales[group]
-        if with_spread:
-            variance = np.sum(alpha * standard[:, group], axis=0) @ scales[group] ** 2 / len(y)
-            # Terms that the runs say next to nothing about keep their prior.
-            informed = np.flatnonzero(prior * len(y) * inverse.diagonal().mean() > 1e-2)
-            posterior = prior.copy()
-            posterior[informed] -= prior[informed] ** 2 * np.einsum(
-                "tn,tn->t", features[informed] @ inverse, features[informed]
-            )
-            posterior_variance += variance * np.maximum(posterior, 0)
-            omitted += variance * max(0, 1 - prior[1:].sum())
-            noise += variance * np.exp(p[-1])
     coefficients[0] += y.mean(axis=0)
 
-    importance = np.sum(coefficients**2, axis=1) + posterior_variance
-    kept = np.union1d(0, np.argsort(-importance, kind="stable")[:MAX_TERMS])
-    error = max(posterior_variance.sum() + omitted + noise, 1e-300)
-    truncation = posterior_variance[kept] * (1 - noise / error) / max(posterior_variance[kept].sum(), 1e-300)
-    # The modes come from the same noisy runs, which the posterior does not know: at any one point, a
-    # term takes up noise in proportion to how much of each mode it explains.
-    from_modes = coefficients[kept] ** 2 @ (1 / np.maximum(len(y) * scales**2, 1e-300))
-    variance, no_optimism = posterior_variance[kept] / error + from_modes, np.zeros(len(kept))
-    return Estimate(
-        tables.bases, terms[kept], coefficients[kept], variance, truncation, no_optimism, error, parameters
-    )
+    kept = np.union1d(0, np.argsort(-np.sum(coefficients**2, axis=1), kind="stable")[:MAX_TERMS])
+    return Estimate(tables.bases, terms[kept], coefficients[kept], tuning=parameters)
 
 
 def likeliest_terms(weights: Array, count: int) -> Array:

@@ -1,0 +1,91 @@
+"""Each term of the limits, on a kind of study that needs it. The truths are closed forms."""
+
+import numpy as np
+import pytest
+from conftest import SYMMETRIC, curves
+from scipy import stats
+
+import snc
+from snc.base.design.sampling import random_design
+from snc.base.design.specs import parse_distributions
+
+pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
+
+
+def fitted(simulate, laws, runs, seeds, networks=False):
+    """The statistics of a fit for each seed. `simulate` takes the design and a generator of noise."""
+    parsed = list(parse_distributions(laws).values())
+    designs = [random_design(parsed, runs, seed) for seed in range(seeds)]
+    return [
+        snc.fit(x, simulate(x, np.random.default_rng(k)), parsed, networks=networks).statistics()
+        for k, x in enumerate(designs)
+    ]
+
+
+def covered(fits, name, truth):
+    return np.mean(
+        [(fit[f"{name}_lower"] <= truth) & (truth <= fit[f"{name}_upper"]) for fit in fits], axis=0
+    )
+
+
+def uniform(count):
+    return {f"x{i}": SYMMETRIC for i in range(count)}
+
+
+def test_an_exact_fit_has_limits_that_hold_and_are_all_but_closed():
+    fits = fitted(lambda x, _: x @ [1.0, 2, 3], uniform(3), 32, 3)
+    assert covered(fits, "first_order", np.array([1, 4, 9]) / 14).all()
+    assert max((fit["total_order_upper"] - fit["total_order_lower"]).max() for fit in fits) < 1e-6
+
+
+def test_noise_turns_an_index_as_in_least_squares():
+    fits = fitted(lambda x, rng: x @ [1.0, 1] + rng.normal(0, 0.1, len(x)), uniform(2), 60, 30)
+    truth, u = 1 / 2.03, 0.03 / 2.03
+    assert covered(fits, "first_order", truth).mean() >= 0.9
+    reach = np.mean([fit["first_order_upper"] - fit["first_order_lower"] for fit in fits]) / 2
+    assert reach < 2 * 1.96 * np.sqrt(4 * truth * (1 - truth) * u / 60)
+
+
+def test_few_runs_for_each_input_widen_the_limits():
+    slopes = np.linspace(1, 2, 10)
+    fits = fitted(lambda x, rng: x @ slopes + rng.normal(0, 0.3, len(x)), uniform(10), 16, 12)
+    assert covered(fits, "first_order", slopes**2 / (slopes @ slopes + 0.27)).mean() >= 0.9
+
+
+def test_an_input_that_the_fit_misses_has_room_above_nothing():
+    slopes = np.array([1, 0.1, 0.1, 0.1])
+    fits = fitted(lambda x, rng: x @ slopes + rng.normal(0, 0.3, len(x)), uniform(4), 40, 20)
+    assert covered(fits, "first_order", slopes**2 / (slopes @ slopes + 0.27))[1:].mean() >= 0.9
+
+
+def test_noise_that_differs_from_point_to_point_averages_out_of_the_aggregated_index():
+    def simulate(x, rng):
+        return curves(x @ np.ones((2, 64)) + rng.normal(0, 0.2, (len(x), 64)), np.arange(64.0))
+
+    fits = fitted(simulate, uniform(2), 64, 4)
+    assert covered(fits, "aggregated_first_order", 1 / 2.12).all()
+    overall, pointwise = (
+        np.mean([fit[f"{name}_upper"] - fit[f"{name}_lower"] for fit in fits])
+        for name in ("aggregated_first_order", "first_order")
+    )
+    assert overall < 0.8 * pointwise
+
+
+def test_what_the_fit_lacks_may_be_a_main_effect():
+    """No polynomial follows the ripple, which belongs to the one input that matters."""
+    fits = fitted(lambda x, _: x[:, 0] + 0.3 * np.cos(40 * np.pi * x[:, 0]), uniform(2), 400, 3)
+    assert covered(fits, "first_order", 0.99)[0] == 1
+
+
+def test_errors_in_a_tail_do_not_average_out():
+    slopes = np.array([0.5, 0.3, 0.2, 0.1])
+    fits = fitted(lambda x, _: np.exp(x @ slopes) - x[:, 0], dict.fromkeys("abcd", stats.norm()), 128, 10)
+    square, mean = np.exp(2 * slopes @ slopes), np.exp(slopes @ slopes / 2)
+    linear = 1 - 2 * slopes[0] * mean  # what the second term adds to the first input's variance
+    totals = square * -np.expm1(-(slopes**2)) + linear * np.eye(4)[0]
+    assert covered(fits, "total_order", totals / (square - mean**2 + linear)).mean() >= 0.9
+
+
+def test_a_jump_may_lie_anywhere_between_two_runs():
+    fits = fitted(lambda x, _: (x[:, 0] > 0.6) + x[:, 1], uniform(2), 128, 3, networks="auto")
+    assert covered(fits, "first_order", np.array([0.16, 1 / 3]) / (0.16 + 1 / 3)).all()
