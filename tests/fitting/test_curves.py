@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from snc.fitting.selection import adaptive
 from snc.fitting.selection.candidate import Candidate
 from snc.model.predictors.aligned import transformed, untransformed
 from snc.model.predictors.moving_parts import placed
+from snc.user_api.models import Model
 
 T = np.linspace(0, 1, 160)
 LAWS = dict.fromkeys("abcd", SYMMETRIC)
@@ -144,3 +146,22 @@ def test_the_screen_finds_the_idle_input_and_keeps_the_weak_one(monkeypatch):
     with pytest.warns(snc.DataWarning, match="unexplained"):
         snc.fit(x, curves(front(x), T), LAWS, networks=False)
     assert found == [(3,)]
+
+
+def test_the_limits_allow_for_a_misplaced_feature_and_for_sampling(models):
+    a, b = np.split(snc.sample([SYMMETRIC] * 8, 2**15, seed=5).to_numpy(), 2, axis=1)
+    fit, y = models[waves]._surrogate, waves(a)
+    truth = (
+        np.array([np.mean((waves(np.where(k, b, a)) - y) ** 2, 0) for k in np.eye(4, dtype=bool)])
+        / 2
+        / y.var(0)
+    )
+
+    def covered(**changes):
+        found = Model(replace(fit, **changes)).statistics()
+        inside = (found["total_order_lower"] <= truth) & (truth <= found["total_order_upper"])
+        return np.average(inside.mean("input"), weights=y.var(axis=0))
+
+    placed_right = covered(uncertainty=replace(fit.uncertainty, misplacement=1.0))
+    sampled_for_ever = covered(remainder=replace(fit.remainder, projected=10**12, walks=10**12))
+    assert covered() >= 0.9 and covered() > max(placed_right, sampled_for_ever)

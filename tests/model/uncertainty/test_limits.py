@@ -32,9 +32,9 @@ def uniform(count):
     return {f"x{i}": SYMMETRIC for i in range(count)}
 
 
-def test_an_exact_fit_has_limits_that_hold_and_are_all_but_closed():
+def test_an_exact_fit_has_limits_that_are_closed_but_for_round_off():
     fits = fitted(lambda x, _: x @ [1.0, 2, 3], uniform(3), 32, 3)
-    assert covered(fits, "first_order", np.array([1, 4, 9]) / 14).all()
+    assert covered(fits, "first_order", np.round(np.array([1, 4, 9]) / 14, 12)).all()
     assert max((fit["total_order_upper"] - fit["total_order_lower"]).max() for fit in fits) < 1e-6
 
 
@@ -47,9 +47,25 @@ def test_noise_turns_an_index_as_in_least_squares():
 
 
 def test_few_runs_for_each_input_widen_the_limits():
-    slopes = np.linspace(1, 2, 10)
-    fits = fitted(lambda x, rng: x @ slopes + rng.normal(0, 0.3, len(x)), uniform(10), 16, 12)
-    assert covered(fits, "first_order", slopes**2 / (slopes @ slopes + 0.27)).mean() >= 0.9
+    fits = fitted(lambda x, _: np.sign(x[:, 0]) + np.sqrt(3) * x[:, 1], uniform(8), 24, 16)
+    assert covered(fits, "first_order", 0.5)[:2].mean() >= 0.9
+
+
+def test_an_error_that_is_larger_than_the_runs_showed_lowers_the_index():
+    """One run in fifty is off by 4, which makes half of the variance."""
+    fits = fitted(lambda x, rng: x[:, 0] + 4 * (rng.random(len(x)) < 0.02), uniform(1), 300, 12)
+    assert covered(fits, "first_order", 1 / (1 + 48 * 0.02 * 0.98)) >= 0.9
+
+
+def test_a_point_may_err_in_a_run_that_was_not_made():
+    """Each point has a spike in a sliver of the second input's range. Most slivers hold no run."""
+    t = np.linspace(-0.99, 0.99, 100)
+
+    def simulate(x, _):
+        return curves(x[:, :1] + 0.01 * (abs(x[:, 1:] - t) < 0.01), t)
+
+    fits, spike = fitted(simulate, uniform(2), 64, 3), 1e-4 * 0.01 * 0.99
+    assert covered(fits, "total_order", spike / (spike + 1 / 3))[1].mean() >= 0.9
 
 
 def test_an_input_that_the_fit_misses_has_room_above_nothing():
@@ -89,3 +105,8 @@ def test_errors_in_a_tail_do_not_average_out():
 def test_a_jump_may_lie_anywhere_between_two_runs():
     fits = fitted(lambda x, _: (x[:, 0] > 0.6) + x[:, 1], uniform(2), 128, 3, networks="auto")
     assert covered(fits, "first_order", np.array([0.16, 1 / 3]) / (0.16 + 1 / 3)).all()
+
+
+def test_with_under_two_runs_for_each_input_a_whole_main_effect_may_be_missed():
+    fits = fitted(lambda x, _: 2 * x[:, 0] + np.cos(3 * np.pi * x[:, 1]), uniform(40), 64, 2)
+    assert covered(fits, "first_order", 0.5 / (0.5 + 4 / 3))[1] == 1

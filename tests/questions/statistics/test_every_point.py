@@ -211,7 +211,6 @@ def test_a_field_too_large_to_sample_whole_is_interpolated_and_checked(most_mode
         remainder=remainder,
         bounds=(-np.inf, np.inf),
         unexplained=none,
-        uncertainty=fit.uncertainty.sampled(len(expansion.weights), 64, 3),
         record=replace(fit.record, error=none, observed=runs.var(axis=0)),
         held_out=replace(fit.held_out, concentration=none, farthest=none),
     )

@@ -43,6 +43,8 @@ def limits(
         turn = t * np.sqrt(usual + tails * np.sqrt(room)) + budget.slack
         return np.sqrt(4 * spread * turn**2 + t**2 * sampling) + np.maximum(room * turn**2, owned)
 
+    # A curved effect takes two terms. With fewer runs than that for each input, a whole one can be missed.
+    owns_error = owns_error or runs < 2 * len(surrogate.names)
     both = surrogate.uncertainty.jump_error * spread + ROUND_OFF
     owned = np.maximum(index * budget.error, (budget.error - budget.noise) * owns_error)
     lower, upper = index - both - reach(index, index * budget.error), index + both + reach(1 - index, owned)

@@ -64,14 +64,14 @@ def simplest(tables: Tables, terms: Array, coefficients: Array) -> tuple[Array, 
 
 def rivals(tables: Tables, terms: Array, shares: Array, least: float) -> list[tuple[Array, Array]]:
     """Each term with a share of the variance above `least`, and a term in other inputs that might as well
-    stand for it: one that is alike in the runs, and is a product of two inputs or of no more than it has.
+    stand for it: one that is alike in the runs, and has at most one input more.
 
     Inputs that do nothing alone seldom act together, so one of the rival's inputs must matter.
     """
     inputs, chosen = on_few_levels(tables), terms[shares > least]
     if len(inputs) < 2 or not len(chosen):
         return []
-    totals, orders = shares @ (terms > 0), np.maximum(np.count_nonzero(chosen, axis=1), 2)
+    totals, orders = shares @ (terms > 0), np.count_nonzero(chosen, axis=1) + 1
     others = simple_terms(tables, inputs[np.argsort(-totals[inputs], kind="stable")], int(orders.max()))
     others = others[(others > 0) @ (totals > least)]
 
