@@ -65,7 +65,7 @@ def standing(
         count = 0 if structure == "sum" else rng.integers(1, 6)
         chances = (sizes + 0.02) / np.sum(sizes + 0.02)
         together = [
-            rng.choice(inputs, min(inputs, rng.choice([2, 2, 3])), False, chances) for _ in range(count)
+            rng.choice(inputs, min(inputs, int(rng.choice([2, 2, 3]))), False, chances) for _ in range(count)
         ]
         slopes = np.column_stack([np.eye(inputs), *(np.isin(range(inputs), some) for some in together)])
         offsets, strengths = 1 - slopes, np.append(sizes, rng.uniform(0.1, 0.5, count))

@@ -77,7 +77,7 @@ def random_study(seed: int, **fixed: Any) -> Study:
     named = parse_distributions(specs)
     laws, shape = list(named.values()), FIELDS[drawn["field"]]
     axes = {name: np.linspace(0, 1, size) for name, size in zip("xy", shape)}
-    x = np.array([grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")] or [[0.0]]).T
+    x = np.array([grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")] or [np.zeros(1)]).T
     if drawn["field"] == "moving":
         simulator = moving(laws, x[:, 0], drawn["roughness"], rng)
     else:
@@ -118,7 +118,7 @@ def _design(kind: str, laws: list[Law], runs: int, rng: np.random.Generator) -> 
         return _factorial(len(laws), runs, rng)
     if kind == "twins":  # each run once more, from inputs that are a little off
         design = sobol_design(laws, max(runs // 2, 8), seed)
-        moved = [not isinstance(law, Discrete) for law in laws] * rng.normal(size=design.shape)
+        moved = np.array([not isinstance(law, Discrete) for law in laws]) * rng.normal(size=design.shape)
         again = design + 10 ** rng.uniform(-7, -2) * design.std(axis=0) * moved
         return np.vstack([design, np.clip(again, design.min(axis=0), design.max(axis=0))])
     return (sobol_design if kind == "ours" else random_design)(laws, runs, seed)

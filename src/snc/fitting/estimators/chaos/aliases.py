@@ -54,7 +54,8 @@ def simplest(tables: Tables, terms: Array, coefficients: Array) -> tuple[Array, 
     every = np.vstack([terms, others])
     every = every[np.lexsort((every.sum(axis=1), np.count_nonzero(every, axis=1)))]
     places = tables.products(every) @ span
-    rest, kept = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1e-300), []
+    rest = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1e-300)
+    kept: list[int] = []
     for t, row in enumerate(rest):  # Gram-Schmidt, the simplest first
         if row @ row > 1e-10 and len(kept) < len(terms):
             kept.append(t)
