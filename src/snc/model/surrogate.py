@@ -1,22 +1,24 @@
 """Everything that a fit leaves behind."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from snc.base.arrays import Array, blocks
+from snc.base.arrays import Array
+from snc.base.batches import by_rows, linearly
 from snc.base.design.laws import Law, labels_of
 from snc.base.field.cells import point_weights
 from snc.base.field.geometry import Field
 from snc.base.findings import Finding, Findings
 from snc.model.examples import Examples, Smaller
 from snc.model.expansion.expansion import Expansion
-from snc.model.expansion.interpolation import Move, OffGrid, moves_between, resample
+from snc.model.expansion.interpolation import Move, Mover, OffGrid, Resampler, resample
 from snc.model.held_out import HeldOut
-from snc.model.predictors.interface import Predictor, in_turns, turns_of
+from snc.model.predictors.interface import Predictor, among, in_turns, precise, turns_of
+from snc.model.predictors.recoded import Recoded
 from snc.model.predictors.remainder import Remainder
 from snc.model.predictors.sites import Sites, sites_of
 
@@ -159,18 +161,26 @@ class Surrogate:
             self, predictor=self.predictor and in_turns(self.predictor), source=self.source or self
         )
 
-    def predict(self, design: Array, points: Array | None = None) -> Array:
-        """(runs, points), at all the points or at some."""
-        if self.predictor is None:
-            values = self.expansion(design, slice(None) if points is None else points)
+    def predict(self, design: Array, points: Array | None = None, smooth: bool = False) -> Array:
+        """(runs, points), at all the points or at some. Networks take longer to be `smooth` to round-off."""
+        predictor = self._precise if smooth else self.predictor
+        varying = self._varying if points is None else points[self.expansion.varies[points]]
+        chosen = slice(None) if points is None else points
+        if predictor is None or not len(varying):
+            values = self.expansion(design, chosen)
         else:
-            points = np.arange(self.field.size) if points is None else points
-            values, varies = (
-                np.tile(self.expansion.mean[points], (len(design), 1)),
-                self.expansion.varies[points],
-            )
-            values[:, varies] = self.predictor(design, points[varies])
-        return np.clip(values, *self.bounds, out=values)
+            values, varies = predictor(design, varying), self.expansion.varies[chosen]
+            if len(varying) < len(varies):
+                values = np.where(varies, among(values, varies), self.expansion.mean[chosen])
+        return values.clip(*self.bounds, out=values)
+
+    @cached_property
+    def _precise(self) -> Predictor | None:
+        return self.predictor and precise(self.predictor)
+
+    @cached_property
+    def _varying(self) -> Array:
+        return np.flatnonzero(self.expansion.varies)
 
     def beyond(self, players: Array) -> list[Array]:
         """What the remainder adds to each of the `Parts` (players, points)."""
@@ -195,24 +205,32 @@ class Surrogate:
         if coordinates is None:
             return self
         old, target = self.expansion, self.field.moved(coordinates)
-        masked, moves = np.isnan(old.mean), moves_between(self.field, target)
-        fields = resample(old.fields(self.field), moves, self.off_grid)
-        variance = old.variance() + self.unexplained
-        share = np.divide(self.unexplained, variance, out=np.zeros(len(masked)), where=variance > 0)
-        # Linearly, so that these stay within their bounds.
-        bounded = np.vstack([masked, old.varies, share, self.unexplained])
-        near_mask, near_varying, share, unexplained = resample(bounded, moves, OffGrid())
+        mover, smoothly, linear, gram = self._between
+        moves = mover(target)
+        fields, (near_mask, near_varying, share, unexplained) = smoothly(moves), linear(moves)
         near_mask, near_varying = abs(near_mask), abs(near_varying)  # a quadratic cell has negative weights
         varies = (near_varying > 1e-9) & (near_mask < 1e-9)
         modes, share = fields[1:] * varies, np.clip(share / np.maximum(near_varying, 1e-9), 0, 1)
         # A small share changes slowly where the variance does not, so it is the one to interpolate.
-        scaled = share / np.maximum(1 - share, 0.5) * replace(old, modes=modes).variance()
+        scaled = share / np.maximum(1 - share, 0.5) * np.einsum("mp,mp->p", gram @ modes, modes)
         unexplained = np.where(share < 0.5, scaled, np.maximum(unexplained, 0)) * varies
         expansion = replace(
             old, mean=np.where(near_mask < 1e-9, fields[0], np.nan), modes=modes, varies=varies
         )
-        moved = replace(self, field=target, expansion=expansion, unexplained=unexplained)
-        return Moved(**vars(moved), origin=self, moves=moves)
+        kept = {name: getattr(self, name) for name in Surrogate.__dataclass_fields__}
+        kept |= {"field": target, "expansion": expansion, "unexplained": unexplained}
+        return Moved(**kept, origin=self, moves=moves)
+
+    @cached_property
+    def _between(self) -> tuple[Mover, Resampler, Resampler, Array]:
+        """What `at` needs for any coordinates."""
+        old, axes = self.expansion, self.field.axes
+        variance = old.variance() + self.unexplained
+        share = np.divide(self.unexplained, variance, out=np.zeros(len(variance)), where=variance > 0)
+        # These go linearly, so that they stay within their bounds.
+        bounded = np.vstack([np.isnan(old.mean), old.varies, share, self.unexplained])
+        smoothly = Resampler(old.fields(self.field), axes, self.off_grid)
+        return Mover(self.field), smoothly, Resampler(bounded, axes, OffGrid()), old.weights.T @ old.weights
 
 
 @dataclass(frozen=True)
@@ -228,12 +246,16 @@ class Motion:
 
     def moves(self, design: Array, laws: Sequence[Law]) -> Iterator[Array]:
         """(nodes, space) for each run in turn. The `laws` say how the design numbers its categories."""
-        design = design.copy()
-        for i, (law, fitted) in enumerate(zip(laws, self.scores.laws)):
-            if labels_of(law):
-                numbers = np.array([labels_of(fitted).index(label) for label in labels_of(law)])
-                design[:, i] = numbers[design[:, i].astype(int)]
-        return (np.tensordot(row, self.modes, 1) for row in self.scores.predict(design).astype(np.float32))
+        return (np.tensordot(row, self.modes, 1) for row in self.scores_of(design, laws))
+
+    def scores_of(self, design: Array, laws: Sequence[Law]) -> Array:
+        """(runs, modes)"""
+        codes = tuple(
+            (i, np.array([labels_of(fitted).index(label) for label in labels_of(law)], float))
+            for i, (law, fitted) in enumerate(zip(laws, self.scores.laws))
+            if labels_of(law)
+        )
+        return Recoded(partial(self.scores.predict, smooth=True), codes)(design, np.arange(len(self.modes)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,15 +269,33 @@ class Moved(Surrogate):
     def fitted(self) -> Surrogate:
         return self.origin
 
-    def predict(self, design: Array, points: Array | None = None) -> Array:
+    def predict(self, design: Array, points: Array | None = None, smooth: bool = False) -> Array:
+        """The predictor is asked only at the origin's points around the places."""
+        if self.predictor is None:
+            return super().predict(design, points)
+        needed, carry, rest = self._from_origin
         chosen = slice(None) if points is None else points
-        values = self.expansion(design, chosen)
-        for rows in blocks(
-            len(design) if self.predictor else 0, max(self.origin.field.size, self.field.size)
-        ):
-            rest = self.origin.predict(design[rows]) - self.origin.expansion(design[rows])
-            values[rows] += self.carried(np.nan_to_num(rest))[:, chosen]
-        return np.clip(values, *self.bounds, out=values)
+
+        def values(rows: Array) -> Array:
+            carried = linearly(carry, self.origin.predict(rows, needed, smooth))[:, chosen]
+            return carried + (rest(rows, chosen) if len(rest.modes) else rest.mean[chosen])
+
+        return by_rows(values, design, max(len(needed), self.field.size)).clip(*self.bounds)
+
+    @cached_property
+    def _from_origin(self) -> tuple[Array, Callable[[Array], Array], Expansion]:
+        """Those points, the linear way from them, and what the expansion's own interpolation adds to that."""
+        old, new = self.origin.expansion, self.expansion
+        along, moves = zip(*(move.narrowed() for move in self.moves)) if self.moves else ((), ())
+        needed = np.zeros(1, int)
+        for indices, size in zip(along, self.origin.field.shape):
+            needed = (needed[:, None] * size + indices).ravel()
+        carry = partial(_carried, moves, old.varies[needed], new.varies)
+        linear = carry(np.concatenate([old.mean[None, needed], old.modes[:, needed]]))
+        bend = new.modes - linear[1:]
+        modes = len(bend) if abs(bend).max(initial=0) > 1e-13 * abs(new.modes).max(initial=0) else 0
+        rest = Expansion(old.basis, old.weights, new.mean - linear[0], bend[:modes], new.varies)
+        return needed, carry, rest
 
     def beyond(self, players: Array) -> list[Array]:
         return (
@@ -272,3 +312,7 @@ class Moved(Surrogate):
 
     def carried(self, fields: Array) -> Array:
         return resample(fields, self.moves, OffGrid()) * self.expansion.varies
+
+
+def _carried(moves: Sequence[Move], from_these: Array, to_these: Array, fields: Array) -> Array:
+    return resample(np.where(from_these, fields, 0), moves, OffGrid()) * to_these

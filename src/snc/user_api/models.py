@@ -3,7 +3,7 @@
 import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from snc.entry.formats.atomic import PathLike, write_text
 from snc.entry.layouts.options import checked_reading
 from snc.entry.reading.arrays import design_for, ensemble_of
 from snc.entry.reading.ensembles import joined_runs
+from snc.entry.reading.plain_inputs import PlainInputs
 from snc.entry.reading.runs import read_runs
 from snc.fitting.estimators.under import under
 from snc.model.storage import write_tree
@@ -34,10 +35,11 @@ from snc.questions.statistics.distribution import exceedance, probabilities, qua
 from snc.questions.statistics.effects import effects
 from snc.questions.statistics.indices import statistics
 from snc.questions.statistics.summary import summary
-from snc.questions.statistics.tables import labelled, ranking, terms_table, validation
+from snc.questions.statistics.tables import ranking, terms_table, validation
 from snc.user_api.methods import checked_options, fit_surrogate
 from snc.user_api.notebooks import displayable
-from snc.user_api.own_shapes import Asked, asked_places
+from snc.user_api.own_shapes import Asked
+from snc.user_api.recent import RecentPlaces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,7 +138,7 @@ class Model:
     """A fitted surrogate. Get one from `snc.fit` or `snc.load`."""
 
     def __init__(self, surrogate: Surrogate) -> None:
-        self._surrogate = surrogate
+        self._surrogate, self._asked = surrogate, RecentPlaces(surrogate)
 
     def predict(
         self, inputs: Any, at: Mapping[str, Any] | None = None, quantiles: Any = None
@@ -149,12 +151,13 @@ class Model:
         If the inputs change the shape, each prediction has its own `x`, `y` and `z`. `at` then means places
         in that shape, and gives NaN outside it.
         """
-        asked = asked_places(self._surrogate, at)
+        asked = self._asked(at)
         surrogate, points = asked.surrogate, asked.result.field.size
-        design, runs = design_for(inputs, surrogate.names, surrogate.laws)
+        design, runs = self._plain(inputs) or design_for(inputs, surrogate.names, surrogate.laws)
         if quantiles is None:
             with room_for_predictions(runs=len(design), points=points):
-                values = _in_blocks(asked.of(surrogate.predict), design, (len(design), points))
+                predict = asked.of(partial(surrogate.predict, smooth=True))
+                values = _in_blocks(predict, design, (len(design), points))
                 return self._labelled(asked, design, values, at, run=runs)
         q = probabilities(quantiles, "quantiles")
         warned(None, band_findings(surrogate))
@@ -163,11 +166,40 @@ class Model:
             values = _in_blocks(predict, design, (len(q), len(design), points))
             return self._labelled(asked, design, values, at, quantile=q, run=runs)
 
+    def gradient(self, inputs: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """The derivatives (run, input, *field) of `predict`, in the inputs' own units. A category's is NaN.
+
+        If the inputs change the shape, a point of the field moves with it, while a place in `at` stays put.
+        """
+        from snc.questions.tracing.gradient import slopes_of
+
+        asked = self._asked(at)
+        surrogate, names = asked.surrogate, np.array(self._surrogate.names)
+        design, runs = self._plain(inputs) or design_for(inputs, surrogate.names, surrogate.laws)
+        with room_for_predictions(runs=len(design), inputs=len(names), points=asked.result.field.size):
+            slopes = np.empty((len(design), len(names), asked.result.field.size))
+            for rows in blocks(len(design), len(names) * surrogate.field.size):
+                own = asked.placed_slopes(slopes_of(surrogate, design[rows]), design[rows])
+                slopes[rows] = own.swapaxes(0, 1)
+            array = self._labelled(asked, design, slopes, at, run=runs, input=names)
+        array.attrs = self._interpolation(at)  # the output's units are not those of its derivatives
+        return array
+
+    def export(self, path: PathLike) -> None:
+        """Write the model as an ONNX graph, which gives what `predict` does without Python.
+
+        It takes an array of doubles (run, input), in the inputs' own units and with a category as its
+        position, and gives (run, *field). The metadata has the names. It needs the extra `onnx`.
+        """
+        from snc.questions.tracing.onnx_file import write_onnx
+
+        write_onnx(self._surrogate, path)
+
     def draws(
         self, inputs: Any, n: int = 100, at: Mapping[str, Any] | None = None, seed: int = 0
     ) -> xr.DataArray:
         """`n` whole outputs (draw, run, *field) that the simulator might give for each row of the inputs."""
-        asked = asked_places(self._surrogate, at)
+        asked = self._asked(at)
         surrogate = asked.surrogate
         design, runs = design_for(inputs, surrogate.names, surrogate.laws)
         require_count("n", n, 1, max(1, MAX_UNPACKED_VALUES // (len(design) * surrogate.field.size)))
@@ -180,8 +212,13 @@ class Model:
     def _labelled(
         self, asked: Asked, design: Array, values: Array, at: Any, **leading: Array
     ) -> xr.DataArray:
-        array = labelled(asked.result, values, **leading).assign_attrs(self._interpolation(at))
+        array = asked.labels(values, **leading)
+        array.attrs.update(self._interpolation(at))
         return asked.with_shapes(array, design)
+
+    @cached_property
+    def _plain(self) -> PlainInputs:
+        return PlainInputs(self._surrogate.names, self._surrogate.laws)
 
     def statistics(
         self,

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from snc.base.arrays import Array, blocks
+from snc.base.design.laws import labels_of
 from snc.base.field.geometry import MEASURE, Axis, Field
 from snc.base.field.mesh_cells import Mesh, cell_sizes, node_sizes
 from snc.base.field.places import Cells
@@ -16,6 +18,9 @@ from snc.base.names import meant
 from snc.base.shapes.crossing import along, places_of
 from snc.base.shapes.transfer import meshed_axis
 from snc.model.surrogate import Surrogate
+from snc.user_api.labels import Labels
+
+STEP = 1e-6  # of an input's spread: well above round-off, and seldom enough to take a place into another cell
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,10 @@ class Asked:
     surrogate: Surrogate
     result: Surrogate
 
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self.result)
+
     def of(self, predict: Callable[[Array], Array], layers: int = 1) -> Callable[[Array], Array]:
         """`predict`, with its values at the places that were asked for. It gives `layers` for each run."""
         return predict
@@ -32,6 +41,10 @@ class Asked:
     def placed(self, values: Array, design: Array) -> Array:
         """The surrogate's `values` (..., runs, points) at the places that were asked for."""
         return values
+
+    def placed_slopes(self, slopes: Array, design: Array) -> Array:
+        """The surrogate's derivatives (inputs, runs, points) at the places that were asked for."""
+        return slopes
 
     def with_shapes(self, array: xr.DataArray, design: Array) -> xr.DataArray:
         return array
@@ -66,6 +79,20 @@ class _InShapes(Asked):
             there = along(located.matrix, own, 1 + field.dims.index(self.axis.dim), located.outside)
             placed[..., run, :] = there.reshape(*leading, -1)
         return placed
+
+    def placed_slopes(self, slopes: Array, design: Array) -> Array:
+        """The shape also moves past a fixed place. torch cannot follow the search for its cell, so that part
+        is a central difference."""
+        if self.places is None:
+            return slopes
+        slopes, values = self.placed(slopes, design), self.surrogate.predict(design, smooth=True)
+        for i, law in enumerate(self.surrogate.laws):
+            if not labels_of(law):
+                spread = np.ptp(law.from_score(np.array([-2.0, 2.0]))) or abs(law.support[0]) or 1.0
+                step = STEP * spread * (np.arange(design.shape[1]) == i)
+                change = self.placed(values, design + step) - self.placed(values, design - step)
+                slopes[i] += change / (2 * step[i])
+        return slopes
 
     def with_shapes(self, array: xr.DataArray, design: Array) -> xr.DataArray:
         if self.places is not None:

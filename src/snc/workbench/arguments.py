@@ -162,6 +162,16 @@ def command_parser() -> argparse.ArgumentParser:
     )
     _reading(predict)
 
+    export = commands.add_parser(
+        "export",
+        help="write a model as an ONNX graph",
+        description="The graph takes an array of doubles (run, input), in the inputs' own units and with a "
+        "category as its position, and gives (run, *field). Its metadata has the names.",
+        allow_abbrev=False,
+    )
+    export.add_argument("model", metavar="MODEL", type=Path, help="a model.nc")
+    export.add_argument("--out", metavar="FILE", type=Path, required=True, help="ending in .onnx")
+
     calibrate = commands.add_parser(
         "calibrate",
         help="find the inputs that explain a measurement",

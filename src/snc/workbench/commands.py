@@ -1,4 +1,4 @@
-"""What `snc fit`, `snc predict` and `snc sample` do."""
+"""What `snc fit`, `snc predict`, `snc export` and `snc sample` do."""
 
 import sys
 import warnings
@@ -212,6 +212,12 @@ def _write_predictions(predicted: xr.DataArray, path: Path, has_quantiles: bool)
         write_csv(pd.DataFrame(predicted.values.swapaxes(0, 1).reshape(len(rows), -1), rows, columns), path)
     else:
         write_csv(pd.DataFrame(predicted.to_pandas()), path)
+
+
+def export(given: Namespace) -> None:
+    _require_suffix(given.out, ".onnx")
+    refuse_overwriting([given.out], [given.model])
+    Model(read_surrogate(given.model)).export(given.out)
 
 
 def sample(given: Namespace) -> None:

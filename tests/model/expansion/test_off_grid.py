@@ -82,7 +82,7 @@ def test_the_heat_problem_on_an_unstructured_mesh():
 
 
 def test_a_network_between_points_leaves_the_fitted_points_exact(x):
-    from snc.model.expansion.interpolation import OffGrid, moves_between, resample
+    from snc.model.expansion.interpolation import Mover, OffGrid, resample
     from snc.model.expansion.perceptron import Perceptron
 
     surrogate = snc.fit(x, handover(x), laws_for(x))._surrogate
@@ -90,7 +90,7 @@ def test_a_network_between_points_leaves_the_fitted_points_exact(x):
     network = Perceptron((rng.standard_normal((2, 5)), rng.standard_normal((6, len(fields)))), "gelu")
     moved = resample(
         fields,
-        moves_between(surrogate.field, surrogate.field.moved({"point": [3, 7]})),
+        Mover(surrogate.field)(surrogate.field.moved({"point": [3, 7]})),
         OffGrid("network", 0.0, network),
     )
     np.testing.assert_allclose(moved, fields[:, [3, 7]], atol=1e-12)

@@ -52,8 +52,17 @@ class Continuous:
             return (x - self.loc) / self.scale
         if self.family == "uniform":
             return ndtri(np.clip((x - self.loc) / self.scale, 0, 1))
-        below = self._frozen.cdf(x)
+        below = self.rank(x)
+        if (below < 0.5).all():
+            return ndtri(below)
         return np.where(below < 0.5, ndtri(below), -ndtri(self._frozen.sf(x)))
+
+    def rank(self, x: Array) -> Array:
+        """The probability below x."""
+        return self._frozen.cdf(x)
+
+    def density(self, x: Array) -> Array:
+        return self._frozen.pdf(x)
 
     def __str__(self) -> str:
         if self.family in ("uniform", "loguniform"):

@@ -79,6 +79,11 @@ def encode(column: pd.Series, law: Law) -> Array:
 
 def outside(x: Array, law: Law, slack: float = 1e-4) -> Array:
     """Which values the law rules out, allowing for the rounding of a printed table."""
+    low, high = allowed_range(law, slack)
+    return (x < low) | (x > high)
+
+
+def allowed_range(law: Law, slack: float) -> tuple[float, float]:
     low, high = law.support
     slack *= np.ptp(law.from_score(np.array([-2.0, 2.0])))
-    return (x < low - slack) | (x > high + slack)
+    return low - slack, high + slack

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -46,11 +48,16 @@ class Axis:
     positions: Array
     steady: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def ascending(self) -> Array:
         """The places of a line's finite points, in order."""
         order = np.argsort(self.positions[:, 0])
         return order[~np.isin(order, self.steady)]
+
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The lowest value of each coordinate, and its span."""
+        return self.positions.min(axis=0), np.ptp(self.positions, axis=0)
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,9 @@ class Field:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return int(prod(self.shape))
 
-    @property
+    @cached_property
     def axes(self) -> list[Axis]:
         return [self._axis(dim, size) for dim, size in zip(self.dims, self.shape)]
 

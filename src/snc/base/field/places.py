@@ -5,6 +5,7 @@ It works from the field's own cells where there are any. `at`, and the observati
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.spatial import KDTree
 from snc.base.arrays import Array
 from snc.base.field.geometry import MEASURE, Axis, Field
 from snc.base.field.mesh_cells import Mesh, cell_blocks, cell_centres
-from snc.base.field.probes import from_neighbours, probes
+from snc.base.field.probes import Prober, from_neighbours
 from snc.base.field.triangulation import frame_of, triangulated
 
 SLACK = 1e-7  # of an axis's span: a place that is so near to a point, or to an end, lies on it
@@ -79,26 +80,52 @@ def _fitting(mesh: Mesh, on: Literal["node", "cell"], points: Array, axis: Axis)
 
 def placement(axis: Axis, places: Array, cells: Cells | None = None) -> Placement:
     """`places` is (count, coordinates), as the axis's positions are. Labels are given by their numbers."""
-    size = len(axis.positions)
-    if axis.kind == "labels":
-        return Placement(_picking(places[:, 0].astype(np.intp), size), np.zeros(len(places), bool))
-    if axis.kind != "scattered":
-        return _on_line(axis, places[:, 0])
-    if cells is None:
-        placed = _among_points(axis.positions, places)
-    else:
-        located = probes(cells.mesh, cells.in_space(places), cells.on, cells.points)
-        placed = Placement(located.matrix, located.outside)
-    # A place that is one of the points gets that point's value alone.
-    span = np.maximum(np.ptp(axis.positions, axis=0), 1e-300)
-    low = axis.positions.min(axis=0)
-    distance, nearest = KDTree((axis.positions - low) / span).query((places - low) / span)
-    on_point = distance < SLACK
-    matrix = diags_array(1.0 * ~on_point) @ placed.matrix + diags_array(1.0 * on_point) @ _picking(
-        nearest, size
-    )
-    matrix.eliminate_zeros()
-    return Placement(csr_array(matrix), placed.outside & ~on_point)
+    return Placer(axis, cells)(places)
+
+
+@dataclass(frozen=True)
+class Placer:
+    """Gives `placement`s on one axis, and keeps what they share."""
+
+    axis: Axis
+    cells: Cells | None = None
+
+    def __call__(self, places: Array) -> Placement:
+        axis, size = self.axis, len(self.axis.positions)
+        if axis.kind == "labels":
+            return Placement(_picking(places[:, 0].astype(np.intp), size), np.zeros(len(places), bool))
+        if axis.kind != "scattered":
+            return self.line(places[:, 0])
+        if self.cells is None:
+            placed = _among_points(axis.positions, places)
+        else:
+            located = self._prober(self.cells.in_space(places))
+            placed = Placement(located.matrix, located.outside)
+        # A place that is one of the points gets that point's value alone.
+        low, span, tree = self._points
+        distance, nearest = tree.query((places - low) / span)
+        matrix, on_point = placed.matrix, distance < SLACK
+        if on_point.any():
+            matrix = diags_array(1.0 * ~on_point) @ matrix + diags_array(1.0 * on_point) @ _picking(
+                nearest, size
+            )
+        matrix.eliminate_zeros()
+        return Placement(csr_array(matrix), placed.outside & ~on_point)
+
+    @cached_property
+    def line(self) -> "Line":
+        return Line(self.axis)
+
+    @cached_property
+    def _prober(self) -> Prober:
+        assert self.cells is not None
+        return Prober(self.cells.mesh, self.cells.on, self.cells.points)
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array, KDTree]:
+        positions = self.axis.positions
+        low, span = positions.min(axis=0), np.maximum(np.ptp(positions, axis=0), 1e-300)
+        return low, span, KDTree((positions - low) / span)
 
 
 def row_products(matrices: Sequence[csr_array], count: int) -> csr_array:
@@ -113,42 +140,51 @@ def row_products(matrices: Sequence[csr_array], count: int) -> csr_array:
     return product
 
 
-def line_scale(axis: Axis, x: Array) -> Array:
-    """Places on a line, in the coordinate in which it is interpolated.
+class Line:
+    """An axis that is a line, with its `own` points in order, in the coordinate in which it is interpolated.
 
     That is the logarithm, if the points span two decades and their steps are far more even in it. A line that
     starts at 0 takes the inverse hyperbolic sine, which is linear up to the first point after that.
     """
-    own = axis.positions[axis.ascending, 0]
-    positive = own[own > 0]
-    if own[0] < 0 or len(positive) < 4 or positive[-1] < 100 * positive[0]:
-        return x
-    unevenness = [np.log(np.maximum(np.diff(steps), 1e-300)).std() for steps in (np.log(positive), positive)]
-    if unevenness[0] > unevenness[1] / 2:
-        return x
-    return np.log(np.maximum(x, 1e-300)) if own[0] > 0 else np.arcsinh(x / positive[0])
+
+    def __init__(self, axis: Axis) -> None:
+        own = axis.positions[axis.ascending, 0]
+        positive = own[own > 0]
+        wide = own[0] >= 0 and len(positive) >= 4 and positive[-1] >= 100 * positive[0]
+        self._logarithmic = wide and _unevenness(np.log(positive)) <= _unevenness(positive) / 2
+        self._axis, self._unit = axis, positive[0] if wide and own[0] == 0 else 0
+        self.own, self._numbers = self.scaled(own), np.arange(len(own), dtype=float)
+
+    def scaled(self, x: Array) -> Array:
+        if not self._logarithmic:
+            return x
+        return np.arcsinh(x / self._unit) if self._unit else np.log(np.maximum(x, 1e-300))
+
+    def __call__(self, x: Array) -> Placement:
+        """A place at infinity is a steady state, if the line has one."""
+        order, everywhere = self._axis.ascending, self._axis.positions[:, 0]
+        own, places = self.own, self.scaled(x)
+        slack = SLACK * (own[-1] - own[0] if len(own) > 1 else abs(own[0]))
+        outside = (places < own[0] - slack) | (places > own[-1] + slack)
+        where = np.interp(places, own, self._numbers)
+        before = np.minimum(where.astype(np.intp), max(len(own) - 2, 0))
+        corners, share = order.take(before[:, None] + [0, 1], mode="clip"), where - before
+        for steady in self._axis.steady:
+            there = x == np.copysign(np.inf, everywhere[steady] - everywhere[order[0]])
+            corners[there], share[there], outside[there] = steady, 0, False
+        weights = np.array([1 - share, share]).T.ravel()
+        rows = np.arange(0, len(weights) + 1, 2)
+        matrix = csr_array((weights, corners.ravel(), rows), (len(x), len(everywhere)))
+        matrix.eliminate_zeros()
+        return Placement(matrix, outside)
+
+
+def _unevenness(points: Array) -> float:
+    return float(np.log(np.maximum(np.diff(points), 1e-300)).std())
 
 
 def _picking(points: Array, size: int) -> csr_array:
     return csr_array(eye_array(size, format="csr")[points])
-
-
-def _on_line(axis: Axis, x: Array) -> Placement:
-    """A place at infinity is a steady state, if the line has one."""
-    order, everywhere = axis.ascending, axis.positions[:, 0]
-    own, places = line_scale(axis, everywhere[order]), line_scale(axis, x)
-    slack = SLACK * max(np.ptp(own), 0 if len(own) > 1 else abs(own[0]))
-    outside = (places < own[0] - slack) | (places > own[-1] + slack)
-    where = np.interp(places, own, np.arange(len(own)))
-    before = np.minimum(where.astype(np.intp), max(len(own) - 2, 0))
-    corners, share = order[np.column_stack([before, np.minimum(before + 1, len(own) - 1)])], where - before
-    for steady in axis.steady:
-        there = x == np.copysign(np.inf, everywhere[steady] - everywhere[order[0]])
-        corners[there], outside[there] = steady, False
-    weights = np.column_stack([1 - share, share]).ravel()
-    matrix = csr_array((weights, (np.arange(len(x)).repeat(2), corners.ravel())), (len(x), len(everywhere)))
-    matrix.eliminate_zeros()
-    return Placement(matrix, outside)
 
 
 def _among_points(points: Array, places: Array) -> Placement:
@@ -159,7 +195,7 @@ def _among_points(points: Array, places: Array) -> Placement:
         matrix, outside = triangulation.weights(places)
     elif frame.shape[1] == 1:
         along, first = np.unique((points - low) @ frame, return_index=True)
-        on_line = _on_line(Axis("", "line", ("",), along[:, None]), ((places - low) @ frame)[:, 0])
+        on_line = Line(Axis("", "line", ("",), along[:, None]))(((places - low) @ frame)[:, 0])
         matrix, outside = csr_array(on_line.matrix @ _picking(first, len(points))), on_line.outside
     else:
         nearest = KDTree((points - low) @ frame).query((places - low) @ frame)[1]

@@ -1,6 +1,7 @@
 """The sparse matrix that takes a mesh's node or cell data to other places."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,31 +15,44 @@ from snc.base.field.mesh_cells import Mesh, cell_blocks, cell_centres, corners
 def probes(
     mesh: Mesh, places: Array, on: Literal["node", "cell"] = "node", centres: Array | None = None
 ) -> Located:
+    return Prober(mesh, on, centres)(places)
+
+
+class Prober:
     """Values `on` the nodes are interpolated by the cells' shape functions.
 
     Values on the cells belong to their `centres`. They are first averaged to the nodes, and each cell is
     then interpolated between its centre and its nodes, as by OpenFOAM's `cellPoint`. That is continuous,
     exact at the centres, and never beyond the values of the cells around.
     """
-    if on == "node":
-        return Locator(mesh).locate(places)
-    centres = cell_centres(mesh) if centres is None else centres
-    locator = Locator(mesh, linear=True)
-    located = locator.locate(places)
-    if not len(places):
-        return replace(located, matrix=csr_array((0, len(centres))))
-    used, which = np.unique(located.cell, return_inverse=True)
-    at_centre = locator.locate(centres[used]).matrix[which]
-    # The centre's share is the most that leaves no node with a negative weight.
-    rows, nodes = at_centre.tocoo().coords
-    ratios = np.where(at_centre.data > 1e-9, located.matrix[rows, nodes] / at_centre.data, np.inf)
-    share = np.clip(np.minimum.reduceat(ratios, at_centre.indptr[:-1]), 0, 1)
-    of_nodes = located.matrix - diags_array(share) @ at_centre
-    of_nodes.data[of_nodes.data < 1e-12] = 0
-    of_nodes.eliminate_zeros()
-    own = csr_array((share, (np.arange(len(share)), located.cell)), shape=(len(share), len(centres)))
-    to_nodes = _linear_weights(mesh["points"], centres, *_incidence(list(corners(mesh))))
-    return replace(located, matrix=csr_array(own + of_nodes @ to_nodes))
+
+    def __init__(self, mesh: Mesh, on: Literal["node", "cell"], centres: Array | None) -> None:
+        self._mesh, self._on, self._locator = mesh, on, Locator(mesh, linear=on == "cell")
+        self._centres = cell_centres(mesh) if centres is None and on == "cell" else centres
+
+    @cached_property
+    def _to_nodes(self) -> csr_array:
+        assert self._centres is not None
+        return _linear_weights(self._mesh["points"], self._centres, *_incidence(list(corners(self._mesh))))
+
+    def __call__(self, places: Array) -> Located:
+        locator, centres = self._locator, self._centres
+        located = locator.locate(places)
+        if self._on == "node" or centres is None:
+            return located
+        if not len(places):
+            return replace(located, matrix=csr_array((0, len(centres))))
+        used, which = np.unique(located.cell, return_inverse=True)
+        at_centre = locator.locate(centres[used]).matrix[which]
+        # The centre's share is the most that leaves no node with a negative weight.
+        rows, nodes = at_centre.tocoo().coords
+        ratios = np.where(at_centre.data > 1e-9, located.matrix[rows, nodes] / at_centre.data, np.inf)
+        share = np.clip(np.minimum.reduceat(ratios, at_centre.indptr[:-1]), 0, 1)
+        of_nodes = located.matrix - diags_array(share) @ at_centre
+        of_nodes.data[of_nodes.data < 1e-12] = 0
+        of_nodes.eliminate_zeros()
+        own = csr_array((share, (np.arange(len(share)), located.cell)), shape=(len(share), len(centres)))
+        return replace(located, matrix=csr_array(own + of_nodes @ self._to_nodes))
 
 
 def from_neighbours(mesh: Mesh, on: Literal["node", "cell"], points: Array, tried: Array) -> csr_array:

@@ -22,6 +22,7 @@ from snc.entry.layouts.objects import one_variable
 from snc.entry.layouts.options import Reading, missing_codes
 from snc.entry.layouts.turning import Turn
 from snc.entry.reading.ensembles import checked
+from snc.entry.reading.plain_inputs import EXCURSION
 
 
 def ensemble_of(
@@ -73,8 +74,7 @@ def design_for(inputs: Any, names: Sequence[str], laws: Sequence[Law]) -> tuple[
         if column.isna().any():
             raise InputError(f"Input {name!r} is missing or not finite in run {column.isna().idxmax()}.")
         columns.append(encode(column, law))
-        # A range taken from a sample is a little too narrow, so slight excursions pass.
-        beyond = outside(columns[-1], law, slack=0.05)
+        beyond = outside(columns[-1], law, EXCURSION)
         if beyond.any():
             message = (
                 f"Input {name!r} is outside its distribution ({law}) in {beyond.sum()} of "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snc.base.arrays import Array, blocks
+from snc.base.batches import by_rows, is_traced
 from snc.base.field.geometry import Field
 from snc.model.expansion.interpolation import fill_masked
 from snc.model.expansion.network_basis import NetworkBasis
@@ -23,17 +24,18 @@ class Expansion:
 
     def __call__(self, design: Array, points: Array | slice = slice(None)) -> Array:
         """(runs, points)"""
-        mean, modes = self.mean[points], self.modes[:, points]
-        out = np.empty((len(design), len(mean)))
-        for block in blocks(len(design), max(len(self.weights), 1024)):
-            np.matmul(self.basis(design[block]).T @ self.weights, modes, out=out[block])
-            out[block] += mean
-        return out
+        return by_rows(
+            lambda rows: expanded(self.mean, self._scores(rows), self.modes, points),
+            design,
+            max(len(self.weights), 1024),
+        )
 
     def scores(self, design: Array) -> Array:
         """(runs, modes)"""
-        parts = blocks(len(design), max(len(self.weights), 256), 2**19)
-        return np.vstack([self.basis(design[part]).T @ self.weights for part in parts])
+        return by_rows(self._scores, design, max(len(self.weights), 256), 2**19)
+
+    def _scores(self, design: Array) -> Array:
+        return self.basis(design).T @ self.weights
 
     def variance(self) -> Array:
         """(points,), for independent inputs."""
@@ -56,6 +58,16 @@ class Expansion:
         for row, support in enumerate(self.basis.support):
             rows.setdefault(tuple(np.flatnonzero(support).tolist()), []).append(row)
         return {inputs: np.array(rows[inputs]) for inputs in sorted(sorted(rows), key=len)}
+
+
+def expanded(mean: Array, scores: Array, modes: Array, points: Array | slice) -> Array:
+    """mean + scores · modes at the `points`. For a few runs it is quicker to pick those last."""
+    few = not is_traced(scores) and len(scores) <= 8
+    if few and not isinstance(points, slice) and 4 * len(points) > len(mean):
+        return (scores @ modes + mean).take(points, 1)
+    values = scores @ modes[:, points]
+    values += mean[points]
+    return values
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,15 @@ Calling a basis gives a table (1 + size, values) whose first row is the constant
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit
 
 from snc.base.arrays import Array
+from snc.base.batches import picked
 from snc.base.design.laws import Continuous, Discrete, Law, Tabulated, labels_of, quadrature
+from snc.model.expansion.variables import variable_of
 
 STEP, RAMP = 0, 1
 
@@ -26,7 +29,7 @@ class Contrasts:
         return len(self.table) - 1
 
     def __call__(self, x: Array) -> Array:
-        return self.table[:, x.astype(int)]
+        return picked(self.table, x.astype(int))
 
     def up_to(self, size: int) -> "Contrasts":
         return replace(self, table=self.table[: size + 1])
@@ -64,20 +67,28 @@ class Functions:
 
     def standardised(self, x: Array) -> Array:
         """The variable with mean 0 and variance 1: the first polynomial, and what the units see."""
-        return (_variable(self.law, self.variable, self.pole, x) - self.alpha[0]) / self.beta[0]
+        return (self.variable_at(x) - self.alpha[0]) / self.beta[0]
+
+    def variable_at(self, x: Array) -> Array:
+        return variable_of(self.law, self.variable, self.pole, x)
 
     def features(self, x: Array) -> Array:
-        v = _variable(self.law, self.variable, self.pole, x)
-        count = len(self.alpha) + 1
-        rows = np.ones((count + self.with_value + len(self.units), len(x)))
-        rows[1:count] = (v - self.alpha[:, None]) / self.beta[:, None]
+        rows = np.ones((len(self.alpha) + 1, len(x)))
+        rows[1:] = (self.variable_at(x) - self.alpha[:, None]) / self.beta[:, None]
         for k, fall in enumerate((self.beta[:-1] / self.beta[1:]).tolist(), start=2):
             rows[k] = rows[k] * rows[k - 1] - fall * rows[k - 2]
-        if self.with_value:
-            rows[count] = x - self.law.from_score(np.zeros(1))
+        return self.features_from(rows, x)
+
+    def features_from(self, polynomials: Array, x: Array) -> Array:
+        """`polynomials` (1 + degree, values) starts with the constant."""
+        parts = [polynomials, (x - self._median)[None]] if self.with_value else [polynomials]
         if len(self.units):
-            rows[-len(self.units) :] = unit_values(self.units, rows[min(1, count + self.with_value - 1)])
-        return rows
+            parts.append(unit_values(self.units, polynomials[1] if len(self.alpha) else parts[-1][0]))
+        return np.concatenate(parts) if len(parts) > 1 else polynomials
+
+    @cached_property
+    def _median(self) -> Array:
+        return self.law.from_score(np.zeros(1))
 
     def rule(self) -> tuple[Array, Array]:
         """A quadrature whose panels close in on each unit, however steep."""
@@ -188,7 +199,7 @@ def tame_basis(law: Law, degree: int) -> Functions:
 def polynomials(law: Law, degree: int, variable: str = "value", pole: float = 0.0) -> Functions:
     """Stieltjes' procedure, up to `degree` or to the last polynomial whose norm converges."""
     x, w = quadrature(law)
-    v = _variable(law, variable, pole, x)
+    v = variable_of(law, variable, pole, x)
     tails = np.minimum(np.cumsum(w), np.cumsum(w[::-1])[::-1]) < 1e6 * min(w[0], w[-1])
     tails &= np.isinf(law.support).any()
     alpha, beta, rows = [], [], np.empty((degree + 1, len(w)))
@@ -204,15 +215,6 @@ def polynomials(law: Law, degree: int, variable: str = "value", pole: float = 0.
         beta.append(norm)
         rows[k + 1] = row / norm
     return Functions(law, variable, np.array(alpha), np.array(beta), pole)
-
-
-def _variable(law: Law, variable: str, pole: float, x: Array) -> Array:
-    if variable == "value":
-        return x
-    if variable == "log":
-        return np.log(abs(np.clip(x, *law.support) - pole))
-    score = np.clip(law.to_score(x), -12, 12)
-    return score if variable == "score" else ndtr(score)
 
 
 def _contrasts(law: Discrete) -> Contrasts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,9 +11,10 @@ from scipy.spatial import KDTree
 from snc.base.arrays import Array
 from snc.base.errors import InputError
 from snc.base.field.geometry import Axis, Field, as_numbers
-from snc.base.field.places import Cells, cells_of, line_scale, placement
+from snc.base.field.places import Cells, Placer, cells_of, placement
 from snc.base.threads import in_parallel
 from snc.model.expansion.perceptron import Perceptron, steep_layer
+from snc.model.expansion.splines import Spline, in_unit_box
 
 DEGREES = {"linear": 1, "cubic": 3, "quintic": 5}
 MAX_NETWORK_POINTS = 4096
@@ -46,31 +48,73 @@ class Move:
     matrix: csr_array | None  # None if the places are the points
     on_mesh: bool = False
 
-    def __call__(self, values: Array, degree: int) -> Array:
-        """`values` (points, ...) at the places."""
+    def __call__(self, spline: Spline, degree: int) -> Array:
+        """The `spline`'s values (points, ...) at the places."""
         if self.matrix is None:
-            return values
-        if degree > 1 and not self.on_mesh:
-            spline = _radial if self.axis.kind == "scattered" else _spline
-            if (smooth := spline(values, self.axis, self.places, degree)) is not None:
-                return smooth
+            return spline.values
+        if degree > 1 and not self.on_mesh and (smooth := spline(self.places, degree)) is not None:
+            return smooth
+        values = spline.values
         return (self.matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
+    def narrowed(self) -> tuple[Array, "Move"]:
+        """The points that the linear move needs, and that move from those alone."""
+        if (whole := self.matrix) is None:
+            return np.arange(len(self.places)), self
+        needed = np.unique(whole.indices)
+        matrix = csr_array(
+            (whole.data, needed.searchsorted(whole.indices), whole.indptr), (len(self.places), len(needed))
+        )
+        return needed, Move(
+            replace(self.axis, positions=self.axis.positions[needed]), self.places, matrix, True
+        )
 
-def moves_between(source: Field, target: Field) -> list[Move]:
-    """A move for each axis. The target must lie inside the domain."""
-    return [_move(axis, source, target) for axis in source.axes]
+
+@dataclass(frozen=True)
+class Mover:
+    """Finds the moves from one field to others, and keeps what they share."""
+
+    source: Field
+
+    def __call__(self, target: Field) -> list[Move]:
+        """A move for each axis. The target must lie inside the domain."""
+        return [_move(placer, self.source, target) for placer in self._placers]
+
+    @cached_property
+    def _placers(self) -> list[Placer]:
+        return [Placer(axis, cells_of(self.source, axis)) for axis in self.source.axes]
+
+
+class Resampler:
+    """Takes `fields` (count, points) to the places of any moves along the same `axes`.
+
+    Most of the work is on the axis that moves first, and does not depend on the places. So that is kept.
+    """
+
+    def __init__(self, fields: Array, axes: Sequence[Axis], how: OffGrid) -> None:
+        self._axes, self._network, self._degree = axes, how.network, DEGREES.get(how.method, 1)
+        if how.network is not None:
+            fields = fields - how.network(unit_positions(axes, [axis.positions for axis in axes])).T
+        self._values = fields.reshape(len(fields), *(len(axis.positions) for axis in axes))
+        self._splines: dict[int, Spline] = {}
+
+    def __call__(self, moves: Sequence[Move]) -> Array:
+        values = self._values
+        moving = [(k, move) for k, move in enumerate(moves, start=1) if move.matrix is not None]
+        for k, move in sorted(moving, key=lambda item: -len(item[1].axis.positions)):
+            kept = self._splines if values is self._values else {}
+            if k not in kept:
+                kept[k] = Spline(np.ascontiguousarray(values.swapaxes(0, k)), move.axis)
+            values = move(kept[k], self._degree).swapaxes(0, k)
+        values = values.reshape(len(values), -1)
+        if self._network is None:
+            return values
+        return self._network(unit_positions(self._axes, [move.places for move in moves])).T + values
 
 
 def resample(fields: Array, moves: Sequence[Move], how: OffGrid) -> Array:
     """`fields` (count, points) at the places of the `moves`."""
-    if how.network is None:
-        return _interpolate(fields, moves, DEGREES[how.method])
-    axes = [move.axis for move in moves]
-    missed = fields - how.network(unit_positions(axes, [axis.positions for axis in axes])).T
-    return how.network(unit_positions(axes, [move.places for move in moves])).T + _interpolate(
-        missed, moves, 1
-    )
+    return Resampler(fields, [move.axis for move in moves], how)(moves)
 
 
 def fill_masked(fields: Array, masked: Array, field: Field) -> Array:
@@ -86,7 +130,7 @@ def fill_masked(fields: Array, masked: Array, field: Field) -> Array:
 def unit_positions(axes: Sequence[Axis], places: Sequence[Array]) -> Array:
     """(points, coordinates) of the product of `places`, with each axis's own range mapped to [−1, 1]."""
     index = np.indices([len(p) for p in places]).reshape(len(places), -1)
-    return np.hstack([_unit(axis, p)[i] for axis, p, i in zip(axes, places, index)])
+    return np.hstack([in_unit_box(axis, p)[i] for axis, p, i in zip(axes, places, index)])
 
 
 def choose_off_grid(
@@ -119,14 +163,14 @@ def choose_off_grid(
 
     given = leading.take(known, axis=1)
     apply = in_parallel if leading.size > 2**18 else map
-    errors = dict(zip(DEGREES, apply(lambda k: error(_interpolate(given, moves, k)), DEGREES.values())))
+    errors = dict(zip(DEGREES, apply(lambda name: error(resample(given, moves, OffGrid(name))), DEGREES)))
     best = min(errors, key=lambda name: errors[name] + 1e-12 * DEGREES[name])
     smooth = field.is_continuous and not any(meshes) and not any(a.steady for a in axes)
     if rng is not None and smooth and 16 <= field.size <= MAX_NETWORK_POINTS:
         positions = unit_positions(axes, [axis.positions for axis in axes])
         network = _random_feature_network(positions[known], leading[:, known], rng)
         missed = leading[:, known] - network(positions[known]).T
-        network_error = error(network(positions[asked]).T + _interpolate(missed, moves, 1))
+        network_error = error(network(positions[asked]).T + resample(missed, moves, OffGrid()))
         if network_error < 0.9 * errors[best]:
             return OffGrid("network", network_error, _random_feature_network(positions, fields(), rng))
     return OffGrid(best, errors[best])
@@ -165,23 +209,19 @@ def _held_out(axis: Axis, cells: Cells | None, kept: Array, tried: Array) -> Mov
     return Move(coarse, places, matrix, cells is not None)
 
 
-def _unit(axis: Axis, places: Array) -> Array:
-    low, span = axis.positions.min(axis=0), np.ptp(axis.positions, axis=0)
-    return 2 * (places - low) / np.where(span > 0, span, 1) - 1
-
-
 def positions_along(axis: Axis, target: Field) -> Array:
     return np.column_stack([as_numbers(target.values(name)) for name in axis.names])
 
 
-def _move(axis: Axis, source: Field, target: Field) -> Move:
+def _move(placer: Placer, source: Field, target: Field) -> Move:
+    axis, cells = placer.axis, placer.cells
     if axis.kind == "labels" or (axis.steady and target.values(axis.dim) is source.values(axis.dim)):
         return Move(axis, axis.positions, None)
     places = positions_along(axis, target)
     if np.array_equal(places, axis.positions):
         return Move(axis, places, None)
-    cells, infinite = cells_of(source, axis), np.isinf(places).any(axis=1)
-    placed = placement(axis, np.where(infinite[:, None], axis.positions[0], places), cells)
+    infinite = np.isinf(places).any(axis=1)
+    placed = placer(np.where(infinite[:, None], axis.positions[0], places))
     if (beyond := placed.outside | infinite).any():
         point = ", ".join(f"{name} = {target.values(name)[beyond][0]}" for name in axis.names)
         spans = ", ".join(
@@ -193,34 +233,3 @@ def _move(axis: Axis, source: Field, target: Field) -> Move:
             spans = f"the points do not surround it, or leave a hole there; they have {spans}"
         raise InputError(f"{point} is outside the domain of the runs ({spans}).")
     return Move(axis, places, placed.matrix, cells is not None)
-
-
-def _interpolate(fields: Array, moves: Sequence[Move], degree: int) -> Array:
-    values = fields.reshape(len(fields), *(len(move.axis.positions) for move in moves))
-    for k, move in enumerate(moves, start=1):
-        values = np.moveaxis(move(np.moveaxis(values, k, 0), degree), 0, k)
-    return values.reshape(len(fields), -1)
-
-
-def _spline(values: Array, axis: Axis, places: Array, degree: int) -> Array:
-    from scipy.interpolate import make_interp_spline
-
-    order = axis.ascending
-    old, new = (line_scale(axis, x[:, 0]) for x in (axis.positions[order], places))
-    start, span = old[0], np.ptp(old) or 1.0
-    spline = make_interp_spline((old - start) / span, values[order], k=min(degree, len(order) - 1))
-    return spline((new - start) / span)
-
-
-def _radial(values: Array, axis: Axis, places: Array, degree: int) -> Array | None:
-    """By polyharmonic splines, of a lower degree if the points are too few or too flat; or else None."""
-    from scipy.interpolate import RBFInterpolator
-
-    old, first = np.unique(_unit(axis, axis.positions), axis=0, return_index=True)
-    spread, neighbours = np.ptp(old, axis=0) > 0, None if len(old) <= 2000 else 60
-    try:
-        kernel = "cubic" if degree == 3 else "quintic"
-        spline = RBFInterpolator(old[:, spread], values[first], neighbors=neighbours, kernel=kernel)
-        return spline(_unit(axis, places)[:, spread])
-    except ValueError:
-        return _radial(values, axis, places, 3) if degree > 3 else None

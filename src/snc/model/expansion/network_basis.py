@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from snc.base.arrays import Array
+from snc.base.batches import piecewise
 from snc.base.design.laws import Discrete, Law, Tabulated, quadrature
 from snc.model.expansion.functions import Contrasts, InputBasis
 from snc.model.expansion.perceptron import Perceptron
+from snc.model.expansion.products import ProductBasis
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,15 @@ class NetworkComponent:
     means: tuple[Array, ...]
     mix: Array
 
+    @cached_property
+    def splines(self) -> list[tuple[Array, Array]]:
+        """The breaks and the coefficients of each conditional mean's cubic spline."""
+        from scipy.interpolate import CubicSpline
+
+        distinct = [np.unique(knots, return_index=True) for knots in self.knots]
+        splines = (CubicSpline(x, means[:, first].T) for (x, first), means in zip(distinct, self.means))
+        return [(spline.x, spline.c.transpose(0, 2, 1).copy()) for spline in splines]
+
 
 @dataclass(frozen=True)
 class NetworkBasis:
@@ -35,21 +46,38 @@ class NetworkBasis:
         return np.array(rows, bool).reshape(-1, len(self.inputs))
 
     def __call__(self, design: Array) -> Array:
-        rows = [np.empty((0, len(design)))]
-        for c in self.components:
-            x = design[:, c.inputs]
-            values = _raw(c.networks, [self.inputs[i] for i in c.inputs], x) - c.offset[:, None]
-            for column, knots, means in zip(x.T, c.knots, c.means):
-                values -= _between_knots(knots, means, column)
+        first = self._first_functions(design)
+        rows = [first[:0]]
+        for c, own in zip(self.components, self._seen):
+            values = _raw(c.networks, first.take(own, 0).T) - c.offset[:, None]
+            for i, spline in zip(c.inputs, c.splines):
+                values -= piecewise(*spline, design[:, i])
             rows.append(c.mix @ values)
-        return np.vstack(rows)
+        return np.concatenate(rows)
+
+    @cached_property
+    def _first_functions(self) -> ProductBasis:
+        return first_functions(self.inputs)
+
+    @cached_property
+    def _seen(self) -> list[Array]:
+        """Which of those each component's networks see."""
+        support = self._first_functions.support
+        return [np.concatenate([np.flatnonzero(support[:, i]) for i in c.inputs]) for c in self.components]
+
+
+def first_functions(bases: Sequence[InputBasis]) -> ProductBasis:
+    """What a network sees: each input standardised, or a category's contrasts."""
+    counts = [basis.size if isinstance(basis, Contrasts) else min(basis.size, 1) for basis in bases]
+    terms = np.zeros((sum(counts), len(bases)), np.intp)
+    numbers = [k + 1 for count in counts for k in range(count)]
+    terms[np.arange(len(terms)), np.repeat(np.arange(len(bases)), counts)] = numbers
+    return ProductBasis(tuple(bases), terms)
 
 
 def network_inputs(bases: Sequence[InputBasis], x: Array) -> Array:
-    """What a network sees: each input standardised, or a category's contrasts."""
-    return np.vstack(
-        [b(column)[1 : None if isinstance(b, Contrasts) else 2] for b, column in zip(bases, x.T)]
-    ).T
+    """(runs, features): the values of the `first_functions`."""
+    return first_functions(bases)(x).T
 
 
 def orthonormalised(
@@ -58,7 +86,7 @@ def orthonormalised(
     """Remove what lies outside the ANOVA subspace, then make the smallest change that is orthonormal."""
     knots, weights = zip(*(_coarse_rule(bases[i].law) for i in inputs))
     grid = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1)
-    values = _raw(networks, [bases[i] for i in inputs], grid.reshape(-1, len(inputs)))
+    values = _raw(networks, network_inputs([bases[i] for i in inputs], grid.reshape(-1, len(inputs))))
     weight = reduce(np.multiply.outer, weights).ravel()
     offset = values @ weight
     values -= offset[:, None]
@@ -73,16 +101,8 @@ def orthonormalised(
     )
 
 
-def _between_knots(knots: Array, values: Array, x: Array) -> Array:
-    from scipy.interpolate import CubicSpline
-
-    knots, first = np.unique(knots, return_index=True)
-    return CubicSpline(knots, values[:, first], axis=1)(np.clip(x, knots[0], knots[-1]))
-
-
-def _raw(networks: Sequence[Perceptron], bases: Sequence[InputBasis], x: Array) -> Array:
-    seen = network_inputs(bases, x)
-    return np.vstack([network(seen).T for network in networks])
+def _raw(networks: Sequence[Perceptron], seen: Array) -> Array:
+    return np.concatenate([network(seen).T for network in networks])
 
 
 def _coarse_rule(law: Law) -> tuple[Array, Array]:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from snc.base.arrays import Array, blocks
+from snc.base.arrays import Array
+from snc.base.batches import by_rows
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "silu": lambda z: z / (1 + np.exp(np.minimum(-z, 700))),  # several times faster than expit
@@ -31,10 +32,7 @@ class Perceptron:
 
     def __call__(self, x: Array) -> Array:
         last = self.layers[-1]
-        out = np.empty((len(x), last.shape[1]))
-        for block in blocks(len(x), len(last), 2**17):
-            out[block] = last[0] + self.hidden(x[block]) @ last[1:]
-        return out
+        return by_rows(lambda rows: last[0] + self.hidden(rows) @ last[1:], x, len(last), 2**17)
 
 
 def initial_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[Array]:

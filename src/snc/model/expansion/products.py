@@ -5,13 +5,15 @@ A term is a row of a (terms, inputs) array that says which function of each inpu
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, takewhile
 
 import numpy as np
 
 from snc.base.arrays import Array, blocks
+from snc.base.batches import is_traced
 from snc.model.expansion.functions import Bases, Contrasts, InputBasis
+from snc.model.expansion.stack import Stack
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,13 @@ class ProductBasis:
 
     def __call__(self, design: Array) -> Array:
         """(functions, runs)"""
-        used = [basis.up_to(size) for basis, size in zip(self.inputs, self.terms.max(0, initial=1).tolist())]
-        return tabulate(used, design).products(self.terms)
+        stack, factors = self._prepared
+        return _products(stack(design), factors)
+
+    @cached_property
+    def _prepared(self) -> tuple[Stack, Array]:
+        stack = Stack(self.inputs, self.terms.max(0, initial=0).tolist())
+        return stack, _factors(stack.rows[np.arange(len(self.inputs)), self.terms])
 
 
 @dataclass(frozen=True)
@@ -52,13 +59,28 @@ class Tables:
 
     def products(self, terms: Array) -> Array:
         """(terms, runs). The work grows with the order of the terms, not with the number of inputs."""
-        rows = np.sort((self.starts + terms).astype(np.int32) * (terms > 0), axis=1).T[::-1]
-        out = np.empty((len(terms), self.runs), self.values.dtype)
-        for block in blocks(len(terms), self.runs, 2**18 // out.itemsize):
-            part = self.values.take(rows[0, block], 0, out[block], "clip")
-            for row in takewhile(np.count_nonzero, rows[1:, block]):
-                part *= self.values.take(row, 0)
-        return out
+        return _products(self.values, _factors((self.starts + terms).astype(np.int32) * (terms > 0)))
+
+
+def _factors(rows: Array) -> Array:
+    """(order, terms), from the table's row for each term and input. Row 0 is the constant, and comes last."""
+    factors = np.sort(rows, axis=1).T[::-1]
+    return factors[: max(1, np.count_nonzero(factors.any(axis=1)))]
+
+
+def _products(table: Array, factors: Array) -> Array:
+    def product(rows: Array, out: Array | None = None) -> Array:
+        part = table.take(rows[0], 0, out, "clip")
+        for row in takewhile(np.count_nonzero, rows[1:]):
+            part *= table.take(row, 0)
+        return part
+
+    if is_traced(table):
+        return product(factors)
+    out = np.empty((factors.shape[1], table.shape[1]), table.dtype)
+    for block in blocks(len(out), table.shape[1], 2**18 // out.itemsize):
+        product(factors[:, block], out[block])
+    return out
 
 
 def tabulate(bases: Sequence[InputBasis], design: Array) -> Tables:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import boxcox
 
-from snc.base.arrays import Array, blocks
+from snc.base.arrays import Array
+from snc.base.batches import by_rows, positions_in
 from snc.model.expansion.expansion import Expansion
 
 ORIGIN = 0.02  # of the span, before its start, so that the start has a logarithm
@@ -25,15 +26,15 @@ class Aligned:
     channels: Array
 
     def __call__(self, design: Array, points: Array) -> Array:
-        parts = blocks(len(design), max(len(self.shape.mean), len(points)), 2**18)
-        return np.vstack([self.joined(self.timing(design[k]), self.shape(design[k]), points) for k in parts])
+        def values(rows: Array) -> Array:
+            return self.joined(self.timing(rows), self.shape(rows), points)
+
+        return by_rows(values, design, max(len(self.shape.mean), len(points)), 2**18)
 
     def joined(self, timing: Array, shape: Array, points: Array) -> Array:
         """(runs, points), from the values of the two expansions."""
-        (runs, count), places = timing.shape, self.places[points]
-        times, order = np.sort(untransformed(timing, self.power)), np.argsort(places)
-        knots, ascending, where = np.arange(count, dtype=float), places[order], np.empty((runs, len(points)))
-        where[:, order] = [np.interp(ascending, timed, knots) for timed in times]
+        count, times = timing.shape[1], np.sort(untransformed(timing, self.power))
+        where = positions_in(times, self.places[points])
         before, width = np.minimum(where.astype(int), count - 2), shape.shape[1] // count
         left, right = (
             np.take_along_axis(shape, (before + k) * width + self.channels[points], 1) for k in (0, 1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from snc.base.arrays import Array
-from snc.model.predictors.interface import Predictor, turns_of
+from snc.model.predictors.interface import Predictor, precise, turns_of
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Linked:
     def __call__(self, design: Array, points: Array) -> Array:
         return self.link.inverse(np.minimum(self.inner(design, points), self.ceiling[points]), points)
 
+    def precise(self) -> "Linked":
+        return Linked(precise(self.inner), self.link, self.ceiling)
+
 
 @dataclass(frozen=True)
 class Clipped:
@@ -45,7 +48,10 @@ class Clipped:
 
     def __call__(self, design: Array, points: Array) -> Array:
         values = self.inner(design, points)
-        return np.clip(values, *self.bounds, out=values)
+        return values.clip(*self.bounds, out=values)
+
+    def precise(self) -> "Clipped":
+        return Clipped(precise(self.inner), self.bounds)
 
     def turns(self) -> list["Clipped"]:
         return [Clipped(turn, self.bounds) for turn in turns_of(self.inner)]

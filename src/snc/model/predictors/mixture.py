@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.model.predictors.interface import Predictor, turns_of
+from snc.model.predictors.interface import Predictor, among, precise, turns_of
 
 
 @dataclass(frozen=True)
@@ -17,15 +17,20 @@ class Mixture:
     classes: Array
 
     def __call__(self, design: Array, points: Array) -> Array:
-        total = np.zeros((len(points), len(design)))  # points first, since they are picked by index
-        for member, weights in zip(self.members, self.weights[:, self.classes[points]]):
+        total: Array | None = None
+        for member, weights in zip(self.members, self.weights.take(self.classes[points], 1)):
             if (weights == 1).all():
                 return member(design, points)
             if (counts := weights > 0).any():
                 values = member(design, points[counts])
-                values *= weights[counts]
-                total[slice(None) if counts.all() else counts] += values.T
-        return np.ascontiguousarray(total.T)
+                values = values if counts.all() else among(values, counts)
+                values *= weights
+                total = values if total is None else np.add(total, values, out=total)
+        assert total is not None
+        return total
+
+    def precise(self) -> "Mixture":
+        return replace(self, members=tuple(map(precise, self.members)))
 
     def turns(self) -> list["Mixture"]:
         each = [turns_of(member) for member in self.members]

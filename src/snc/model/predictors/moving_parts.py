@@ -6,12 +6,15 @@ Each g_k is a quadratic B-spline on [−1, 1], and level beyond it, so that a pa
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from snc.base.arrays import Array, blocks
+from snc.base.arrays import Array
+from snc.base.batches import by_rows, picked
 from snc.model.expansion.products import ProductBasis
+from snc.model.predictors.interface import Predictor
 
 BEFORE, AFTER = 2, 3  # copies of a spline's first and last coefficient
 
@@ -30,11 +33,18 @@ class MovingParts:
     offset: float
     scale: float
 
-    def __call__(self, design: Array, points: Array) -> Array:
-        motion, t = self.basis(design).T @ self.weights, self.places[points].astype(np.float32)[None]
-        parts = blocks(len(design), len(self.splines) * len(points), 2**16)
-        values = [placed(motion[rows], self.splines, t).values.sum(axis=1) for rows in parts]
-        return self.offset + self.scale * np.vstack(values).astype(float)
+    def __call__(self, design: Array, points: Array, precision: type = np.float32) -> Array:
+        t: Array = self.places[points].astype(precision)[None]
+        values = by_rows(
+            lambda motion: placed(motion, self.splines, t).values.sum(axis=1),
+            self.basis(design).T @ self.weights,
+            len(self.splines) * len(points),
+            2**16,
+        )
+        return self.offset + self.scale * values.astype(float)
+
+    def precise(self) -> Predictor:
+        return partial(self, precision=float)
 
 
 class Placed(NamedTuple):
@@ -53,17 +63,18 @@ class Placed(NamedTuple):
 
 
 def placed(motion: Array, splines: Array, t: Array) -> Placed:
-    """`motion` is (runs, 3 × parts), and `t` (runs or 1, points). In single precision, for speed."""
+    """`motion` is (runs, 3 × parts), and `t` (runs or 1, points). It has the precision of `t`."""
     count, knots = splines.shape
-    a, tau, s = motion.astype(np.float32).reshape(len(motion), count, 3, 1).transpose(2, 0, 1, 3)
-    gain, rate = np.exp(np.clip(a, -8, 8)), np.exp(-np.clip(s, -8, 4))
+    motion = motion.astype(t.dtype).reshape(-1, count, 3, 1)
+    a, tau, s = (motion[:, :, k] for k in range(3))
+    gain, rate = np.exp(a.clip(-8, 8)), np.exp(-s.clip(-8, 4))
     z = (t[:, None] - tau) * rate
     position = np.clip((z + 1) * ((knots - 1) / 2) + (BEFORE - 0.5), 0.5, knots + BEFORE + 0.499)
     whole = np.floor(position)
     cell, share = whole.astype(np.intp), position - whole
-    padded = np.pad(splines, ((0, 0), (BEFORE, AFTER)), "edge").astype(np.float32).ravel()
+    padded = splines.take(np.arange(-BEFORE, knots + AFTER), 1, mode="clip").astype(t.dtype).ravel()
     steps = np.diff(padded)
     where = cell + (np.arange(count) * (knots + BEFORE + AFTER))[:, None]
-    first, bend = steps.take(where), np.diff(steps).take(where) * share
-    values = gain * ((padded[:-1] + steps / 2).take(where) + share * (first + bend / 2))
+    first, bend = picked(steps, where), picked(np.diff(steps), where) * share
+    values = gain * (picked(padded[:-1] + steps / 2, where) + share * (first + bend / 2))
     return Placed(values, gain, rate, z, cell, share, first + bend)

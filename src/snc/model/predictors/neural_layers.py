@@ -42,7 +42,7 @@ def network_values(
     def layer(name: str, x: Array) -> Array:
         return layers[name][0] + x @ layers[name][1:]
 
-    encoded = _silu(layer("encode_more", _silu(layer("encode", inputs) / 2)) / 2)
+    encoded = silu_of_twice(layer("encode_more", silu_of_twice(layer("encode", inputs) / 2)) / 2)
     z = layer("code", encoded) + layer("code_directly", inputs)
     of_runs = np.array(
         [layer("warp_code", z) / 2, layer("decode_code", z) / 2, 1 + layer("gain", z)]
@@ -65,21 +65,21 @@ def network_values(
             first, second, gate, x = a[:, :n], b[:, :n], spare[1:, :n], moved[:, :n]
             paired = first[1:].reshape(width, *shape)
             np.add(of_points[:, columns][along_points], to_warp, out=paired)
-            _silu(first[1:], gate)
-            _silu(np.matmul(warp_more, first, out=second[1:]), gate)
+            silu_of_twice(first[1:], gate)
+            silu_of_twice(np.matmul(warp_more, first, out=second[1:]), gate)
             np.matmul(warp, second, out=x[1:])
             x[1:].reshape(-1, *shape)[:] += positions[columns].T[along_points]
             np.sin(np.matmul(waves.T, x, out=second[1:]), out=second[1:])
             np.matmul(decode_features, second, out=first[1:])
             paired += to_decode
-            _silu(first[1:], gate)
+            silu_of_twice(first[1:], gate)
             paired *= gain
-            _silu(np.matmul(decode_more, first, out=second[1:]), gate)
+            silu_of_twice(np.matmul(decode_more, first, out=second[1:]), gate)
             values = (layers["output"][:, 0] @ second).reshape(shape)
             yield (rows, columns), values.T if by_runs else values
 
 
-def _silu(half: Array, gate: Array | None = None) -> Array:
+def silu_of_twice(half: Array, gate: Array | None = None) -> Array:
     """silu(2 h) = h (1 + tanh h), in place. numpy vectorises tanh."""
     gate = np.tanh(half, out=gate)
     gate += 1

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from snc.base.arrays import Array
-from snc.model.predictors.interface import Predictor, turns_of
+from snc.base.batches import picked
+from snc.model.predictors.interface import Predictor, precise, turns_of
 
 
 @dataclass(frozen=True)
@@ -14,10 +17,14 @@ class Recoded:
     codes: tuple[tuple[int, Array], ...]
 
     def __call__(self, design: Array, points: Array) -> Array:
-        design = design.copy()
-        for i, codes in self.codes:
-            design[:, i] = codes[design[:, i].astype(int)]
-        return self.inner(design, points)
+        if not self.codes:
+            return self.inner(design, points)
+        codes, columns = dict(self.codes), range(design.shape[1])
+        own = [picked(codes[i], design[:, i].astype(int)) if i in codes else design[:, i] for i in columns]
+        return self.inner(np.stack(own, 1), points)
+
+    def precise(self) -> "Recoded":
+        return Recoded(precise(self.inner), self.codes)
 
     def turns(self) -> list["Recoded"]:
         return [Recoded(turn, self.codes) for turn in turns_of(self.inner)]

@@ -18,7 +18,10 @@ def predicted_quantiles(surrogate: Surrogate, design: Array, q: Array) -> Array:
     """(quantiles, runs, points)"""
     if not surrogate.record.observed.any():
         return np.tile(surrogate.predict(design), (len(q), 1, 1))
-    factors, (predicted, scale) = error_model(surrogate).quantile(q), _with_scale(surrogate, design)
+    factors, (predicted, scale) = (
+        error_model(surrogate).quantile(q),
+        _with_scale(surrogate, design, smooth=True),
+    )
     return nearest_level(surrogate, predicted + factors[:, None, None] * scale)
 
 
@@ -63,8 +66,8 @@ def scale_of(surrogate: Surrogate, design: Array, points: Array, values: Array) 
     return model.scale(then, predict, points)
 
 
-def _with_scale(surrogate: Surrogate, design: Array) -> tuple[Array, Array]:
-    predicted, points = surrogate.predict(design), np.arange(surrogate.field.size)
+def _with_scale(surrogate: Surrogate, design: Array, smooth: bool = False) -> tuple[Array, Array]:
+    predicted, points = surrogate.predict(design, smooth=smooth), np.arange(surrogate.field.size)
     parts = blocks(len(design), len(points), 2**23)
     return predicted, np.vstack(
         [scale_of(surrogate, design[rows], points, predicted[rows]) for rows in parts]

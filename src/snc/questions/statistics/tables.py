@@ -100,7 +100,11 @@ def ranking(statistics: xr.Dataset) -> pd.DataFrame:
 def labelled(surrogate: Surrogate, values: Array, **leading: Array) -> xr.DataArray:
     """`values` (*leading, points), with the field's axes and coordinates."""
     field = surrogate.field
-    like = clear_of(field.wrap(values.reshape(-1, field.size)[:1], "run"), leading.keys() - {"run"})
-    coords = {name: c for name, c in like.coords.items() if "run" not in c.dims}
+    names = {name: f"{name}_" for name in leading.keys() - {"run"}}
+    coords = {
+        names.get(name, name): (tuple(names.get(dim, dim) for dim in dims), *rest)
+        for name, (dims, *rest) in field.labels().items()
+    }
+    dims = (*leading, *(names.get(dim, dim) for dim in field.dims))
     values = values.reshape((*values.shape[:-1], *field.shape))
-    return xr.DataArray(values, coords | leading, (*leading, *like.dims[1:]), field.name, dict(field.attrs))
+    return xr.DataArray(values, coords | leading, dims, field.name, dict(field.attrs))

@@ -1,0 +1,1 @@
+"""Gradients and ONNX graphs, which torch derives from the code that predicts."""
