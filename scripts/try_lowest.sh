@@ -13,7 +13,7 @@ unset PYTHONDONTWRITEBYTECODE
 
 lowest() {
     "$uv" pip compile --quiet --python "$env" --resolution lowest-direct --no-header --no-annotate \
-        pyproject.toml --extra workflow --extra formats "$@" >"$env/lowest.txt"
+        pyproject.toml --extra workflow --extra formats --extra onnx "$@" >"$env/lowest.txt"
     "$uv" pip install --quiet --python "$env" --compile-bytecode --requirements "$env/lowest.txt" \
         meshio pytest pytest-xdist playwright --editable .
     grep -iE '^(numpy|scipy|pandas|xarray|torch|vtk|snakemake)==' "$env/lowest.txt" | xargs

@@ -81,6 +81,10 @@ def test_the_four_questions(capsys):
     assert names["too_hot"][0] == 1 and names["too_hot"][-1] == 0
 
 
+def test_the_optimiser_and_the_export(here, capsys):
+    opening_example("docs/export.md", capsys)
+
+
 def test_the_cart_of_the_interface(capsys):
     names = opening_example("docs/interface.md", capsys)
     np.testing.assert_allclose(names["indices"].sel(input="start"), 1 / (1 + names["t"] ** 2 / 4), atol=1e-6)

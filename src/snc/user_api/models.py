@@ -13,6 +13,7 @@ import xarray as xr
 
 from snc.base.arrays import Array, blocks
 from snc.base.design.sampling import require_count
+from snc.base.errors import InputError
 from snc.base.findings import warned
 from snc.base.memory import room_for_predictions
 from snc.base.sizes import MAX_UNPACKED_VALUES
@@ -171,7 +172,10 @@ class Model:
 
         If the inputs change the shape, a point of the field moves with it, while a place in `at` stays put.
         """
-        from snc.questions.tracing.gradient import slopes_of
+        try:
+            from snc.questions.tracing.gradient import slopes_of
+        except ImportError as error:
+            raise InputError(f"A gradient needs torch: pip install torch ({error}).") from None
 
         asked = self._asked(at)
         surrogate, names = asked.surrogate, np.array(self._surrogate.names)
