@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from snc.base.design.laws import Continuous, Discrete, Tabulated
 from snc.base.field.geometry import Coordinate, Field
+from snc.base.field.realisations import Realisations
 from snc.base.findings import Finding
 from snc.base.findings.stored import from_sentences
 from snc.model import anchored
 from snc.model.examples import Examples, Smaller
 from snc.model.expansion.expansion import Expansion
-from snc.model.expansion.functions import Contrasts, Functions
+from snc.model.expansion.functions import Contrasts, Functions, OfRealisations
 from snc.model.expansion.interpolation import OffGrid
 from snc.model.expansion.network_basis import NetworkBasis, NetworkComponent
 from snc.model.expansion.perceptron import Perceptron
@@ -22,6 +23,10 @@ from snc.model.expansion.products import ProductBasis
 from snc.model.held_out import HeldOut, Noise
 from snc.model.predictors.aligned import Aligned
 from snc.model.predictors.bounded import Clipped, Link, Linked
+from snc.model.predictors.field_inputs.components import FieldKriging, OnComponents
+from snc.model.predictors.field_inputs.convolution import Convolutional, MeanOfNetworks, Patches
+from snc.model.predictors.field_inputs.encoding import Encoder, Scale, View
+from snc.model.predictors.field_inputs.over_fields import OverFields
 from snc.model.predictors.kriging import Kriging
 from snc.model.predictors.mixture import Mixture
 from snc.model.predictors.moving_parts import MovingParts
@@ -118,13 +123,24 @@ FORMAT_3 = FORMAT_2 | {
     ),
 }
 FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"} | {
-    "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack"),
+    "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack alone"),
     "Uncertainty": _entry(Uncertainty, "error_scatter jump_error misplacement"),
     "Truncation": _entry(Truncation, "variance alone shapley total"),
     "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),
     "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion levels"),
     "Examples": _entry(Examples, *FORMAT_2["Examples"].keys, "whole"),
     "Motion": _entry(Motion, "scores modes error"),
+    "Realisations": _entry(Realisations, "values weights samples field"),
+    "OfRealisations": _entry(OfRealisations, "law table"),
+    "Scale": _entry(Scale, "points mean unit floor"),
+    "View": _entry(View, "owner scale projection cells"),
+    "Encoder": _entry(Encoder, "plain laws views"),
+    "FieldKriging": _entry(FieldKriging, "bases centres slopes scales weights mean modes"),
+    "OnComponents": _entry(OnComponents, "inner picks offset reach"),
+    "Patches": _entry(Patches, "owners scales shape sides patch slot"),
+    "Convolutional": _entry(Convolutional, "patches baseline stem down up perceptron head gain linear"),
+    "MeanOfNetworks": _entry(MeanOfNetworks, "members"),
+    "OverFields": _entry(OverFields, "encoder members weights folds fold_of"),
 }
 SCHEMAS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3, 4: FORMAT_4}
 FORMAT = max(SCHEMAS)

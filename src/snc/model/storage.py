@@ -64,7 +64,7 @@ def read_tree(path: PathLike, group: str | None = None) -> Any:
                     f"This one ({__version__}) reads up to format {FORMAT}: upgrade it."
                 )
             file.set_auto_mask(False)
-            return _decode(json.loads(file["manifest"][:].tobytes()), file)
+            return _decode(json.loads(file["manifest"][:].tobytes()), file, {})
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
@@ -102,16 +102,19 @@ def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(node: Any, file: netCDF4.Dataset) -> Any:
+def _decode(node: Any, file: netCDF4.Dataset, read: dict[str, Array]) -> Any:
+    """`read` has the variables that were met before, so that what was shared is shared again."""
     if isinstance(node, list):
-        return tuple(_decode(item, file) for item in node)
+        return tuple(_decode(item, file, read) for item in node)
     if not isinstance(node, dict):
         return node
     if "class" in node:
         entry = SCHEMAS[file.snc_format][node["class"]]
-        return entry.build(**{entry.keys[key]: _decode(part, file) for key, part in node["fields"].items()})
+        return entry.build(**{entry.keys[key]: _decode(part, file, read) for key, part in node["fields"].items()})
     if "items" in node:
-        return {key: _decode(item, file) for key, item in node["items"]}
-    values = node["values"] if "values" in node else file[node["variable"]][...]
+        return {key: _decode(item, file, read) for key, item in node["items"]}
+    if "variable" in node and node["variable"] not in read:
+        read[node["variable"]] = file[node["variable"]][...]
+    values = node["values"] if "values" in node else read[node["variable"]]
     values = np.asarray(values).astype(node["dtype"], copy=False).reshape(node["shape"])
     return np.asarray(values, order=node.get("order", "C"))

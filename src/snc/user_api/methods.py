@@ -8,8 +8,10 @@ from typing import Any
 from snc.base.design.sampling import require_count
 from snc.base.ensemble.checked import Ensemble
 from snc.base.errors import InputError, unknown
+from snc.base.field.realisations import fields_among, refuse_fields
 from snc.base.threads import serial_blas
 from snc.fitting.selection.adaptive import fit_adaptive
+from snc.fitting.selection.field_inputs import fit_with_fields
 from snc.fitting.selection.own_meshes import with_own_meshes
 from snc.model.surrogate import Stated, Surrogate
 from snc.model.uncertainty.bounds import checked_bounds, with_stated
@@ -59,13 +61,17 @@ def checked_options(method: str, networks: Any, seed: int, bounds: Any = None, *
 def fit_surrogate(ensemble: Ensemble, options: Options) -> Surrogate:
     with serial_blas():
         _require_within(ensemble, options.bounds)
+        if ensemble.transfer and ensemble.transfer.modes:
+            refuse_fields(ensemble.names, ensemble.laws, "A shape that changes from run to run")
         if options.paper:
+            refuse_fields(ensemble.names, ensemble.laws, "The paper's method")
             fit = fit_paper(
                 ensemble, options.paper, options.recipe if options.networks else None, options.seed
             )
             fit = replace(fit, bounds=with_stated(fit.bounds, options.bounds), stated=options.bounds)
         else:
-            fit = fit_adaptive(ensemble, options.networks, options.seed, options.bounds)
+            adaptive = fit_with_fields if fields_among(ensemble.laws) else fit_adaptive
+            fit = adaptive(ensemble, options.networks, options.seed, options.bounds)
         fit = replace(fit, record=fit.record.adding(verified(fit)))
         return with_own_meshes(fit, ensemble, options.seed)
 

@@ -35,6 +35,7 @@ from snc.questions.calibration.result import Result
 from snc.questions.statistics.distribution import exceedance, probabilities, quantiles
 from snc.questions.statistics.effects import effects
 from snc.questions.statistics.indices import statistics
+from snc.questions.statistics.influence import influence
 from snc.questions.statistics.summary import summary
 from snc.questions.statistics.tables import ranking, terms_table, validation
 from snc.user_api.methods import checked_options, fit_surrogate
@@ -68,7 +69,8 @@ def fit(
     """Fit an orthonormal expansion to the runs of a simulator.
 
     Args:
-        inputs: (runs, d) array, DataFrame or xarray object.
+        inputs: (runs, d) array, DataFrame or xarray object. A variable of a Dataset, or an array in a
+            dict, is a whole field if it has more axes than that of the runs.
         outputs: (runs, *field) array, DataFrame or DataArray, or one value for each run. Or a list with
             a Series or DataArray for each run, on its own coordinate; or a Dataset of one variable.
         distributions: a list in column order, or a mapping by name, of frozen `scipy.stats` laws or of
@@ -100,7 +102,7 @@ def fit(
     return Model(warned(surrogate, surrogate.record.findings))
 
 
-def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame, xr.Dataset]:
+def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[Any, xr.Dataset]:
     """Read runs as `snc fit` does, ready for `fit`: the inputs, and a variable for each output.
 
     Args:
@@ -109,8 +111,8 @@ def read(inputs: Any, outputs: Any = None, **options: Any) -> tuple[pd.DataFrame
         options: inputs_named, outputs_named, run_id, coordinate, columns, ended, meshes, features, along,
             derive, missing, encoding, decimal and header.
 
-    Both have the same runs, in the same order. What was assumed or left out goes with each variable
-    into the model's `validation` and its report.
+    Both have the same runs, in the same order. The inputs are a DataFrame, or a Dataset if some are whole
+    fields. What was assumed or left out goes with each variable into the model's `validation` and its report.
 
     Raises:
         InputError: a file cannot be read, or can be read in two ways. The message names the option.
@@ -246,6 +248,11 @@ class Model:
     def effects(self, at: Mapping[str, Any] | None = None) -> xr.Dataset:
         """Which way each input acts: `effect` (input, level, *field) is the mean output given `value`."""
         return effects(self._surrogate.at(at)).assign_attrs(self._interpolation(at))
+
+    def influence(self, input: str, where: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """For each point of an `input` that is a field: the share of the output's variance that would go if
+        you learned the field there. `where` is a window of the output, as in `statistics`."""
+        return influence(self._surrogate, input, where)
 
     def quantiles(self, q: Any, at: Mapping[str, Any] | None = None) -> xr.DataArray:
         """The quantiles (quantile, *field) at the probabilities `q`, the model's own error included."""

@@ -43,6 +43,22 @@ def correlation_in(distributions: Any) -> Any:
     return None if is_law else given
 
 
+def split_fields(distributions: Any) -> tuple[Any, dict[str, Any]]:
+    """The distributions of the ordinary inputs, or None; and the further `samples` of each field, or None."""
+    if not isinstance(distributions, Mapping) or not any(map(_is_field, distributions.values())):
+        return distributions, {}
+    fields = {str(name): spec for name, spec in distributions.items() if _is_field(spec)}
+    for name, spec in fields.items():
+        for key in spec.keys() - {"distribution", "samples"}:
+            raise InputError(f"Distribution of input {name!r}: a field takes samples, and no {key}.")
+    rest = {name: spec for name, spec in distributions.items() if not _is_field(spec)}
+    return rest or None, {name: spec.get("samples") for name, spec in fields.items()}
+
+
+def _is_field(spec: Any) -> bool:
+    return isinstance(spec, Mapping) and str(spec.get("distribution")).strip().lower() == "field"
+
+
 def default_names(count: int) -> list[str]:
     return [f"xi{i + 1}" for i in range(count)]
 
@@ -150,6 +166,11 @@ def _law(spec: Any) -> Law:
         isinstance(spec, Mapping) and "distribution" in spec,
         f"{spec!r} is neither a frozen scipy.stats law nor a spec such as "
         "{'distribution': 'uniform', 'low': 0, 'high': 1}.",
+    )
+    _require(
+        not _is_field(spec),
+        "snc cannot yet draw a field or change its law. A field's realisations are given by its name, to a "
+        "fit of runs that you have made.",
     )
     family = str(spec["distribution"]).strip().lower()
     given = {str(key): value for key, value in spec.items() if key != "distribution"}

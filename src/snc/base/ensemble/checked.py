@@ -1,11 +1,13 @@
 """An ensemble that is ready to fit, and a record of what was done to make it so."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.linalg import block_diag
 
 from snc.base.arrays import Array
 from snc.base.design.laws import Law
@@ -13,6 +15,7 @@ from snc.base.ensemble import inputs as columns
 from snc.base.ensemble.copula import checked_correlation, is_sampled
 from snc.base.ensemble.design_checks import check_failures, check_levels, check_stated_law
 from snc.base.ensemble.early_ends import check_ends
+from snc.base.ensemble.field_inputs import check_fields_independent, refuse_correlated_fields
 from snc.base.ensemble.margins import least_loss
 from snc.base.ensemble.output_checks import check_angles, check_odd_runs, require_squarable, varying_std
 from snc.base.ensemble.outputs import BlockedOutputs, readable_by_points
@@ -21,6 +24,7 @@ from snc.base.ensemble.scan import scan
 from snc.base.errors import InputError, unknown
 from snc.base.field.cells import geometry_notes
 from snc.base.field.geometry import Field, field_of, named_in
+from snc.base.field.realisations import Realisations, fields_among
 from snc.base.findings import Findings, one_of_each
 from snc.base.shapes.transfer import Transfer, transfer_of
 from snc.base.sizes import MIN_RUNS, require_within_limits
@@ -58,9 +62,11 @@ def check_ensemble(
     codes: tuple[float, ...],
     correlation: Any,
     findings: Findings,
+    fields: Mapping[str, Realisations] | None = None,
 ) -> Ensemble:
     """`rows` has the place in `array` (run, *field) of each row of the `table` of inputs, whose laws may be
-    `stated`. The `codes` stand for missing values."""
+    `stated`. The `codes` stand for missing values. The columns of the `fields` come last."""
+    fields = fields or {}
     for name in stated.keys() - set(table.columns):
         raise unknown("input in distributions:", name, table.columns)
     require_within_limits(len(table), table.shape[1], array.size // len(array))
@@ -70,23 +76,25 @@ def check_ensemble(
     for name in () if field.coords.keys() & set(measures) else measures[:1]:
         findings.add("absent_measure", name=name)
     if any(codes):
-        table = table.mask(table.isin([code for code in codes if code]))  # zero is too usual an input
+        coded = table.isin([code for code in codes if code])  # zero is too usual an input
+        table = table.mask(coded & ~table.columns.isin(list(fields)))
     table = pd.DataFrame({name: columns.numbers_or_labels(table[name], stated.get(name)) for name in table})
-    table = _without_constants(table, stated, findings)
+    table = _without_constants(table, stated and stated | dict(fields), findings)
 
     complete = table.notna().all(axis=1).to_numpy()
     findings.drop(table.index[~complete], "an input is missing")
     table, data = table[complete], readable_by_points(BlockedOutputs(array.variable, rows[complete], codes))
     _require_runs(len(table), findings)
-    laws = tuple(stated[name] if stated else columns.assumed_law(table[name]) for name in table)
+    laws = tuple(fields.get(name) or stated.get(name) or columns.assumed_law(table[name]) for name in table)
     design = np.column_stack([columns.encode(table[name], law) for name, law in zip(table, laws)])
-    names = tuple(table.columns)
+    names, plain = tuple(table.columns), slice(len(laws) - len(fields_among(laws)))
     by_input = Findings()
-    for name, x, law in zip(stated and names, design.T, laws):
+    for name, x, law in zip(stated and names[plain], design.T, laws):
         check_stated_law(name, x, law, table.index, by_input)
     findings.extend(one_of_each(by_input))
-    check_levels(names, design, laws if stated else (), findings)
-    matrix = checked_correlation(correlation, names, laws, design, findings.unused, findings)
+    if names[plain]:
+        check_levels(names[plain], design[:, plain], laws[plain] if stated else (), findings)
+    matrix = _correlation(correlation, names, laws, design, findings)
 
     seen = scan(data)
     if seen.masked.all():
@@ -111,14 +119,28 @@ def check_ensemble(
     check_odd_runs(seen, design[kept], table.index[kept], findings)
     check_angles(seen, data, field, findings)
     std = varying_std(seen, field, array.dtype, findings)
-    if not stated:
-        findings.append(columns.assumptions(names, laws))
+    if assumed := bool(names[plain] and not stated):
+        findings.append(columns.assumptions(names[plain], laws[plain]))
     error = is_sampled(correlation) / float(np.sqrt(len(design)))
     sketch = seen.sketch if np.array_equal(seen.sketched, std > 0) else None
     ensemble = Ensemble(
-        names, laws, not stated, design[kept], field, data, seen.mean, std, findings, matrix, error, sketch
+        names, laws, assumed, design[kept], field, data, seen.mean, std, findings, matrix, error, sketch
     )
     return replace(ensemble, transfer=transfer_of(array, rows[complete][kept], field, findings))
+
+
+def _correlation(
+    given: Any, names: tuple[str, ...], laws: tuple[Law, ...], design: Array, findings: Findings
+) -> Array | None:
+    if not (fields := fields_among(laws)):
+        return checked_correlation(given, names, laws, design, findings.unused, findings)
+    check_fields_independent(names, laws, design, findings)
+    refuse_correlated_fields(given, names, laws)
+    plain, idle = slice(len(laws) - len(fields)), [*findings.unused, *(names[i] for i in fields)]
+    if not names[plain]:
+        return None
+    matrix = checked_correlation(given, names[plain], laws[plain], design[:, plain], idle, findings)
+    return None if matrix is None else block_diag(matrix, np.eye(len(fields)))
 
 
 def _without_constants(table: pd.DataFrame, stated: dict[str, Law], findings: Findings) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 
 from snc.base.arrays import Array, blocks
 from snc.base.design.laws import Discrete, Law
+from snc.base.field.realisations import fields_among
+from snc.base.sizes import MIN_RUNS
 
 LIKENESSES = (0.45, 0.6, 0.75, 0.85)  # shares of inputs that make two runs related, the loosest first
 MIN_CLUSTERS = 4
@@ -43,6 +45,8 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
     agree by chance, so there must be far more related pairs than in shuffled columns. A full grid is one
     large cluster, and counts as none. Near twins count as one run in all this.
     """
+    if fields_among(laws):
+        return _sharing_fields(design, laws)
     if repeats_by_chance(design, laws):
         return np.arange(len(design))
     continuous = np.array([not isinstance(law, Discrete) for law in laws])
@@ -61,6 +65,21 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
                 if labels is not None:
                     return pd.factorize(labels[settings])[0]
     return settings
+
+
+def _sharing_fields(design: Array, laws: Sequence[Law]) -> Array:
+    """Runs that share a realisation are related, beside those that the other inputs relate. Where that leaves
+    too few clusters, the fields alone decide, and at last the one with the fewest realisations."""
+    fields = list(fields_among(laws))
+    others = [i for i in range(len(laws)) if i not in fields]
+    kinds = sorted((pd.factorize(design[:, i])[0] for i in fields), key=np.max)
+    kinds += [clusters_of(design[:, others], [laws[i] for i in others])] if others else []
+    pairs = [[np.arange(len(design)), np.unique(kind, return_index=True)[1][kind]] for kind in kinds]
+    for count in (len(kinds), len(fields)):
+        labels = _components(np.hstack(pairs[:count]), len(design))
+        if labels is not None and labels.max() + 1 >= MIN_RUNS:
+            return labels
+    return kinds[0]
 
 
 def _components(pairs: Array, runs: int) -> Array | None:

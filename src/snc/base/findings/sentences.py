@@ -10,6 +10,7 @@ from typing import Any
 
 from snc.base.errors import listing
 from snc.base.findings.of_calibration import CALIBRATION_NOTES, CALIBRATION_WARNINGS
+from snc.base.findings.of_field_inputs import FIELD_INPUT_NOTES, FIELD_INPUT_WARNINGS
 from snc.base.findings.of_formats import FORMAT_NOTES
 from snc.base.findings.of_maps import MAP_NOTES
 from snc.base.findings.of_measurements import MEASUREMENT_NOTES, MEASUREMENT_WARNINGS
@@ -143,6 +144,7 @@ NOTES: dict[str, Sentence] = {
     **FORMAT_NOTES,
     **MAP_NOTES,
     **SHAPE_NOTES,
+    **FIELD_INPUT_NOTES,
     # Layouts
     "unused": "Not used: {unused}.",
     "loose_vectors": "Not used: {unused}. If that is the time or the position, name it with --coordinate.",
@@ -270,6 +272,7 @@ NOTES: dict[str, Sentence] = {
 WARNINGS: dict[str, Sentence] = {
     **CALIBRATION_WARNINGS,
     **SHAPE_WARNINGS,
+    **FIELD_INPUT_WARNINGS,
     **MEASUREMENT_WARNINGS,
     # Layouts
     "dropped": _dropped,

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from snc.base.design.laws import Law
-from snc.base.design.specs import default_names, parse_distributions
+from snc.base.design.specs import default_names, parse_distributions, split_fields
 from snc.base.errors import InputError
 from snc.base.field.labels import is_number
 from snc.entry.formats.text.cells import COMMENT, TYPOGRAPHY, delimiter_of, read_text, split_lines
@@ -26,18 +26,24 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Law] | list[Law]:
-    """Laws by name; or in column order, if the file lists them without names."""
+def read_distributions(path: Path, encoding: str | None = None) -> dict[str, Any] | list[Law]:
+    """Laws by name; or in column order, if the file lists them without names.
+
+    A field keeps its spec, in which the file of the samples is found from this file's folder.
+    """
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     text = read_text(path, encoding)
     try:
-        given = parse_document(text)
-        laws = parse_distributions(given)
+        given, fields = split_fields(parse_document(text))
+        laws: dict[str, Any] = {} if fields and not given else parse_distributions(given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply, or it refers to itself.") from None
+    for name, samples in fields.items():
+        samples = str(path.parent / Path(samples).expanduser()) if isinstance(samples, str) else samples
+        laws[name] = {"distribution": "field", "samples": samples}
     return list(laws.values()) if isinstance(given, list) else laws
 
 

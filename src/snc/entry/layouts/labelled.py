@@ -1,7 +1,7 @@
 """Labelled runs: what every layout comes to, and what the checks start from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -25,12 +25,13 @@ RESERVED = ("run", "input", "pair")
 @dataclass(frozen=True)
 class Labelled:
     """`inputs` has a row for each run, under its id. `rows` has that run's place in `outputs` (run,
-    *field)."""
+    *field). The inputs that are whole `fields` (run, *their own) have the runs in the order of those rows."""
 
     inputs: pd.DataFrame
     outputs: xr.DataArray
     rows: Array
     findings: Findings
+    fields: Mapping[str, xr.DataArray] = field(default_factory=dict)
 
 
 def labelled(

@@ -1,6 +1,7 @@
 """Labelled runs made ready: joined for `snc.read`, or checked for a fit."""
 
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snc.base.design.specs import correlation_in, parse_distributions
+from snc.base.design.specs import correlation_in, parse_distributions, split_fields
 from snc.base.ensemble.checked import Ensemble, check_ensemble
 from snc.base.errors import InputError, listing
 from snc.base.findings import Findings
@@ -22,15 +23,17 @@ from snc.entry.layouts.inputs import without_labels
 from snc.entry.layouts.labelled import Labelled
 from snc.entry.layouts.options import Reading, checked_reading, missing_codes
 from snc.entry.layouts.side_by_side import together
+from snc.entry.reading.field_inputs import with_field_laws
 from snc.entry.reading.runs import LabelledRuns, read_runs
 
 
-def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[pd.DataFrame, xr.Dataset]:
+def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[Any, xr.Dataset]:
     """The inputs, and every output variable, with the same runs in the same order.
 
-    Each variable takes its findings along, marked as told, for a later fit to keep.
+    Each variable takes its findings along, marked as told, for a later fit to keep. The inputs are a
+    DataFrame, or a Dataset if some are whole fields.
     """
-    codes, tables, arrays = missing_codes(options.missing), [], {}
+    codes, tables, arrays, fields = missing_codes(options.missing), [], {}, []
     for name, variable in runs.variables.items():
         table, array = variable.inputs, variable.outputs
         table = table if table.index.is_unique else table.reset_index(drop=True)
@@ -42,21 +45,33 @@ def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[pd.DataFrame, xr.
         array = array.assign_coords(run=table.index.to_flat_index().to_numpy())
         arrays[name] = attached(array, (replace(finding, told=True) for finding in variable.findings))
         tables.append(table.mask(table.isin([code for code in codes if code])))
+        fields.append(together(dict(variable.fields)).assign_coords(run=array["run"]) if variable.fields else None)
     inputs = tables[0]
     if not all(table.index.equals(inputs.index) for table in tables):
         inputs = pd.concat(tables)
         inputs = inputs[~inputs.index.duplicated()]
         arrays = {name: array.reindex(run=inputs.index.to_numpy()) for name, array in arrays.items()}
-    return inputs.rename_axis("run"), together(arrays)
+    inputs = inputs.rename_axis("run")
+    if fields[0] is None:
+        return inputs, together(arrays)
+    joined = reduce(xr.Dataset.combine_first, filter(None, fields)).sel(run=inputs.index.to_numpy())
+    if any(codes):
+        joined = joined.where(~joined.isin([code for code in codes if code]))
+    plain = {name: ("run", column.array if column.dtype == "category" else column.to_numpy()) for name, column in inputs.items()}
+    return joined.assign(plain)[[*plain, *joined]], together(arrays)
 
 
 def checked(runs: Labelled, distributions: Any, options: Reading, correlation: Any) -> Ensemble:
     findings, names = Findings(runs.findings), list(runs.inputs)
+    distributions, samples = split_fields(distributions)
     stated = {} if distributions is None else parse_distributions(distributions, names)
     stated = {meant(name, names): law for name, law in stated.items()}
+    for name in stated.keys() & runs.fields.keys():
+        raise InputError(f"The input {name!r} is a field, so its distribution must be 'field', or left out.")
     correlation = correlation_in(distributions) if correlation is None else correlation
     inputs, codes = without_labels(runs.inputs, list(stated), findings), missing_codes(options.missing)
-    return check_ensemble(inputs, runs.outputs, runs.rows, stated, codes, correlation, findings)
+    inputs, fields = with_field_laws(inputs, runs.fields, samples, options, findings)
+    return check_ensemble(inputs, runs.outputs, runs.rows, stated, codes, correlation, findings, fields)
 
 
 def checked_runs(runs: LabelledRuns, options: Reading, correlation: Any = None) -> dict[str, Ensemble]:

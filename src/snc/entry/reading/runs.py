@@ -7,26 +7,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from snc.base.design.laws import labels_of
-from snc.base.design.specs import parse_distributions
+from snc.base.design.specs import parse_distributions, split_fields
 from snc.base.errors import InputError, listing, unknown
 from snc.base.findings import Findings
-from snc.base.names import is_time, meant
+from snc.base.names import is_place, is_time, meant
 from snc.entry.formats.contents import Contents, Table, names_in
 from snc.entry.formats.packed import archive_of, is_archive, unpacked
 from snc.entry.formats.readers import file_of
 from snc.entry.formats.text.tables import NoTable
 from snc.entry.layouts.account import account_for_columns, decided
 from snc.entry.layouts.arrays import Arrays
-from snc.entry.layouts.clues import Clues, Outputs
+from snc.entry.layouts.clues import Clues, Output, Outputs
 from snc.entry.layouts.columns import rearranged
 from snc.entry.layouts.coordinates import off_the_runs
 from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.door import by_rows, variables_in
-from snc.entry.layouts.inputs import Inputs, by_runs, input_table, with_ids
+from snc.entry.layouts.field_inputs import ROW, FieldInputs, run_axis
+from snc.entry.layouts.inputs import INPUTS, Inputs, by_runs, input_table, with_ids
 from snc.entry.layouts.labelled import Labelled, labelled
 from snc.entry.layouts.long import grouped_rows, long_inputs
 from snc.entry.layouts.long_outputs import Long
@@ -37,6 +39,7 @@ from snc.entry.layouts.per_run import inputs_by_group, outputs_by_group, run_by_
 from snc.entry.layouts.picking import choose, named_columns
 from snc.entry.layouts.stored import is_stored_ensemble, stored_correlation, stored_inputs, stored_outputs
 from snc.entry.reading.features import with_features
+from snc.entry.reading.field_inputs import with_fields
 from snc.entry.reading.files import contents_of, run_contents
 from snc.entry.reading.run_files import output_files, runs_of
 
@@ -69,20 +72,32 @@ class _Reader:
 
     def __init__(self, options: Reading, laws: Any) -> None:
         listed = len(laws) if isinstance(laws, list | tuple) else 0
-        named = parse_distributions(laws) if laws and not listed else {}
+        plain, self.stated_fields = split_fields(laws)
+        named = parse_distributions(plain) if plain and not listed else {}
         self.clues, self.runs = Clues(options, known=tuple(named), listed=listed), LabelledRuns(laws)
         self.categories = {name: labels_of(law) for name, law in named.items()}
         self.names: list[Any] = []  # every column, variable and axis in the files
+        self.arrays: set[Any] = set()  # the variables with several axes, or with any in the file of one run
         self.units: dict[Any, str] = {}
         self.spare: list[str] = []  # columns of the inputs that are there only as they may be ids
 
     def read(self, given: Any, outputs: Any) -> LabelledRuns:
-        contents = self._open(given)
+        contents, asked = self._open(given), self.clues.options
+        contents = self._derived(contents) if outputs is None else by_runs(contents, self.clues)
+        contents, layout = self._with_fields_apart(contents, outputs is None)
         if outputs is None:
-            inputs, variables = self._from_one(self._derived(contents))
+            (inputs, variables), fields = self._from_one(contents), Outputs()
         else:
-            inputs = self._inputs(by_runs(contents, self.clues), False)[0]
+            inputs, fields = self._with_fields_beside(contents, layout.beside)
             variables = self._outputs(inputs, outputs)
+        for name in (name for name in layout.names if name not in (*fields, *dict(layout.files))):
+            if meant(name, variables) not in variables:
+                raise unknown("input:", name, [n for n in dict.fromkeys([*self.names, *variables]) if n != ""])
+            fields[meant(name, variables)] = variables.pop(meant(name, variables))
+        fields |= {name: self._field_in(name, files, inputs) for name, files in layout.files}
+        self._say_which_are_fields(list(fields), variables, asked)
+        paired = {n: labelled(inputs, f, self._keep(inputs), self.units, self.clues) for n, f in fields.items()}
+        self.spare += [ROW] * (ROW in inputs)
         clues, run_id = self.clues, self.clues.options.run_id
         if run_id not in (None, *map(str, self.names)) and not str(run_id).isdigit():
             raise unknown("run id column", run_id, dict.fromkeys(self.names))
@@ -96,15 +111,76 @@ class _Reader:
                 variable = labelled(inputs, output, self._keep(inputs), self.units, clues)
             except InputError as error:
                 raise (InputError(f"Output {name!r}: {error}") if len(variables) > 1 else error) from None
+            variable = with_fields(variable, paired)
             spare = [name for name in self.spare if name in variable.inputs]
             self.runs.variables[name] = replace(variable, inputs=variable.inputs.drop(columns=spare))
-        clues.findings.skip("unused", spare)
+        clues.findings.skip("unused", (name for name in spare if name != ROW))
         for variable in self.runs.variables.values():
             variable.findings[:0] = (
                 finding for finding in clues.findings if finding not in variable.findings
             )
         self.runs.layout = "; ".join(dict.fromkeys(filter(None, map(str, clues.layouts))))
         return self.runs
+
+    def _with_fields_apart(self, contents: Any, shared: bool) -> tuple[Contents, FieldInputs]:
+        """From here on, the options and the `contents` speak of the fields as of outputs."""
+        options = self.clues.options
+        if is_stored_ensemble(contents) and not options.inputs_named:
+            return contents, FieldInputs()
+        layout = FieldInputs.infer(contents, self.stated_fields, self.clues, shared)
+        if not layout.names:
+            return contents, layout
+        decided(layout, self.clues)
+        plain, among = layout.plain, (*layout.elsewhere, *layout.beside * shared)
+        if layout.beside and isinstance(contents, xr.Dataset) and not (plain or run_groups(contents)):
+            dim = run_axis([contents[name] for name in layout.beside])
+            others = [name for name, v in contents.items() if v.dims == (dim,) or str(name).lower() in INPUTS]
+            if (options.inputs_named and not self.clues.known) or not others:
+                contents, plain = contents.assign({ROW: (dim, np.arange(contents.sizes[dim]) + 0.5)}), (ROW,)
+        wanted = options.outputs_named and (*options.outputs_named, *among)
+        self.clues = replace(self.clues, options=replace(options, inputs_named=plain, outputs_named=wanted))
+        return contents, layout
+
+    def _with_fields_beside(self, contents: Any, names: Sequence[str]) -> tuple[pd.DataFrame, Outputs]:
+        """From a file that holds nothing but inputs, of which these `names` are fields."""
+        if not names:
+            return self._inputs(contents, False)[0], {}
+        if isinstance(contents, Table):
+            raise InputError(
+                f"{names[0]!r} is a column of {self.clues.source}, so it cannot be a field. A field with a "
+                f"file of its own, or one for each run, is named as --inputs '{names[0]}=FILES'."
+            )
+        clues = replace(self.clues, options=replace(self.clues.options, outputs_named=names, coordinate=()))
+        dim = run_axis([contents[name] for name in names])
+        axes = {axis for name in names for axis in contents[name].dims} - {dim}
+        placing = [n for n, v in contents.items() if v.ndim == 1 and v.dims[0] in axes and is_place(n)]
+        inputs, layout = self._inputs(contents.drop_vars([*names, *placing]), False)
+        rest = contents.drop_vars([*layout.names, *layout.spare], errors="ignore")
+        decided(arrays := Arrays.infer(rest, [layout.dim], inputs, clues), clues)
+        return inputs, arrays.apply(rest, clues)
+
+    def _field_in(self, name: str, files: str, inputs: pd.DataFrame) -> Output:
+        """From files of its own, in any of the layouts of outputs."""
+        clues, options = self.clues, self.clues.options
+        text: dict[str, Any] = {key: getattr(options, key) for key in ("run_id", "missing", "encoding", "decimal")}
+        self.clues = replace(clues, options=Reading(**text), findings=Findings())
+        variables, findings, self.clues = self._outputs(inputs, [files]), self.clues.findings, clues
+        clues.findings.extend(finding for finding in findings if finding.code != "dropped")
+        if meant(name, variables) not in variables and len(variables) > 1:
+            raise InputError(f"The input {name!r} could be any of {listing(variables)}. Pick one as FILES::NAME.")
+        return variables.get(meant(name, variables)) or next(iter(variables.values()))
+
+    def _say_which_are_fields(self, fields: Sequence[str], variables: Outputs, asked: Reading) -> None:
+        findings = self.clues.findings
+        if not variables:
+            raise InputError(f"{listing(fields)} was taken for input, which leaves no output. See --inputs.")
+        others = [name for name, output in variables.items() if output.values.ndim > 1]
+        others = [name for name in others if not asked.outputs_named and name not in asked.derived]
+        others += [name for name in findings.unused if name in self.arrays]
+        if fields:
+            findings.add("field_inputs", names=fields)
+        elif others and len({*others, *variables}) > 1 and not asked.inputs_named and self.arrays:
+            findings.add("field_outputs", names=others)
 
     def _keep(self, inputs: pd.DataFrame) -> list[str]:
         """The columns that are inputs for sure."""
@@ -120,6 +196,7 @@ class _Reader:
         self.names += (
             contents.columns if isinstance(contents, Table) else (*contents.variables, *contents.dims)
         )
+        self.arrays |= set() if isinstance(contents, Table) else {n for n, v in contents.items() if v.ndim > 1}
         self.units |= contents.units if isinstance(contents, Table) else {}
         options = replace(options, run_id=options.run_id and meant(options.run_id, names_in(contents)))
         source = str(given) if is_file else f"the {type(given).__name__}"
@@ -191,9 +268,11 @@ class _Reader:
         def contents(run: str, findings: Findings) -> Contents | str:
             """A file that is empty is a failed run. One that is damaged stops the reading."""
             try:
-                return run_contents(files[run], self.clues.options, findings)
+                held = run_contents(files[run], self.clues.options, findings)
             except NoTable:
                 return "its file holds no numbers"
+            self.arrays |= set() if isinstance(held, Table) else set(held.data_vars)
+            return held
 
         names = list(listed.values() if isinstance(listed, dict) else listed)
         if isinstance(listed, dict) and (files := runs_of(listed, inputs, self.clues.findings)):

@@ -15,6 +15,7 @@ from snc.fitting.estimators.estimate import Estimate
 from snc.fitting.estimators.passes import PROBES
 from snc.model.expansion.functions import Bases, InputBasis
 from snc.model.predictors.bounded import Link
+from snc.model.predictors.field_inputs.encoding import Encoder
 from snc.model.predictors.interface import Predictor
 
 T = TypeVar("T")
@@ -33,6 +34,7 @@ class TrainingSet:
     out. A costly search can be done there, `once` for both.
 
     An estimator that is `screened` leaves out the inputs that `idle` finds in the runs that it trains on.
+    Where some inputs are whole fields, the `encoder` gives their components.
     """
 
     bases: list[list[InputBasis]]
@@ -46,6 +48,7 @@ class TrainingSet:
     names: tuple[str, ...]
     core: "TrainingSet | None" = None
     idle: "Callable[[TrainingSet], tuple[int, ...]] | None" = None
+    encoder: Encoder | None = None
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property

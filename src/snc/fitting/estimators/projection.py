@@ -19,6 +19,7 @@ from snc.base.arrays import Array, blocks
 from snc.base.design.dependence import correlated
 from snc.base.design.sampling import from_scores, normal_points
 from snc.base.field.geometry import Field
+from snc.base.field.realisations import fields_among
 from snc.base.progress import progress
 from snc.base.threads import THREADS, in_parallel
 from snc.fitting.estimators.chaos.greedy import fit_greedy
@@ -105,10 +106,11 @@ def project(
     walks, inputs = walk_count(share, len(laws), len(sites.points), fit.effort), np.eye(len(laws), dtype=bool)
     if correlation is None:
         residuals = [partial(residual, turn) for turn in turns]
-        _, shapley, total = sampled_parts(residuals, laws, order, inputs, variance, sites, walks)
+        alone, shapley, total = sampled_parts(residuals, laws, order, inputs, variance, sites, walks)
     else:  # the statistics then sample the whole model
-        shapley = total = np.zeros((len(laws), len(varies)))
-    return expansion, Remainder(order, share, variance, shapley, total, fit.samples, walks, truncation, slack)
+        alone = shapley = total = np.zeros((len(laws), len(varies)))
+    remainder = Remainder(order, share, variance, shapley, total, fit.samples, walks, truncation, slack)
+    return expansion, replace(remainder, alone=alone) if fields_among(laws) else remainder
 
 
 def _regression(

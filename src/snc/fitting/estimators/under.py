@@ -12,8 +12,10 @@ from snc.base.design.dependence import parse_correlation
 from snc.base.design.laws import Discrete, Law, is_pinned, labels_of
 from snc.base.design.specs import correlation_in, label, parse_distributions
 from snc.base.ensemble.copula import described, is_sampled, sample_correlation
+from snc.base.ensemble.field_inputs import refuse_correlated_fields
 from snc.base.ensemble.reach import beyond_the_range, beyond_the_ties
 from snc.base.errors import InputError, listing, unknown
+from snc.base.field.realisations import fields_among
 from snc.base.findings import Finding, finding, one_of_each
 from snc.base.names import meant
 from snc.fitting.estimators.assembly import DOUBTFUL
@@ -33,6 +35,10 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
     source = surrogate.source or surrogate
     names, record = source.names, source.record
     given = _parsed_laws(distributions, names, source.laws)
+    for name in (names[i] for i in fields_among(source.laws) if names[i] in given):
+        raise InputError(
+            f"The input {name!r} is a field, whose law cannot yet be changed. Fit again with other samples."
+        )
     laws = tuple(given.get(name, law) for name, law in zip(names, surrogate.laws))
     changed = [i for i, law in enumerate(laws) if names[i] in given or names[i] in surrogate.changed]
     codes = tuple(
@@ -43,6 +49,10 @@ def under(surrogate: Surrogate, distributions: Any, correlation: Any) -> tuple[S
 
     seen = source.correlation if record.design is None else sample_correlation(record.design, source.laws)
     correlation = correlation_in(distributions) if correlation is None else correlation
+    refuse_correlated_fields(correlation, names, laws)
+    if seen is not None:  # the numbers of a field's realisations have no correlation
+        plain = [i not in fields_among(laws) for i in range(len(laws))]
+        seen = np.where(np.outer(plain, plain), seen, np.eye(len(laws)))
     matrix, error = surrogate.correlation, surrogate.correlation_error
     if is_sampled(correlation):
         if record.design is None:

@@ -12,7 +12,7 @@ from snc.fitting.estimators.estimate import Estimate
 from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.fitting.estimators.passes import PROBES
 from snc.fitting.selection.candidate import Candidate, Leaderboard
-from snc.fitting.selection.folds import cores, folds
+from snc.fitting.selection.folds import Splits, cores, folds
 from snc.fitting.selection.noise import noise_share
 from snc.model.expansion.functions import unplaced
 
@@ -53,12 +53,9 @@ class CrossValidation:
     `noise` is the share of the variance that the best expansion so far shows to be noise.
     """
 
-    def __init__(
-        self,
-        runs: TrainingSet,
-    ) -> None:
+    def __init__(self, runs: TrainingSet, splits: Splits | None = None) -> None:
         self.runs, self.probes = runs, runs.outputs.points[:PROBES]
-        splits = folds(runs.design, runs.laws)
+        splits = splits or folds(runs.design, runs.laws)
         shared = [runs.take(rows) for rows in cores(splits)] + [None]
         self.training = [runs.take(training, shared[k // 2]) for k, (training, _) in enumerate(splits)]
         self.held_out = [runs.take(held_out) for _, held_out in splits]

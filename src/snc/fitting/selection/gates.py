@@ -10,6 +10,9 @@ from snc.fitting.estimators.chaos.learned import LEARNED
 from snc.fitting.estimators.chaos.pairing import POLYNOMIALS, SPARSE, pair
 from snc.fitting.estimators.chaos.ranks import RANKS
 from snc.fitting.estimators.chaos.shrinkage import SHRINKAGE
+from snc.fitting.estimators.field_inputs.convolution import CONVOLUTIONAL
+from snc.fitting.estimators.field_inputs.kriging import FIELD_KRIGING
+from snc.fitting.estimators.field_inputs.picked import on_picked
 from snc.fitting.estimators.kriging import KRIGING
 from snc.fitting.estimators.linked import linked
 from snc.fitting.estimators.neural.estimator import NEURAL_FIELD, WITH_LANDMARKS
@@ -64,6 +67,11 @@ def _inexact(now: Leaderboard) -> bool:
     return now.overall > 1e-4 or now.pointwise > 1e-2
 
 
+def _rough(now: Leaderboard) -> bool:
+    """A network's training takes a minute, and seldom leaves less than this."""
+    return now.overall > 0.01
+
+
 # benchmarks/ablation.py measures what each line, gate and penalty is worth, and docs/benchmarks.md has the
 # table. The factors `within` were set on the nine moving models and four simulators: where the neural field's
 # short trial was over 2.1 times the best error, it gained little.
@@ -83,4 +91,13 @@ CANDIDATES = [
     Candidate(linked(pair(POLYNOMIALS, SPARSE)), [_inexact], penalty=1.1),
     Candidate(linked(pair(POLYNOMIALS, SHRINKAGE)), [_inexact, _noisy], penalty=1.1),
     Candidate(linked(KRIGING), [_inexact, _uneven, _in_reach], penalty=1.1),
+]
+# Where some inputs are whole fields. A model may join the weighted mean with up to twice the first's error.
+FIELD_CANDIDATES = [
+    Candidate(FIELD_KRIGING),
+    Candidate(on_picked(pair(POLYNOMIALS, SPARSE)), penalty=0.5),
+    Candidate(on_picked(pair(LEARNED, SPARSE)), [_inexact], penalty=0.5),
+    Candidate(on_picked(KRIGING), [_inexact, _uneven], penalty=0.5),
+    Candidate(on_picked(linked(pair(POLYNOMIALS, SPARSE))), [_inexact], penalty=0.5),
+    Candidate(CONVOLUTIONAL, [_rough], penalty=0.5, within=(1.5, 1.5)),
 ]

@@ -36,6 +36,17 @@ class Contrasts:
 
 
 @dataclass(frozen=True)
+class OfRealisations(Contrasts):
+    """Orthonormal functions of an input that is a field, known at its realisations. At any other field, which
+    has no whole number, they take their mean."""
+
+    def __call__(self, x: Array) -> Array:
+        values = super().__call__(x)
+        values[1:] *= x % 1 == 0
+        return values
+
+
+@dataclass(frozen=True)
 class Functions:
     """Orthonormal polynomials in a variable v(x), optionally mixed with the units of a network.
 

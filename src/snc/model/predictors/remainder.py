@@ -7,8 +7,8 @@ or a group) at a time, in a random order. With r_k the value after k steps, and 
     total_i   = E (r_k − r_k−1)² / 2                        Jansen (1999)
     shapley_i = E [(r_k − r_0)² − (r_k−1 − r_0)²] / 2       Goda (2021)
 
-A group's own part is Var r less the total of all the other inputs. A single input has none: its effect is
-in the expansion.
+A group's own part is Var r less the total of all the other inputs. A single input has none, since its effect is
+in the expansion, unless it is a whole field.
 
 In a large field each point gets few samples. But its neighbours get others, and their sums are pooled.
 """
@@ -23,6 +23,7 @@ import numpy as np
 from snc.base.arrays import Array
 from snc.base.design.laws import Law
 from snc.base.design.sampling import from_unit_cube, sobol_points
+from snc.base.field.realisations import fields_among
 from snc.base.progress import progress
 from snc.base.threads import THREADS, in_parallel
 from snc.model.predictors.interface import Predictor
@@ -69,7 +70,8 @@ class Remainder:
     `share`, of the whole model's variance, sets how much it is sampled for groups. Input i takes dimension
     `order[i]` of every sample, so that how the inputs were listed changes nothing.
 
-    In a field that was not sampled at every point, arcsin √index may be off by `slack` (points,).
+    In a field that was not sampled at every point, arcsin √index may be off by `slack` (points,). Where some
+    inputs are fields, `alone` (inputs, points) has their own parts.
     """
 
     order: Array
@@ -81,16 +83,19 @@ class Remainder:
     walks: int
     truncation: Truncation | None = None
     slack: Array | None = None
+    alone: Array | None = None
 
     def where(self, varies: Array) -> "Remainder":
         """Zero at the other points."""
         lost = self.truncation and Truncation(*(part * varies for part in vars(self.truncation).values()))
         variance, shapley, total = (part * varies for part in (self.variance, self.shapley, self.total))
-        return replace(self, variance=variance, shapley=shapley, total=total, truncation=lost)
+        alone = None if self.alone is None else self.alone * varies
+        return replace(self, variance=variance, shapley=shapley, total=total, truncation=lost, alone=alone)
 
     def of_inputs(self, players: Array) -> Parts:
         """For `players` (players, inputs) of one input each."""
-        return Parts(np.zeros_like(self.total), players @ self.shapley, players @ self.total)
+        alone = np.zeros_like(self.total) if self.alone is None else players @ self.alone
+        return Parts(alone, players @ self.shapley, players @ self.total)
 
     def of_groups(
         self, players: Array, residuals: Sequence[Predictor], laws: Sequence[Law], sites: Sites
@@ -133,9 +138,11 @@ def sampled_parts(
         np.zeros((3 * len(players) + 1, len(sites.points))),
     )
 
+    groups = np.flatnonzero((players.sum(axis=1) > 1) | players[:, list(fields_among(laws))].any(axis=1))
+
     def walked(k: int) -> Array:
         rows, points = batches[k], sites.points[k % lots :: lots]
-        return _walked(residuals[k % len(residuals)], points, a[rows], b[rows], ranks[rows], players)
+        return _walked(residuals[k % len(residuals)], points, a[rows], b[rows], ranks[rows], players, groups)
 
     count = lots if lots > 1 else lcm(len(residuals), THREADS) * -(-walks * len(players) // 2**14)
     batches = np.array_split(np.arange(lots * walks), count)
@@ -148,12 +155,12 @@ def sampled_parts(
     return _ordered(alone, shapley, total, variance)
 
 
-def _walked(residual: Predictor, points: Array, a: Array, b: Array, ranks: Array, players: Array) -> Array:
+def _walked(residual: Predictor, points: Array, a: Array, b: Array, ranks: Array, players: Array, groups: Array) -> Array:
     """Sums of squares (1 + 3 × players, points): for the variance, and then for each of the `Parts`.
 
-    `ranks` (walks, players) says at which step each player moves.
+    `ranks` (walks, players) says at which step each player moves. The `groups` have parts of their own.
     """
-    count, groups = len(players), np.flatnonzero(players.sum(axis=1) > 1)
+    count = len(players)
     moved = [(ranks < k) @ players for k in range(count + 1)] + list(~players[groups])
     walk = residual(np.vstack([np.where(inputs, b, a) for inputs in moved]), points).reshape(
         len(moved), len(a), -1

@@ -32,7 +32,7 @@ class Sizes:
 
     def growth(self, design: Array) -> Array:
         """Factors on σ, outside the range of the runs."""
-        low, high = self.runs[[0, -1]]
+        (low, high), design = self.runs[[0, -1]], design[:, : len(self.laws)]  # a new field's values follow
         numeric = np.array([not labels_of(law) for law in self.laws]) & (high > low)
         outside = np.maximum(np.maximum(low - design, design - high), 0)[:, numeric] / (high - low)[numeric]
         return 1 + np.linalg.norm(outside, axis=1) / DOUBLING

@@ -8,7 +8,7 @@ import xarray as xr
 from snc.base.arrays import Array, blocks
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.budget import budget_of, dependent_sampling
-from snc.model.uncertainty.limits import limits
+from snc.model.uncertainty.field_inputs import player_limits
 from snc.questions.statistics.conditioning import REPLICATES, Sampled, sampled
 from snc.questions.statistics.sums import ratio
 
@@ -49,7 +49,8 @@ def dependent_fields(
             return {"": index}
         budget = budget_of(surrogate, error, variance, over)
         sampling = dependent_sampling(surrogate, index, sampling, REPLICATES)
-        lower, upper = limits(surrogate, index, budget, sampling, owns_error=True)
+        totals = ratio(parts[2], variance) if over is None else ratio(parts[2] @ over, overall_variance)
+        lower, upper = player_limits(surrogate, players, index, totals, budget, sampling, owns_error=True)
         return {"": index, "_lower": lower, "_upper": upper}
 
     for kind, part, overall, pointwise in zip(KINDS, parts, samples.overall_error, samples.pointwise_error):

@@ -12,6 +12,7 @@ from snc.base.arrays import Array
 from snc.base.design.dependence import correlated, given_scores
 from snc.base.design.laws import Discrete, labels_of
 from snc.base.design.sampling import normal_points, quantile_map
+from snc.base.field.realisations import Realisations
 from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
 from snc.questions.statistics.tables import clear_of
@@ -41,8 +42,10 @@ def effects(surrogate: Surrogate) -> xr.Dataset:
 
 
 def levels_of(surrogate: Surrogate, i: int, count: int = LEVELS) -> Array:
-    """Every category or value, if they are few; otherwise evenly spaced quantiles."""
+    """Every category or value, if they are few; otherwise evenly spaced quantiles. A whole field has none."""
     law, matrix = surrogate.laws[i], surrogate.correlation
+    if isinstance(law, Realisations):
+        return np.zeros(0)
     if isinstance(law, Discrete) and (law.labels or len(law.values) <= count):
         return law.values
     alone = matrix is None or np.count_nonzero(matrix[i]) == 1
@@ -54,6 +57,8 @@ def levels_of(surrogate: Surrogate, i: int, count: int = LEVELS) -> Array:
 def effect_scores(surrogate: Surrogate, i: int, levels: Array) -> Array:
     """(levels, modes): the effect is the expansion's mean plus these times its modes."""
     expansion, laws, matrix = surrogate.expansion, surrogate.laws, surrogate.correlation
+    if not len(levels):
+        return np.zeros((0, len(expansion.modes)))
     if matrix is None:
         design = np.tile([law.from_score(np.zeros(1))[0] for law in laws], (len(levels), 1))
         design[:, i] = levels

@@ -10,7 +10,7 @@ from snc.base.arrays import Array, blocks
 from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.budget import Budget, budget_of, independent_sampling
-from snc.model.uncertainty.limits import limits
+from snc.model.uncertainty.field_inputs import player_limits
 from snc.questions.statistics.sums import pointwise, ratio
 
 
@@ -79,10 +79,11 @@ def independent_fields(
 
     budget, overall_budget = (budget_of(surrogate, error, variance, weights) for weights in (None, cells))
     for name, index in indices.items():
-        bounded = partial(_limits, surrogate, name == "total_order")
-        bounds = _by_blocks(bounded, index, ratio(remainder, variance), *budget)
+        bounded = partial(_limits, surrogate, players, name == "total_order")
+        bounds = _by_blocks(bounded, index, indices["total_order"], ratio(remainder, variance), *budget)
         rest = ratio(np.asarray(cells @ remainder), overall_variance)
-        overall_bounds = bounded(ratio(overall[name], overall_variance), rest, *overall_budget)
+        shares = (ratio(overall[kind], overall_variance) for kind in (name, "total_order"))
+        overall_bounds = bounded(*shares, rest, *overall_budget)
         for side, bound, overall_bound in zip(("lower", "upper"), bounds, overall_bounds):
             fields[f"{name}_{side}"] = field.wrap(bound, "input")
             fields[f"aggregated_{name}_{side}"] = xr.DataArray(overall_bound, dims="input")
@@ -90,10 +91,10 @@ def independent_fields(
 
 
 def _limits(
-    surrogate: Surrogate, total: bool, index: Array, rest: Array, *budget: Array
+    surrogate: Surrogate, players: Array, total: bool, index: Array, totals: Array, rest: Array, *budget: Array
 ) -> tuple[Array, Array]:
     sampling = independent_sampling(surrogate, index, rest, total)
-    return limits(surrogate, index, Budget(*budget), sampling, owns_error=total)
+    return player_limits(surrogate, players, index, totals, Budget(*budget), sampling, owns_error=total)
 
 
 def _by_blocks(bounded: Callable[..., tuple[Array, Array]], index: Array, *by_point: Array) -> Array:

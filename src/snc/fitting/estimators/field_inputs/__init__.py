@@ -1,0 +1,1 @@
+"""The estimators for inputs that include whole fields."""

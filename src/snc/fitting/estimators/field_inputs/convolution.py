@@ -1,0 +1,108 @@
+"""A convolutional network, for fields that lie on the output's own grid. It learns one rule for all places.
+
+It is fitted to what a Gaussian process of the other inputs leaves. Each fold trains a network, and the last fit
+is their mean.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from snc.base.arrays import Array
+from snc.base.field.cells import point_weights
+from snc.base.field.matching import on_grid_of
+from snc.fitting.estimators.field_inputs.kriging import process
+from snc.fitting.estimators.interface import Estimator, TrainingSet
+from snc.model.predictors.field_inputs.components import standardised
+from snc.model.predictors.field_inputs.convolution import Convolutional, MeanOfNetworks, Patches
+from snc.model.predictors.field_inputs.encoding import Scale
+from snc.model.predictors.field_inputs.over_fields import OverFields
+
+MIN_POINTS = 16
+MAX_PATCHES, MAX_POINTS, MAX_VALUES = 512, 2**18, 2**27  # caps for time and memory: the last on runs × points
+RUNS, STEPS = (25, 100, 1000), (500, 1000, 2500)  # on 100 runs of an aquifer, half as many left 15% more
+BRIEF = 0.25  # of the steps, in a short trial
+
+
+def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
+    """Of the first field that lies on the output's grid, and of those that lie as it does. Each of the output's
+    points comes with its point of that grid."""
+    encoder, output = runs.encoder, runs.geometry
+    assert encoder is not None
+    grids: dict[int, Any] = {
+        k: found
+        for k, law in enumerate(encoder.laws)
+        if len(law.field.dims) <= 3 and law.field.size >= MIN_POINTS and (found := on_grid_of(output, law.field))
+    }
+    if not grids or output.size > MAX_POINTS or output.size * len(runs.design) > MAX_VALUES:
+        return None
+    first = max(grids, key=lambda k: encoder.laws[k].field.size)
+    (cells, frames), shape = grids[first], encoder.laws[first].field.shape
+    owners = [k for k in grids if encoder.laws[k].field.shape == shape and np.array_equal(grids[k][0], cells)]
+    sides = np.ones(len(shape), int)
+    while prod(counts := -(-np.array(shape) // sides)) > MAX_PATCHES:
+        sides[counts.argmax()] += 1
+    patch, within = np.divmod(np.unravel_index(cells, shape), sides[:, None])
+    slot = frames * prod(sides) + np.ravel_multi_index(tuple(within), tuple(sides))
+    scales, places = tuple(_even_scale(runs, k) for k in owners), np.ravel_multi_index(tuple(patch), tuple(counts))
+    return Patches(tuple(owners), scales, shape, tuple(sides.tolist()), np.asarray(places), slot), cells
+
+
+def _even_scale(runs: TrainingSet, owner: int) -> Scale:
+    """The field's values or their logarithms, whichever are less skewed."""
+    assert runs.encoder is not None
+    some = runs.encoder(runs.design).values(owner, np.arange(len(runs.design))[:256])
+    scales = [view.scale for view in runs.encoder.views if view.owner == owner and view.cells is not None]
+    return min(scales, key=lambda scale: abs(np.mean(scale(some) ** 3)))
+
+
+def _network(runs: TrainingSet, share: float = 1.0) -> OverFields:
+    from snc.fitting.estimators.field_inputs.training import Samples, trained
+
+    encoder, outputs, found = runs.encoder, runs.outputs, runs.once(_patches, partial(_patches, runs))
+    assert encoder is not None and found is not None
+    (patches, cells), inputs, points = found, encoder(runs.design), np.arange(runs.geometry.size)
+    baseline = process(runs, patches.owners).model
+    targets = np.nan_to_num(outputs.mean + runs.scores @ outputs.modes - baseline(inputs, points))
+    weights = point_weights(runs.geometry) * (outputs.std > 0) + 1e-300
+    weights, spread = weights / weights.sum(), np.sqrt(np.mean(targets**2, axis=0))
+    unit = max(float(np.sqrt(weights @ spread**2)), 1e-150)
+
+    # Where things are, what the runs look like there, and what is the same in all their fields.
+    size, mean = prod(patches.shape), np.nan_to_num(outputs.mean - np.nanmean(outputs.mean))
+    marks = [*np.indices(patches.shape).reshape(-1, size), *(np.bincount(cells, v, size) for v in (mean, spread))]
+    marks = [(mark - mark.mean()) / max(mark.std(), 1e-300) for mark in marks]
+    marks += [np.bincount(s.points, (s.mean - s.mean.mean()) / np.hypot(s.unit, s.mean.std()), size) for s in patches.scales]
+    slots = int(patches.slot.max()) + 1
+    samples = Samples(
+        patches.of(inputs, np.arange(len(targets))),
+        standardised(baseline.bases, inputs.plain),
+        targets / unit,
+        patches.cut(np.transpose(marks)[None]),
+        weights,
+        spread / unit,
+        patches.patch * slots + patches.slot,
+        slots,
+    )
+    steps = int(share * np.interp(np.log(len(targets)), np.log(RUNS), STEPS))
+    seed = int(np.random.default_rng([runs.seed, *runs.rows]).integers(2**31))
+    layers = trained(samples, steps, seed).arrays()
+    layers |= {name: unit * layers[name].astype(float) for name in ("gain", "linear")}
+    return OverFields(encoder, (Convolutional(patches, baseline, **layers),), np.ones(1))
+
+
+def _fit(runs: TrainingSet, earlier: Sequence[Any]) -> OverFields:
+    if not earlier:
+        return _network(runs)
+    return OverFields(earlier[0].encoder, (MeanOfNetworks(tuple(f.members[0] for f in earlier)),), np.ones(1))
+
+
+CONVOLUTIONAL = Estimator(
+    "convolutional network",
+    _fit,
+    lambda runs: bool(runs.networks and runs.once(_patches, partial(_patches, runs))),
+    low_fidelity=lambda folds: [_network(runs, BRIEF) for runs in folds],
+)

@@ -1,0 +1,1 @@
+"""Fitted models whose inputs include whole fields."""
