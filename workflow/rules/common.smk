@@ -77,7 +77,7 @@ FIT_SOURCES = sources(
     "base/findings/*.py",
     "base/missing_codes.py",
     "base/shapes/transfer.py",
-    "model/predictors/*.py",
+    "model/predictors/**/*.py",
     "model/expansion/*.py",
     "fitting/estimators/**/*.py",
     "fitting/selection/*.py",

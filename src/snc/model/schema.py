@@ -123,7 +123,9 @@ FORMAT_3 = FORMAT_2 | {
     ),
 }
 FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"} | {
-    "Remainder": _entry(Remainder, "order share variance shapley total projected walks truncation slack alone"),
+    "Remainder": _entry(
+        Remainder, "order share variance shapley total projected walks truncation slack alone"
+    ),
     "Uncertainty": _entry(Uncertainty, "error_scatter jump_error misplacement"),
     "Truncation": _entry(Truncation, "variance alone shapley total"),
     "HeldOut": _entry(HeldOut, "points shares design errors clusters concentration final noise farthest"),

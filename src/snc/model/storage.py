@@ -110,7 +110,9 @@ def _decode(node: Any, file: netCDF4.Dataset, read: dict[str, Array]) -> Any:
         return node
     if "class" in node:
         entry = SCHEMAS[file.snc_format][node["class"]]
-        return entry.build(**{entry.keys[key]: _decode(part, file, read) for key, part in node["fields"].items()})
+        return entry.build(
+            **{entry.keys[key]: _decode(part, file, read) for key, part in node["fields"].items()}
+        )
     if "items" in node:
         return {key: _decode(item, file, read) for key, item in node["items"]}
     if "variable" in node and node["variable"] not in read:

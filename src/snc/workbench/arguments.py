@@ -225,6 +225,8 @@ def _reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
         metavar="NAMES",
         action="append",
         default=[],
-        help="columns or variables: a,b or a:d or 2:5 or 'k_*'",
+        help="columns or variables: a,b or a:d or 2:5 or 'k_*'. One with more axes than "
+        "the runs' is a whole field, and may lie among the outputs. A field with files of its own: "
+        "'k=runs/{run}/k.npy'",
     )
     return group

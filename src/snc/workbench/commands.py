@@ -14,8 +14,10 @@ import xarray as xr
 
 from snc.base.design import sampling
 from snc.base.design.laws import labels_of
+from snc.base.design.specs import split_fields
 from snc.base.ensemble.checked import Ensemble
 from snc.base.errors import InputError, listing
+from snc.base.field.realisations import fields_among
 from snc.base.findings import Findings
 from snc.base.memory import room_for_predictions
 from snc.base.names import meant
@@ -36,7 +38,7 @@ from snc.entry.reading.arrays import design_for
 from snc.entry.reading.description import description
 from snc.entry.reading.ensembles import checked_runs
 from snc.entry.reading.files import contents_of
-from snc.entry.reading.runs import read_runs
+from snc.entry.reading.runs import read_inputs, read_runs
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.storage import write_tree
 from snc.questions.statistics.summary import verdict
@@ -86,7 +88,7 @@ def _fit(given: Namespace) -> None:
     ]
     sources = runs.files + [
         file_of(name)[0]
-        for name in (given.distributions, given.weights, given.correlation)
+        for name in (given.distributions, given.weights, given.correlation, *split_fields(laws)[1].values())
         if name not in (None, "equal", "sample")
     ]
     results += [Path(FRONT_PAGE)] * (len(ensembles) > 1)
@@ -173,11 +175,15 @@ def predict(given: Namespace) -> None:
         raise InputError(f"A field of shape {surrogate.field.shape} does not fit a table: write .nc or .npy.")
     categories = {name: labels_of(law) for name, law in zip(surrogate.names, surrogate.laws)}
     clues = Clues(reading, given.input_file, surrogate.names, findings=findings)
-    contents = by_runs(contents_of(given.input_file, reading, findings, categories=categories), clues)
-    inputs = Inputs.infer(contents, clues, False).apply(contents, surrogate.names)
-    table = with_ids(inputs, replace(clues, findings=Findings()))
+    if whole := [surrogate.names[i] for i in fields_among(surrogate.laws)]:
+        table: Any = read_inputs(given.input_file, categories, whole, reading, findings)
+        count = table.sizes["run"]
+    else:
+        contents = by_runs(contents_of(given.input_file, reading, findings, categories=categories), clues)
+        inputs = Inputs.infer(contents, clues, False).apply(contents, surrogate.names)
+        count = len(table := with_ids(inputs, replace(clues, findings=Findings())))
     if on_mesh := given.out.suffix in mesh_predictions.SUFFIXES:
-        mesh_predictions.require_fitting(surrogate.field, len(table), bool(surrogate.motion), given.out)
+        mesh_predictions.require_fitting(surrogate.field, count, bool(surrogate.motion), given.out)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         predicted = Model(surrogate).predict(table, quantiles=given.quantiles and given.quantiles.split(","))
@@ -189,7 +195,7 @@ def predict(given: Namespace) -> None:
     ):
         print(message, file=sys.stderr)
     quantiles = len(predicted) if given.quantiles else 1
-    with room_for_predictions(quantiles=quantiles, runs=len(table), points=surrogate.field.size):
+    with room_for_predictions(quantiles=quantiles, runs=count, points=surrogate.field.size):
         if on_mesh:
             with warnings.catch_warnings(action="ignore"):  # `predict` has said all about these inputs
                 design = design_for(table, surrogate.names, surrogate.laws)[0]

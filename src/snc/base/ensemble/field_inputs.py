@@ -22,6 +22,7 @@ MAX_FURTHER, MAX_VALUES = 8192, 2**27
 # From M realisations, a share of the variance has a standard error of up to 0.77 / √M, which is that of a
 # squared correlation. With this many, two of those come to 0.05.
 ENOUGH = 1000
+SCANT = 100  # below which they come to over 0.15, and the note becomes a warning
 LEADING = 3  # principal components of a field that are compared with the other inputs
 
 
@@ -47,7 +48,8 @@ def field_law(
     A point that most runs lack is masked. A run that lacks any other point has no number.
     """
     gaps = np.isnan(values)
-    masked = gaps[~gaps.all(axis=1)].sum(axis=0) >= max(np.sum(~gaps.all(axis=1)), 1) / 2
+    present = gaps[~gaps.all(axis=1)]
+    masked = 2 * present.sum(axis=0) >= len(present)
     whole = ~gaps[:, ~masked].any(axis=1)
     if masked.all() or not whole.any():
         raise InputError(f"The field {name!r} has values missing in every run.")
@@ -74,7 +76,9 @@ def field_law(
     findings.add("field_law", name=name, count=len(law.samples), runs=len(simulated))
     if len(law.samples) < ENOUGH:
         count = len(law.samples)
-        findings.add("few_realisations", name=name, count=count, reach=2 * 0.77 / np.sqrt(count))
+        findings.add(
+            "few_realisations", count < SCANT, name=name, count=count, reach=2 * 0.77 / np.sqrt(count)
+        )
     if what := _difference(law, simulated):
         findings.add("other_realisations", name=name, what=what)
     return law, numbers
@@ -90,7 +94,11 @@ def _difference(law: Realisations, simulated: Array) -> str:
     values = law.samples[:, law.varies]
     levels = values.mean(axis=1, dtype=float)
     roughness = np.abs(np.diff(values, axis=1)).sum(axis=1, dtype=float)
-    for what, columns in (("mean", [levels, *scores.T]), ("spread", [law.distances]), ("texture", [roughness])):
+    for what, columns in (
+        ("mean", [levels, *scores.T]),
+        ("spread", [law.distances]),
+        ("texture", [roughness]),
+    ):
         for column in columns:
             gap = abs(column[own].mean() - column[~own].mean())
             if gap > max(-ndtri(1e-5) * chance, 0.3) * column.std() + 1e-6 * abs(column).max():
@@ -111,7 +119,7 @@ def _leading(law: Realisations, numbers: Array) -> Array:
 def check_fields_independent(
     names: Sequence[str], laws: Sequence[Law], design: Array, findings: Findings
 ) -> None:
-    """A field is compared with the other inputs by its leading components, and by its distance from the mean."""
+    """A field is compared with the others by its leading components, and by its distance from the mean."""
     fields, columns, owners = fields_among(laws), list[Array](), list[int]()
     for i, x in enumerate(design.T):
         own = [x, *_leading(fields[i], x.astype(int)).T] if i in fields else [x]
@@ -123,11 +131,13 @@ def check_fields_independent(
 
 
 def refuse_correlated_fields(given: Any, names: Sequence[str], laws: Sequence[Law]) -> None:
-    """A `given` correlation that cannot be read with all the inputs' names is left to whoever reads it next."""
+    """Any other fault of the `given` correlation is left to whoever reads it next."""
     try:
         matrix = None if given is None else parse_correlation(given, dict(zip(names, laws)))
     except InputError:
         return
     for i in fields_among(laws):
         if matrix is not None and np.count_nonzero(matrix[i]) > 1:
-            raise InputError(f"The input {names[i]!r} is a field, which cannot yet be correlated with another.")
+            raise InputError(
+                f"The input {names[i]!r} is a field, which cannot yet be correlated with another."
+            )

@@ -13,7 +13,7 @@ FIELD_INPUT_NOTES: dict[str, str | Callable[..., str]] = {
     "field_outputs": "No field was taken for an input. If one of {names!r:6} is, name it with --inputs "
     "(inputs_named= in snc.read), beside the other inputs.",
     "field_law": "The law of {name!r} is that of its {count:,} realisations, of which {runs:,} are the "
-    "runs' own. What the model does not see of it counts as unexplained, and its upper limits allow for that.",
+    "runs' own. What the model does not see of it counts as unexplained, and its limits allow for that.",
     "enough_realisations": "Of the further realisations of {name!r}, the first {count:,} were used.",
 }
 FIELD_INPUT_WARNINGS: dict[str, str | Callable[..., str]] = {

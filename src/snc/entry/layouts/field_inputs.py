@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -62,8 +61,8 @@ class FieldInputs:
             for word, picks in by_word.items()
             for part in ([name for name in picks if name not in beside] if {*picks} & {*beside} else [word])
         ]
-        beside, elsewhere = (list(dict.fromkeys(map(str, some))) for some in (beside, elsewhere))
-        return FieldInputs(tuple(beside), tuple(elsewhere), tuple(files.items()), tuple(plain))
+        here, there = (tuple(dict.fromkeys(map(str, some))) for some in (beside, elsewhere))
+        return FieldInputs(here, there, tuple(files.items()), tuple(plain))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,7 +87,7 @@ def _picks(word: str, contents: Contents) -> bool:
     try:
         return bool(named_columns([word], contents, ""))
     except InputError:
-        return word.isdigit() or ":" in word or not fnmatchcase(word, word) or "*" in word or not word
+        return not word or word.isdigit() or any(mark in word for mark in ":*?")
 
 
 def _arrays(
@@ -130,7 +129,9 @@ def _varying(table: Table, picked: Sequence[Any], clues: Clues) -> list[Hashable
     ids = [name for name in table.columns if name == clues.options.run_id or RUN_ID.fullmatch(str(name))]
     if not ids or not any(is_place(name) or name in clues.options.coordinate for name in table.columns):
         return []
-    rows = grouped_rows(table, pd.DataFrame(index=pd.Index(pd.unique(table.columns[ids[0]]), name=ids[0])), clues)
+    rows = grouped_rows(
+        table, pd.DataFrame(index=pd.Index(pd.unique(table.columns[ids[0]]), name=ids[0])), clues
+    )
     return [name for name in picked if rows and name not in (rows.run, *rows.fixed) and not is_place(name)]
 
 
@@ -146,16 +147,20 @@ def apart(inputs: Any, stated: Collection[str], known: Sequence[str]) -> tuple[p
 
     `stated` are fields by their laws, and `known` the other inputs that have names.
     """
-    if isinstance(inputs, xr.DataArray | np.ndarray) and (inputs.ndim > 2 or (len(stated) == 1 and not known)):
+    if isinstance(inputs, xr.DataArray | np.ndarray) and (
+        inputs.ndim > 2 or (len(stated) == 1 and not known)
+    ):
         inputs = {next(iter(stated), None) or getattr(inputs, "name", None) or "field": inputs}
-    if not isinstance(inputs, Mapping) or all(_axes(values) < 2 for values in inputs.values()):
+    if not isinstance(inputs, Mapping) or all(as_array(values).ndim < 2 for values in inputs.values()):
         return input_table(inputs, known), {}
-    arrays = {str(name): _labelled(values) for name, values in inputs.items()}
+    arrays = {str(name): as_array(values) for name, values in inputs.items()}
     for name in (name for name, array in arrays.items() if not array.ndim):
         raise InputError(f"The input {name!r} needs a value for each run.")
     dim, fields = run_axis(list(arrays.values())), {}
     arrays = {name: a.transpose(dim, ...) if dim in a.dims else a for name, a in arrays.items()}
-    if isinstance(inputs, xr.Dataset) and (still := [name for name, a in arrays.items() if dim not in a.dims]):
+    if isinstance(inputs, xr.Dataset) and (
+        still := [name for name, a in arrays.items() if dim not in a.dims]
+    ):
         raise InputError(f"Each input needs the runs' axis {dim!r}, which {listing(map(repr, still))} lacks.")
     if len({len(array) for array in arrays.values()}) > 1:
         counts = listing(f"{name!r} has {len(array)}" for name, array in arrays.items())
@@ -170,18 +175,15 @@ def apart(inputs: Any, stated: Collection[str], known: Sequence[str]) -> tuple[p
     return table.infer_objects(), fields
 
 
-def _axes(values: Any) -> int:
+def as_array(given: Any) -> xr.DataArray:
+    """Values without labels have the runs first, and the axes that outputs without labels get."""
+    if isinstance(given, xr.DataArray):
+        return given
     try:
-        return np.ndim(values)
+        values = (
+            np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
+        )
     except ValueError:
         raise InputError("A field that is an input must have the same shape in every run.") from None
-
-
-def _labelled(values: Any) -> xr.DataArray:
-    if isinstance(values, pd.Series):
-        return xr.DataArray(values.to_numpy(), dims="run")
-    if isinstance(values, xr.DataArray):
-        return values
-    values = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
     axes = plain_axes(tuple(f"{UNNAMED}{k}" for k in range(values.ndim - 1)))
     return xr.DataArray(values, dims=["run", *axes.values()][: values.ndim])

@@ -19,7 +19,7 @@ from snc.base.field.matching import realisations_on
 from snc.base.field.realisations import Realisations, fields_among
 from snc.base.names import meant
 from snc.entry.layouts.clues import Clues
-from snc.entry.layouts.field_inputs import ROW, apart
+from snc.entry.layouts.field_inputs import ROW, apart, as_array
 from snc.entry.layouts.inputs import input_table, with_ids
 from snc.entry.layouts.labelled import labelled
 from snc.entry.layouts.objects import one_variable
@@ -27,7 +27,7 @@ from snc.entry.layouts.options import Reading, missing_codes
 from snc.entry.layouts.turning import Turn
 from snc.entry.reading.ensembles import checked
 from snc.entry.reading.plain_inputs import EXCURSION
-from snc.entry.reading.field_inputs import as_array, new_fields
+from snc.entry.reading.field_inputs import new_fields
 
 
 def ensemble_of(
@@ -110,7 +110,7 @@ def _design_with_fields(
     for i, law in fields.items():
         given[names[i]] = realisations_on(law.field, as_array(given[names[i]]), f"The input {names[i]!r}")
     for name in names[: min(fields)]:
-        given[name] = array if (array := as_array(given[name], "run")).ndim else array.expand_dims("run")
+        given[name] = array if (array := as_array(given[name])).ndim else array.expand_dims("run")
         if array.ndim > 1:
             raise InputError(f"The input {name!r} takes one value for each run, not the shape {array.shape}.")
     count = max(map(len, given.values()))

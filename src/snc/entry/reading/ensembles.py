@@ -1,7 +1,7 @@
 """Labelled runs made ready: joined for `snc.read`, or checked for a fit."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from snc.entry.layouts.inputs import without_labels
 from snc.entry.layouts.labelled import Labelled
 from snc.entry.layouts.options import Reading, checked_reading, missing_codes
 from snc.entry.layouts.side_by_side import together
-from snc.entry.reading.field_inputs import with_field_laws
+from snc.entry.reading.field_inputs import as_inputs, with_field_laws
 from snc.entry.reading.runs import LabelledRuns, read_runs
 
 
@@ -33,7 +33,7 @@ def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[Any, xr.Dataset]:
     Each variable takes its findings along, marked as told, for a later fit to keep. The inputs are a
     DataFrame, or a Dataset if some are whole fields.
     """
-    codes, tables, arrays, fields = missing_codes(options.missing), [], {}, []
+    codes, tables, arrays, with_fields = missing_codes(options.missing), [], {}, []
     for name, variable in runs.variables.items():
         table, array = variable.inputs, variable.outputs
         table = table if table.index.is_unique else table.reset_index(drop=True)
@@ -45,20 +45,20 @@ def joined_runs(runs: LabelledRuns, options: Reading) -> tuple[Any, xr.Dataset]:
         array = array.assign_coords(run=table.index.to_flat_index().to_numpy())
         arrays[name] = attached(array, (replace(finding, told=True) for finding in variable.findings))
         tables.append(table.mask(table.isin([code for code in codes if code])))
-        fields.append(together(dict(variable.fields)).assign_coords(run=array["run"]) if variable.fields else None)
+        with_fields += [as_inputs(tables[-1], _without(codes, variable.fields))] if variable.fields else []
     inputs = tables[0]
     if not all(table.index.equals(inputs.index) for table in tables):
         inputs = pd.concat(tables)
         inputs = inputs[~inputs.index.duplicated()]
         arrays = {name: array.reindex(run=inputs.index.to_numpy()) for name, array in arrays.items()}
-    inputs = inputs.rename_axis("run")
-    if fields[0] is None:
-        return inputs, together(arrays)
-    joined = reduce(xr.Dataset.combine_first, filter(None, fields)).sel(run=inputs.index.to_numpy())
-    if any(codes):
-        joined = joined.where(~joined.isin([code for code in codes if code]))
-    plain = {name: ("run", column.array if column.dtype == "category" else column.to_numpy()) for name, column in inputs.items()}
-    return joined.assign(plain)[[*plain, *joined]], together(arrays)
+    if with_fields:
+        return xr.concat(with_fields, "run").drop_duplicates("run"), together(arrays)
+    return inputs.rename_axis("run"), together(arrays)
+
+
+def _without(codes: tuple[float, ...], fields: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    marks = [code for code in codes if code]  # zero is too usual an input
+    return {name: array.where(~array.isin(marks)) if marks else array for name, array in fields.items()}
 
 
 def checked(runs: Labelled, distributions: Any, options: Reading, correlation: Any) -> Ensemble:

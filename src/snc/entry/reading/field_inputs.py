@@ -22,8 +22,10 @@ from snc.base.names import RUN_ID, meant
 from snc.entry.formats.contents import Table
 from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.coordinates import Coordinates
+from snc.entry.layouts.field_inputs import as_array
 from snc.entry.layouts.labelled import Labelled
 from snc.entry.layouts.options import Reading, missing_codes
+from snc.entry.layouts.side_by_side import together
 from snc.entry.reading.files import contents_of
 
 FAR = 1.5  # times the farthest realisation's distance from the mean field
@@ -36,7 +38,7 @@ def with_field_laws(
     options: Reading,
     findings: Findings,
 ) -> tuple[pd.DataFrame, dict[str, Realisations]]:
-    """The `inputs` with a last column for each of the `fields`, and their laws. `stated` has further samples."""
+    """The `inputs` with a last column for each of the `fields`, and their laws. `stated` has samples."""
     stated, laws = {meant(name, fields): samples for name, samples in stated.items()}, {}
     for name in stated.keys() - fields.keys():
         if name in inputs:
@@ -61,16 +63,6 @@ def _samples(name: str, given: Any, field: Field, options: Reading) -> xr.DataAr
         contents = contents_of(given, replace(options, header=None), Findings())
         given = _rows(contents, field) if isinstance(contents, Table) else variable_in(contents, name, what)
     return realisations_on(field, as_array(given), what)
-
-
-def as_array(given: Any, first: str = "dim_0") -> xr.DataArray:
-    if isinstance(given, xr.DataArray):
-        return given
-    try:
-        values = given.astype(float).filled(np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
-    except ValueError:
-        raise InputError("A field that is an input must have the same shape in every run.") from None
-    return xr.DataArray(values, dims=[first, *(f"dim_{k}" for k in range(1, values.ndim))][: values.ndim])
 
 
 def variable_in(contents: xr.Dataset, name: str, what: str) -> xr.DataArray:
@@ -108,7 +100,9 @@ def with_fields(variable: Labelled, fields: Mapping[str, Labelled]) -> Labelled:
             )
         theirs = field.inputs.index
         if not (theirs.equals(ids) or theirs.is_unique):
-            raise InputError(f"The runs' ids repeat, so the field {name!r} cannot be paired with the outputs.")
+            raise InputError(
+                f"The runs' ids repeat, so the field {name!r} cannot be paired with the outputs."
+            )
         places = np.arange(len(ids)) if theirs.equals(ids) else theirs.get_indexer(ids)
         array = field.outputs.isel(run=field.rows[places]).load()
         array = array.drop_vars([key for key, c in array.coords.items() if "run" in c.dims])
@@ -117,11 +111,22 @@ def with_fields(variable: Labelled, fields: Mapping[str, Labelled]) -> Labelled:
     return replace(variable, fields=arrays)
 
 
+def as_inputs(table: pd.DataFrame, fields: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    """The `fields` have the runs in the order of the `table`."""
+    plain = {
+        str(name): xr.DataArray(column.array if column.dtype == "category" else column.to_numpy(), dims="run")
+        for name, column in table.items()
+    }
+    return together(plain | dict(fields)).assign_coords(run=table.index.to_flat_index().to_numpy())
+
+
 def new_fields(name: str, law: Realisations, given: xr.DataArray, runs: pd.Index) -> Array:
     """(runs, points), checked against the law that the model was fitted with."""
     values = flat_values(name, realisations_on(law.field, given, f"The input {name!r}"))
     if (gaps := np.isnan(values[:, law.varies]).any(axis=1)).any():
-        raise InputError(f"Input {name!r} is missing or not finite at some points in run {runs[gaps.argmax()]}.")
+        raise InputError(
+            f"Input {name!r} is missing or not finite at some points in run {runs[gaps.argmax()]}."
+        )
     changed = abs(values - law.mean)[:, ~law.varies] > 1e-4 * (abs(law.mean[~law.varies]) + law.distances[-1])
     if (far := (law.distance(values) > FAR * law.distances[-1]) | changed.any(axis=1)).any():
         message = (

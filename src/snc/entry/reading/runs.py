@@ -1,6 +1,6 @@
 """From the user's files to labelled runs: the one path of `snc.read`, `snc fit` and a study."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -39,7 +39,7 @@ from snc.entry.layouts.per_run import inputs_by_group, outputs_by_group, run_by_
 from snc.entry.layouts.picking import choose, named_columns
 from snc.entry.layouts.stored import is_stored_ensemble, stored_correlation, stored_inputs, stored_outputs
 from snc.entry.reading.features import with_features
-from snc.entry.reading.field_inputs import with_fields
+from snc.entry.reading.field_inputs import as_inputs, with_fields
 from snc.entry.reading.files import contents_of, run_contents
 from snc.entry.reading.run_files import output_files, runs_of
 
@@ -61,6 +61,20 @@ def read_runs(inputs: Any, outputs: Any, options: Reading, laws: Any = None) -> 
     if _are_names(outputs) and _are_names([inputs]) and [str(name) for name in outputs] == [str(inputs)]:
         outputs = None
     return _Reader(replace(options, missing=missing_codes(options.missing)), laws).read(inputs, outputs)
+
+
+def read_inputs(
+    given: Any,
+    categories: Mapping[str, tuple[str, ...]],
+    fields: Sequence[str],
+    options: Reading,
+    findings: Findings,
+) -> xr.Dataset:
+    """New inputs for a model, of which some are `fields`. `categories` has every input, with its labels."""
+    reader = _Reader(options, {name: {"distribution": "field"} for name in fields})
+    known = tuple(name for name in categories if name not in fields)
+    reader.categories, reader.clues = dict(categories), replace(reader.clues, known=known, findings=findings)
+    return reader.new_inputs(given)
 
 
 def _are_names(given: Any) -> bool:
@@ -92,11 +106,15 @@ class _Reader:
             variables = self._outputs(inputs, outputs)
         for name in (name for name in layout.names if name not in (*fields, *dict(layout.files))):
             if meant(name, variables) not in variables:
-                raise unknown("input:", name, [n for n in dict.fromkeys([*self.names, *variables]) if n != ""])
+                raise unknown(
+                    "input:", name, [n for n in dict.fromkeys([*self.names, *variables]) if n != ""]
+                )
             fields[meant(name, variables)] = variables.pop(meant(name, variables))
         fields |= {name: self._field_in(name, files, inputs) for name, files in layout.files}
         self._say_which_are_fields(list(fields), variables, asked)
-        paired = {n: labelled(inputs, f, self._keep(inputs), self.units, self.clues) for n, f in fields.items()}
+        paired = {
+            n: labelled(inputs, f, self._keep(inputs), self.units, self.clues) for n, f in fields.items()
+        }
         self.spare += [ROW] * (ROW in inputs)
         clues, run_id = self.clues, self.clues.options.run_id
         if run_id not in (None, *map(str, self.names)) and not str(run_id).isdigit():
@@ -121,6 +139,26 @@ class _Reader:
             )
         self.runs.layout = "; ".join(dict.fromkeys(filter(None, map(str, clues.layouts))))
         return self.runs
+
+    def new_inputs(self, given: Any) -> xr.Dataset:
+        contents, layout = self._with_fields_apart(by_runs(self._open(given), self.clues), False)
+        for name in layout.elsewhere:
+            raise InputError(
+                f"The model needs the field {name!r}, which {given} lacks. If it has files of its own, give "
+                f"--inputs '{name}=FILES'."
+            )
+        inputs, fields = self._with_fields_beside(contents, layout.beside)
+        fields |= {name: self._field_in(name, files, inputs) for name, files in layout.files}
+        paired = {
+            n: labelled(inputs, f, self._keep(inputs), self.units, self.clues) for n, f in fields.items()
+        }
+        runs = with_fields(next(iter(paired.values())), paired)
+        self.clues.findings.drop(
+            inputs.index.difference(runs.inputs.index) if len(runs.inputs) < len(inputs) else (),
+            "no field",
+            False,
+        )
+        return as_inputs(runs.inputs, runs.fields)
 
     def _with_fields_apart(self, contents: Any, shared: bool) -> tuple[Contents, FieldInputs]:
         """From here on, the options and the `contents` speak of the fields as of outputs."""
@@ -162,12 +200,16 @@ class _Reader:
     def _field_in(self, name: str, files: str, inputs: pd.DataFrame) -> Output:
         """From files of its own, in any of the layouts of outputs."""
         clues, options = self.clues, self.clues.options
-        text: dict[str, Any] = {key: getattr(options, key) for key in ("run_id", "missing", "encoding", "decimal")}
+        text: dict[str, Any] = {
+            key: getattr(options, key) for key in ("run_id", "missing", "encoding", "decimal")
+        }
         self.clues = replace(clues, options=Reading(**text), findings=Findings())
         variables, findings, self.clues = self._outputs(inputs, [files]), self.clues.findings, clues
         clues.findings.extend(finding for finding in findings if finding.code != "dropped")
         if meant(name, variables) not in variables and len(variables) > 1:
-            raise InputError(f"The input {name!r} could be any of {listing(variables)}. Pick one as FILES::NAME.")
+            raise InputError(
+                f"The input {name!r} could be any of {listing(variables)}. Pick one as FILES::NAME."
+            )
         return variables.get(meant(name, variables)) or next(iter(variables.values()))
 
     def _say_which_are_fields(self, fields: Sequence[str], variables: Outputs, asked: Reading) -> None:
@@ -196,7 +238,9 @@ class _Reader:
         self.names += (
             contents.columns if isinstance(contents, Table) else (*contents.variables, *contents.dims)
         )
-        self.arrays |= set() if isinstance(contents, Table) else {n for n, v in contents.items() if v.ndim > 1}
+        self.arrays |= (
+            set() if isinstance(contents, Table) else {n for n, v in contents.items() if v.ndim > 1}
+        )
         self.units |= contents.units if isinstance(contents, Table) else {}
         options = replace(options, run_id=options.run_id and meant(options.run_id, names_in(contents)))
         source = str(given) if is_file else f"the {type(given).__name__}"

@@ -61,7 +61,10 @@ def fit_with_fields(ensemble: Ensemble, networks: bool | str, seed: int, stated:
     predictor, bases = Clipped(model, bounds), list(runs.even_bases)
     for i in fields_among(runs.laws):
         bases[i] = _functions_of(i, in_turns(predictor), cv)
-    target, order = Target(runs.geometry, outputs.mean, outputs.std, cv.probes), np.argsort(np.argsort(runs.names))
+    target, order = (
+        Target(runs.geometry, outputs.mean, outputs.std, cv.probes),
+        np.argsort(np.argsort(runs.names)),
+    )
     expansion, remainder = project(predictor, tuple(bases), ensemble.correlation, order, target, share)
 
     rows, every = np.concatenate([held.outputs.rows for held in cv.held_out]), np.ones(len(errors), bool)
@@ -71,11 +74,16 @@ def fit_with_fields(ensemble: Ensemble, networks: bool | str, seed: int, stated:
     error, cells, squares = pointwise.mean_square, point_weights(ensemble.field), np.sum(errors**2, axis=1)
     scale = float(cells @ error / max(cells @ outputs.std**2 * share, 1e-300))
     table = tuple((t.name, float(w), scale * cv.overall(t.errors)) for t, w in zip(trials, weights))
-    rng, settings = np.random.default_rng(seed) if networks else None, {"seed": seed, "networks": str(networks)}
+    rng, settings = (
+        np.random.default_rng(seed) if networks else None,
+        {"seed": seed, "networks": str(networks)},
+    )
     surrogate = assemble(ensemble, expansion, error, len(errors), settings, rng, 0.0)
     surrogate = replace(
         surrogate,
-        uncertainty=Uncertainty(float(squares.std() / max(squares.mean(), 1e-300) / len(squares) ** 0.5), 0.0),
+        uncertainty=Uncertainty(
+            float(squares.std() / max(squares.mean(), 1e-300) / len(squares) ** 0.5), 0.0
+        ),
         record=replace(surrogate.record, estimators=table, examples=examples(ensemble, cv, errors, shown)),
         bounds=with_stated(firm_bounds(outputs, bounds, error), stated),
         margin=margin(cv, errors, error[cv.probes], usual),
@@ -108,7 +116,9 @@ def _weighted_mean(cv: CrossValidation, trials: Sequence[Trial], weights: Array)
     runs, chosen = cv.runs, list(chosen_by(trials, weights))
     assert runs.encoder is not None
     last: list[Any] = [trial.estimator.fit(runs, trial.fits) for trial in chosen]
-    members, *folds = (tuple(fit.members[0] for fit in fits) for fits in (last, *zip(*(t.fits for t in chosen))))
+    members, *folds = (
+        tuple(fit.members[0] for fit in fits) for fits in (last, *zip(*(t.fits for t in chosen)))
+    )
     fold_of = {i: np.full(len(law.samples), -1) for i, law in fields_among(runs.laws).items()}
     for k, held in enumerate(cv.held_out):
         for i, own in fold_of.items():
@@ -131,5 +141,7 @@ def _functions_of(i: int, model: Predictor, cv: CrossValidation) -> OfRealisatio
     # The numbers themselves come last, so that a field without any effect still has a function.
     values = np.column_stack([values, 1e-3 * (values.std() or 1) * law.values / len(law.values)])
     left, strengths, _ = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
-    count = min(np.sum(strengths**2 > NEGLIGIBLE * np.sum(strengths**2)), FUNCTIONS // len(fields_among(laws)) + 1)
+    count = min(
+        np.sum(strengths**2 > NEGLIGIBLE * np.sum(strengths**2)), FUNCTIONS // len(fields_among(laws)) + 1
+    )
     return OfRealisations(law, np.vstack([np.ones(len(left)), left[:, :count].T * np.sqrt(len(left))]))

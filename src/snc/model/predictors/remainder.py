@@ -7,8 +7,8 @@ or a group) at a time, in a random order. With r_k the value after k steps, and 
     total_i   = E (r_k − r_k−1)² / 2                        Jansen (1999)
     shapley_i = E [(r_k − r_0)² − (r_k−1 − r_0)²] / 2       Goda (2021)
 
-A group's own part is Var r less the total of all the other inputs. A single input has none, since its effect is
-in the expansion, unless it is a whole field.
+A group's own part is Var r less the total of all the other inputs. A single input has none, since its
+effect is in the expansion, unless it is a whole field.
 
 In a large field each point gets few samples. But its neighbours get others, and their sums are pooled.
 """
@@ -155,7 +155,9 @@ def sampled_parts(
     return _ordered(alone, shapley, total, variance)
 
 
-def _walked(residual: Predictor, points: Array, a: Array, b: Array, ranks: Array, players: Array, groups: Array) -> Array:
+def _walked(
+    residual: Predictor, points: Array, a: Array, b: Array, ranks: Array, players: Array, groups: Array
+) -> Array:
     """Sums of squares (1 + 3 × players, points): for the variance, and then for each of the `Parts`.
 
     `ranks` (walks, players) says at which step each player moves. The `groups` have parts of their own.

@@ -22,13 +22,16 @@ def player_limits(
     sampling: Array,
     owns_error: bool,
 ) -> tuple[Array, Array]:
-    """The `limits` of an `index` (players, ...), where some of the `players` (players, inputs) may hold fields.
+    """The `limits` of an `index` (players, ...), for `players` (players, inputs) that may hold fields.
 
-    What the model does not see of a field is in its error, so even a field's first-order index may own all that.
+    What the model does not see of a field is in its error, so even its first-order index may own all that.
     """
     if not (fields := list(fields_among(surrogate.laws))):
         return limits(surrogate, index, budget, sampling, owns_error)
-    sampling, own = sampling + _realisation_sampling(surrogate, players, total, index), players[:, fields].any(axis=1)
+    sampling, own = (
+        sampling + _realisation_sampling(surrogate, players, total, index),
+        players[:, fields].any(axis=1),
+    )
     lower, upper = limits(surrogate, index, budget, sampling, owns_error)
     upper[own] = limits(surrogate, index[own], budget, sampling[own], True)[1]
     lower[own] = np.maximum(lower[own] - (1 - index[own]) * budget.error / FOLDS, 0)

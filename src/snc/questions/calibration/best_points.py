@@ -19,6 +19,7 @@ from snc.base.design.laws import is_pinned
 from snc.base.design.sampling import normal_points, require_count
 from snc.base.errors import InputError, listing, unknown
 from snc.base.field.cells import on_field
+from snc.base.field.realisations import refuse_fields
 from snc.base.names import meant
 from snc.model.predictors.interface import on_all_cores, turns_of
 from snc.model.surrogate import Surrogate
@@ -37,6 +38,7 @@ SHORTLIST = 128  # points that join the candidates at each new linearisation: th
 
 def points_table(surrogate: Surrogate, count: int, noise: Any, inputs: Any) -> pd.DataFrame:
     field, names = surrogate.field, surrogate.names
+    refuse_fields(names, surrogate.laws, "Choosing where to measure the output")
     if not field.dims:
         raise InputError(f"{field.name!r} is a single number, so there is no point to choose.")
     noise = on_field(field, noise, "noise").ravel()

@@ -13,6 +13,7 @@ import xarray as xr
 from snc.base.design.laws import labels_of
 from snc.base.design.sampling import require_count
 from snc.base.errors import InputError, listing, unknown
+from snc.base.field.realisations import refuse_fields
 from snc.base.findings import Findings
 from snc.base.names import meant, same_name
 from snc.base.threads import serial_blas
@@ -34,6 +35,8 @@ def calibrated(
     findings: Findings,
 ) -> Result:
     require_count("seed", seed, 0)
+    for model in surrogates.values():
+        refuse_fields(model.names, model.laws, "Calibration")
     if not isinstance(discrepancy, bool | np.bool_):
         raise InputError(f"discrepancy must be True or False, not {discrepancy!r}.")
     rows, noise = observed_and_noise(surrogates, observed, noise, findings)

@@ -81,5 +81,6 @@ def interactions(view: Overview) -> list[tuple[str, float]]:
             shares[term.inputs] = shares.get(term.inputs, 0.0) + term.energy / overall_variance
     ordered = sorted(shares, key=lambda inputs: -shares[inputs])
     named = [(" × ".join(surrogate.names[i] for i in inputs), shares[inputs]) for inputs in ordered]
-    remainder = cells @ surrogate.rest() / overall_variance
+    alone = surrogate.remainder.alone if surrogate.remainder else None  # of fields, and no interaction
+    remainder = cells @ (surrogate.rest() - (0 if alone is None else alone.sum(axis=0))) / overall_variance
     return sorted([*named, ("fine detail, in several inputs", remainder)], key=lambda row: -row[1])

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from snc.base.arrays import Array
 from snc.base.field.cells import point_weights
+from snc.base.field.realisations import fields_among
 from snc.model.surrogate import Surrogate
 from snc.questions.report.maps.atlas import Atlas
 from snc.questions.report.maps.figures import leading_panels
@@ -77,7 +78,8 @@ class Overview:
         # Among labelled columns, whose units may differ, the largest share; elsewhere the largest variance.
         comparable = self.surrogate.field.is_continuous or (self.atlas and self.atlas.components)
         size = self.flat("variance") if comparable else 1
-        names = [name for name in self.ranked if np.nanmax(self.of("first_order", name)) > 0]
+        fields = [self.surrogate.names[i] for i in fields_among(self.surrogate.laws)]  # which have no curve
+        names = [n for n in self.ranked if n not in fields and np.nanmax(self.of("first_order", n)) > 0]
         power = 2 if self.atlas else 1
         return {name: int(np.nanargmax(self.of("first_order", name) ** power * size)) for name in names}
 

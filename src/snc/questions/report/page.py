@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from snc.base.design.dependence import pairs_of
 from snc.base.errors import listing
+from snc.base.field.realisations import Realisations
 from snc.base.threads import meanwhile
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.bounds import with_stated
@@ -19,6 +20,7 @@ from snc.questions.report.details import effects_figure, interactions, output_fi
 from snc.questions.report.explorer import explorer_data
 from snc.questions.report.features import feature_advice
 from snc.questions.report.idle import idle_text
+from snc.questions.report.influence import influences
 from snc.questions.report.mapped import map_facts, map_figures
 from snc.questions.report.overview import MAX_BARS, WHOLE, Overview
 from snc.questions.report.packing import packed_library
@@ -60,6 +62,8 @@ def report_page(
     with styled(), meanwhile(numbers) as computed:
         figures = _figures(view) if varies else {}
         figures["settling"] = settling_figure(settling, view.colours) if settling else None
+        fields = influences(view, where, weights) if varies else {}
+        figures |= {f"influence-{k}": field.figure for k, field in enumerate(fields.values())}
         if chances is not None:
             figures["chances"] = exceedance_figure(view, chances)
         images = {name: b64encode(png(figure)).decode() for name, figure in figures.items() if figure}
@@ -72,7 +76,11 @@ def report_page(
             "total": index_text(row, "total_order"),
             "shapley": index_text(row, "shapley") if view.dependent else "",
             "law": laws[str(name)],
-            "basis": "network" if name in networked else "polynomial",
+            "basis": "realisations"
+            if isinstance(laws[str(name)], Realisations)
+            else "network"
+            if name in networked
+            else "polynomial",
         }
         for name, row in view.table.iterrows()
     ]
@@ -90,6 +98,7 @@ def report_page(
             for name, members, row in groups
         ],
         settling=settling,
+        influences=[(name, field.text) for name, field in fields.items()],
         timing=_timing(view),
         bands=bands_text(surrogate) if varies else "",
         advice=feature_advice(surrogate) if varies else None,

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from snc.base.arrays import Array
-from snc.base.design.laws import labels_of
+from snc.base.design.laws import Law, labels_of
 from snc.base.errors import listing
+from snc.base.field.realisations import Realisations
 from snc.model.examples import Examples
 from snc.questions.report.bands import example_bands
 from snc.questions.report.overview import Overview
@@ -81,9 +82,13 @@ def worst_inputs(view: Overview, examples: Examples) -> str:
     surrogate = view.surrogate
     values = dict(zip(surrogate.names, zip((surrogate.source or surrogate).laws, examples.inputs[1])))
     ranked = ((name, *values[str(name)]) for name in view.table.index)
-    return listing(
-        (f"{n} = {labels_of(law)[int(x)] if labels_of(law) else f'{x:.4g}'}" for n, law, x in ranked), 6
-    )
+    return listing((_input_text(*each) for each in ranked), 6)
+
+
+def _input_text(name: object, law: Law, x: float) -> str:
+    if isinstance(law, Realisations):
+        return f"a {name} that is farther from the mean than {x / len(law.values):.0%} of the realisations"
+    return f"{name} = {labels_of(law)[int(x)] if labels_of(law) else f'{x:.4g}'}"
 
 
 def learning_figure(view: Overview) -> Figure | None:

@@ -91,7 +91,13 @@ def independent_fields(
 
 
 def _limits(
-    surrogate: Surrogate, players: Array, total: bool, index: Array, totals: Array, rest: Array, *budget: Array
+    surrogate: Surrogate,
+    players: Array,
+    total: bool,
+    index: Array,
+    totals: Array,
+    rest: Array,
+    *budget: Array,
 ) -> tuple[Array, Array]:
     sampling = independent_sampling(surrogate, index, rest, total)
     return player_limits(surrogate, players, index, totals, Budget(*budget), sampling, owns_error=total)

@@ -23,7 +23,7 @@ from snc.questions.statistics.indices import statistics
 
 SAMPLES = 2048  # of the model, at least: a few realisations each meet several settings of the other inputs
 MAX_POINTS = 4096  # of the output: a cap for time, beyond which a sample of them stands for all
-# Realisations, and the degree in the rank that they bear: each degree adds to the scatter from point to point.
+# Realisations, and the degree in the rank that they bear: each adds to the scatter from point to point.
 COUNTS, DEGREES = (64, 4096), (1, 4)
 
 
@@ -65,7 +65,7 @@ def _points(variance: Array) -> tuple[Array, Array]:
 
 
 def _effects(surrogate: Surrogate, i: int, points: Array) -> Array:
-    """(realisations, points), of mean zero: the main effect of the field that is input i, and some scatter."""
+    """(realisations, points), of mean zero: the main effect of input i, and some scatter."""
     laws, expansion, count = surrogate.laws, surrogate.expansion, len(fields_among(surrogate.laws)[i].samples)
     rounds, rng = -(-SAMPLES // count), np.random.default_rng(0)
     # The realisations come in order of their size, which must not go with the order of the Sobol' points.

@@ -8,6 +8,7 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.field.cells import point_weights
+from snc.base.field.realisations import fields_among
 from snc.model.expansion.expansion import separate
 from snc.model.expansion.functions import is_learned
 from snc.model.expansion.network_basis import NetworkBasis
@@ -26,7 +27,7 @@ def networked_inputs(surrogate: Surrogate) -> list[str]:
 
 def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     cells, networked = point_weights(surrogate.field), networked_inputs(surrogate)
-    terms = separate(surrogate.expansion, cells)
+    terms, fields = separate(surrogate.expansion, cells), fields_among(surrogate.laws).keys()
     remainder, totals = surrogate.rest(), surrogate.beyond(np.eye(len(surrogate.names), dtype=bool))[2]
     overall_variance = (
         sum(term.energy for term in terms)
@@ -37,7 +38,7 @@ def terms_table(surrogate: Surrogate) -> pd.DataFrame:
     for term in terms:
         inputs = tuple(surrogate.names[i] for i in term.inputs)
         learned = tuple(name for name in inputs if name in networked)
-        kind = "network" if learned else "polynomial"
+        kind = "realisations" if {*term.inputs} & fields else "network" if learned else "polynomial"
         rows.append((inputs, len(inputs), term.rank, term.energy / overall_variance, kind, learned))
     if cells @ remainder > 1e-10 * overall_variance:
         inputs = tuple(np.array(surrogate.names)[totals @ cells >= 0.01 * (totals @ cells).max()].tolist())

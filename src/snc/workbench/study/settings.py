@@ -185,6 +185,7 @@ def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
                 path = archive_of(path) or path
                 _require_file(path, where + key)
                 files.append(path)
+    files += _field_files(study, settings, where)
     if isinstance(study.correlation, str) and study.correlation != "sample":
         study.correlation = _located(settings, study.correlation)
         _require_file(study.correlation, where + "correlation")
@@ -192,6 +193,43 @@ def _data_files(study: FilesStudy, settings: Checked, where: str) -> list[str]:
     if isinstance(study.distributions, str) and not study.report.groups:
         study.report.groups = read_groups(Path(study.distributions), study.read.encoding)
     return list(map(str, files))
+
+
+def _field_files(study: FilesStudy, settings: Checked, where: str) -> list[Path]:
+    """Likewise for the inputs that are fields: their own files, and those of their further realisations."""
+    from snc.base.design.specs import split_fields
+    from snc.entry.formats.distributions import parse_document
+    from snc.entry.formats.packed import archive_of
+    from snc.entry.formats.readers import file_of
+    from snc.entry.formats.text.cells import read_text
+    from snc.entry.layouts.field_inputs import words_of
+    from snc.entry.reading.run_files import output_files
+
+    named: dict[str, str] = {}
+    words = words_of(study.read.inputs_named)
+    for k, (name, _, given) in enumerate(word.partition("=") for word in words):
+        if any(mark in given for mark in "./"):
+            words[k] = f"{name}={(given := _located(settings, given.strip()))}"
+            found = output_files([given], [])
+            named |= dict.fromkeys(found.values() if isinstance(found, dict) else found, "read.inputs_named")
+            study.read.inputs_named = words
+    laws: Any = study.distributions
+    if in_file := isinstance(laws, str):
+        text = read_text(Path(laws), study.read.encoding)
+        laws = parse_document(text) if "samples" in text else None
+    for name, samples in split_fields(laws)[1].items():
+        if isinstance(samples, str):
+            path = (
+                Path(str(study.distributions)).parent.absolute() / Path(samples).expanduser()
+                if in_file
+                else samples
+            )
+            laws[name]["samples"] = _located(settings, str(path))
+            named[laws[name]["samples"]] = "distributions"
+    paths = {archive_of(path := file_of(name)[0]) or path: key for name, key in named.items()}
+    for path, key in paths.items():
+        _require_file(path, where + key)
+    return list(paths)
 
 
 def _require_file(path: str | Path, key: str) -> None:

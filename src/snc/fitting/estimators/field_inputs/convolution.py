@@ -1,7 +1,7 @@
 """A convolutional network, for fields that lie on the output's own grid. It learns one rule for all places.
 
-It is fitted to what a Gaussian process of the other inputs leaves. Each fold trains a network, and the last fit
-is their mean.
+It is fitted to what a Gaussian process of the other inputs leaves. Each fold trains a network, and the
+last fit is their mean.
 """
 
 from collections.abc import Sequence
@@ -23,19 +23,24 @@ from snc.model.predictors.field_inputs.over_fields import OverFields
 
 MIN_POINTS = 16
 MAX_PATCHES, MAX_POINTS, MAX_VALUES = 512, 2**18, 2**27  # caps for time and memory: the last on runs × points
-RUNS, STEPS = (25, 100, 1000), (500, 1000, 2500)  # on 100 runs of an aquifer, half as many left 15% more
+RUNS, STEPS = (
+    (25, 100, 1000),
+    (500, 1000, 2500),
+)  # on 100 runs of an aquifer, half as many left up to 20% more
 BRIEF = 0.25  # of the steps, in a short trial
 
 
 def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
-    """Of the first field that lies on the output's grid, and of those that lie as it does. Each of the output's
-    points comes with its point of that grid."""
+    """Of the first field that lies on the output's grid, and of those that lie as it does. Each of the
+    output's points comes with its point of that grid."""
     encoder, output = runs.encoder, runs.geometry
     assert encoder is not None
     grids: dict[int, Any] = {
         k: found
         for k, law in enumerate(encoder.laws)
-        if len(law.field.dims) <= 3 and law.field.size >= MIN_POINTS and (found := on_grid_of(output, law.field))
+        if len(law.field.dims) <= 3
+        and law.field.size >= MIN_POINTS
+        and (found := on_grid_of(output, law.field))
     }
     if not grids or output.size > MAX_POINTS or output.size * len(runs.design) > MAX_VALUES:
         return None
@@ -47,7 +52,10 @@ def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
         sides[counts.argmax()] += 1
     patch, within = np.divmod(np.unravel_index(cells, shape), sides[:, None])
     slot = frames * prod(sides) + np.ravel_multi_index(tuple(within), tuple(sides))
-    scales, places = tuple(_even_scale(runs, k) for k in owners), np.ravel_multi_index(tuple(patch), tuple(counts))
+    scales, places = (
+        tuple(_even_scale(runs, k) for k in owners),
+        np.ravel_multi_index(tuple(patch), tuple(counts)),
+    )
     return Patches(tuple(owners), scales, shape, tuple(sides.tolist()), np.asarray(places), slot), cells
 
 
@@ -73,9 +81,15 @@ def _network(runs: TrainingSet, share: float = 1.0) -> OverFields:
 
     # Where things are, what the runs look like there, and what is the same in all their fields.
     size, mean = prod(patches.shape), np.nan_to_num(outputs.mean - np.nanmean(outputs.mean))
-    marks = [*np.indices(patches.shape).reshape(-1, size), *(np.bincount(cells, v, size) for v in (mean, spread))]
+    marks = [
+        *np.indices(patches.shape).reshape(-1, size),
+        *(np.bincount(cells, v, size) for v in (mean, spread)),
+    ]
     marks = [(mark - mark.mean()) / max(mark.std(), 1e-300) for mark in marks]
-    marks += [np.bincount(s.points, (s.mean - s.mean.mean()) / np.hypot(s.unit, s.mean.std()), size) for s in patches.scales]
+    marks += [
+        np.bincount(s.points, (s.mean - s.mean.mean()) / np.hypot(s.unit, s.mean.std()), size)
+        for s in patches.scales
+    ]
     slots = int(patches.slot.max()) + 1
     samples = Samples(
         patches.of(inputs, np.arange(len(targets))),

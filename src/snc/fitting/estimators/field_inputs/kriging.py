@@ -74,7 +74,9 @@ class _Kernel:
             part - np.diag(part.sum(axis=1))
             for part in (by_covariance * plain_slope, by_covariance * joint_slope)
         )
-        in_plain, in_joint = (precisions * np.sum(self.x * (by @ self.x), axis=0) for by in (by_plain, by_joint))
+        in_plain, in_joint = (
+            precisions * np.sum(self.x * (by @ self.x), axis=0) for by in (by_plain, by_joint)
+        )
         gradient = np.concatenate(
             [
                 in_plain + s * in_joint,

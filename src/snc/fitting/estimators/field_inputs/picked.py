@@ -1,8 +1,8 @@
 """Any estimator, on a few components of the fields that are picked for what they explain of the output.
 
 They are those of a reduced-rank regression (Izenman, 1975): the leading directions of what the Gaussian
-process makes of the fields, as far as that is linear. A run's own values of them are those that it gets when it
-is left out. Otherwise they would hold its output, and the estimator would trust them too much.
+process makes of the fields, as far as that is linear. A run's own values of them are those that it gets
+when it is left out. Otherwise they would hold its output, and the estimator would trust them too much.
 
 A field that has only a few principal components keeps them all.
 """
@@ -57,7 +57,9 @@ def _picked(runs: TrainingSet) -> tuple[TrainingSet, Array, Array, Array]:
         slopes = fit.slopes * ~of_whole[:, None]
         left_out = fit.left_out - inputs.components @ (fit.slopes - slopes)
         strengths, directions = np.linalg.svd(inputs.components @ slopes, full_matrices=False)[1:]
-        count = np.clip(np.sum(strengths**2 > FAINT * np.sum(strengths**2)), 1, min(room // 2 + 1, MAX_PICKED))
+        count = np.clip(
+            np.sum(strengths**2 > FAINT * np.sum(strengths**2)), 1, min(room // 2 + 1, MAX_PICKED)
+        )
         picks = np.hstack([picks, slopes @ directions[:count].T])
         values = np.hstack([values, left_out @ directions[:count].T])
     centre, unit = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-150)

@@ -54,7 +54,10 @@ class Network(nn.Module):
         self.first, self.second = nn.Linear(1 + inputs, HIDDEN, bias=False), nn.Linear(HIDDEN, RANK)
         self.head = nn.Parameter(0.015 * torch.randn(RANK, samples.slots, CHANNELS))
         self.local = nn.Parameter(torch.zeros(CHANNELS, *shape))
-        self.gain, self.linear = nn.Parameter(torch.zeros(points)), nn.Parameter(torch.zeros(1 + inputs, points))
+        self.gain, self.linear = (
+            nn.Parameter(torch.zeros(points)),
+            nn.Parameter(torch.zeros(1 + inputs, points)),
+        )
         self.landmarks, self.spread = _tensor(samples.landmarks).movedim(-1, 1), _tensor(samples.spread)
         self.places = torch.from_numpy(samples.places)
 
@@ -82,7 +85,12 @@ class Network(nn.Module):
             "stem": (matrix(self.stem), _array(bias)),
             "down": tuple((matrix(layer), _array(layer.bias)) for layer in self.down),
             "up": tuple((matrix(layer), _array(layer.bias)) for layer in self.up),
-            "perceptron": (first[1:], first[0], _array(self.second.weight.T), _array(self.second.bias + RANK**-0.5)),
+            "perceptron": (
+                first[1:],
+                first[0],
+                _array(self.second.weight.T),
+                _array(self.second.bias + RANK**-0.5),
+            ),
             "head": _array(self.head),
             "gain": _array(self.spread * (1 + self.gain)),
             "linear": _array(self.spread * self.linear),

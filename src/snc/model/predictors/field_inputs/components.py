@@ -39,7 +39,10 @@ class FieldKriging:
         scores = inputs.components @ self.slopes
         for rows in blocks(len(x), len(self.centres), 2**16):
             scores[rows] += np.hstack(
-                [sum(self._part(x[rows], *one) for one in zip(*pair)) for pair in zip(self.scales, self.weights)]
+                [
+                    sum(self._part(x[rows], *one) for one in zip(*pair))
+                    for pair in zip(self.scales, self.weights)
+                ]
             )
         return self.mean[points] + scores @ self.modes[:, points]
 

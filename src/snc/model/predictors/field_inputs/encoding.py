@@ -97,7 +97,9 @@ class Encoder:
             components = np.hstack([_in_blocks(view, fields[view.owner]) for view in self.views])
             return Encoded(plain, components, None, lambda k, rows: fields[k][rows])
         numbers = design[:, self.plain :].astype(int)
-        components = np.hstack([known[numbers[:, view.owner]] for view, known in zip(self.views, self._known)])
+        components = np.hstack(
+            [known[numbers[:, view.owner]] for view, known in zip(self.views, self._known)]
+        )
         return Encoded(plain, components, numbers, lambda k, rows: self.laws[k].samples[numbers[rows, k]])
 
 

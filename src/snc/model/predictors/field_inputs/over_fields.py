@@ -31,7 +31,9 @@ class OverFields:
             members, rows = self.members if fold < 0 else self.folds[fold], np.flatnonzero(folds == fold)
             for some in blocks(len(rows), max(len(points), len(self.encoder.view_of), design.shape[1])):
                 inputs = self.encoder(design[rows[some]])
-                values[rows[some]] = sum(w * member(inputs, points) for w, member in zip(self.weights, members))
+                values[rows[some]] = sum(
+                    w * member(inputs, points) for w, member in zip(self.weights, members)
+                )
         return values
 
     def turns(self) -> list["OverFields"]:

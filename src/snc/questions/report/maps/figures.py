@@ -125,6 +125,21 @@ def chances_figure(atlas: Atlas, chances: Array) -> Figure:
     return _table(atlas, [panels])
 
 
+def influence_figure(atlas: Atlas, title: str, label: str, best: int) -> Figure:
+    """The shares that are the atlas's mean, with a ring on the `best` point in the moment that has it."""
+    scene, shares = atlas.scene, atlas.mean
+    scale, ring = (
+        Scale(label, SHARES, 0, max(np.nanmax(shares), 1e-3)),
+        scene.body.places[scene.place_of(best)],
+    )
+    panels = []
+    for view, moment in shots(atlas):
+        own = shares[atlas.frames[moment]].max(axis=0)
+        marks = {"": ring} if own[scene.place_of(best)] == np.nanmax(shares) else {}
+        panels.append(Panel(view, own, scale, _title(atlas, view, moment) or title, marks=marks))
+    return side_by_side(panels, columns_for(atlas.views[0], len(panels)), 3.6)
+
+
 def runs_figure(atlas: Atlas, simulated: Array, errors: Array) -> Figure:
     """A typical run and the worst, each array (2, points), at the moment at which the worst errs most.
 
