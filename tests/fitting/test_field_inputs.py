@@ -61,6 +61,8 @@ def test_what_does_not_work_with_a_field_is_refused(model):
     inputs, flow = catchment()
     for words, ask in {
         "Calibration does not yet": lambda: snc.calibrate(model, flow[0]),
+        "gradient does not yet": lambda: model.gradient(inputs),
+        "Exporting a model does not yet": lambda: model.export("model.onnx"),
         "where to measure": lambda: model.best_points(1, 0.1),
         "paper's method does not yet": lambda: snc.fit(inputs, flow, method="paper"),
         "law cannot yet be changed": lambda: model.under({"rain": 0}),

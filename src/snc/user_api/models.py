@@ -14,6 +14,7 @@ import xarray as xr
 from snc.base.arrays import Array, blocks
 from snc.base.design.sampling import require_count
 from snc.base.errors import InputError
+from snc.base.field.realisations import refuse_fields
 from snc.base.findings import warned
 from snc.base.memory import room_for_predictions
 from snc.base.sizes import MAX_UNPACKED_VALUES
@@ -174,6 +175,7 @@ class Model:
 
         If the inputs change the shape, a point of the field moves with it, while a place in `at` stays put.
         """
+        refuse_fields(self._surrogate.names, self._surrogate.laws, "A gradient")
         try:
             from snc.questions.tracing.gradient import slopes_of
         except ImportError as error:
@@ -197,6 +199,7 @@ class Model:
         It takes an array of doubles (run, input), in the inputs' own units and with a category as its
         position, and gives (run, *field). The metadata has the names. It needs the extra `onnx`.
         """
+        refuse_fields(self._surrogate.names, self._surrogate.laws, "Exporting a model")
         from snc.questions.tracing.onnx_file import write_onnx
 
         write_onnx(self._surrogate, path)

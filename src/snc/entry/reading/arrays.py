@@ -26,8 +26,8 @@ from snc.entry.layouts.objects import one_variable
 from snc.entry.layouts.options import Reading, missing_codes
 from snc.entry.layouts.turning import Turn
 from snc.entry.reading.ensembles import checked
-from snc.entry.reading.plain_inputs import EXCURSION
 from snc.entry.reading.field_inputs import new_fields
+from snc.entry.reading.plain_inputs import EXCURSION
 
 
 def ensemble_of(

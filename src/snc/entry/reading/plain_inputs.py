@@ -10,6 +10,7 @@ import xarray as xr
 from snc.base.arrays import Array
 from snc.base.design.laws import Law, labels_of
 from snc.base.ensemble.inputs import allowed_range
+from snc.base.field.realisations import fields_among
 
 EXCURSION = (
     0.05  # of a law's spread. A range taken from a sample is a little too narrow, so this much passes.
@@ -21,6 +22,7 @@ class PlainInputs:
 
     def __init__(self, names: Sequence[str], laws: Sequence[Law]) -> None:
         self._names, self._known = list(names), set(names)
+        self._has_fields = bool(fields_among(laws))
         self._codes = {
             i: {label: code for code, label in enumerate(labels_of(law))}
             for i, law in enumerate(laws)
@@ -30,6 +32,8 @@ class PlainInputs:
         self._low, self._high = np.clip([allowed_range(law, EXCURSION) for law in laws], -largest, largest).T
 
     def __call__(self, inputs: Any) -> tuple[Array, Array] | None:
+        if self._has_fields:
+            return None
         try:
             cells, runs = self._cells(inputs)
             if cells.ndim != 2 or cells.shape[1] != len(self._names) or not len(cells):

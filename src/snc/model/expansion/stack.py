@@ -50,8 +50,8 @@ class Stack:
             self.rows[i, : len(own)] = own
 
     def __call__(self, design: Array) -> Array:
-        """(rows, runs)"""
-        x = design.T
+        """(rows, runs). Further columns, which hold the values of inputs that are fields, are not used."""
+        x = design.T if design.shape[1] == len(self.bases) else design.T[: len(self.bases)]
         table = self._polynomials(x)
         parts = [table]
         for i, own in self.others.items():
