@@ -129,16 +129,14 @@ def test_the_gradient_of_the_likelihood():
     assert check_grad(value, gradient, kernel.prior + np.linspace(-1, 2, len(kernel.prior))) < 1e-6
 
 
-def test_a_runs_picked_components_do_not_hold_its_own_output():
+def test_a_runs_picked_components_do_not_hold_its_own_output(monkeypatch):
+    monkeypatch.setattr(_Kernel, "tuned", lambda self, y, start: start)
     rng = np.random.default_rng(0)
-    field = rng.normal(size=(60, 300))
-    runs = training_set({"k": field}, field @ rng.normal(size=300) / 17 + field[:, :150].sum(axis=1) / 12)
-    fit = process(runs)
-    own, left_out = (
-        np.corrcoef(scores.T, runs.scores.T)[0, 1] ** 2
-        for scores in (runs.encoder(runs.design).components @ fit.slopes, fit.left_out)
-    )
-    assert left_out < 0.6 < own  # 60 runs can learn the smooth half of the variance, and little of the rest
+    runs = training_set({"k": rng.normal(size=(60, 300))}, rng.normal(size=60))
+    raised = replace(runs, outputs=replace(runs.outputs, scores=runs.scores + np.eye(60, 1)))
+    before, after = process(runs), process(raised)
+    own = runs.encoder(runs.design).components[0] @ (after.slopes - before.slopes)
+    assert own > 0.1 and abs(after.left_out[0] - before.left_out[0]) < 0.02 * own
 
 
 @pytest.mark.parametrize("shape", [(19,), (7, 10), (3, 4, 5)])

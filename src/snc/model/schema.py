@@ -132,7 +132,7 @@ FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"
     "Surrogate": _entry(Surrogate, *FORMAT_3["Surrogate"].keys, "motion levels"),
     "Examples": _entry(Examples, *FORMAT_2["Examples"].keys, "whole"),
     "Motion": _entry(Motion, "scores modes error"),
-    "Realisations": _entry(Realisations, "values weights samples field"),
+    "Realisations": _entry(Realisations, "values weights labels samples field"),
     "OfRealisations": _entry(OfRealisations, "law table"),
     "Scale": _entry(Scale, "points mean unit floor"),
     "View": _entry(View, "owner scale projection cells"),
