@@ -6,8 +6,11 @@ from conftest import SYMMETRIC, curves
 from scipy import stats
 
 import snc
-from snc.base.design.sampling import random_design
+from snc.base.design.sampling import random_design, sobol_design
 from snc.base.design.specs import parse_distributions
+from snc.reproduction.paper.examples.burgers import burgers
+from snc.reproduction.paper.reference.converged import converged
+from snc.reproduction.problems.sweep import random_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 
@@ -47,25 +50,23 @@ def test_noise_turns_an_index_as_in_least_squares():
 
 
 def test_few_runs_for_each_input_widen_the_limits():
-    fits = fitted(lambda x, _: np.sign(x[:, 0]) + np.sqrt(3) * x[:, 1], uniform(8), 24, 16)
-    assert covered(fits, "first_order", 0.5)[:2].mean() >= 0.9
+    fits = fitted(lambda x, rng: x.sum(axis=1) + rng.normal(0, 0.3, len(x)), uniform(8), 16, 12)
+    assert covered(fits, "first_order", 1 / 8.27).mean() >= 0.9
 
 
 def test_an_error_that_is_larger_than_the_runs_showed_lowers_the_index():
     """One run in fifty is off by 4, which makes half of the variance."""
-    fits = fitted(lambda x, rng: x[:, 0] + 4 * (rng.random(len(x)) < 0.02), uniform(1), 300, 12)
+    fits = fitted(lambda x, rng: x[:, 0] + 4 * (rng.random(len(x)) < 0.02), uniform(1), 300, 40)
     assert covered(fits, "first_order", 1 / (1 + 48 * 0.02 * 0.98)) >= 0.9
 
 
 def test_a_point_may_err_in_a_run_that_was_not_made():
-    """Each point has a spike in a sliver of the second input's range. Most slivers hold no run."""
-    t = np.linspace(-0.99, 0.99, 100)
-
-    def simulate(x, _):
-        return curves(x[:, :1] + 0.01 * (abs(x[:, 1:] - t) < 0.01), t)
-
-    fits, spike = fitted(simulate, uniform(2), 64, 3), 1e-4 * 0.01 * 0.99
-    assert covered(fits, "total_order", spike / (spike + 1 / 3))[1].mean() >= 0.9
+    """Burgers' error lies in a few far runs, and each of those errs at a few points only."""
+    problem = burgers(points=20)
+    runs = [problem.ensemble(sobol_design(problem.laws, 512, seed)) for seed in range(3)]
+    fits = [snc.fit(r["inputs"], r["outputs"], list(problem.laws), networks=False).statistics() for r in runs]
+    truth = converged(problem)["total_order"]
+    assert covered(fits, "total_order", truth.values)[truth.notnull()].mean() >= 0.9
 
 
 def test_an_input_that_the_fit_misses_has_room_above_nothing():
@@ -108,5 +109,15 @@ def test_a_jump_may_lie_anywhere_between_two_runs():
 
 
 def test_with_under_two_runs_for_each_input_a_whole_main_effect_may_be_missed():
-    fits = fitted(lambda x, _: 2 * x[:, 0] + np.cos(3 * np.pi * x[:, 1]), uniform(40), 64, 2)
-    assert covered(fits, "first_order", 0.5 / (0.5 + 4 / 3))[1] == 1
+    study = random_study(79)  # a noisy sum of waves in 54 inputs, from 72 runs
+    found = snc.fit(study.inputs, study.outputs, study.distributions, networks=False).statistics()
+    assert study.judged(found, warned=False)["covered"] == 1
+
+
+def test_noise_that_replicates_show_does_not_keep_the_limits_apart():
+    x = np.tile(random_design(list(parse_distributions(uniform(2)).values()), 256, 0), (2, 1))
+    y = curves(x @ np.outer([2, 1], np.ones(16)) + np.random.default_rng(0).normal(size=(512, 16)), range(16))
+    found = snc.fit(x, y, [SYMMETRIC] * 2, networks=False).statistics().isel(input=0)
+    index, noise = 1 / 2, 3 / 8
+    assert index * (1 - noise / 2) < found["aggregated_first_order_lower"] < index
+    assert found["aggregated_first_order_upper"] > index

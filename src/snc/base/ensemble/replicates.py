@@ -43,7 +43,7 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
     of the graph of related runs.
     A new run would repeat no continuous input, so those are tried alone first. Discrete or rounded inputs
     agree by chance, so there must be far more related pairs than in shuffled columns. A full grid is one
-    large cluster, and counts as none. Near twins count as one run in all this.
+    large cluster, and counts as none. Near twins are always related.
     """
     if fields_among(laws):
         return _sharing_fields(design, laws)
@@ -51,8 +51,9 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
         return np.arange(len(design))
     continuous = np.array([not isinstance(law, Discrete) for law in laws])
     settings = settings_of(design)
-    settings = _twins(design[np.unique(settings, return_index=True)[1]], continuous)[settings]
     first = np.unique(settings, return_index=True)[1]
+    twins = _twins(design[first], continuous)
+    with_eldest = np.array([np.arange(len(first)), np.unique(twins, return_index=True)[1][twins]])
     codes = np.array([np.unique(column, return_inverse=True)[1] for column in design[first].T])
     for columns in (codes[continuous], codes)[: 2 - continuous.all()]:
         pairs, likeness = _similar_pairs(columns)
@@ -61,10 +62,10 @@ def clusters_of(design: Array, laws: Sequence[Law]) -> Array:
         for least in LIKENESSES:
             related = pairs[:, likeness > least]
             if related.shape[1] > 3 * np.sum(chance > least) + len(first) / 20:
-                labels = _components(related, len(first))
+                labels = _components(np.hstack([related, with_eldest]), len(first))
                 if labels is not None:
                     return pd.factorize(labels[settings])[0]
-    return settings
+    return twins[settings]
 
 
 def _sharing_fields(design: Array, laws: Sequence[Law]) -> Array:

@@ -46,6 +46,9 @@ def limits(
     # A curved effect takes two terms. With fewer runs than that for each input, a whole one can be missed.
     owns_error = owns_error or runs < 2 * len(surrogate.names)
     both = surrogate.uncertainty.jump_error * spread + ROUND_OFF
-    owned = np.maximum(index * budget.error, (budget.error - budget.noise) * owns_error)
-    lower, upper = index - both - reach(index, index * budget.error), index + both + reach(1 - index, owned)
+    # Noise is no input's, but the index is a share of a variance that includes it, so its size must be known.
+    doubt = np.minimum(t * np.sqrt(2 * budget.concentration / max(surrogate.record.held_out_runs, 1)), 1)
+    share = index * (budget.error - budget.noise * (1 - doubt))
+    owned = np.maximum(share, (budget.error - budget.noise) * owns_error)
+    lower, upper = index - both - reach(index, share), index + both + reach(1 - index, owned)
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
