@@ -15,10 +15,12 @@ import xarray as xr
 import zarr
 from conftest import T, handover, uniform_inputs
 from kept_runs import assert_handover, fitted, said, shares, write_laws, write_matlab_73
+from matplotlib.colors import to_hex
 from scipy.io import savemat
 
 import snc
 from snc.entry.formats.text import lines as text
+from snc.questions.report.maps.panels import OUTSIDE
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 
@@ -139,9 +141,13 @@ def test_a_mesh_s_own_cells_give_the_weights_and_come_back(x, suffix, command):
     np.testing.assert_allclose(
         meshio.read("out/stress/statistics.vtu").cell_data["total_order_a"][0], [1, 0], atol=1e-8
     )
-    corners = snc.load("out/u/model.nc").plot().axes[1].collections[0].get_paths()
-    assert len(corners) == 14
-    assert not any(corner.contains_point((1.2, 1.2)) for corner in corners)
+    (image,) = snc.load("out/u/model.nc").plot().axes[1].images
+    (left, right, bottom, top), pixels = image.get_extent(), image.get_array()
+    for x, y in [(0.5, 0.4), (1.5, 0.5), (0.5, 1.5), (1.2, 1.2), (1.8, 1.8)]:
+        row, column = (
+            np.array([(y - bottom) / (top - bottom), (x - left) / (right - left)]) * pixels.shape[:2]
+        )
+        assert (to_hex(pixels[int(row), int(column)] / 255) == OUTSIDE) == (min(x, y) > 1)
 
 
 def test_a_time_series_on_a_mesh(x, command):

@@ -10,7 +10,6 @@ from snc.base.design.sampling import random_design, sobol_design
 from snc.base.design.specs import parse_distributions
 from snc.reproduction.paper.examples.burgers import burgers
 from snc.reproduction.paper.reference.converged import converged
-from snc.reproduction.problems.sweep import random_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 
@@ -109,9 +108,11 @@ def test_a_jump_may_lie_anywhere_between_two_runs():
 
 
 def test_with_under_two_runs_for_each_input_a_whole_main_effect_may_be_missed():
-    study = random_study(79)  # a noisy sum of waves in 54 inputs, from 72 runs
-    found = snc.fit(study.inputs, study.outputs, study.distributions, networks=False).statistics()
-    assert study.judged(found, warned=False)["covered"] == 1
+    def simulate(x, rng):
+        return x[:, 0] + np.cos(3 * np.pi * x[:, 1]) / 2 + rng.normal(0, 0.3, len(x))
+
+    fits = fitted(simulate, uniform(16), 30, 6)
+    assert covered(fits, "first_order", 0.125 / (1 / 3 + 0.125 + 0.09))[1] == 1
 
 
 def test_noise_that_replicates_show_does_not_keep_the_limits_apart():
