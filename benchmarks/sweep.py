@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/sweep.py [FIRST_SEED [COUNT]]
 
-Seeds below 1000 were worked on. `problems/sweep.py` draws the studies, and defines the verdicts.
+Seeds below 2000 were worked on. `problems/sweep.py` draws the studies, and defines the verdicts.
 """
 
 import sys
@@ -14,7 +14,7 @@ import snc
 from snc.entry.formats.results import write_csv
 from snc.reproduction.problems.sweep import random_study
 
-first, count = (int(word) for word in (*sys.argv[1:], *("1000", "300")[len(sys.argv) - 1 :]))
+first, count = (int(word) for word in (*sys.argv[1:], *("2000", "300")[len(sys.argv) - 1 :]))
 rows = []
 for seed in range(first, first + count):
     study = random_study(seed)
@@ -30,5 +30,6 @@ figures = {
     "confidently wrong": table["confidently wrong"].mean(),
     "good": int(table["good"].sum()),
     "good, but warned": table.loc[table["good"], "warned"].mean(),
+    "the same, without factorials": table.query("good and design != 'factorial'")["warned"].mean(),
 }
 publish("sweep", pd.DataFrame([figures]))

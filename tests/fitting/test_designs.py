@@ -6,9 +6,12 @@ import pytest
 from conftest import SYMMETRIC
 
 import snc
+from snc.base.design.laws import uniform
 from snc.base.design.sampling import random_design, sobol_design
 from snc.base.design.specs import parse_distributions
+from snc.base.ensemble.copula import checked_correlation
 from snc.base.ensemble.replicates import clusters_of
+from snc.base.findings import Findings
 from snc.reproduction.problems.sweep import random_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
@@ -62,6 +65,20 @@ def test_91_twins_are_found_and_chance_neighbours_are_not(design, inputs):
     assert clusters_of(x, laws).max() == 63
     clusters = clusters_of(np.vstack([x, x * (1 - 1e-4)]), laws)
     np.testing.assert_array_equal(clusters[:64], clusters[64:])
+
+
+def test_91_twins_are_no_evidence_of_dependence_and_hide_none():
+    laws = {f"x{i}": uniform(-1, 1) for i in range(40)}
+
+    def codes(x):
+        checked_correlation(None, list(laws), list(laws.values()), x, [], findings := Findings())
+        return {note.code for note in findings}
+
+    for seed in range(5):
+        x = random_design(list(laws.values()), 24, seed)
+        assert not codes(np.vstack([x, x * 0.9999]))
+        x[:, 1] = x[:, 0] ** 3
+        assert codes(np.vstack([x, x * 0.9999])) & {"dependent", "confounded"}
 
 
 @pytest.mark.parametrize(("inputs", "runs"), [(50, 16), (70, 20), (100, 24)])

@@ -14,7 +14,7 @@ from snc.base.design.laws import Discrete, Law, labels_of
 from snc.base.ensemble.coincidences import coincidences
 from snc.base.ensemble.design_checks import check_independence, correlated_pairs
 from snc.base.ensemble.reach import beyond_the_ties
-from snc.base.ensemble.replicates import clusters_of
+from snc.base.ensemble.replicates import clusters_of, without_twins
 from snc.base.findings import Finding, Findings, finding
 
 CHANCE = 0.05  # that a sample of independent inputs is given any correlation at all
@@ -29,7 +29,7 @@ def checked_correlation(
     findings: Findings,
 ) -> Array | None:
     if given is None:
-        check_independence(names, design, findings)
+        check_independence(names, without_twins(design, laws), findings)
         return None
     seen = sample_correlation(design, laws)
     matrix = seen if is_sampled(given) else parse_correlation(given, dict(zip(names, laws)), idle)

@@ -83,6 +83,19 @@ def _sharing_fields(design: Array, laws: Sequence[Law]) -> Array:
     return kinds[0]
 
 
+def without_twins(design: Array, laws: Sequence[Law]) -> Array:
+    """One of each set of runs that repeat or nearly repeat each other, since such a set is a single draw.
+
+    Repeats of discrete or coarse inputs are draws of their own. Long chains of near runs are no twins either:
+    inputs that all but fix each other make those.
+    """
+    continuous = np.array([not isinstance(law, Discrete) for law in laws])
+    distinct = design[np.unique(settings_of(design), return_index=True)[1]]
+    kept = distinct[np.unique(_twins(distinct, continuous), return_index=True)[1]]
+    fine = any(2 * len(np.unique(x)) > len(kept) for x in kept.T[continuous])
+    return kept if fine and len(kept) >= max(len(design) / 4, MIN_RUNS) else design
+
+
 def _components(pairs: Array, runs: int) -> Array | None:
     """The clusters that the `pairs` (2, pairs) join the runs into, or None if too few would be left."""
     graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(runs, runs))
