@@ -24,18 +24,21 @@ class Expansion:
 
     def __call__(self, design: Array, points: Array | slice = slice(None)) -> Array:
         """(runs, points)"""
+        mean, weights, modes = self.mean[points], self.weights, self.modes
+        if len(mean) < len(modes) and not is_traced(design) and len(design) > len(modes):
+            # Many samples at a few points: it is less work to take the coefficients there first.
+            coefficients = weights @ modes[:, points]
+            return mean + by_rows(lambda rows: self.basis(rows).T @ coefficients, design, len(weights), 2**19)
         return by_rows(
-            lambda rows: expanded(self.mean, self._scores(rows), self.modes, points),
+            lambda rows: expanded(self.mean, self.scores(rows), modes, points),
             design,
-            max(len(self.weights), 1024),
+            max(len(weights), 1024),
         )
 
     def scores(self, design: Array) -> Array:
         """(runs, modes)"""
-        return by_rows(self._scores, design, max(len(self.weights), 256), 2**19)
-
-    def _scores(self, design: Array) -> Array:
-        return self.basis(design).T @ self.weights
+        width = max(len(self.weights), 256)
+        return by_rows(lambda rows: self.basis(rows).T @ self.weights, design, width, 2**19)
 
     def variance(self) -> Array:
         """(points,), for independent inputs."""

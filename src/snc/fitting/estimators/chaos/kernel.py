@@ -10,6 +10,9 @@ over all terms this is the kernel c Π_i (1 + θ_i Σ_p exp(−s_i h(p)) ψ_ip �
 The parameters are the vector (log θ, log s, b, log of noise over signal); c is profiled out.
 """
 
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -21,6 +24,7 @@ MAX_DEGREE = 14  # the slowest decay leaves a degree beyond this under 5% of the
 MEAN_VARIANCE = 1.0  # a vague prior on the mean, relative to the signal
 SPREADS = np.array([[1.2], [0.4]])  # how far log θ and log s differ between inputs, before any data
 TILE_VALUES = 2**17  # 1 MB, which fits the cache
+KEPT_TILES = 8  # from the likelihood for its gradient: a cap for memory
 
 
 class Kernel:
@@ -54,15 +58,23 @@ class Kernel:
         weights[:, 1:] = self.present * theta * np.exp(-exponent)
         return weights, 1 / np.expm1(np.log1p(weights[:, 1:].sum(axis=1)).sum())
 
+    def _all_factors(self, weights: Array, first: Sequence[Array]) -> Iterator[Array]:
+        return chain(first, (self._factors(weights, rows) for rows in self.tiles[len(first) :]))
+
     def _factors(self, weights: Array, rows: slice) -> Array:
         """Each input's factor of the kernel, (inputs, rows, runs up to the last of those rows)."""
         return (self.tables[:, :, rows] * weights[:, :, None]).mT @ self.tables[:, :, : rows.stop]
 
-    def inverse(self, weights: Array, scale: float, log_noise: float) -> tuple[Array, Array, float]:
-        """The signal's covariance (lower triangle only), then the inverse and log-determinant with noise."""
+    def inverse(
+        self, weights: Array, scale: float, log_noise: float, factors: Sequence[Array] = ()
+    ) -> tuple[Array, Array, float]:
+        """The signal's covariance (lower triangle only), then the inverse and log-determinant with noise.
+
+        `factors` are those of the first tiles, if they are at hand.
+        """
         signal = np.zeros((self.runs, self.runs))
-        for rows in self.tiles:
-            signal[rows, : rows.stop] = scale * self._factors(weights, rows).prod(axis=0)
+        for rows, own in zip(self.tiles, self._all_factors(weights, factors)):
+            signal[rows, : rows.stop] = scale * own.prod(axis=0)
         covariance = signal + (MEAN_VARIANCE - scale)
         covariance.flat[:: self.runs + 1] += np.exp(log_noise)
         return signal, *inverted(covariance)
@@ -70,8 +82,9 @@ class Kernel:
     def objective(self, parameters: Array, y: Array) -> tuple[float, Array]:
         """The negative log posterior for the modes `y`, for each mode, and its gradient."""
         weights, scale = self.weights(parameters)
+        kept = [self._factors(weights, rows) for rows in self.tiles[:KEPT_TILES]]
         try:
-            signal, inverse, log_determinant = self.inverse(weights, scale, parameters[-1])
+            signal, inverse, log_determinant = self.inverse(weights, scale, parameters[-1], kept)
         except np.linalg.LinAlgError:
             return 1e3 * self.runs, np.zeros(len(parameters))
         modes = y.shape[1]
@@ -81,12 +94,11 @@ class Kernel:
         slope = inverse - np.dot(alpha, alpha.T / (variance * modes))
 
         by_weight, by_scale = np.zeros(weights.shape), -scale * slope.sum()
-        for rows in self.tiles:
+        for rows, other_factors in zip(self.tiles, self._all_factors(weights, kept)):
             tile = slope[rows, : rows.stop] * signal[rows, : rows.stop]
             tile[:, : rows.start] *= 2
             by_scale += tile.sum()
             # Dividing the product by each input's factor leaves the product of the other inputs' factors.
-            other_factors = self._factors(weights, rows)
             other_factors += 1e-100
             np.divide(tile, other_factors, out=other_factors)
             by_weight += np.vecdot(self.tables[:, :, rows] @ other_factors, self.tables[:, :, : rows.stop])

@@ -23,6 +23,8 @@ from snc.model.predictors.neural_layers import WIDTH
 
 STEPS, LOW_FIDELITY_STEPS = 3000, 500  # the second is enough to tell whether it will lead
 GROWING = (128, 256)  # the runs between which the steps grow; the second is a cap for time
+# Of each run in a batch. On five curves, 16 gave the errors of 24, and 12 gave errors an eighth larger.
+CURVE_POINTS, MAP_POINTS = 16, 24
 POLISH = 0.25  # of the steps
 RATE, POLISH_RATE = 1.5e-2, 4e-3
 MAX_NETWORKS, MAX_INPUTS, MIN_POINTS = 5, 64, 16
@@ -135,8 +137,9 @@ def _trained(field: NeuralField, subsets: Sequence[TrainingSet], steps: int, fre
     )
     idle = [runs.idle(runs) if runs.idle else () for runs in subsets]
     masks = np.array([~np.isin(owners, left_out) for left_out in idle], np.float32)
+    points, chances = MAP_POINTS if is_map(subsets[0].geometry) else CURVE_POINTS, chances / chances.sum()
     samples = Samples(
-        inputs, positions, targets.astype(np.float32), field.waves, field.shift > 0, chances / chances.sum()
+        inputs, positions, targets.astype(np.float32), field.waves, field.shift > 0, chances, points
     )
 
     def batch(networks: Array) -> Batch:

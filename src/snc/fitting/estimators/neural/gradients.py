@@ -40,23 +40,29 @@ class _Hidden:
 
 
 class Networks:
-    """Every layer is a corner of one padded array, so that the optimiser updates them all at once."""
+    """Every layer is a corner of a padded matrix in one of the `stacks`, which the optimiser updates whole.
+
+    Layers that have few inputs or few outputs have a stack of their own, in which all lie the same way.
+    """
 
     def __init__(self, layers: dict[str, Array], waves: Array, runs: int, points: int) -> None:
-        self.weights = np.zeros(
-            (len(layers), *np.max([layer.shape for layer in layers.values()], axis=0)), np.float32
-        )
-        self.gradients = np.zeros_like(self.weights)
-        self.layers, self.by = (
-            {
-                name: padded[:, : layers[name].shape[1], : layers[name].shape[2]]
-                for name, padded in zip(layers, whole)
-            }
-            for whole in (self.weights, self.gradients)
-        )
+        count, pairs, self.dimensions = len(layers["output"]), runs * points, len(waves) - 1
+        thin = [name for name, layer in layers.items() if 2 * min(layer.shape[1:]) <= waves.shape[1]]
+        self.stacks: list[tuple[Array, Array]] = []  # of weights, and of their gradients
+        self.layers: dict[str, Array] = {}
+        self.by: dict[str, Array] = {}
+        for names in filter(None, (thin, [name for name in layers if name not in thin])):
+            shapes = [sorted(layers[name].shape[1:]) for name in names]
+            weights, gradients = np.zeros((2, len(names), count, *np.max(shapes, axis=0)), np.float32)
+            self.stacks.append(
+                (weights.reshape(-1, *weights.shape[2:]), gradients.reshape(-1, *weights.shape[2:]))
+            )
+            for views, stack in ((self.layers, weights), (self.by, gradients)):
+                for name, (short, long), padded in zip(names, shapes, stack):
+                    corner = padded[:, :short, :long]
+                    views[name] = corner if corner.shape == layers[name].shape else corner.mT
         for name, layer in layers.items():
             self.layers[name][:] = layer
-        count, pairs, self.dimensions = self.weights.shape[1], runs * points, len(waves) - 1
         self.waves, self.split = waves, (count, -1, points, runs)
         self.encoder, self.warp, self.decoder = (
             [_Hidden(layers[f"{part}_more"], n) for _ in range(2)]
@@ -100,8 +106,8 @@ class Networks:
         np.multiply(decoded.reshape(self.split), self.gain, out=self.gained[:, 1:].reshape(self.split))
         return (w["output"].mT @ self.decoder[1](w["decode_more"], self.gained))[:, 0]
 
-    def back(self, by_value: Array) -> Array:
-        """The gradients, padded as the `weights` are, from those by the values of the last call."""
+    def back(self, by_value: Array) -> None:
+        """Fills in the gradients, from those by the values of the last call."""
         w, by, d, z = self.layers, self.by, self.dimensions, self.z
         by_gained = self._two_back(self.decoder[1], by_value[:, None], "output", "decode_more").reshape(
             self.split
@@ -129,7 +135,6 @@ class Networks:
         by_z = by_z.reshape(self.split).sum(axis=2) + w["gain"][:, 1:] @ by_gain
         by["code_directly"][:] = self.inputs @ by_z.mT
         by["encode"][:] = self.encoder[0].back(self._two_back(self.encoder[1], by_z, "code", "encode_more"))
-        return self.gradients
 
     def _two_back(self, hidden: _Hidden, by_out: Array, last: str, before: str) -> Array:
         """Through a linear layer and the hidden one before it. numpy's product over one term is slow."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from snc.base.arrays import Array
-from snc.model.predictors.moving_parts import AFTER, BEFORE, Placed, placed
+from snc.model.predictors.moving_parts import BEFORE, Placed, placed
 
 RUNS, POINTS = 256, 64  # in one step's sample
 # In units of one run's squared error: the penalty on a weight, the penalty on a spline's curvature, and the
@@ -54,15 +54,18 @@ def by_motion(parts: Placed, knots: int) -> Array:
 
 
 def by_spline(parts: Placed, knots: int) -> Array:
-    """The curves' derivatives (runs, parts × knots, points) by the splines' coefficients."""
+    """The curves' derivatives (runs, parts × knots, points) by the splines' coefficients.
+
+    In memory the coefficients come first, so that each one's derivatives are a single row.
+    """
     runs, count, points = parts.cell.shape
-    derivatives = np.zeros((runs, count, BEFORE + knots + AFTER, points), np.float32)
+    derivatives, row = np.zeros(count * knots * runs * points, np.float32), runs * points
+    starts = np.arange(row).reshape(runs, 1, points) + np.arange(count)[:, None] * (knots * row)
     first, last = (1 - parts.share) ** 2 / 2, parts.share**2 / 2
     for k, weight in enumerate((first, 1 - first - last, last)):
-        np.put_along_axis(derivatives, (parts.cell + k)[:, :, None], (parts.gain * weight)[:, :, None], 2)
-    derivatives[:, :, BEFORE] += derivatives[:, :, :BEFORE].sum(axis=2)
-    derivatives[:, :, -AFTER - 1] += derivatives[:, :, -AFTER:].sum(axis=2)
-    return derivatives[:, :, BEFORE:-AFTER].reshape(runs, -1, points)
+        entries = starts + np.clip(parts.cell + (k - BEFORE), 0, knots - 1) * row
+        np.add.at(derivatives, entries.ravel(), (parts.gain * weight).ravel())
+    return derivatives.reshape(-1, runs, points).transpose(1, 0, 2)
 
 
 def _reselected(state: State, terms: Array, t: Array, y: Array) -> State:
@@ -119,16 +122,19 @@ def _normal_equations(
     """JᵀJ and Jᵀr, for the active weights and then the splines.
 
     Each weight multiplies its column of `terms` (runs, weights). `number` says to which of the 3 × parts
-    numbers (a, τ, s) that product is added.
+    numbers (a, τ, s) that product is added, and ascends.
     """
     motion, spline, size = by_motion(parts, knots), by_spline(parts, knots), len(number)
     among, across = motion @ motion.mT, motion @ spline.mT
     flat = spline.transpose(1, 0, 2).reshape(spline.shape[1], -1)
     matrix = np.empty((size + len(flat),) * 2)
-    for k in range(motion.shape[1]):
-        matrix[:size][number == k] = terms[:, number == k].T @ np.hstack(
-            [among[:, k, number] * terms, across[:, k]]
-        )
+    ends = np.searchsorted(number, np.arange(motion.shape[1] + 1))
+    for k, own in enumerate(map(slice, ends, ends[1:])):
+        # The matrix is symmetric, so the columns before the diagonal come from the rows above.
+        later = slice(own.start, size)
+        matrix[own, later] = terms[:, own].T @ (among[:, k].take(number[later], 1) * terms[:, later])
+        matrix[own, size:] = terms[:, own].T @ across[:, k]
+        matrix[own.stop : size, own] = matrix[own, own.stop : size].T
     matrix[size:, :size], matrix[size:, size:] = matrix[:size, size:].T, flat @ flat.T
     pulls = np.vecdot(motion, residual[:, None])[:, number]
     return matrix, np.append(np.sum(pulls * terms, axis=0), flat @ residual.ravel())
