@@ -80,7 +80,5 @@ with TemporaryDirectory() as folder, ExitStack() as stack:
             print(version, name, seed, *(f"{value:.3g}" for value in row.values()), flush=True)
 logs = np.log(pd.DataFrame(rows).set_index(["version", "problem"]))
 this, other = (logs.loc[version].groupby("problem", sort=False).mean() for version in workers)
-table = (this - other).T.assign(
-    **{"ratio": (this - other).mean(), "this": this.mean(), "other": other.mean()}
-)
+table = (this - other).T.assign(ratio=(this - other).mean(), this=this.mean(), other=other.mean())
 publish("beside", np.exp(table).T.rename_axis("ratios, and geometric means").reset_index())

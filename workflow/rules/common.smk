@@ -71,6 +71,7 @@ def recipe_settings(wildcards):
 
 
 FIT_SOURCES = sources(
+    "base/batches.py",
     "base/design/*.py",
     "base/ensemble/*.py",
     "base/field/*.py",
@@ -96,7 +97,7 @@ READING_SOURCES = sources(
     "base/shapes/*.py",
     "base/names.py",
 )
-POLYNOMIAL_SOURCES = sources("model/expansion/functions.py", "model/expansion/products.py")
+POLYNOMIAL_SOURCES = sources("model/expansion/*.py")
 NETWORK_SOURCES = sources("reproduction/paper/networks/*.py")
 STATISTICS_SOURCES = sources("questions/statistics/*.py", "model/uncertainty/*.py")
 SCORE_SOURCES = STATISTICS_SOURCES + sources(

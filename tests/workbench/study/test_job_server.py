@@ -1,6 +1,7 @@
 """A job that is forked from the server behaves as one that runs alone."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import snc
 from snc.workbench.study.job_server import ADDRESS, serving
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a server.")
@@ -56,6 +58,21 @@ def test_the_fork_and_the_job_end_with_each_other(server, tmp_path):
         assert int(process.stdout.readline()) != process.pid
         process.kill()
         assert process.communicate(timeout=60)[0] == ""  # the fork holds this pipe for as long as it lives
+
+
+def test_a_job_ends_with_all_its_output_and_runs_the_sources_as_they_are_now(tmp_path, monkeypatch):
+    package = shutil.copytree(Path(snc.__file__).parent, tmp_path / "library/snc", ignore=only_the_server)
+    (package / "word.py").write_text("WORD = 'old'")
+    monkeypatch.setenv("PYTHONPATH", str(package.parent))
+    body = "print('snc.word' in sys.modules)\nimport atexit, snc.word\natexit.register(print, snc.word.WORD)"
+    with serving(["snc.word"]):
+        assert job(tmp_path, body).communicate()[0].split() == ["True", "old"]
+        (package / "word.py").write_text("WORD = 'newer'")
+        assert job(tmp_path, body).communicate()[0].split() == ["False", "newer"]
+
+
+def only_the_server(folder, names):
+    return [name for name in names if "." not in name and name not in ("base", "workbench", "study")]
 
 
 def test_a_job_that_finds_no_server_works_alone(tmp_path):

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -209,6 +208,8 @@ def _kept(cuts: Cuts, like: Cuts, faces: Array | None) -> Array:
     unlike = KDTree(like.sides).query(cuts.sides)[0] if len(like.sides) else np.zeros(len(cuts.sides))
     if faces is None:
         return np.argsort(np.argsort(unlike)) < like.number
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
     pairs, edges = np.unique(np.sort(faces, axis=1), axis=0, return_inverse=True)
     joined, edges = DisjointSet(range(cuts.number)), edges.ravel()
     for one, other in pairs[np.argsort(-np.bincount(edges, unlike) / np.bincount(edges))].tolist():

@@ -22,7 +22,7 @@ from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.coordinates import Coordinates
 from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.one_run import run_from_value
-from snc.entry.layouts.options import Reading, checked_reading
+from snc.entry.layouts.options import ACROSS_RUNS, Reading, checked_reading
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.side_by_side import MAY_PLACE
 from snc.entry.reading.files import read_run
@@ -31,8 +31,6 @@ from snc.workbench.simulate.record import FORMAT, RESULT
 from snc.workbench.simulate.simulator import Simulator
 
 READER = 4  # to be raised whenever the same file would give other names
-# Options that leave the reading of one run as it is.
-ACROSS_RUNS = ("columns", "ended", "meshes", "features", "along")
 
 
 class NoOutput(InputError):

@@ -5,9 +5,11 @@ script, folder, environment and streams to the server, and then stands for the f
 status, and the fork ends with it. All are in one process group, which a signal reaches as it would without
 the server. A job that finds no server, as on a cluster, does its own work.
 
-For a workflow it imports nothing else of snc, so a job runs the sources that its receipt names.
+If a source of snc was edited after the server had imported it, a job imports snc anew. So it runs the sources
+that its receipt names.
 """
 
+import atexit
 import gc
 import json
 import os
@@ -23,10 +25,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 
 ADDRESS = "SNC_JOB_SERVER"  # the variable that holds the path of the server's socket
-LIBRARIES = ("xarray", "netCDF4", "scipy.stats", "threadpoolctl", "snakemake.iocontainers")
+LIBRARIES = (
+    *("xarray", "netCDF4", "scipy.stats", "threadpoolctl", "snakemake.iocontainers"),
+    *("snc.workbench.simulate.store", "snc.workbench.study.models", "snc.workbench.study.ensembles"),
+)
 STREAMS = ("stdin", "stdout", "stderr")
 STARTED = b"started\n"
 
@@ -84,15 +89,24 @@ def hand_over() -> None:
 
 def _serve(listener: socket.socket, modules: Sequence[str]) -> socket.socket:
     """Returns only in a fork, with the connection to the job that it is for."""
+    from snc.base.digests import signature
+
     gc.disable()
+    sources = {str(path): signature(path) for path in Path(__file__).parents[2].rglob("*.py")}
     for module in modules:
         import_module(module)
+    if xarray := sys.modules.get("xarray"):
+        xarray.backends.list_engines()  # a search of all that is installed, which each job would repeat
+    own = {name: module.__file__ or "" for name, module in sys.modules.items() if name.split(".")[0] == "snc"}
     gc.freeze()
     address = listener.getsockname()
     with listener:
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
             connection = listener.accept()[0]
             if not os.fork():
+                if any(signature(Path(file)) != sources.get(file) for file in own.values()):
+                    for name in own:
+                        del sys.modules[name]
                 return connection
             connection.close()
             _reap(os.WNOHANG)
@@ -150,6 +164,17 @@ def _become_the_job(connection: socket.socket) -> None:
     gc.enable()
 
 
+def _end_at_once(succeeded: Event) -> None:
+    """Taking the libraries apart would copy all the memory that the fork shares, and outlast a small job."""
+    if succeeded.is_set():
+        for stream in (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__):
+            if stream and not stream.closed:
+                stream.flush()
+        os._exit(0)
+
+
 if __name__ == "__main__":
+    atexit.register(_end_at_once, succeeded := Event())  # the first to be registered is the last to run
     _become_the_job(_serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:]))
     runpy.run_path(sys.argv[0], run_name="__main__")
+    succeeded.set()

@@ -13,14 +13,15 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
     """The simulator, and warnings about it. `where` starts the name of each of the study's keys."""
     from snc.base.design.dependence import pairs_of, parse_correlation
     from snc.base.design.specs import parse_distributions
-    from snc.entry.layouts.picking import choose
-    from snc.workbench.simulate.results import ACROSS_RUNS
+    from snc.entry.layouts.options import ACROSS_RUNS
 
     laws = parse_distributions(study.inputs)
     matrix = parse_correlation(study.correlation or [], laws)
     if study.tolerance and "adaptive" not in study.methods:
         raise InputError(f"{where}tolerance needs limits, which only the method `adaptive` gives.")
     for members in study.report.groups.values():
+        from snc.entry.layouts.picking import choose  # which brings xarray
+
         choose(members, list(study.inputs), f"the inputs, in {where}report.groups")
 
     reading = study.read.model_dump(exclude_defaults=True)
