@@ -43,6 +43,7 @@ include: "workflow/rules/reference.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/experiments.smk"
 include: "workflow/rules/tune.smk"
+include: "workflow/rules/calibrate.smk"
 include: "workflow/rules/report.smk"
 
 

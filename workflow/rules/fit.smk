@@ -20,6 +20,17 @@ def ensemble_settings(wildcards):
     return stored | {"variable": variable, "missing": study.codes} if name in SIMULATORS else stored
 
 
+def variables_of(name):
+    """The study itself, or "<study>/<variable>" for each variable of one that has several."""
+    variables = []
+    if name in SIMULATORS:
+        judged_stages(name)  # first, because the runs are not collected until the stages are over
+        variables = Path(checkpoints.collect_runs.get(study=name).output.variables).read_text().split()
+    elif name in SPLIT:
+        variables = Path(checkpoints.list_variables.get(study=name).output.variables).read_text().split()
+    return [f"{name}/{variable}" for variable in variables] or [name]
+
+
 def basis_networks(wildcards):
     """Known only once Algorithm 1 has chosen the terms."""
     count = int(Path(checkpoints.decompose_runs.get(study=wildcards.study).output.bases).read_text())

@@ -5,17 +5,9 @@ FIGURES = []
 
 def models():
     """Each study, or each variable of one that has several, with each of its methods."""
-    pairs = []
-    for name, study in STUDIES.items():
-        variables = []
-        if name in SIMULATORS:
-            judged_stages(name)  # first, because the runs are not collected until the stages are over
-            variables = Path(checkpoints.collect_runs.get(study=name).output.variables).read_text().split()
-        elif name in SPLIT:
-            variables = Path(checkpoints.list_variables.get(study=name).output.variables).read_text().split()
-        parts = [f"{name}/{variable}" for variable in variables] or [name]
-        pairs += [(part, method) for part in parts for method in study.methods]
-    return pairs
+    return [
+        (part, method) for name, study in STUDIES.items() for part in variables_of(name) for method in study.methods
+    ]
 
 
 def reports(wildcards):
@@ -155,6 +147,7 @@ if any(MODULES[STUDIES[name].problem][0].startswith("paper.") for name in PROBLE
 rule write_index:
     input:
         reports,
+        [f"{RESULTS}/{name}/calibration/report.html" for name in CALIBRATED],
         [path for paths in (TABLES | SECTIONS).values() for path in paths],
         summary=rules.summarise_studies.output.summary,
         figures=FIGURES,
@@ -169,5 +162,6 @@ rule write_index:
         runtime=10,
     params:
         sections=TABLES | {title: list(map(str, paths)) for title, paths in SECTIONS.items()},
+        calibrated=CALIBRATED,
     script:
         "../scripts/write_index.py"

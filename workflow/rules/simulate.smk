@@ -183,6 +183,7 @@ onstart:
         raise WorkflowError(f"Another run is already writing to {RESULTS}/.") from None
     for name in SIMULATORS:
         forgive_false_starts(Path(RUN_FOLDERS[name]))
+        forgive_false_starts(Path(SETTINGS.waves_folder(name)), proven=True)
     if workflow.local_exec:
         JOB_SERVER.enter_context(serving())
 

@@ -12,4 +12,7 @@ from snc.reproduction.paper.plots.index import index_page
 start_job(snakemake)
 root = Path(snakemake.output[0]).parent
 summary = pd.read_csv(root / "summary.csv", dtype={"study": str})
-write_text(snakemake.output[0], index_page(root, summary, snakemake.input.figures, snakemake.params.sections))
+page = index_page(
+    root, summary, snakemake.input.figures, snakemake.params.sections, snakemake.params.calibrated
+)
+write_text(snakemake.output[0], page)

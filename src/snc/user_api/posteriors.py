@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
 
 def calibrate(
-    model: Any, observed: Any, noise: Any = None, *, discrepancy: bool = True, seed: int = 0
+    model: Any,
+    observed: Any,
+    noise: Any = None,
+    *,
+    discrepancy: bool = True,
+    seed: int = 0,
+    runs: Any = None,
 ) -> "Posterior":
     """The inputs that explain a measurement. The prior is the model's laws.
 
@@ -39,6 +45,8 @@ def calibrate(
             value such as "10%". Left out, it is inferred.
         discrepancy: whether to allow for a systematic error of the simulator.
         seed: the same seed gives the same draws.
+        runs: `(inputs, outputs)` of all further runs so far, in the order in which they were made, or a list
+            of such pairs, one for each wave. They sharpen the model near the posterior. A failed run is NaN.
 
     For several variables, `model`, `observed` and `noise` are dicts with the same keys.
 
@@ -58,7 +66,7 @@ def calibrate(
         name = model._surrogate.field.name
         model, observed, noise = {name: model}, {name: observed}, {name: noise}
     surrogates = {str(name): fitted._surrogate for name, fitted in model.items()}
-    result = calibrated(surrogates, observed, noise, discrepancy, seed, Findings())
+    result = calibrated(surrogates, observed, noise, discrepancy, seed, Findings(), runs)
     return warned(Posterior(result, several), result.findings)
 
 
@@ -104,6 +112,11 @@ class Posterior:
                 values = np.quantile(self._result.outputs(name, moved, given), q, axis=0)
             by_variable[name] = labelled(moved, values, quantile=q)
         return warned(by_variable if self._several else next(iter(by_variable.values())), doubts)
+
+    def next_runs(self, n: int) -> pd.DataFrame:
+        """Where `n` more runs of the simulator would help most, the best first. Known inputs take the values
+        of the experiments. Give the results to `snc.calibrate`, as `runs`."""
+        return self._result.next_runs(n)
 
     @property
     def validation(self) -> xr.Dataset:

@@ -175,8 +175,8 @@ def command_parser() -> argparse.ArgumentParser:
     calibrate = commands.add_parser(
         "calibrate",
         help="find the inputs that explain a measurement",
-        description="Print what the measurements say of each input, and write posterior.nc, draws.csv and "
-        "report.html.",
+        description="Print what the measurements say of each input, and write posterior.nc, draws.csv, "
+        "report.html and next_runs.csv, which lists the further runs that would help most.",
         allow_abbrev=False,
     )
     calibrate.add_argument("model", metavar="MODEL", type=Path, help="a model.nc, or the folder of a fit")
@@ -198,6 +198,13 @@ def command_parser() -> argparse.ArgumentParser:
         type=str.lower,
         default="true",
         help="whether to allow for a systematic error of the simulator (default: true)",
+    )
+    calibrate.add_argument(
+        "--runs",
+        nargs=2,
+        action="append",
+        metavar=("INPUTS", "OUTPUTS"),
+        help="further runs that sharpen the model near the posterior; give it once for each wave, in order",
     )
     calibrate.add_argument("--seed", type=int, default=0)
 

@@ -12,35 +12,51 @@ from snc.entry.formats.results import refuse_overwriting, write_csv
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.request import calibrated
+from snc.questions.calibration.result import Result
 from snc.questions.calibration.stored import write_posterior
 from snc.workbench.results_folder import models_of_one_fit
 
-RESULTS = ("posterior.nc", "draws.csv", "report.html")
+RESULTS = ("posterior.nc", "draws.csv", "next_runs.csv", "report.html")
 
 
 def calibrate(given: Namespace) -> None:
-    from snc.questions.report.calibration import calibration_page
-
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"--out must be a folder, and {given.out} is a file.")
     if (given.out / "model.nc").exists():
         raise InputError(f"{given.out} holds a fit, whose report would be overwritten. Choose another --out.")
     sources = [given.model, *(file_of(name)[0] for name in (given.observed, given.noise) if name)]
+    waves = [tuple(pair) for pair in given.runs or ()]
+    files, planned = [file_of(name)[0] for pair in waves for name in pair], given.out / "next_runs.csv"
+    if planned.exists() and any(file.exists() and file.samefile(planned) for file in files):
+        raise InputError(
+            f"{planned} would be overwritten by the next wave. Move it beside its outputs, and name it there."
+        )
+    sources += files
     refuse_overwriting((given.out / name for name in RESULTS), sources)
     noise = given.noise
     with suppress(TypeError, ValueError):
         noise = float(noise)
     allows_discrepancy = given.discrepancy == "true"
     result = calibrated(
-        _models(given.model), given.observed, noise, allows_discrepancy, given.seed, Findings()
+        _models(given.model), given.observed, noise, allows_discrepancy, given.seed, Findings(), waves or None
     )
-    with folder_aside(given.out) as aside:
+    write_calibration(result, given.out)
+    print(f"{result.summary()}\n\nReport: {given.out / 'report.html'}")
+    if not result.is_settled:
+        print(f"Further runs would sharpen it. Do those in {planned}, and add them with --runs.")
+
+
+def write_calibration(result: Result, folder: Path, ending: str = "") -> None:
+    """`ending` says what ended a study's waves."""
+    from snc.questions.report.calibration import calibration_page
+
+    with folder_aside(folder) as aside:
         write_posterior(result, len(result.fits) > 1, aside / "posterior.nc")
         write_csv(result.inputs, aside / "draws.csv")
-        write_text(aside / "report.html", calibration_page(result))
+        write_csv(result.next_runs(result.usual_wave), aside / "next_runs.csv")
+        write_text(aside / "report.html", calibration_page(result, ending))
         for name in RESULTS:
-            (aside / name).replace(given.out / name)
-    print(f"{result.summary()}\n\nReport: {given.out / 'report.html'}")
+            (aside / name).replace(folder / name)
 
 
 def _models(path: Path) -> dict[str, Surrogate]:

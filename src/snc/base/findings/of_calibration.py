@@ -21,6 +21,12 @@ CALIBRATION_NOTES = {
     "its own, use a dict, or with --noise sd the columns <variable>_sd.",
     "unobserved": "There are no observations of {names!r}.",
     "observed_as": "The column {column!r} was taken for {name!r}.",
+    "waves_settled": "The posterior has settled after {count:further run}: the model's error no longer "
+    "matters. On runs that it had not seen, its log-likelihood is right to about {error:.2g}.",
+    "further_failed": "{failed} of the {count:further run} have no value at some observation of {name!r}, "
+    "and were left out. The posterior does not rule out inputs at which the simulator fails.",
+    "further_interpolated": "The further runs of {name!r} have other steps in {axis!r} than the model, and "
+    "were interpolated.",
 }
 CALIBRATION_WARNINGS = {
     "no_fit": "No setting fits the data in {name!r}: the residuals are {misfit:.2g} times as large as the "
@@ -32,7 +38,19 @@ CALIBRATION_WARNINGS = {
     "was switched off. The intervals are too narrow, and may be in the wrong place.",
     "model_limits": "The posterior is provisional: further runs are needed. The model's own error, and not "
     "the noise, limits what {name!r} can say. Where the data say most, the posterior is about {widening:.2g} "
-    "times as wide for it. More runs would help most inside the posterior's ranges.",
+    "times as wide for it. More runs would help most where `next_runs` puts them.",
+    "waves_open": "The posterior has not settled after {count:further run}: it is provisional, and further "
+    "runs are needed. On runs that it had not seen, the model's log-likelihood is off by about {error:.2g}, "
+    "which should be below {settled:g}.",
+    "wave_contradicts": "The latest runs contradict the posterior before them: the model missed them by more "
+    "than its error allowed. That error was made {caution:.2g} times as large, and the next runs spread "
+    "wider.",
+    "further_too_few": "With {count:usable further run}, the model of {name!r} was not sharpened. That takes "
+    "at least {fewest}.",
+    "further_outside": "The input {name!r} lies outside its distribution ({law}) in {count:further run}. "
+    "Check its unit.",
+    "steps_limit": "The observations of {name!r} lie between the simulator's points, and interpolating there "
+    "makes the posterior about {widening:.2g} times as wide. Further runs cannot help: save finer steps.",
     "spikes": "In {name!r}, these readings are spikes, far from the model and from their neighbours, and "
     "were left out: {readings:10}. If they are real, the simulator lacks what caused them.",
     "residuals_grow": "The residuals of {name!r} grow with the value, unlike its noise: they are about "

@@ -400,7 +400,11 @@ class _Wording(Formatter):
     def format_field(self, value: Any, spec: str) -> str:
         if isinstance(value, tuple):
             return listing(value, int(spec or 12))
-        return f"{value:,} {spec}{'s' * (value != 1)}" if spec[1:].isalpha() else format(value, spec)
+        return (
+            f"{value:,} {spec}{'s' * (value != 1)}"
+            if spec[1:].replace(" ", "").isalpha()
+            else format(value, spec)
+        )
 
 
 def sentence(code: str, facts: Mapping[str, Any]) -> str:

@@ -9,8 +9,7 @@ from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, labels_of
 from snc.base.field.geometry import Field
 from snc.base.findings import Findings
-from snc.model.surrogate import Surrogate
-from snc.questions.calibration.experiments import runs_of
+from snc.questions.calibration.forward import Forward
 from snc.questions.calibration.inference import MAX_REDUCTION_ERROR, Sample
 from snc.questions.calibration.linearised import Linearised, linearised
 from snc.questions.calibration.local import LocalLikelihood, likelihood_of
@@ -161,9 +160,9 @@ def _judge_noise(name: str, linear: Linearised, misfit: float, findings: Finding
             findings.add("residuals_correlated", name=name, correlation=correlation)
 
 
-def judge_reach(model: Surrogate, values: dict[int, Array], known: bool, findings: Findings) -> None:
+def judge_reach(forward: Forward, values: dict[int, Array], known: bool, findings: Findings) -> None:
     """Warns of inputs whose `values` lie beyond the runs: any if they are `known`, or else a tenth."""
-    runs = runs_of(model)
+    model, runs = forward.surrogate, forward.runs
     for i, x in values.items():
         name, low, high = model.names[i], runs[:, i].min(), runs[:, i].max()
         outside = (x < low - BEYOND * (high - low)) | (x > high + BEYOND * (high - low))

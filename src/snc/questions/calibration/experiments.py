@@ -14,9 +14,8 @@ from snc.base.design.specs import label
 from snc.base.errors import InputError, unknown
 from snc.model.predictors.kriging import matern
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.error import error_model
 from snc.questions.calibration.discrepancy import LABEL_DISTANCE
-from snc.questions.calibration.forward import Forward, forward_to
+from snc.questions.calibration.forward import Forward, forward_to, runs_of
 from snc.questions.calibration.observations import Observations
 
 # The model errs alike in experiments that are closer than this share of a known input's range. It is a
@@ -85,11 +84,15 @@ class Experiments:
     def take(self, rows: Array) -> "Experiments":
         return replace(self, forward=self.forward.take(rows), of_row=self.of_row[rows])
 
-    def error_size(self, design: Array) -> Array:
-        sizes = np.empty(len(self.of_row))
+    def model_variance(self, design: Array) -> Array:
+        variances = np.empty(len(self.of_row))
         for setting, rows, forward in self._parts:
-            sizes[rows] = forward.error_size(self.completed(design, setting))
-        return sizes
+            variances[rows] = forward.model_variance(self.completed(design, setting))
+        return variances
+
+    def error_size(self, design: Array) -> Array:
+        """The scale of the model's error at each observation, as a root mean square over these inputs."""
+        return np.sqrt(self.model_variance(design) + self.forward.interpolation_variance)
 
     @cached_property
     def error_correlation(self) -> Array:
@@ -168,9 +171,3 @@ def with_shared_inputs(observed: Mapping[str, Observations]) -> dict[str, Observ
                 known = shared[other].known | {key: np.repeat(values[:1], len(observed[other]))}
                 shared[other] = replace(shared[other], known=known)
     return shared
-
-
-def runs_of(surrogate: Surrogate) -> Array:
-    """The inputs of the runs, or of those that the model keeps."""
-    design = surrogate.record.design
-    return error_model(surrogate).held_out.design if design is None else design

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,7 +13,8 @@ from snc.base.field.geometry import Axis
 from snc.base.threads import in_parallel
 from snc.model.surrogate import Surrogate
 from snc.model.uncertainty.correlation import error_factor
-from snc.model.uncertainty.predictions import interpolation_variance, scale_of
+from snc.model.uncertainty.error import error_model
+from snc.model.uncertainty.predictions import draws, interpolation_variance, scale_of
 from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.stencil import along, positions, stencil
 
@@ -42,7 +44,12 @@ class Forward:
             values += self.correction[0] + self.surrogate.expansion.scores(design) @ self.correction[1:]
         return np.clip(values, *self.surrogate.bounds)
 
-    def take(self, rows: Array) -> "Forward":
+    @property
+    def plain(self) -> "Forward":
+        """Itself without what further runs have taught it."""
+        return self
+
+    def take(self, rows: Array) -> Self:
         used = np.unique(self.weights[rows].indices)
         correction = self.correction if self.correction is None else self.correction[:, rows]
         return replace(
@@ -54,19 +61,44 @@ class Forward:
         """The standard deviation of the runs."""
         return np.sqrt(self.weights @ self.surrogate.record.observed[self.points])
 
-    def error_size(self, design: Array) -> Array:
-        """The scale of the model's error at each observation, as a root mean square over these inputs."""
+    def model_variance(self, design: Array) -> Array:
+        """The squared scale of the model's error at each observation, as a mean over these inputs."""
         model = self.surrogate
         scale = scale_of(model, design, self.points, model.predict(design, self.points))
+        return self.weights @ np.mean(scale**2, axis=0)
+
+    @property
+    def interpolation_variance(self) -> Array:
+        """What adds to that between the field's points."""
         off_grid = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
-        interpolation_error = interpolation_variance(
-            model, lambda fields: (self.weights @ fields[:, self.points].T).T, off_grid
+        variance = interpolation_variance(
+            self.surrogate, lambda fields: (self.weights @ fields[:, self.points].T).T, off_grid
         )
-        return np.sqrt(self.weights @ np.mean(scale**2, axis=0) + np.maximum(interpolation_error[0], 0))
+        return np.maximum(variance[0], 0)
+
+    @property
+    def error_sizes(self) -> Array:
+        """The error of each held-out run, as a root mean square in units of the error's scale."""
+        return np.sqrt(np.mean(error_model(self.surrogate).standard ** 2, axis=1))
+
+    @property
+    def runs(self) -> Array:
+        """The inputs of the runs that it rests on."""
+        return runs_of(self.surrogate)
+
+    def draws(self, surrogate: Surrogate, design: Array, seed: int) -> Array:
+        """What the simulator might give (runs, points), where `surrogate` is the model at any points."""
+        return draws(surrogate, design, 1, seed)[0]
 
     def error_correlation(self) -> Array:
         """F (observations, columns), where F Fᵀ is the correlation of the model's error."""
         return error_factor(self.surrogate, self.points, self.weights)
+
+
+def runs_of(surrogate: Surrogate) -> Array:
+    """The inputs of the runs, or of those that the model keeps."""
+    design = surrogate.record.design
+    return error_model(surrogate).held_out.design if design is None else design
 
 
 def forward_to(surrogate: Surrogate, observations: Observations) -> Forward:

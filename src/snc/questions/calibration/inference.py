@@ -7,7 +7,7 @@ changes nothing that matters.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,17 @@ from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.prior import Prior, prior_of
 from snc.questions.calibration.review import differs, reviewed
 from snc.questions.calibration.sampler import AT_THE_END, CHAINS, LogLikelihoods, Particles
+from snc.questions.calibration.sharpened import FurtherRuns, Sharpened
+from snc.questions.calibration.sharpening import sharpened
 from snc.questions.calibration.variable import Variable, first_assumptions
 
 DRAWS = 4000  # they place the ends of a 90% interval to about 1% of its width
 COSTLY_PARTICLES = 1000  # for a model that is more than an expansion; they give half as many draws
 # How far the reduced residuals may be from the exact ones, as a whole, in standard deviations of the noise.
 MAX_REDUCTION_ERROR = 0.5
-REBUILDS = 6  # at most; one is usual, and three where the noise turns out otherwise than it was first assumed
+# At most. One is usual, three where the noise turns out otherwise than it was first assumed, and one more for
+# each wave of further runs.
+REBUILDS = 8
 # Particles cannot find their way back to a mode that they have left. So they start again from the prior when
 # the temperature rises by this factor.
 RESTART = 2.0
@@ -41,7 +45,8 @@ class Sample:
     """Draws of the posterior, as independent normal scores `z` (chains, draws, inputs).
 
     `autocorrelation` is that of the particles across their last round of moves. `reduction_error` is how far
-    the reduced residuals were from the exact ones, in standard deviations of the noise.
+    the reduced residuals were from the exact ones, in standard deviations of the noise. `further` has
+    each variable's further runs, if there are any.
     """
 
     prior: Prior
@@ -51,6 +56,17 @@ class Sample:
     autocorrelation: float
     reduction_error: float
     seed: int
+    further: dict[str, FurtherRuns] = field(default_factory=dict)
+
+    @property
+    def further_count(self) -> int:
+        return max((len(runs.design) for runs in self.further.values()), default=0)
+
+    @property
+    def caution(self) -> float:
+        """Above 1 if the latest wave contradicted the model of the waves before it."""
+        forwards = [local.variable.forward.forward for local in self.variables.values()]
+        return max((f.sharpening.caution for f in forwards if isinstance(f, Sharpened)), default=1.0)
 
     @property
     def design(self) -> Array:
@@ -68,17 +84,25 @@ def infer(
     noise: Mapping[str, Any],
     allows_discrepancy: bool,
     seed: int,
+    further: dict[str, FurtherRuns] | None = None,
 ) -> Sample:
     observed = with_shared_inputs({name: measured(observed[name], noise[name]) for name in surrogates})
-    prior = prior_of(surrogates).without(next(iter(observed.values())).known)
-    rng, variables = np.random.default_rng([seed, 11]), []
+    prior, variables = prior_of(surrogates).without(next(iter(observed.values())).known), {}
     for name, model in surrogates.items():
         overlap = 1 + sum(shared_error(model, other) for key, other in surrogates.items() if key != name)
         forward, share = experiments_of(model, observed[name]), share_in(noise[name], name)
         assumed = first_assumptions(observed[name], forward.forward.spread)
-        variables.append(Variable(observed[name], forward, share, allows_discrepancy, overlap, assumed))
-    count = COSTLY_PARTICLES if any(model.predictor for model in surrogates.values()) else DRAWS
+        variables[name] = Variable(observed[name], forward, share, allows_discrepancy, overlap, assumed)
+    is_costly = further or any(model.predictor for model in surrogates.values())
+    return sampled(prior, variables, further or {}, COSTLY_PARTICLES if is_costly else DRAWS, seed)
 
+
+def sampled(
+    prior: Prior, by_name: Mapping[str, Variable], further: dict[str, FurtherRuns], count: int, seed: int
+) -> Sample:
+    """With `count` particles, from variables under their first assumptions."""
+    variables = [sharpened(each, further[name]) if further else each for name, each in by_name.items()]
+    rng = np.random.default_rng([seed, 11])
     with tqdm(
         desc="first look",
         total=1.0,
@@ -99,7 +123,7 @@ def infer(
         design = shuffled()
         variables = [variable.around(design) for variable in variables]
         current = [near(variable.thinned(), design) for variable in variables]
-        particles.temper(_likelihoods(prior, [], current))
+        particles.temper(likelihoods_of(prior, [], current))
         reduction_error = np.inf
         for _ in range(REBUILDS):
             bar.set_description("calibrating", refresh=False)
@@ -110,9 +134,9 @@ def infer(
             if not any(new.is_long for new in revised) and any(map(_loosens, variables, revised)):
                 particles.z, previous = start, []
             variables, current = revised, [near(variable, design) for variable in revised]
-            particles.temper(_likelihoods(prior, previous, current))
+            particles.temper(likelihoods_of(prior, previous, current))
             reduction_error = max(local.reduction_error(shuffled()[:32]) for local in current)
-        final, sweeps = _likelihoods(prior, [], current), []
+        final, sweeps = likelihoods_of(prior, [], current), []
         for _ in range(1 if count == DRAWS else 2):
             particles.mix(final, 1.0, AT_THE_END)
             state = np.column_stack([particles.z, particles.log_likelihoods[1]])
@@ -120,12 +144,13 @@ def infer(
     chains = np.stack(sweeps, axis=2).reshape(CHAINS, -1, len(prior.names) + 1)
     return Sample(
         prior,
-        dict(zip(surrogates, current)),
+        dict(zip(by_name, current)),
         chains[..., :-1],
         chains[..., -1],
         particles.autocorrelation,
         reduction_error,
         seed,
+        further,
     )
 
 
@@ -134,7 +159,7 @@ def _loosens(old: Variable, new: Variable) -> bool:
     return after.temperature > RESTART * before.temperature or bool((after.spikes & ~before.spikes).any())
 
 
-def _likelihoods(
+def likelihoods_of(
     prior: Prior, old: Sequence[LocalLikelihood], new: Sequence[LocalLikelihood]
 ) -> LogLikelihoods:
     """The `old` and the `new` log-likelihood as one function, which makes shared predictions once."""

@@ -18,12 +18,16 @@ from snc.base.findings import Findings
 from snc.base.names import meant, same_name
 from snc.base.threads import serial_blas
 from snc.entry.layouts.clues import Clues
+from snc.entry.reading.further_runs import read_waves
 from snc.entry.reading.measurements import read_measurements
 from snc.entry.reading.noise import column_named_by, noise_in_order
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.inference import infer
+from snc.questions.calibration.next_runs import usual_wave
 from snc.questions.calibration.observations import Observations, observations_of
+from snc.questions.calibration.prior import prior_of
 from snc.questions.calibration.result import Result, judged
+from snc.questions.calibration.sharpened import FurtherRuns
 
 
 def calibrated(
@@ -33,6 +37,7 @@ def calibrated(
     discrepancy: Any,
     seed: int,
     findings: Findings,
+    runs: Any = None,
 ) -> Result:
     require_count("seed", seed, 0)
     for model in surrogates.values():
@@ -42,7 +47,25 @@ def calibrated(
     rows, noise = observed_and_noise(surrogates, observed, noise, findings)
     used = {name: model for name, model in surrogates.items() if name in rows}
     with serial_blas():
-        return judged(infer(used, rows, noise, bool(discrepancy), int(seed)), findings)
+        further = {} if runs is None else _further(used, runs, findings)
+        return judged(infer(used, rows, noise, bool(discrepancy), int(seed), further), findings)
+
+
+def _further(surrogates: dict[str, Surrogate], runs: Any, findings: Findings) -> dict[str, FurtherRuns]:
+    """Runs that come as one table are taken for waves of about the usual size, in their order."""
+    prior, fields = prior_of(surrogates), {name: model.field for name, model in surrogates.items()}
+    if not (waves := read_waves(runs, dict(zip(prior.names, prior.laws)), fields, findings)):
+        return {}
+    design, sizes = np.vstack([wave.design for wave in waves]), [len(wave.design) for wave in waves]
+    if len(waves) == 1:
+        usual = usual_wave(len(prior.names))
+        sizes = np.diff([*range(0, max(len(design) - usual // 2, 1), usual), len(design)]).tolist()
+    last_id = max((int(run) for wave in waves for run in map(str, wave.ids) if run.isdecimal()), default=0)
+    further = {}
+    for name, model in surrogates.items():
+        errors = np.vstack([wave.outputs[name] for wave in waves]) - model.predict(design)
+        further[name] = FurtherRuns(design, errors.astype(np.float32), tuple(sizes), last_id)
+    return further
 
 
 def observed_and_noise(

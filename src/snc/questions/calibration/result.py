@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ import xarray as xr
 
 from snc.base.arrays import Array
 from snc.base.design.laws import labels_of
-from snc.base.design.sampling import as_table, normal_points
+from snc.base.design.sampling import as_table, normal_points, require_count
 from snc.base.field.geometry import Field
 from snc.base.findings import Findings
+from snc.base.threads import serial_blas
 from snc.model.surrogate import Surrogate
-from snc.model.uncertainty.predictions import draws
 from snc.questions.calibration.checks import (
     CHECKED_DRAWS,
     GoodnessOfFit,
@@ -25,6 +26,8 @@ from snc.questions.calibration.checks import (
 )
 from snc.questions.calibration.discrepancy import kernel_points
 from snc.questions.calibration.inference import Sample
+from snc.questions.calibration.next_runs import MOST_AT_ONCE, next_design, usual_wave
+from snc.questions.calibration.settling import SETTLED, judge_waves, likelihood_error
 from snc.questions.statistics.summary import aligned_rows
 
 LEVELS = (0.05, 0.5, 0.95)
@@ -61,9 +64,32 @@ class Result:
         settings = np.repeat(
             experiments.scaled(scenario[:1, experiments.known]), surrogate.field.size, axis=0
         )
-        values = draws(surrogate, scenario, 1, seed)[0]
+        values = experiments.forward.draws(surrogate, scenario, seed)
         points = kernel_points(surrogate.field, _places(surrogate.field), settings)
         return np.clip(values + local.draw_discrepancy(design, points, values, rng), *surrogate.bounds)
+
+    def next_runs(self, count: int) -> pd.DataFrame:
+        """Numbered on from the model's runs and the further ones."""
+        require_count("The number of runs", count, 1, MOST_AT_ONCE)
+        model = next(iter(self.sample.variables.values())).variable.forward.surrogate
+        with serial_blas():
+            table = as_table(dict(zip(model.names, model.laws)), next_design(self.sample, int(count)))
+        # A round number is above those of the model's runs, even if some of them failed.
+        first = 10 ** max(3, len(str(2 * model.record.runs))) + self.sample.further_count
+        first = max([first, *(runs.last_id + 1 for runs in self.sample.further.values())])
+        return table.set_axis(table.index + first)
+
+    @property
+    def usual_wave(self) -> int:
+        return usual_wave(len(next(iter(self.sample.variables.values())).variable.forward.surrogate.names))
+
+    @cached_property
+    def is_settled(self) -> bool:
+        """Whether the model's error no longer matters."""
+        if self.sample.further:
+            return any(finding.code == "waves_settled" for finding in self.findings)
+        with serial_blas():
+            return likelihood_error(self.sample) <= SETTLED
 
     def doubts_about(self, given: Mapping[str, Any]) -> Findings:
         """Warnings where the inputs that are `given` lie beyond the runs."""
@@ -72,7 +98,7 @@ class Result:
             experiments = local.variable.forward
             scenario = experiments.scenario(self.sample.some(1), given)
             chosen = [i for i, name in enumerate(experiments.surrogate.names) if name in given]
-            judge_reach(experiments.surrogate, {i: scenario[:, i] for i in chosen}, True, findings)
+            judge_reach(experiments.forward, {i: scenario[:, i] for i in chosen}, True, findings)
         return findings
 
     def validation(self, several: bool) -> xr.Dataset:
@@ -80,7 +106,7 @@ class Result:
         dataset = fits.to_xarray() if several else fits.to_xarray().squeeze("variable", drop=True)
         return dataset.assign(
             r_hat=self.r_hat,
-            converged=not any(f.code == "unsettled" for f in self.findings),
+            converged=not any(f.code in ("unsettled", "waves_open") for f in self.findings),
             warnings=("warning", np.array(self.findings.warnings, str)),
             notes=("note", np.array(self.findings.notes, str)),
         )
@@ -124,9 +150,11 @@ def judged(sample: Sample, findings: Findings) -> Result:
         name: goodness_of_fit(name, local, design, findings, rng) for name, local in sample.variables.items()
     }
     for experiments in (local.variable.forward for local in sample.variables.values()):
-        model = experiments.surrogate
-        judge_reach(model, dict(zip(experiments.known, experiments.settings.T)), True, findings)
-        judge_reach(model, dict(zip(map(model.names.index, sample.prior.names), design.T)), False, findings)
+        forward, places = experiments.forward, map(experiments.surrogate.names.index, sample.prior.names)
+        judge_reach(forward, dict(zip(experiments.known, experiments.settings.T)), True, findings)
+        judge_reach(forward, dict(zip(places, design.T)), False, findings)
+    if sample.further:
+        judge_waves(sample, findings)
     judge_inputs(sample, findings)
     return Result(sample, fits, judge_sampling(sample, findings), findings)
 

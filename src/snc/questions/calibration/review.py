@@ -14,6 +14,7 @@ from snc.questions.calibration.discrepancy import CENTRES, LENGTHS
 from snc.questions.calibration.linearised import Linearised, linearised
 from snc.questions.calibration.local import LocalLikelihood
 from snc.questions.calibration.noise import Whitening, independent
+from snc.questions.calibration.sharpened import Sharpened
 from snc.questions.calibration.spikes import spikes_in
 from snc.questions.calibration.tempering import temperature
 from snc.questions.calibration.variable import Variable, rms
@@ -85,9 +86,11 @@ def differs(old: Variable, new: Variable) -> bool:
     is_free = new.infers_noise and not new.censored.any()
     change = np.quantile(abs(noise - np.median(noise) * is_free), 0.9)
     length = np.log(after.short[1] / before.short[1]) if after.short and before.short else 0
-    return bool(
-        change > 0.2 or abs(length) > 0.4 or abs(np.log(after.temperature / before.temperature)) > 0.25
-    )
+    heat = np.log(after.temperature / before.temperature)
+    first, second = (np.hypot(1, np.linalg.norm(own.error / own.deviations)) for own in (before, after))
+    is_sharpened = isinstance(new.forward.forward, Sharpened)  # its error falls as the posterior narrows
+    error = np.log(second / first) * is_sharpened
+    return bool(change > 0.2 or abs(length) > 0.4 or abs(heat) > 0.25 or abs(error) > 0.25)
 
 
 def _with_discrepancy(short: tuple[float, float] | None) -> float:

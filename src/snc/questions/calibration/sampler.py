@@ -33,7 +33,7 @@ class Particles:
     z: Array
     bounded: Array
     rng: np.random.Generator
-    tick: Callable[[float], None]
+    tick: Callable[[float], None] = field(default=lambda _: None)
     log_likelihoods: Array = field(init=False)
     step: float = 0.7
     autocorrelation: float = 0.0

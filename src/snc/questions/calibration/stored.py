@@ -1,7 +1,7 @@
 """A posterior's file. Its groups are those that ArviZ expects, and one more from which snc opens it again."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,9 @@ from snc.questions.calibration.inference import Sample
 from snc.questions.calibration.local import LocalLikelihood, near
 from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.prior import prior_of
+from snc.questions.calibration.process import Process
 from snc.questions.calibration.result import Result
+from snc.questions.calibration.sharpened import FurtherRuns, Sharpened, Sharpening, with_sharpening
 from snc.questions.calibration.variable import Assumptions, Variable
 
 FORMAT = 4  # it starts at 3, the models' format when posteriors were first stored. That had no GROUP.
@@ -55,7 +57,8 @@ def write_posterior(result: Result, several: bool, path: PathLike) -> None:
     )
     state = {
         "variables": {name: _state_of(local) for name, local in sample.variables.items()},
-        "sample": _parts(sample, "prior", "variables"),
+        "sample": _parts(sample, "prior", "variables", "further"),
+        "further": {name: _parts(runs) for name, runs in sample.further.items()},
         "fits": {name: asdict(fit) for name, fit in result.fits.items()},
         "r_hat": result.r_hat,
         "findings": list(result.findings),
@@ -89,11 +92,12 @@ def is_posterior(path: PathLike) -> bool:
 def read_posterior(path: PathLike) -> tuple[Result, bool]:
     """The result, and whether it has several variables."""
     state = read_tree(path, GROUP)
+    further = {name: FurtherRuns(**parts) for name, parts in state.get("further", {}).items()}
     with serial_blas():
-        variables = {name: _local(parts) for name, parts in state["variables"].items()}
+        variables = {name: _local(parts, further.get(name)) for name, parts in state["variables"].items()}
     prior = prior_of({name: parts["model"] for name, parts in state["variables"].items()})
     known = next(iter(variables.values())).variable.observations.known
-    sample = Sample(prior.without(known), variables, **state["sample"])
+    sample = Sample(prior.without(known), variables, **state["sample"], further=further)
     fits = {name: GoodnessOfFit(**fit) for name, fit in state["fits"].items()}
     return Result(sample, fits, state["r_hat"], Findings(state["findings"])), state["several"]
 
@@ -111,7 +115,11 @@ def _state_of(local: LocalLikelihood) -> dict[str, Any]:
             averaging.places,
             (averaging.weights.data, averaging.weights.indices, averaging.weights.indptr),
         )
+    forward, sharpening = variable.forward.forward, None
+    if isinstance(forward, Sharpened):
+        sharpening = _parts(forward.sharpening, "runs") | {"process": _parts(forward.sharpening.process)}
     return {
+        "sharpening": sharpening,
         "model": variable.forward.surrogate,
         "observations": _parts(observations) | {"known": known, "averaging": averaging},
         "assumed": _parts(variable.assumed),
@@ -120,11 +128,14 @@ def _state_of(local: LocalLikelihood) -> dict[str, Any]:
     }
 
 
-def _local(parts: dict[str, Any]) -> LocalLikelihood:
+def _local(parts: dict[str, Any], runs: FurtherRuns | None) -> LocalLikelihood:
     averaging = parts["observations"]["averaging"]
     averaging = averaging and Averaging(averaging[0], csr_array(averaging[1]))
     observations = Observations(**parts["observations"] | {"averaging": averaging})
     forward, assumed = experiments_of(parts["model"], observations), Assumptions(**parts["assumed"])
+    if runs and (learned := parts["sharpening"]):
+        sharpening = Sharpening(runs, **learned | {"process": Process(**learned["process"])})
+        forward = replace(forward, forward=with_sharpening(forward.forward, sharpening))
     return near(Variable(observations, forward, assumed=assumed, **parts["options"]), parts["design"])
 
 

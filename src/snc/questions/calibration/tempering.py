@@ -15,6 +15,7 @@ from snc.model.uncertainty.correlation import SHRINKAGE, between_probes, error_s
 from snc.model.uncertainty.error import LEVEL, error_model
 from snc.model.uncertainty.predictions import scale_of
 from snc.questions.calibration.linearised import Linearised, damped, modes_of
+from snc.questions.calibration.sharpened import Sharpened
 
 CHANCE = 0.01  # how often a simulator that is right may be taken for wrong, and its posterior widened
 TRIALS = 40  # held-out runs; a tenth of them, which decide a 90% interval, is then more than a single one
@@ -30,8 +31,13 @@ def temperature(linear: Linearised, design: Array) -> float:
     if not variances.size or not cloud.any():
         return 1.0
     matters = variances.sum() * linear.variable.error_sizes.max() ** 2 > NEGLIGIBLE
+    forward, mimicry = linear.variable.forward.forward, 1.0
+    if matters and isinstance(forward, Sharpened):
+        mimicry = _mimicry_near(linear, forward, cloud, modes, variances)
+    elif matters:
+        mimicry = _mimicry(linear, design)
     # The two cases shift the posterior independently, so their variances add.
-    return _misfit(linear, cloud, modes, variances) + (_mimicry(linear, design) - 1 if matters else 0)
+    return _misfit(linear, cloud, modes, variances) + mimicry - 1
 
 
 def covariance_effect(linear: Linearised) -> float:
@@ -114,6 +120,24 @@ def _mimicry(linear: Linearised, design: Array) -> float:
         covariance = (1 - SHRINKAGE) * np.outer(sizes, sizes) * shared + SHRINKAGE * np.diag(variances)
         ratios.append(_variance_ratio(slopes.T, noise, covariance, error))
     return _covering(np.array(ratios))
+
+
+def _mimicry_near(
+    linear: Linearised, forward: Sharpened, cloud: Array, modes: Array, variances: Array
+) -> float:
+    """The same from further runs. They lie in the posterior, so its `cloud` shows what other inputs can
+    do."""
+    directions, spreads = modes_of(cloud)
+    slopes = damped((directions * np.sqrt(spreads))[:, -AXES:], modes, variances)
+    shapes = linear.whitened(linear.variable.assumed.error[:, None] * forward.error_shapes)
+    shapes = damped(shapes, modes, variances)
+    # No run may explain its own error, so its column is taken out of the covariance (Sherman and Morrison).
+    left = np.maximum(1 - (1 - SHRINKAGE) * np.sum(shapes**2, axis=0), SHRINKAGE)
+    pulls = slopes.T @ shapes * np.sqrt(shapes.shape[1]) * forward.error_sizes / left
+    information, by_noise = slopes.T @ slopes, damped(slopes, modes, variances)
+    posterior = np.linalg.inv(np.eye(len(information)) + information)
+    shifts = np.sum(pulls * (posterior @ pulls), axis=0) + np.sum(posterior * (by_noise.T @ by_noise))
+    return _covering((shifts + 1e-9) / (np.sum(posterior * information) + 1e-9))
 
 
 def _variance_ratio(slopes: Array, noise: Array, covariance: Array, error: Array) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 
 from snc.base.arrays import Array
 from snc.base.errors import InputError
-from snc.model.uncertainty.error import error_model
 from snc.questions.calibration.discrepancy import Discrepancy, discrepancy_for, kernel_points
 from snc.questions.calibration.experiments import Experiments
 from snc.questions.calibration.noise import Whitening, whitening
@@ -150,8 +149,7 @@ class Variable:
 
     @cached_property
     def error_sizes(self) -> Array:
-        """The error of each held-out run, as a root mean square in units of the error's scale."""
-        return np.sqrt(np.mean(error_model(self.forward.surrogate).standard ** 2, axis=1))
+        return self.forward.forward.error_sizes
 
     @property
     def spread(self) -> Array:

@@ -9,8 +9,12 @@ from matplotlib.figure import Figure
 
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, Law, labels_of
+from snc.base.design.sampling import as_table
+from snc.base.threads import serial_blas
+from snc.questions.calibration.history import BestRun, best_runs, stages
 from snc.questions.calibration.result import Result
-from snc.questions.report.measurements import data_figures, probes_of
+from snc.questions.calibration.variable import rms
+from snc.questions.report.measurements import MOST_EXPERIMENTS, data_figures, probes_of
 from snc.questions.report.rendering import render
 from snc.questions.report.style import (
     PALETTE,
@@ -20,23 +24,48 @@ from snc.questions.report.style import (
     short,
     styled,
 )
+from snc.questions.report.waves import waves_figure
 
 MOST_INPUTS, MOST_PAIRS = 16, 8
 TRADE_OFF = 0.3  # the rank correlation from which a pair is shown
 BLUE = PALETTE[0]
 
 
-def calibration_page(result: Result) -> str:
+def calibration_page(result: Result, ending: str = "") -> str:
+    """`ending` says what ended a study's waves."""
+    sample = result.sample
+    with serial_blas():
+        history, best = (stages(sample), best_runs(sample)) if sample.further else ([], [])
     with styled():
         figures = {"marginals": marginals_figure(result), "pairs": pairs_figure(result)}
+        figures["waves"] = waves_figure(sample.prior, history, _shown(result)) if history else None
         data = {
-            name: [(title, _image(figure)) for title, figure in data_figures(result, name)]
+            name: [(title, _image(figure)) for title, figure in data_figures(result, name, best)]
             for name in result.sample.variables
         }
         maps = {name: _image(figure) for name in data if (figure := probes_of(result, name))}
         images = {name: _image(figure) for name, figure in figures.items() if figure}
     hidden = max(len(result.sample.prior.free) - MOST_INPUTS, 0)
-    return render("calibration.html", result=result, images=images, data=data, maps=maps, hidden=hidden)
+    parts = {"images": images, "data": data, "maps": maps, "best": _best_table(result, best)}
+    return render("calibration.html", result=result, hidden=hidden, ending=ending, **parts)
+
+
+def _best_table(result: Result, best: list[BestRun]) -> list[tuple[str, ...]]:
+    """A row for each input, with a column for each of the best runs; and then their residuals."""
+    if not (best := best[:MOST_EXPERIMENTS]):
+        return []
+    variables = {name: local.variable for name, local in result.sample.variables.items()}
+    model, design = (
+        next(iter(variables.values())).forward.surrogate,
+        next(iter(result.sample.further.values())).design,
+    )
+    table = as_table(dict(zip(model.names, model.laws)), design[[each.run for each in best]])
+    rows = [(str(name), *(x if isinstance(x, str) else f"{x:.6g}" for x in table[name])) for name in table]
+    for name, variable in variables.items():
+        residuals = [(variable.observations.values - each.values[name])[variable.counted] for each in best]
+        sizes = (f"{rms(r[np.isfinite(r)]):.3g}" if np.isfinite(r).any() else "" for r in residuals)
+        rows.append((f"Residual of {name} (root mean square)", *sizes))
+    return rows
 
 
 def _image(figure: Figure) -> str:
@@ -47,11 +76,17 @@ def _is_logarithmic(law: Law) -> bool:
     return getattr(law, "family", "") == "loguniform" and law.support[1] > 8 * law.support[0]
 
 
+def _shown(result: Result) -> list[int]:
+    """The inputs that have changed most."""
+    prior = result.sample.prior
+    scores = prior.scores(result.sample.z.reshape(-1, len(prior.names)))
+    by_change = sorted(prior.free, key=lambda i: scores[:, i].std() - abs(scores[:, i].mean()))
+    return sorted(by_change[:MOST_INPUTS]) or [0]
+
+
 def marginals_figure(result: Result) -> Figure:
     prior, posterior_draws, prior_draws = result.sample.prior, result.sample.design, result.prior_design
-    scores = prior.scores(result.sample.z.reshape(posterior_draws.shape))
-    by_change = sorted(prior.free, key=lambda i: scores[:, i].std() - abs(scores[:, i].mean()))
-    shown = sorted(by_change[:MOST_INPUTS]) or [0]
+    shown = _shown(result)
     figure, axes = panels(len(shown), 3 if len(shown) in (5, 6, 9) else 4, 1.8)
     for ax, i in zip(axes, shown):
         _marginal(ax, prior.laws[i], prior_draws[:, i], posterior_draws[:, i])

@@ -1,6 +1,6 @@
 """The measurements beside a calibrated model, experiment by experiment, and their residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from snc.base.arrays import Array
 from snc.base.design.laws import labels_of
 from snc.base.field.geometry import as_numbers
 from snc.questions.calibration.checks import CHECKED_DRAWS
+from snc.questions.calibration.history import BestRun
 from snc.questions.calibration.linearised import Linearised, damped, linearised, modes_of
 from snc.questions.calibration.result import Result
 from snc.questions.calibration.review import counted_rows
@@ -23,22 +24,26 @@ from snc.questions.report.style import OTHERS, PALETTE, SECONDS, Canvas, short, 
 MOST_NAMES = 30
 MOST_EXPERIMENTS = 12  # get a figure each; more share one
 FEWEST_RESIDUALS = 8  # that make a picture of their own
-BLUE, ORANGE = PALETTE[:2]
+BLUE, ORANGE, GREEN = PALETTE[:3]
 
 
 @dataclass(frozen=True)
 class Bands:
     """At each observation: the model's `median`, the `scatter` of the noise and the model's error, and 90%
-    limits (2, observations) of the `prior`, the `posterior` with that scatter, and the `discrepancy`."""
+    limits (2, observations) of the `prior`, the `posterior` with that scatter, and the `discrepancy`.
+    `simulated` has the values of the best further run, or NaN."""
 
     median: Array
     scatter: Array
     prior: Array
     posterior: Array
     discrepancy: Array
+    simulated: Array
 
 
-def data_figures(result: Result, name: str) -> Iterator[tuple[str | None, Figure]]:
+def data_figures(
+    result: Result, name: str, best: Sequence[BestRun] = ()
+) -> Iterator[tuple[str | None, Figure]]:
     """Each experiment's title, which may be empty, and its figure. Then None, and the residuals' figure."""
     local, rng, design = (
         result.sample.variables[name],
@@ -61,7 +66,10 @@ def data_figures(result: Result, name: str) -> Iterator[tuple[str | None, Figure
         np.quantile(draws, [0.05, 0.95], axis=0)
         for draws in (experiments(result.prior_design[:128]), readings, discrepancies)
     )
-    bands, count = Bands(np.median(predicted, axis=0), scatter, *limits), len(experiments.settings)
+    simulated = np.fmax.reduce([np.full(len(values), np.nan), *(run.values[name] for run in best)])
+    prior, posterior, discrepancy = limits
+    bands = Bands(np.median(predicted, axis=0), scatter, prior, posterior, discrepancy, simulated)
+    count = len(experiments.settings)
     if 1 < count <= MOST_EXPERIMENTS and len(values) >= 2 * count:
         for k in range(count):
             yield (
@@ -106,6 +114,10 @@ def _data_figure(name: str, variable: Variable, bands: Bands, rows: Array) -> Fi
     shade(top, bands.prior, OTHERS, "prior, 90%")
     shade(top, bands.posterior, BLUE, "posterior with noise, 90%")
     top.plot(x, bands.median[rows], color=BLUE, label="model at the posterior", **line)
+    if has_run := np.isfinite(bands.simulated[rows]).any():
+        dashes = {"linestyle": "--", "linewidth": 1} | line
+        top.plot(x, bands.simulated[rows], color=GREEN, label="the simulator's best run", **dashes)
+        bottom.plot(x, (bands.simulated - bands.median)[rows], color=GREEN, **dashes)
     shade(bottom, 1.645 * np.array([-bands.scatter, bands.scatter]), BLUE, "")
     if variable.discrepancy:
         shade(bottom, bands.discrepancy, ORANGE, "discrepancy, 90%")
@@ -123,7 +135,7 @@ def _data_figure(name: str, variable: Variable, bands: Bands, rows: Array) -> Fi
     bottom.axhline(0, color=OTHERS, linewidth=0.6)
     top.set_ylabel(with_units(name, observations.field.attrs.get("units"), 30))
     bottom.set_ylabel("residual")
-    figure.legend(loc="outside upper center", ncols=5 if variable.counted[rows].all() else 4)
+    figure.legend(loc="outside upper center", ncols=5 if variable.counted[rows].all() and not has_run else 4)
     return figure
 
 

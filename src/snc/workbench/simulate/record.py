@@ -103,10 +103,10 @@ def is_proven(records: dict[int, RunRecord]) -> bool:
     return any(record.state == "done" or record.cause == "misfit" for record in records.values())
 
 
-def forgive_false_starts(root: Path) -> None:
+def forgive_false_starts(root: Path, proven: bool = False) -> None:
     """Gives their attempts back to the runs that probably failed through a mistake in the set-up."""
     records = read_records(root)
-    proven = is_proven(records)
+    proven = proven or is_proven(records)
     for run, record in records.items():
         if record.is_false_start(proven):
             # One that finished is read again first, in case it was `output` that needed mending.

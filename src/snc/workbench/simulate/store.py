@@ -73,6 +73,9 @@ class RunStore:
     def folder(self, run: int) -> Path:
         return run_folder(self.root.resolve(), run)
 
+    def inputs_of(self, run: int) -> dict[str, Any]:
+        return self._design[setting_of(run)]
+
     def files(self) -> list[Path]:
         """The files that `collect` reads."""
         if self.simulator.command and not is_one_name(self.simulator):
@@ -113,7 +116,7 @@ class RunStore:
                 records[run].save(self.folder(run), failure=misfits[run], cause="misfit", judged=judged)
         self._stop_if_too_many(failures := failures | misfits)
 
-        inputs = [record.inputs or self._design[setting_of(run)] for run, record in records.items()]
+        inputs = [record.inputs or self.inputs_of(run) for run, record in records.items()]
         arrays = {name: attached(output.values, output.findings) for name, output in variables.items()}
         return (
             self._dataset(inputs, arrays)
@@ -132,9 +135,7 @@ class RunStore:
             fcntl.flock(lock, fcntl.LOCK_EX)  # the orphan of a killed workflow may still be at work here
             while self._is_due(record := self._record(run)):
                 self._stop_if_unusable()
-                touched = launch(
-                    self.simulator, run, self._design[setting_of(run)], folder, excused | suspects
-                )
+                touched = launch(self.simulator, run, self.inputs_of(run), folder, excused | suspects)
                 suspects, spoilt = suspects | set(touched), spoilt + bool(touched)
                 if spoilt == MOST_SPOILT:
                     raise InputError(
@@ -175,7 +176,7 @@ class RunStore:
     def _record(self, run: int) -> RunRecord:
         """The run's record, after reading its output as the simulator's settings now ask."""
         folder, simulator = self.folder(run), self.simulator
-        record = mended(read_record(folder), simulator, folder, self._design[setting_of(run)])
+        record = mended(read_record(folder), simulator, folder, self.inputs_of(run))
         if record.cause == "misfit" and record.judged[:1] != [simulator.reading]:
             record = record.save(folder, failure="", cause="")
         if not (record.finished and simulator.command):

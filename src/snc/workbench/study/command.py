@@ -14,6 +14,7 @@ from snc.workbench.study.location import ROOT
 EXAMPLES = {
     "function": None,
     "command": None,
+    "calibration": None,
     "ngspice": ("ngspice", "On Debian or Ubuntu: sudo apt install ngspice"),
     "battery": ("pybamm", "To install it: pip install pybamm"),
     "ignition": ("cantera", "To install it: pip install cantera"),

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TextIO
 
 from snc.workbench.simulate.plan import planned, setting_of
-from snc.workbench.simulate.record import read_record, run_folders
+from snc.workbench.simulate.record import read_record, run_folder, run_folders
+from snc.workbench.simulate.waves import due_waves
 from snc.workbench.study.stages import read_stage, widest
 
 REFRESH = {True: 0.5, False: 10.0}  # seconds between updates, on a terminal and in a log
@@ -19,13 +20,18 @@ REFRESH = {True: 0.5, False: 10.0}  # seconds between updates, on a terminal and
 
 @dataclass
 class StudyProgress:
-    """The runs of one study. `sizes` are its stages, of which there is one without a tolerance."""
+    """The runs of one study. `sizes` are its stages, of which there is one without a tolerance.
+
+    Its calibration keeps at most `further` runs in the folder `waves`.
+    """
 
     name: str
     root: Path
     sizes: list[int]
     stages: Path
     repeats: Sequence[int] = ()
+    waves: Path | None = None
+    further: int = 0
     since: float = field(default_factory=time.time)
     done: set[int] = field(default_factory=set)
     announced: set[int] = field(default_factory=set)
@@ -38,10 +44,16 @@ class StudyProgress:
         size = next(size for size in self.sizes if size > max(map(setting_of, begun), default=0))
         count = Counter(states.values())
         count["waiting"] += sum(map(len, planned(size, self.repeats))) - len(states)
-        shown = ", ".join(f"{count[state]} {state}" for state in ("done", "failed", "running", "waiting"))
-        return f"{self.name}: {shown}" + (
-            f" (at most {self.sizes[-1]} runs)" if size < self.sizes[-1] else ""
-        )
+        if not (count["waiting"] or count["running"]) and (calibrating := self._wave_counts()):
+            return calibrating
+        limit = f" (at most {self.sizes[-1]} runs)" if size < self.sizes[-1] else ""
+        return f"{self.name}: {_in_words(count)}{limit}"
+
+    def _wave_counts(self) -> str:
+        if not (self.waves and self.further and (waves := due_waves(self.waves, self.further))):
+            return ""
+        count = Counter(read_record(run_folder(self.waves, run)).state for wave in waves for run in wave)
+        return f"{self.name}, wave {len(waves)}: {_in_words(count)} (at most {self.further} further runs)"
 
     def news(self) -> Iterator[str]:
         """A line for each stage that has been judged since the last call."""
@@ -51,6 +63,10 @@ class StudyProgress:
                 if path.stat().st_mtime >= self.since and (stage := read_stage(path)):
                     self.announced.add(size)
                     yield f"{self.name}: after {size} runs the widest limit is {widest(stage)}"
+
+
+def _in_words(count: Counter[str]) -> str:
+    return ", ".join(f"{count[state]} {state}" for state in ("done", "failed", "running", "waiting"))
 
 
 @contextmanager

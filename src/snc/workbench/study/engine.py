@@ -63,7 +63,11 @@ def run_study(study: Path, options: Sequence[str], verbose: int) -> int:
             folders = [home / settings.data, home / settings.results, home, Path(gettempdir())]
             print(_failure(log.read(), home, folders), file=sys.stderr)
         elif not given.targets and not given.until and not given.omit_from:
-            print(_results(home / settings.results), *(f"\nWarning: {edit}" for edit in edits), sep="\n")
+            print(
+                _results(home / settings.results, list(settings.measured)),
+                *(f"\nWarning: {edit}" for edit in edits),
+                sep="\n",
+            )
     return status
 
 
@@ -118,9 +122,10 @@ def _progress_of(settings: Checked) -> Iterator[StudyProgress]:
     for name, study in settings.studies.items():
         if isinstance(study, SimulatorStudy):
             stages = Path(settings.results, name, "stages").resolve()
-            yield StudyProgress(
-                name, Path(settings.runs_folder(name)).resolve(), study.stages, stages, study.repeats
+            root, waves = (
+                Path(folder(name)).resolve() for folder in (settings.runs_folder, settings.waves_folder)
             )
+            yield StudyProgress(name, root, study.stages, stages, study.repeats, waves, study.further_runs)
 
 
 @contextmanager
@@ -154,9 +159,10 @@ def _failure(log: str, home: Path, folders: Sequence[Path]) -> str:
     return "\n".join(["snc: error: the workflow stopped.", *log.strip().splitlines()[-12:], "", hint])
 
 
-def _results(results: Path) -> str:
+def _results(results: Path, calibrated: Sequence[str]) -> str:
     with open(results / "summary.csv", newline="", encoding="utf-8") as file:
         folders = [results / row["study"] / row["method"] for row in csv.DictReader(file)]
+    folders += [results / name / "calibration" for name in calibrated]
     return "\n".join(
         f"\n== {folder.relative_to(results)} ==\n{(folder / 'summary.txt').read_text(encoding='utf-8')}\n"
         f"Report: {os.path.relpath(folder / 'report.html')}"

@@ -111,12 +111,20 @@ class Reading(Section):
         return self
 
 
+class Calibrate(Section):
+    observed: str
+    noise: Any = None
+    discrepancy: bool = True
+    runs: Annotated[int, Field(ge=0, le=100_000)] | None = None
+
+
 class FilesStudy(Study):
     inputs: str
     outputs: str | None = None
     distributions: str | dict[str, Any] | None = None
     correlation: str | list[Any] | None = None
     read: Reading = Reading()
+    calibrate: Calibrate | None = None
 
     @property
     def splits(self) -> bool:
@@ -140,6 +148,14 @@ class SimulatorStudy(Study):
     templates: dict[str, str] = {}
     copies: Annotated[list[str], Field(alias="copy")] = []  # pydantic has a method of that name
     read: Reading = Reading()
+    calibrate: Calibrate | None = None
+
+    @property
+    def further_runs(self) -> int:
+        """The most that a calibration may add. By default it at most doubles the study's cost."""
+        if self.calibrate is None:
+            return 0
+        return self.runs if self.calibrate.runs is None else self.calibrate.runs
 
     @property
     def codes(self) -> list[float]:

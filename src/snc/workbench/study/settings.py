@@ -20,6 +20,7 @@ from snc.workbench.simulate.sources import edits_since
 from snc.workbench.study.config_files import read_as_yaml_1_1, read_config
 from snc.workbench.study.location import PACKAGE, ROOT
 from snc.workbench.study.schema import (
+    Calibrate,
     CommandStudy,
     FilesStudy,
     FunctionStudy,
@@ -41,15 +42,20 @@ KINDS: dict[str, type[Study]] = {
 
 
 class Checked(Settings):
-    """`home` is the folder that the config's relative paths start from. `files` are each study's data."""
+    """`home` is the folder that the config's relative paths start from. `files` are each study's data,
+    and `measured` the files of its calibration."""
 
     home: str = ""
     simulators: dict[str, Simulator] = {}
     files: dict[str, list[str]] = {}
+    measured: dict[str, list[str]] = {}
     warnings: list[str] = []
 
     def runs_folder(self, name: str, simulator: Simulator | None = None) -> str:
         return f"{self.data}/{name}/runs/{(simulator or self.simulators[name]).fingerprint()}"
+
+    def waves_folder(self, name: str) -> str:
+        return f"{self.data}/{name}/waves/{Path(self.runs_folder(name)).name}"
 
     def unlisted_edits(self) -> list[str]:
         """Warnings of edits to files that are not in `sources`. Finding them reads every run's record."""
@@ -163,6 +169,8 @@ def _study(name: str, keys: Any, settings: Checked) -> Study:
     elif isinstance(study, SimulatorStudy):
         settings.simulators[name], warnings = checked_simulator(study, settings.seed, settings.home, where)
         settings.warnings += warnings
+    if isinstance(study, FilesStudy | SimulatorStudy) and study.calibrate:
+        settings.measured[name] = _measured_files(study, study.calibrate, settings, where + "calibrate")
     if study.report.weights not in (None, "equal"):
         study.report.weights = _located(settings, str(study.report.weights))
         _require_file(study.report.weights.split("::")[0], where + "report.weights")
@@ -230,6 +238,41 @@ def _field_files(study: FilesStudy, settings: Checked, where: str) -> list[Path]
     for path, key in paths.items():
         _require_file(path, where + key)
     return list(paths)
+
+
+def _measured_files(study: Study, keys: Calibrate, settings: Checked, where: str) -> list[str]:
+    """Checks what can be checked before any run, locates the paths, and returns their files."""
+    from snc.entry.formats.readers import file_of
+
+    if "adaptive" not in study.methods:
+        raise InputError(f"{where} needs the model's error, which only the method `adaptive` gives.")
+    if isinstance(study, FilesStudy) and keys.runs:
+        raise InputError(f"{where}.runs needs a simulator to run: a study's `command` or `function`.")
+    keys.observed = _located(settings, keys.observed)
+    files = [str(file_of(keys.observed)[0])]
+    _require_file(files[0], where + ".observed")
+
+    def checked(noise: Any) -> Any:
+        """A number, a share, a file, or else the name of a column."""
+        if isinstance(noise, str) and (path := file_of(_located(settings, noise))[0]).is_file():
+            files.append(str(path))
+            return _located(settings, noise)
+        try:
+            size = float(noise.removesuffix("%") if isinstance(noise, str) else noise)
+        except (TypeError, ValueError):
+            size = 1.0 if noise is None or (isinstance(noise, str) and not noise.endswith("%")) else 0.0
+        if isinstance(noise, bool) or not 0 < size < float("inf"):
+            raise InputError(
+                f'{where}.noise must be a positive number, a share such as "10%", a column or a file, '
+                f"not {noise!r}."
+            )
+        return noise
+
+    is_several = isinstance(keys.noise, dict)
+    keys.noise = (
+        {name: checked(each) for name, each in keys.noise.items()} if is_several else checked(keys.noise)
+    )
+    return files
 
 
 def _require_file(path: str | Path, key: str) -> None:

@@ -12,7 +12,11 @@ MAX_ROWS, MAX_COLUMNS = 20, 9
 
 
 def index_page(
-    root: Path, summary: pd.DataFrame, figures: Sequence[str], sections: Mapping[str, Sequence[str]]
+    root: Path,
+    summary: pd.DataFrame,
+    figures: Sequence[str],
+    sections: Mapping[str, Sequence[str]],
+    calibrated: Sequence[str] = (),
 ) -> str:
     """`sections` maps a title to its tables (.csv) and figures (.png). All paths lie under `root`."""
 
@@ -34,4 +38,4 @@ def index_page(
         for title, paths in sections.items()
     ]
     parts = [part for part in parts if any(len(table) for _, table in part["tables"])]
-    return render("index.html", studies=studies, sections=parts)
+    return render("index.html", studies=studies, sections=parts, calibrated=calibrated)

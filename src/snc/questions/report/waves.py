@@ -1,0 +1,44 @@
+"""A posterior from wave to wave."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from snc.base.design.laws import labels_of
+from snc.questions.calibration.history import Stage
+from snc.questions.calibration.prior import Prior
+from snc.questions.calibration.result import LEVELS
+from snc.questions.calibration.settling import SETTLED
+from snc.questions.report.style import OTHERS, PALETTE, panels, short
+
+
+def waves_figure(prior: Prior, stages: Sequence[Stage], shown: Sequence[int]) -> Figure:
+    """The intervals of the inputs that are `shown`, or the shares of their labels; and the model's error."""
+    count, runs = len(shown) + 1, [stage.runs for stage in stages]
+    figure, axes = panels(count, 3 if count in (5, 6, 9) else 4, 2.0)
+    for ax, i in zip(axes, shown):
+        if labels := labels_of(prior.laws[i]):
+            shares = np.array([np.bincount(s.design[:, i].astype(int), None, len(labels)) for s in stages])
+            for k, colour in zip(np.argsort(-shares[-1])[:4], PALETTE):
+                ax.plot(
+                    runs,
+                    shares[:, k] / shares.sum(axis=1),
+                    "o-",
+                    ms=4,
+                    color=colour,
+                    label=short(labels[k], 12),
+                )
+            ax.legend()
+        else:
+            low, median, high = np.array([np.quantile(s.design[:, i], LEVELS) for s in stages]).T
+            ax.axhspan(low[-1], high[-1], color=PALETTE[0], alpha=0.12, linewidth=0)
+            ax.errorbar(runs, median, (median - low, high - median), fmt="o", ms=4, color=PALETTE[0])
+        ax.set_title(short(prior.names[i]))
+    last = axes[count - 1]
+    last.plot(runs, [max(stage.error, 1e-3) for stage in stages], "o-", ms=4, color="black")
+    last.axhline(SETTLED, color=OTHERS, linestyle="--")
+    last.set(title="error of the log-likelihood", yscale="log")
+    for ax in axes[:count]:
+        ax.set(xlabel="further runs", xticks=runs)
+    return figure
