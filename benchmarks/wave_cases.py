@@ -13,10 +13,11 @@ from calibration import POINTS, sampled, width
 from measure import OUT
 
 from snc.base.arrays import Array
-from snc.base.design.laws import Law
+from snc.base.design.laws import Law, uniform
 from snc.base.design.sampling import random_design, sobol_design
 from snc.base.design.specs import parse_distributions
 from snc.reproduction.problems.catalogue import build
+from snc.reproduction.problems.problem import Problem, named_problem
 
 FIRST, MOST_ADDED = 64, 112
 WIDTHS, SHIFT = (0.7, 1.4), 0.3  # the accuracy that is asked for
@@ -63,9 +64,21 @@ def case_of(problem: str, trial: int) -> Case:
     return _river(Path(problem)) if Path(problem, "model.py").exists() else _built_in(problem, trial)
 
 
+def two_modes() -> Problem:
+    """A peak whose place is not monotonic in `a`. Most data leave two values of it, with unequal shares."""
+    t, laws = np.linspace(0, 1, 97), {"a": uniform(-1, 1), "b": uniform(0.05, 0.2), "c": uniform(1, 2), "d": uniform(0, 1)}
+
+    def solve(xi: Array) -> Array:
+        a, b, c, d = xi.T[:, :, None]
+        place = 0.15 + 0.7 * np.sin(np.pi * np.expm1(0.7 * (a + 1)) / np.expm1(1.4))
+        return c * (1 + 0.2 * a) * np.exp(-(((t - place) / b) ** 2) / 2) + d * t
+
+    return named_problem(laws, {"t": t}, solve)
+
+
 def _built_in(name: str, trial: int) -> Case:
     """A random truth, observed at even points with a hundredth of the field's standard deviation."""
-    problem = build(name)
+    problem = two_modes() if name == "two_modes" else build(name)
     ((axis, grid),) = problem.coords.items()
     points = ((np.arange(POINTS) + 0.5) / POINTS * len(grid)).astype(int)
     noise = 0.01 * float(np.sqrt(problem.solve(sobol_design(problem.laws, 128, 0)).var(axis=0).mean()))

@@ -121,14 +121,16 @@ def sampled(
         start = rng.permutation(normal_points(len(prior.names), count, seed))
         particles = Particles(start, prior.bounded, rng, tick)
         design = shuffled()
-        variables = [variable.around(design) for variable in variables]
+        variables = [variable.around(design).hopeful() for variable in variables]
         current = [near(variable.thinned(), design) for variable in variables]
         particles.temper(likelihoods_of(prior, [], current))
         reduction_error = np.inf
-        for _ in range(REBUILDS):
+        for rebuild in range(REBUILDS):
             bar.set_description("calibrating", refresh=False)
             design, previous = shuffled(), current
             revised = [reviewed(variable, local, design, rng) for variable, local in zip(variables, previous)]
+            if not rebuild:  # a first look at a few of many rows is too wide to say where the error counts
+                revised = [new.hopeful() if new.is_long else new for new in revised]
             if reduction_error < MAX_REDUCTION_ERROR and not any(map(differs, variables, revised)):
                 break
             if not any(new.is_long for new in revised) and any(map(_loosens, variables, revised)):
@@ -156,6 +158,8 @@ def sampled(
 
 def _loosens(old: Variable, new: Variable) -> bool:
     before, after = old.assumed, new.assumed
+    if isinstance(new.forward.forward, Sharpened) and after.error_weight > RESTART * before.error_weight:
+        return True
     return after.temperature > RESTART * before.temperature or bool((after.spikes & ~before.spikes).any())
 
 

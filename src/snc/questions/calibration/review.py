@@ -87,9 +87,8 @@ def differs(old: Variable, new: Variable) -> bool:
     change = np.quantile(abs(noise - np.median(noise) * is_free), 0.9)
     length = np.log(after.short[1] / before.short[1]) if after.short and before.short else 0
     heat = np.log(after.temperature / before.temperature)
-    first, second = (np.hypot(1, np.linalg.norm(own.error / own.deviations)) for own in (before, after))
-    is_sharpened = isinstance(new.forward.forward, Sharpened)  # its error falls as the posterior narrows
-    error = np.log(second / first) * is_sharpened
+    is_sharpened = isinstance(new.forward.forward, Sharpened)  # its error changes quickly from place to place
+    error = np.log(after.error_weight / before.error_weight) * is_sharpened
     return bool(change > 0.2 or abs(length) > 0.4 or abs(heat) > 0.25 or abs(error) > 0.25)
 
 

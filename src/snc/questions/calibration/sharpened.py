@@ -18,6 +18,7 @@ from snc.questions.calibration.forward import Forward
 from snc.questions.calibration.process import Process, coordinates
 
 NEIGHBOURS = 8  # the runs around an input whose held-out errors stand for the error there
+BEST = 16  # runs; enough for a root mean square, and fewer than a wave has
 TRUSTED = 0.25  # with this share of the model's variance of error, or less, the process takes over wholly
 
 
@@ -108,13 +109,19 @@ class Sharpened(Forward):
         own, x = self.sharpening, coordinates(self.surrogate.laws, design)
         variances = own.process.weights(x)[1]
         shares = own.shares(variances)
-        nearest = np.argsort(-own.process.kernel(x, own.process.x), axis=1)[:, :NEIGHBOURS]
+        nearest = np.argsort(own.process.squares(x, own.process.x), axis=1)[:, :NEIGHBOURS]
         votes = np.bincount(nearest.ravel(), np.repeat(shares + 1e-9, nearest.shape[1]), len(own.used))
         unit = votes @ self.held_out_errors**2 / (votes @ own.process.held_out[1])
         variance = unit * np.mean(shares * variances)
         if (beyond := shares < 1).any():
             variance += np.mean((1 - shares) ** 2) * super().model_variance(design[beyond])
         return own.caution**2 * variance
+
+    @property
+    def least_error(self) -> Array:
+        """The scale of the error at each observation, around the runs that fit best."""
+        variance = np.mean(self.held_out_errors[:BEST] ** 2, axis=0) * self.sharpening.caution**2
+        return np.sqrt(variance + self.interpolation_variance)
 
     @cached_property
     def error_shapes(self) -> Array:

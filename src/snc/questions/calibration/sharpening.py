@@ -7,12 +7,13 @@ import numpy as np
 from snc.base.arrays import Array
 from snc.questions.calibration.forward import Forward
 from snc.questions.calibration.process import coordinates, fitted_process
-from snc.questions.calibration.sharpened import FurtherRuns, Sharpening, errors_at, with_sharpening
+from snc.questions.calibration.sharpened import BEST, FurtherRuns, Sharpening, errors_at, with_sharpening
 from snc.questions.calibration.variable import Variable, rms
 
 FEWEST = 8  # usable runs; fewer held-out errors say too little about the error
 MOST = 256  # the best-fitting runs that are used: the process costs their cube
 NEAR = 16, 48  # the least and the most runs that count as near the posterior; otherwise it is half of them
+COSTLIER = 1.15  # a correction needs the model itself at every step of the sampler, so it must be this much better
 SURPRISE = 2.0  # a wave contradicts the model if it errs by this many times what it claimed
 MOST_CAUTION = (
     4.0  # the wave itself has mended much of what it found, so the error grows by no more than this
@@ -90,4 +91,4 @@ def _fitted(variable: Variable, runs: FurtherRuns) -> tuple[Sharpening | None, A
         unit = np.sum(sizes**2) / variances.sum()
         reach = np.mean(np.sum(weighed(errors[:near]) ** 2, axis=1)) / (unit + 1e-300)
         fits.append(Sharpening(runs, used, process, corrects, sizes, float(np.clip(reach, 1e-300, 1))))
-    return min(fits, key=lambda fit: np.mean(fit.sizes)), units
+    return min(fits, key=lambda fit: np.mean(fit.sizes[:BEST]) * (COSTLIER if fit.corrects else 1)), units

@@ -13,6 +13,7 @@ from snc.questions.calibration.experiments import Experiments
 from snc.questions.calibration.noise import Whitening, whitening
 from snc.questions.calibration.observations import Observations
 from snc.questions.calibration.residuals import Comparison
+from snc.questions.calibration.sharpened import Sharpened
 from snc.questions.calibration.short_discrepancy import Neighbours, earlier
 
 # Up to this many observations are each predicted exactly: by an expansion, and by a costlier model. With
@@ -45,6 +46,11 @@ class Assumptions:
     short: tuple[float, float] | None = None
     doubt: float = 0.0
     temperature: float = 1.0
+
+    @property
+    def error_weight(self) -> float:
+        """The noise and the model's whole error together, in units of the noise."""
+        return float(np.hypot(1, np.linalg.norm(self.error / self.deviations)))
 
     def take(self, rows: Array) -> "Assumptions":
         return replace(
@@ -191,6 +197,17 @@ class Variable:
             )
         floor = LEAST_LEVEL * (rms(level) or 1.0)
         return moved.assuming(deviations=self.share * np.hypot(level, floor), share=self.share, floor=floor)
+
+    def hopeful(self) -> "Variable":
+        """With the least error that a sharpened model may have; any other stays as it is.
+
+        The error is averaged over the posterior, which widens with the error. Far from the best runs both can
+        be large and agree with each other. So the search starts from below, and finds the narrowest posterior
+        that agrees with its own error.
+        """
+        if not isinstance(forward := self.forward.forward, Sharpened):
+            return self
+        return self.assuming(error=np.sqrt(self.overlap) * forward.least_error, temperature=1.0)
 
 
 def first_assumptions(observations: Observations, spread: Array) -> Assumptions:
