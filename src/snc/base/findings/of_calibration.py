@@ -42,6 +42,8 @@ CALIBRATION_WARNINGS = {
     "waves_open": "The posterior has not settled after {count:further run}: it is provisional, and further "
     "runs are needed. On runs that it had not seen, the model's log-likelihood is off by about {error:.2g}, "
     "which should be below {settled:g}.",
+    "waves_rival": "The posterior has not settled after {count:further run}: it is provisional, and further "
+    "runs are needed. It may lack a mode near {place}, where the model is too unsure to tell.",
     "wave_contradicts": "The latest runs contradict the posterior before them: the model missed them by more "
     "than its error allowed. That error was made {caution:.2g} times as large, and the next runs spread "
     "wider.",

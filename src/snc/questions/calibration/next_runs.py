@@ -1,14 +1,15 @@
 """Where to run the simulator next.
 
 There are two sets of candidates. The *wide* ones are draws of the posterior, with all the doubt about the model.
-The *bold* ones take the model nearly at its word, so that the waves close in quickly even while it is poor. The
-sets take turns, and each pick removes the most of the process's variance over its set (Cohn, 1996). So a mode
+The *bold* ones take the model nearly at its word, so that the waves close in quickly even while it is poor. A
+third set lies around any modes that the posterior may lack. The sets take turns, and each pick removes the most of the process's variance over its set (Cohn, 1996). So a mode
 gets runs for as long as the model is unsure there, however small its share.
 """
 
 import numpy as np
 
 from snc.base.arrays import Array
+from snc.questions.calibration.doubt import SETTLED, Doubt
 from snc.questions.calibration.experiments import Experiments
 from snc.questions.calibration.inference import Sample, likelihoods_of
 from snc.questions.calibration.local import near
@@ -34,19 +35,24 @@ def next_count(usual: int, left: int) -> int:
     return left if left < 1.5 * usual else usual
 
 
-def next_design(sample: Sample, count: int) -> Array:
+def next_design(sample: Sample, doubt: Doubt, count: int) -> Array:
     """(count, inputs of the model). The known inputs take the values of the experiments."""
     experiments = [local.variable.forward for local in sample.variables.values()]
     rng, laws = np.random.default_rng([sample.seed, 15, sample.further_count]), experiments[0].surrogate.laws
-    sets = _candidates(sample, 2 * CHAINS * -(-max(CANDIDATES, count) // (2 * CHAINS)), rng)
+    size = 2 * CHAINS * -(-max(CANDIDATES, count) // (2 * CHAINS))
+    sets = _candidates(sample, size, rng)
+    if doubt.rivals:
+        rivals = (doubt.rivals[k % len(doubt.rivals)] for k in range(size))
+        z = np.array([rival.z + rival.root @ rng.standard_normal(len(rival.z)) for rival in rivals])
+        sets = [sample.prior.design(rng.permutation(z).clip(-5, 5)), *sets[doubt.error <= SETTLED :]]
     design = np.vstack([_at_settings(experiments, draws, rng) for draws in sets])
     tried = next(iter(sample.further.values())).design if sample.further else design[:0]
     x, tried = coordinates(laws, design), coordinates(laws, tried)
     processes = [e.forward.sharpening.process for e in experiments if isinstance(e.forward, Sharpened)]
-    return design[_picked([_covariance(process, x, tried) for process in processes or [_first(x)]], count)]
+    return design[_picked([_covariance(process, x, tried) for process in processes or [_first(x)]], len(sets), count)]
 
 
-def _candidates(sample: Sample, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _candidates(sample: Sample, count: int, rng: np.random.Generator) -> list[Array]:
     """The bold and the wide ones. Those are wider still where the latest wave contradicted the model."""
     z, prior, honest = sample.z.reshape(-1, sample.z.shape[-1]), sample.prior, list(sample.variables.values())
     particles = Particles(z[rng.permutation(np.arange(count) * len(z) // count)], prior.bounded, rng)
@@ -61,7 +67,7 @@ def _candidates(sample: Sample, count: int, rng: np.random.Generator) -> tuple[A
         bold.append(near(variable, wide))
     particles.z = start
     particles.temper(likelihoods_of(prior, honest, bold))
-    return prior.design(rng.permutation(particles.z)), wide
+    return [prior.design(rng.permutation(particles.z)), wide]
 
 
 def _at_settings(experiments: list[Experiments], draws: Array, rng: np.random.Generator) -> Array:
@@ -95,13 +101,13 @@ def _covariance(process: Process, x: Array, tried: Array) -> tuple[Array, float]
     return given.kernel(x, x) - white @ white.T, nugget
 
 
-def _picked(covariances: list[tuple[Array, float]], count: int) -> list[int]:
-    """From the two halves of the candidates in turn. Each variable's variance counts as a share of what it
+def _picked(covariances: list[tuple[Array, float]], sets: int, count: int) -> list[int]:
+    """From the `sets` of candidates in turn. Each variable's variance counts as a share of what it
     was at the start."""
     totals, picked = [np.trace(abs(matrix)) + 1e-300 for matrix, _ in covariances], list[int]()
-    size = len(covariances[0][0]) // 2
+    size = len(covariances[0][0]) // sets
     for turn in range(count):
-        own, gains = slice(first := turn % 2 * size, first + size), np.zeros(size)
+        own, gains = slice(first := turn % sets * size, first + size), np.zeros(size)
         for (matrix, nugget), total in zip(covariances, totals):
             gains += np.sum(matrix[own, own] ** 2, axis=1) / (abs(matrix.diagonal()[own]) + nugget) / total
         gains[np.isin(first + np.arange(size), picked)] = -1

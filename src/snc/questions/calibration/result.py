@@ -25,9 +25,10 @@ from snc.questions.calibration.checks import (
     judge_sampling,
 )
 from snc.questions.calibration.discrepancy import kernel_points
+from snc.questions.calibration.doubt import Doubt, doubt_of
 from snc.questions.calibration.inference import Sample
 from snc.questions.calibration.next_runs import MOST_AT_ONCE, next_design, usual_wave
-from snc.questions.calibration.settling import SETTLED, judge_waves, likelihood_error
+from snc.questions.calibration.settling import judge_waves
 from snc.questions.statistics.summary import aligned_rows
 
 LEVELS = (0.05, 0.5, 0.95)
@@ -73,7 +74,7 @@ class Result:
         require_count("The number of runs", count, 1, MOST_AT_ONCE)
         model = next(iter(self.sample.variables.values())).variable.forward.surrogate
         with serial_blas():
-            table = as_table(dict(zip(model.names, model.laws)), next_design(self.sample, int(count)))
+            table = as_table(dict(zip(model.names, model.laws)), next_design(self.sample, self.doubt, int(count)))
         # A round number is above those of the model's runs, even if some of them failed.
         first = 10 ** max(3, len(str(2 * model.record.runs))) + self.sample.further_count
         first = max([first, *(runs.last_id + 1 for runs in self.sample.further.values())])
@@ -84,12 +85,16 @@ class Result:
         return usual_wave(len(next(iter(self.sample.variables.values())).variable.forward.surrogate.names))
 
     @cached_property
+    def doubt(self) -> Doubt:
+        with serial_blas():
+            return doubt_of(self.sample)
+
+    @property
     def is_settled(self) -> bool:
         """Whether the model's error no longer matters."""
         if self.sample.further:
             return any(finding.code == "waves_settled" for finding in self.findings)
-        with serial_blas():
-            return likelihood_error(self.sample) <= SETTLED
+        return self.doubt.is_settled
 
     def doubts_about(self, given: Mapping[str, Any]) -> Findings:
         """Warnings where the inputs that are `given` lie beyond the runs."""
@@ -106,7 +111,7 @@ class Result:
         dataset = fits.to_xarray() if several else fits.to_xarray().squeeze("variable", drop=True)
         return dataset.assign(
             r_hat=self.r_hat,
-            converged=not any(f.code in ("unsettled", "waves_open") for f in self.findings),
+            converged=not any(f.code in ("unsettled", "waves_open", "waves_rival") for f in self.findings),
             warnings=("warning", np.array(self.findings.warnings, str)),
             notes=("note", np.array(self.findings.notes, str)),
         )
@@ -153,10 +158,11 @@ def judged(sample: Sample, findings: Findings) -> Result:
         forward, places = experiments.forward, map(experiments.surrogate.names.index, sample.prior.names)
         judge_reach(forward, dict(zip(experiments.known, experiments.settings.T)), True, findings)
         judge_reach(forward, dict(zip(places, design.T)), False, findings)
-    if sample.further:
-        judge_waves(sample, findings)
     judge_inputs(sample, findings)
-    return Result(sample, fits, judge_sampling(sample, findings), findings)
+    result = Result(sample, fits, judge_sampling(sample, findings), findings)
+    if sample.further:
+        judge_waves(sample, result.doubt, findings)
+    return result
 
 
 def _places(field: Field) -> dict[str, Any]:

@@ -1,0 +1,147 @@
+"""What further runs could still change: the error of the log-likelihood, and modes that the posterior lacks.
+
+The likelihood has one size of error for all inputs. A mode where the model is much worse than elsewhere can
+therefore lose its share, and would then get no runs to win it back. So the best fits are also sought from many
+starts, and each is judged by the model's error at that very place.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from snc.base.arrays import Array
+from snc.base.design.sampling import normal_points
+from snc.questions.calibration.checks import CHECKED_DRAWS
+from snc.questions.calibration.inference import Sample
+from snc.questions.calibration.linearised import Linearised, linearised
+from snc.questions.calibration.review import counted_rows
+
+# A posterior has settled when its log-likelihood is right to within this. Such an error moves a mean by at most
+# as many standard deviations, and by far fewer unless it is linear in that one input.
+SETTLED = 0.5
+STARTS, STEPS = 64, 16  # of the search for best fits
+STEP = 1e-3  # for the slopes, in normal scores: above the rounding of a network
+MOST_ROWS = 1024  # of a variable, in that search
+MOST_RIVALS = 16
+LENIENT = 3.0  # a fit is ruled out if it falls short by this many times the error of its log-likelihood,
+SLIGHT = 4.0  # and by this besides, which leaves a mode of the same shape under 2% of the posterior
+RARE = 0.05  # a mode with less of the posterior than this may have lost its share
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A best fit at the scores `z` that the posterior neglects, though the model cannot rule it out. The true
+    mode would lie within about `root` times a standard normal vector of it."""
+
+    z: Array
+    root: Array
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """`error` is that of the log-likelihood, as a root mean square over the posterior."""
+
+    error: float
+    rivals: list[Rival]
+
+    @property
+    def is_settled(self) -> bool:
+        return self.error <= SETTLED and not self.rivals
+
+
+def doubt_of(sample: Sample) -> Doubt:
+    linears, design = _linearised(sample), sample.some(CHECKED_DRAWS)
+    error = _error(linears, design)[0]
+    return Doubt(error, _rivals(sample, linears, error))
+
+
+def likelihood_error(sample: Sample) -> float:
+    return _error(_linearised(sample), sample.some(CHECKED_DRAWS))[0]
+
+
+def _linearised(sample: Sample) -> list[Linearised]:
+    rng = np.random.default_rng([sample.seed, 16])
+    design = rng.permutation(sample.some(CHECKED_DRAWS))
+    return [linearised(local.variable, local, design, rng) for local in sample.variables.values()]
+
+
+def _error(linears: list[Linearised], design: Array) -> tuple[float, float]:
+    """Around the `design`: the error of the log-likelihood, and that of the predictions in units of the noise.
+
+    Where the simulator leaves the residual r, an error e changes the log-likelihood by rᵀe − eᵀe / 2. The error
+    of interpolating between the field's points is left out, since no run removes it.
+    """
+    first_order, size = 0.0, 0.0
+    for linear in linears:
+        variable = linear.variable
+        sizes = np.sqrt(variable.overlap * variable.forward.model_variance(design))
+        if limits := np.flatnonzero(variable.censored).tolist():
+            # A limit says nothing of a prediction that is well on its right side.
+            scales = np.hypot(1, variable.assumed.doubt) * variable.assumed.deviations[limits]
+            reach = 2 * (scales + sizes[limits] + np.linalg.norm(linear.cloud[limits], axis=1))
+            first_order += np.sum((sizes[limits] / scales)[abs(linear.residual[limits]) < reach] ** 2)
+        if (counted := variable.counted).any():
+            error = (sizes[:, None] * variable.forward.error_correlation)[counted]
+            linear = counted_rows(linear)
+            error, residuals = map(linear.whitened, (error, np.column_stack([linear.residual, linear.cloud])))
+            first_order, size = first_order + np.sum((residuals.T @ error) ** 2), size + np.sum(error**2)
+    return float(np.sqrt(first_order + size**2 / 4)), float(np.sqrt(size))
+
+
+def _rivals(sample: Sample, linears: list[Linearised], usual: float) -> list[Rival]:
+    """`usual` is the error of the log-likelihood over the posterior."""
+    draws, rivals, judged = sample.z.reshape(-1, sample.z.shape[-1]), list[Rival](), list[Array]()
+    starts = np.vstack([normal_points(draws.shape[1], STARTS, sample.seed), draws[:: len(draws) // 8]])
+    z, losses, information = _best_fits(sample, [_thinned(linear) for linear in linears], starts)
+    for k in np.argsort(losses):
+        precision = information[k] + np.eye(len(z[k]))
+        if any((z[k] - other) @ precision @ (z[k] - other) < 1 for other in judged):
+            continue
+        if len(judged) == MOST_RIVALS:
+            break
+        judged.append(z[k])
+        error, size = _error(linears, sample.prior.design(z[[k]]))
+        if error <= 2 * SETTLED or losses[k] - losses[STARTS:].min() > LENIENT * error + SLIGHT:
+            continue
+        precision = information[k] / (2 + size**2 / 4) + np.eye(len(z[k]))
+        distances = np.sum((draws - z[k]) @ precision * (draws - z[k]), axis=1)
+        if error > 2 * usual or np.mean(distances < chdtri(len(z[k]), 0.01)) < RARE:
+            rivals.append(Rival(z[k], np.linalg.cholesky(np.linalg.inv(precision))))
+    return rivals
+
+
+def _thinned(linear: Linearised) -> Linearised:
+    count = len(linear.level)
+    rows = np.sort(np.random.default_rng(0).permutation(count)[:MOST_ROWS])
+    return linear if count <= MOST_ROWS else linear.take(rows)
+
+
+def _best_fits(sample: Sample, linears: list[Linearised], z: Array) -> tuple[Array, Array, Array]:
+    """Levenberg and Marquardt's descent from each of the scores `z`, with the model's error left out.
+
+    Returns where each ended, minus the log-posterior there, and the data's information Jᵀ J.
+    """
+    d, damping = z.shape[1], np.full(len(z), 0.1)
+
+    def residuals(scores: Array) -> Array:
+        design = sample.prior.design(scores)
+        parts = (each.whitened(each.variable.comparison(each.variable.forward(design))[0].T) for each in linears)
+        return np.nan_to_num(np.vstack(list(parts)).T, nan=1e30)
+
+    r = residuals(z)
+    for _ in range(STEPS):
+        slopes = np.stack([residuals(z + STEP * unit) - r for unit in np.eye(d)], axis=1) / STEP
+        information = slopes @ slopes.mT
+        curvature = (information + np.eye(d)) * (1 + (damping[:, None, None] + 1e-9) * np.eye(d))
+        step = np.linalg.solve(curvature, slopes @ r[..., None] + z[..., None])[..., 0]
+        new = np.clip(z - step / np.maximum(abs(step).max(axis=1, keepdims=True), 1), -5, 5)
+        there = residuals(new)
+        is_better = _loss(new, there) < _loss(z, r)
+        z, r = np.where(is_better[:, None], new, z), np.where(is_better[:, None], there, r)
+        damping *= np.where(is_better, 0.2, 8)
+    return z, _loss(z, r), information
+
+
+def _loss(z: Array, r: Array) -> Array:
+    return (np.sum(z**2, axis=1) + np.sum(r**2, axis=1)) / 2
