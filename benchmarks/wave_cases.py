@@ -66,7 +66,10 @@ def case_of(problem: str, trial: int) -> Case:
 
 def two_modes() -> Problem:
     """A peak whose place is not monotonic in `a`. Most data leave two values of it, with unequal shares."""
-    t, laws = np.linspace(0, 1, 97), {"a": uniform(-1, 1), "b": uniform(0.05, 0.2), "c": uniform(1, 2), "d": uniform(0, 1)}
+    t, laws = (
+        np.linspace(0, 1, 97),
+        {"a": uniform(-1, 1), "b": uniform(0.05, 0.2), "c": uniform(1, 2), "d": uniform(0, 1)},
+    )
 
     def solve(xi: Array) -> Array:
         a, b, c, d = xi.T[:, :, None]

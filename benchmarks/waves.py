@@ -3,10 +3,11 @@
 Usage: python benchmarks/waves.py PROBLEM FIRST_TRIAL STOP
        python benchmarks/waves.py water_network FIRST_TRIAL STOP FOLDER
 
-PROBLEM is `runoff`, `epidemic` or another built-in curve, or the folder with the river's model.py. Each trial
-has its own first design, and but for the river its own truth. Waves are added as a study adds them, until the
-posterior has settled or the runs are spent. For `water_network`, the folder's make.py runs EPANET through
-WNTR. Models and exact posteriors are kept in results/benchmarks.
+PROBLEM is `runoff`, `epidemic` or another built-in curve, or the folder with the river's model.py. The
+river's trials differ in their first design. The others differ in their truth, and share the first design.
+Waves are added as a study adds them, until the posterior has settled or the runs are spent. For
+`water_network`, the folder's make.py runs EPANET through WNTR. Models and exact posteriors are kept in
+results/benchmarks.
 """
 
 import runpy
@@ -54,7 +55,7 @@ def waves(case: Case, model: Any, seed: int) -> Iterator[tuple[int, Any]]:
 def against_exact(problem: str, trial: int) -> dict[str, Any]:
     """`accurate from` counts all the runs at the first wave that is accurate, as the peers are judged."""
     (case := case_of(problem, trial)).exact()
-    model, start, accurate = model_of(case, trial), process_time(), []
+    model, start, accurate = model_of(case, trial * (case.name == "river")), process_time(), []
     for added, posterior in waves(case, model, trial):
         score = case.score(posterior.inputs)
         accurate += [FIRST + added] * score["met"]

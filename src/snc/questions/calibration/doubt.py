@@ -1,11 +1,13 @@
 """What further runs could still change: the error of the log-likelihood, and modes that the posterior lacks.
 
 The likelihood has one size of error for all inputs. A mode where the model is much worse than elsewhere can
-therefore lose its share, and would then get no runs to win it back. So the best fits are also sought from many
-starts, and each is judged by the model's error at that very place.
+therefore lose its share, and would then get no runs to win it back. So the best fits are also sought from
+many starts, and each is judged by the model's error at that very place.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -17,15 +19,22 @@ from snc.questions.calibration.inference import Sample
 from snc.questions.calibration.linearised import Linearised, linearised
 from snc.questions.calibration.review import counted_rows
 
-# A posterior has settled when its log-likelihood is right to within this. Such an error moves a mean by at most
-# as many standard deviations, and by far fewer unless it is linear in that one input.
+# A posterior has settled when its log-likelihood is right to within this. Such an error moves a mean by at
+# most as many standard deviations, and by far fewer unless it is linear in that one input.
 SETTLED = 0.5
-STARTS, STEPS = 64, 16  # of the search for best fits
+STARTS, STEPS = 64, 24  # of the search for best fits
 STEP = 1e-3  # for the slopes, in normal scores: above the rounding of a network
 MOST_ROWS = 1024  # of a variable, in that search
 MOST_RIVALS = 16
-LENIENT = 3.0  # a fit is ruled out if it falls short by this many times the error of its log-likelihood,
-SLIGHT = 4.0  # and by this besides, which leaves a mode of the same shape under 2% of the posterior
+# A fit is ruled out if it falls short by the error of its log-likelihood and by this besides, which leaves a
+# mode of the same shape under 2% of the posterior. The fit has already absorbed most of the error at a true
+# mode.
+SLIGHT = 4.0
+# Behind a ridge that the error cannot explain there is a basin for sure, with few runs to measure the error
+# in it. The error is then allowed to be twice as large, which is this many times in the log-likelihood.
+APART = 4.0
+POOR = 0.1  # a fit that leaves this share of a typical start's shortfall does not resemble the data
+ENDED = 0.05  # a descent has ended if a full step promises less than 1 and this share of the shortfall
 RARE = 0.05  # a mode with less of the posterior than this may have lost its share
 
 
@@ -67,10 +76,11 @@ def _linearised(sample: Sample) -> list[Linearised]:
 
 
 def _error(linears: list[Linearised], design: Array) -> tuple[float, float]:
-    """Around the `design`: the error of the log-likelihood, and that of the predictions in units of the noise.
+    """Around the `design`: the error of the log-likelihood, and that of the predictions in units of the
+    noise.
 
-    Where the simulator leaves the residual r, an error e changes the log-likelihood by rᵀe − eᵀe / 2. The error
-    of interpolating between the field's points is left out, since no run removes it.
+    Where the simulator leaves the residual r, an error e changes the log-likelihood by rᵀe − eᵀe / 2. The
+    error of interpolating between the field's points is left out, since no run removes it.
     """
     first_order, size = 0.0, 0.0
     for linear in linears:
@@ -93,8 +103,12 @@ def _rivals(sample: Sample, linears: list[Linearised], usual: float) -> list[Riv
     """`usual` is the error of the log-likelihood over the posterior."""
     draws, rivals, judged = sample.z.reshape(-1, sample.z.shape[-1]), list[Rival](), list[Array]()
     starts = np.vstack([normal_points(draws.shape[1], STARTS, sample.seed), draws[:: len(draws) // 8]])
-    z, losses, information = _best_fits(sample, [_thinned(linear) for linear in linears], starts)
-    for k in np.argsort(losses):
+    residuals = partial(_residuals, sample, [_thinned(linear) for linear in linears])
+    z, losses, promised, information = _best_fits(residuals, starts)
+    best = losses[STARTS:].min()
+    shortfalls, typical = losses - best, np.median(_loss(starts, residuals(starts))) - best
+    is_fit = (promised < 1 + ENDED * abs(shortfalls)) & (shortfalls < POOR * typical + SLIGHT)
+    for k in (k for k in np.argsort(losses) if is_fit[k]):
         precision = information[k] + np.eye(len(z[k]))
         if any((z[k] - other) @ precision @ (z[k] - other) < 1 for other in judged):
             continue
@@ -102,7 +116,10 @@ def _rivals(sample: Sample, linears: list[Linearised], usual: float) -> list[Riv
             break
         judged.append(z[k])
         error, size = _error(linears, sample.prior.design(z[[k]]))
-        if error <= 2 * SETTLED or losses[k] - losses[STARTS:].min() > LENIENT * error + SLIGHT:
+        way = np.linspace(z[k], draws[np.sum((draws - z[k]) ** 2, axis=1).argmin()], 16)
+        heights = np.sqrt(2 * np.maximum(_loss(way, residuals(way)) - best, 0))
+        allowed = error * (APART if heights.max() - heights[0] > 2 * size else 1)
+        if error <= 2 * SETTLED or shortfalls[k] > allowed + SLIGHT:
             continue
         precision = information[k] / (2 + size**2 / 4) + np.eye(len(z[k]))
         distances = np.sum((draws - z[k]) @ precision * (draws - z[k]), axis=1)
@@ -117,30 +134,34 @@ def _thinned(linear: Linearised) -> Linearised:
     return linear if count <= MOST_ROWS else linear.take(rows)
 
 
-def _best_fits(sample: Sample, linears: list[Linearised], z: Array) -> tuple[Array, Array, Array]:
-    """Levenberg and Marquardt's descent from each of the scores `z`, with the model's error left out.
+def _residuals(sample: Sample, linears: list[Linearised], z: Array) -> Array:
+    """(scores, rows), in units of the noise and the discrepancy. The model's error is left out."""
+    design = sample.prior.design(z)
+    parts = [each.whitened(each.variable.comparison(each.variable.forward(design))[0].T) for each in linears]
+    return np.nan_to_num(np.vstack(parts).T, nan=1e30)
 
-    Returns where each ended, minus the log-posterior there, and the data's information Jᵀ J.
+
+def _best_fits(residuals: Callable[[Array], Array], z: Array) -> tuple[Array, ...]:
+    """Levenberg and Marquardt's descent from each of the scores `z`.
+
+    Returns where each ended, minus the log-posterior there, the gain that a full step promised, and the
+    data's information Jᵀ J.
     """
     d, damping = z.shape[1], np.full(len(z), 0.1)
-
-    def residuals(scores: Array) -> Array:
-        design = sample.prior.design(scores)
-        parts = (each.whitened(each.variable.comparison(each.variable.forward(design))[0].T) for each in linears)
-        return np.nan_to_num(np.vstack(list(parts)).T, nan=1e30)
-
     r = residuals(z)
     for _ in range(STEPS):
         slopes = np.stack([residuals(z + STEP * unit) - r for unit in np.eye(d)], axis=1) / STEP
         information = slopes @ slopes.mT
         curvature = (information + np.eye(d)) * (1 + (damping[:, None, None] + 1e-9) * np.eye(d))
-        step = np.linalg.solve(curvature, slopes @ r[..., None] + z[..., None])[..., 0]
+        gradient = slopes @ r[..., None] + z[..., None]
+        step = np.linalg.solve(curvature, gradient)[..., 0]
         new = np.clip(z - step / np.maximum(abs(step).max(axis=1, keepdims=True), 1), -5, 5)
         there = residuals(new)
         is_better = _loss(new, there) < _loss(z, r)
         z, r = np.where(is_better[:, None], new, z), np.where(is_better[:, None], there, r)
         damping *= np.where(is_better, 0.2, 8)
-    return z, _loss(z, r), information
+    promised = (gradient.mT @ np.linalg.pinv(information + np.eye(d), hermitian=True) @ gradient)[:, 0, 0] / 2
+    return z, _loss(z, r), promised, information
 
 
 def _loss(z: Array, r: Array) -> Array:

@@ -1,9 +1,10 @@
 """Where to run the simulator next.
 
-There are two sets of candidates. The *wide* ones are draws of the posterior, with all the doubt about the model.
-The *bold* ones take the model nearly at its word, so that the waves close in quickly even while it is poor. A
-third set lies around any modes that the posterior may lack. The sets take turns, and each pick removes the most of the process's variance over its set (Cohn, 1996). So a mode
-gets runs for as long as the model is unsure there, however small its share.
+There are two sets of candidates. The *wide* ones are draws of the posterior, with all the doubt about the
+model. The *bold* ones take the model nearly at its word, so that the waves close in quickly even while it is
+poor. A third set lies around any modes that the posterior may lack. The sets take turns, and each pick
+removes the most of the process's variance over its set (Cohn, 1996). So a mode gets runs for as long as the
+model is unsure there, however small its share.
 """
 
 import numpy as np
@@ -20,7 +21,9 @@ from snc.questions.calibration.sharpened import Sharpened
 CANDIDATES = 400  # in each set
 MOST_AT_ONCE = 1000
 WIDER = 2.0  # the least temperature of the candidates, so that the posterior's tails lie between runs
-BOLD = 0.25  # the bold candidates allow for this share of the model's error, and this power of the temperature
+BOLD = (
+    0.25  # the bold candidates allow for this share of the model's error, and this power of the temperature
+)
 FIRST_NUGGET = 1e-4  # before there is a process: the runs then spread as for a polynomial of low degree
 LEAST_NUGGET = 1e-8  # of a new run; it keeps the updates of the covariance above round-off
 
@@ -49,7 +52,9 @@ def next_design(sample: Sample, doubt: Doubt, count: int) -> Array:
     tried = next(iter(sample.further.values())).design if sample.further else design[:0]
     x, tried = coordinates(laws, design), coordinates(laws, tried)
     processes = [e.forward.sharpening.process for e in experiments if isinstance(e.forward, Sharpened)]
-    return design[_picked([_covariance(process, x, tried) for process in processes or [_first(x)]], len(sets), count)]
+    return design[
+        _picked([_covariance(process, x, tried) for process in processes or [_first(x)]], len(sets), count)
+    ]
 
 
 def _candidates(sample: Sample, count: int, rng: np.random.Generator) -> list[Array]:
@@ -58,7 +63,9 @@ def _candidates(sample: Sample, count: int, rng: np.random.Generator) -> list[Ar
     particles = Particles(z[rng.permutation(np.arange(count) * len(z) // count)], prior.bounded, rng)
     start, likelihoods = particles.z, likelihoods_of(prior, [], honest)
     particles.log_likelihoods = likelihoods(start)
-    heat = max(WIDER / min(local.variable.assumed.temperature for local in honest), 1) * np.sqrt(sample.caution)
+    heat = max(WIDER / min(local.variable.assumed.temperature for local in honest), 1) * np.sqrt(
+        sample.caution
+    )
     particles.mix(likelihoods, 1 / heat, ON_THE_WAY)
     wide, bold = prior.design(particles.z), []
     for local in honest:

@@ -3,8 +3,8 @@
 All the observations share one kernel, with a length for each input. So a prediction is a weighted sum of the
 runs, with the same weights at every point of the field. A run that is far from fitting the data has a larger
 nugget, so that it guides the process without spoiling it near the posterior. For the targets Y (N runs,
-observations), with their common variance profiled out (Rasmussen and Williams, 2006, section 5.4), the lengths
-and the nuggets minimise
+observations), with their common variance profiled out (Rasmussen and Williams, 2006, section 5.4), the
+lengths and the nuggets minimise
 
     L = N/2 log tr(Yᵀ K⁻¹ Y) + ½ log det K,    ∂L/∂K = ½ (K⁻¹ − N α αᵀ / tr(Yᵀ α)),    α = K⁻¹ Y
 """
@@ -102,8 +102,8 @@ def fitted_process(x: Array, targets: Array, remoteness: Array) -> Process:
 
 
 def objective(parameters: Array, x: Array, y: Array, remoteness: Array) -> tuple[float, Array]:
-    """L with the prior, for each run, and its gradient. The parameters are the logarithms of the nugget of the
-    best run, of what a typical one adds to that, and of the lengths."""
+    """L with the prior, for each run, and its gradient. The parameters are the logarithms of the nugget of
+    the best run, of what a typical one adds to that, and of the lengths."""
     count, (near, far), scaled = len(x), np.exp(parameters[:2]), x * np.exp(-parameters[2:])
     kernel, slope = _kernel(cdist(scaled, scaled, "sqeuclidean"))
     try:

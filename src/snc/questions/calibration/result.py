@@ -74,7 +74,9 @@ class Result:
         require_count("The number of runs", count, 1, MOST_AT_ONCE)
         model = next(iter(self.sample.variables.values())).variable.forward.surrogate
         with serial_blas():
-            table = as_table(dict(zip(model.names, model.laws)), next_design(self.sample, self.doubt, int(count)))
+            table = as_table(
+                dict(zip(model.names, model.laws)), next_design(self.sample, self.doubt, int(count))
+            )
         # A round number is above those of the model's runs, even if some of them failed.
         first = 10 ** max(3, len(str(2 * model.record.runs))) + self.sample.further_count
         first = max([first, *(runs.last_id + 1 for runs in self.sample.further.values())])

@@ -28,6 +28,8 @@ def judge_waves(sample: Sample, doubt: Doubt, findings: Findings) -> None:
             findings.add("wave_contradicts", caution=sample.caution)
         findings.add("waves_open", count=count, error=doubt.error, settled=SETTLED)
     else:
-        (inputs,) = as_table(dict(zip(prior.names, prior.laws)), prior.design(doubt.rivals[0].z[None])).to_dict("records")
+        (inputs,) = as_table(
+            dict(zip(prior.names, prior.laws)), prior.design(doubt.rivals[0].z[None])
+        ).to_dict("records")
         place = [f"{name} = {x if isinstance(x, str) else format(x, '.3g')}" for name, x in inputs.items()]
         findings.add("waves_rival", count=count, place=place)

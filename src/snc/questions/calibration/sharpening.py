@@ -13,7 +13,9 @@ from snc.questions.calibration.variable import Variable, rms
 FEWEST = 8  # usable runs; fewer held-out errors say too little about the error
 MOST = 256  # the best-fitting runs that are used: the process costs their cube
 NEAR = 16, 48  # the least and the most runs that count as near the posterior; otherwise it is half of them
-COSTLIER = 1.15  # a correction needs the model itself at every step of the sampler, so it must be this much better
+COSTLIER = (
+    1.15  # a correction needs the model itself at every step of the sampler, so it must be this much better
+)
 SURPRISE = 2.0  # a wave contradicts the model if it errs by this many times what it claimed
 MOST_CAUTION = (
     4.0  # the wave itself has mended much of what it found, so the error grows by no more than this
@@ -29,6 +31,9 @@ def sharpened(variable: Variable, runs: FurtherRuns) -> Variable:
     if (latest := sharpening.used[sharpening.used >= before]).size:
         earlier = _fitted(variable, runs.first(len(runs.waves) - 1))[0]
         tested = plain if earlier is None else with_sharpening(plain, earlier)
+        # The runs that were expected to fit best are the test of the last posterior. The others explored.
+        expected = misfits(variable, runs.design[latest], tested(runs.design[latest]), units)[0]
+        latest = latest[np.argsort(np.sum(expected**2, axis=1))[: max(len(latest) // 2, FEWEST)]]
         design = runs.design[latest]
         missed = rms((plain(design) + errors_at(plain, runs)[latest] - tested(design)) / units)
         surprise = missed / (rms(np.sqrt(tested.model_variance(design)) / units) + 1e-300)
