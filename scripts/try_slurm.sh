@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs `snc run --profile slurm` on a real one-node SLURM, cancels it halfway, and resumes it.
-# Then gives the study a tolerance, and last runs it through the generic profile, with sbatch to submit.
+# Then gives the study a tolerance, and runs it through the generic profile, with sbatch to submit.
+# Last it calibrates in waves, and cancels and resumes that too. With ONLY=waves, it does nothing else.
 #
 # Usage: scripts/try_slurm.sh [SNC]
 # SNC is an installed `snc` command with the extra `run`. The default is the checkout's, after `./run setup slurm`.
@@ -58,6 +59,50 @@ slurmctld -D 2>"$work/slurmctld.log" &
 slurmd -D -N localhost 2>"$work/slurmd.log" &
 for _ in $(seq 30); do sinfo --noheader 2>/dev/null | grep -q idle && break || sleep 1; done
 
+# Without an accounting database, only squeue sees a job end.
+on_slurm=("$snc" run study.yaml --profile slurm --latency-wait 5
+    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 2)
+
+# The example's simulator writes a line for each run, and is slow enough to be cancelled within a wave.
+waves() {
+    "$snc" run --example calibration "$work/waves"
+    cd "$work/waves"
+    cat >>tracer.py <<'PYTHON'
+
+
+def noted(inputs):
+    import os, pathlib, time
+
+    time.sleep(0.5)
+    with open(pathlib.Path(__file__).with_name("completed"), "a") as file:
+        print(inputs["mass"], os.environ.get("SLURM_JOB_ID", "outside"), file=file)
+    return concentration(inputs)
+PYTHON
+    sed -i 's/:concentration/:noted/; s/runs: 32/runs: 32\n    batch: 32/' study.yaml
+    touch completed
+    "${on_slurm[@]}" >first.log 2>&1 &
+    local first=$!
+    while [ "$(wc -l <completed)" -lt 38 ]; do
+        kill -0 $first || { cat first.log; exit 1; }
+        sleep 0.2
+    done
+    scancel --user root
+    if wait $first; then echo "The cancelled workflow should have failed." >&2; exit 1; fi
+    "${on_slurm[@]}" >second.log 2>&1 || { cat second.log; exit 1; }
+    test -s results/tracer/calibration/report.html
+    local added
+    added=$(sed -n 's/^The calibration ended after \([0-9]*\) further runs.*/\1/p' second.log)
+    # The one run that was under way when its job was cancelled may have written its line twice.
+    [ "$(cut -d' ' -f1 completed | sort -u | wc -l)" = $((32 + added)) ] &&
+        [ "$(wc -l <completed)" -le $((33 + added)) ] && ! grep -q outside completed ||
+        { cat second.log; echo "Further runs were lost, repeated, or done outside SLURM." >&2; exit 1; }
+    echo "Waves: cancelled in the first; the restart settled after $added further runs."
+}
+if [ "${ONLY:-}" = waves ]; then
+    waves
+    exit
+fi
+
 # The manual's commands, with the option that it gives for a SLURM without accounting.
 cd "$work"
 "$root/scripts/block.sh" docs/cluster.md 1 |
@@ -71,9 +116,6 @@ cd "$work/study"
 sed -i 's|"{python}\(.*\)"|"sleep 0.5; {python}\1 \&\& echo {run} $SLURM_JOB_ID >> {home}/completed"|' study.yaml
 echo '    networks: false' >>study.yaml
 touch completed
-# Without an accounting database, only squeue sees a job end.
-on_slurm=("$snc" run study.yaml --profile slurm --latency-wait 5
-    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 2)
 each_once() {
     [ "$(cut -d' ' -f1 completed | sort -n)" = "$(seq 0 $(($1 - 1)))" ] && ! grep -qv ' [0-9]' completed ||
         { echo "Runs were lost, repeated, or done outside SLURM." >&2; exit 1; }
@@ -106,3 +148,5 @@ sed -i 's/runs: 72/runs: 80/; /tolerance/d; s/timeout: 60/timeout: .inf/' study.
     >fourth.log 2>&1 || { cat fourth.log; exit 1; }
 each_once 80
 echo "Generic profile: raising runs to 80 did 8 more."
+
+waves

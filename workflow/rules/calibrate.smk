@@ -63,7 +63,7 @@ def last_posterior(wildcards):
     variables_of(name)
     while (added := sum(map(len, waves_of(name)))) != judged:
         judged, posterior = added, checkpoints.judge_wave.get(study=name, added=str(added)).output.posterior
-    return posterior
+    return str(posterior)
 
 
 JUDGING = Tracked(

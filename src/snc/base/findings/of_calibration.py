@@ -38,7 +38,7 @@ CALIBRATION_WARNINGS = {
     "was switched off. The intervals are too narrow, and may be in the wrong place.",
     "model_limits": "The posterior is provisional: further runs are needed. The model's own error, and not "
     "the noise, limits what {name!r} can say. Where the data say most, the posterior is about {widening:.2g} "
-    "times as wide for it. More runs would help most where `next_runs` puts them.",
+    "times as wide for it. More runs would help most where next_runs puts them.",
     "waves_open": "The posterior has not settled after {count:further run}: it is provisional, and further "
     "runs are needed. On runs that it had not seen, the model's log-likelihood is off by about {error:.2g}, "
     "which should be below {settled:g}.",

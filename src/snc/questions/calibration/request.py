@@ -51,8 +51,17 @@ def calibrated(
         return judged(infer(used, rows, noise, bool(discrepancy), int(seed), further), findings)
 
 
+def require_fixed_shapes(surrogates: dict[str, Surrogate]) -> None:
+    for name in (name for name, model in surrogates.items() if model.motion):
+        raise InputError(
+            f"The inputs change the shape of {name!r}, so further runs cannot be put on its mesh. Calibrate "
+            "without them (in a study, with calibrate.runs: 0), or calibrate features of the runs."
+        )
+
+
 def _further(surrogates: dict[str, Surrogate], runs: Any, findings: Findings) -> dict[str, FurtherRuns]:
     """Runs that come as one table are taken for waves of about the usual size, in their order."""
+    require_fixed_shapes(surrogates)
     prior, fields = prior_of(surrogates), {name: model.field for name, model in surrogates.items()}
     if not (waves := read_waves(runs, dict(zip(prior.names, prior.laws)), fields, findings)):
         return {}

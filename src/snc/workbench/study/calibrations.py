@@ -12,7 +12,7 @@ from snc.entry.layouts.stored import stored_inputs
 from snc.fitting.estimators.stored import read_surrogate
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.next_runs import next_count
-from snc.questions.calibration.request import calibrated
+from snc.questions.calibration.request import calibrated, require_fixed_shapes
 from snc.questions.calibration.result import Result
 from snc.workbench.simulate.store import TooManyFailures
 from snc.workbench.simulate.wave_store import WaveStore
@@ -32,6 +32,9 @@ def plan_next_wave(result: Result, store: WaveStore, budget: int) -> None:
     """Unless the posterior has settled, the runs are spent, or the wave is planned already."""
     plan, left = read_plan(store.root), budget - store.runs
     if left > 0 and store.runs == sum(map(len, plan)) and not result.is_settled:
+        require_fixed_shapes(
+            {name: local.variable.forward.surrogate for name, local in result.sample.variables.items()}
+        )
         count = next_count(result.usual_wave, left)
         write_plan(store.root, [*plan, result.next_runs(count).to_dict("records")])
 
