@@ -173,6 +173,9 @@ def test_from_a_measurement_to_the_inputs(clone, here):
     np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), rtol=0.02)
     exec(blocks("docs/calibration.md", "python")[0], names := {})
     assert names["curves"].shape == (4000, 41) and names["band"].shape == (2, 41) and len(names["plan"]) == 3
+    names["simulate"] = names["model"].predict  # the spring's simulator is not shipped
+    exec(blocks("docs/calibration.md", "python")[1], names)
+    assert "has settled after 24 further runs" in str(names["posterior"])
 
 
 def test_the_parts_of_studies_in_the_guide(here):

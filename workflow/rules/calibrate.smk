@@ -39,7 +39,9 @@ def wave_batches(wildcards):
 def wave_has_work(wildcards):
     root, reading = Path(WAVE_FOLDERS[wildcards.study]), SETTINGS.simulators[wildcards.study].reading
     records = (read_record(run_folder(root, run)) for run in range(int(wildcards.first), int(wildcards.stop)))
-    return any(record.is_due(SETTINGS.retries, reading, True) or record.is_false_start(True) for record in records)
+    return any(
+        record.is_due(SETTINGS.retries, reading, True) or record.is_false_start(True) for record in records
+    )
 
 
 def calibrated_models(wildcards):
@@ -133,7 +135,9 @@ rule report_calibration:
         draws=f"{RESULTS}/{{study}}/calibration/draws.csv",
         next_runs=f"{RESULTS}/{{study}}/calibration/next_runs.csv",
         summary=f"{RESULTS}/{{study}}/calibration/summary.txt",
-        page=report(f"{RESULTS}/{{study}}/calibration/report.html", category="{study}", subcategory="calibration"),
+        page=report(
+            f"{RESULTS}/{{study}}/calibration/report.html", category="{study}", subcategory="calibration"
+        ),
         receipt=REPORTING.receipt,
     log:
         f"{LOGS}/report_calibration/{{study}}.log",

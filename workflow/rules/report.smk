@@ -6,7 +6,10 @@ FIGURES = []
 def models():
     """Each study, or each variable of one that has several, with each of its methods."""
     return [
-        (part, method) for name, study in STUDIES.items() for part in variables_of(name) for method in study.methods
+        (part, method)
+        for name, study in STUDIES.items()
+        for part in variables_of(name)
+        for method in study.methods
     ]
 
 
