@@ -49,6 +49,7 @@ env/bin/snc run --example function early
 install "${wheel}[run]"
 lacks dolfinx
 study function
+study calibration
 env/bin/snc run --example battery without | grep -F 'pip install pybamm'
 install pybamm cantera
 for name in battery ignition; do
