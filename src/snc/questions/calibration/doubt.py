@@ -20,8 +20,10 @@ from snc.questions.calibration.linearised import Linearised, linearised
 from snc.questions.calibration.review import counted_rows
 
 # A posterior has settled when its log-likelihood is right to within this. Such an error moves a mean by at
-# most as many standard deviations, and by far fewer unless it is linear in that one input.
-SETTLED = 0.5
+# most as many standard deviations. With 0.5, one of eight calibrations of a river settled with its means 0.32
+# off.
+SETTLED = 0.3
+UNSURE = 1.0  # a smaller error of the log-likelihood changes a mode's share, but cannot hide the mode
 STARTS, STEPS = 64, 24  # of the search for best fits
 STEP = 1e-3  # for the slopes, in normal scores: above the rounding of a network
 MOST_ROWS = 1024  # of a variable, in that search
@@ -119,7 +121,7 @@ def _rivals(sample: Sample, linears: list[Linearised], usual: float) -> list[Riv
         way = np.linspace(z[k], draws[np.sum((draws - z[k]) ** 2, axis=1).argmin()], 16)
         heights = np.sqrt(2 * np.maximum(_loss(way, residuals(way)) - best, 0))
         allowed = error * (APART if heights.max() - heights[0] > 2 * size else 1)
-        if error <= 2 * SETTLED or shortfalls[k] > allowed + SLIGHT:
+        if error <= UNSURE or shortfalls[k] > allowed + SLIGHT:
             continue
         precision = information[k] / (2 + size**2 / 4) + np.eye(len(z[k]))
         distances = np.sum((draws - z[k]) @ precision * (draws - z[k]), axis=1)
