@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snc.base.arrays import Array
-from snc.questions.calibration.inference import Sample, sampled
 from snc.questions.calibration.doubt import likelihood_error
+from snc.questions.calibration.inference import Sample, sampled
 from snc.questions.calibration.sharpened import errors_at
 from snc.questions.calibration.sharpening import misfits
 from snc.questions.calibration.variable import Variable, first_assumptions

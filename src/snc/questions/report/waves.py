@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from snc.base.design.laws import labels_of
+from snc.questions.calibration.doubt import SETTLED
 from snc.questions.calibration.history import Stage
 from snc.questions.calibration.prior import Prior
 from snc.questions.calibration.result import LEVELS
-from snc.questions.calibration.doubt import SETTLED
 from snc.questions.report.style import OTHERS, PALETTE, panels, short
 
 
