@@ -293,8 +293,12 @@ class Moved(Surrogate):
         carry = partial(_carried, moves, old.varies[needed], new.varies)
         linear = carry(np.concatenate([old.mean[None, needed], old.modes[:, needed]]))
         bend = new.modes - linear[1:]
-        modes = len(bend) if abs(bend).max(initial=0) > 1e-13 * abs(new.modes).max(initial=0) else 0
-        rest = Expansion(old.basis, old.weights, new.mean - linear[0], bend[:modes], new.varies)
+        weights, places = old.weights, bend.shape[1]
+        if not abs(bend).max(initial=0) > 1e-13 * abs(new.modes).max(initial=0):  # it is linear too
+            bend = bend[:0]
+        elif places < len(bend):
+            weights, bend = weights @ bend, np.eye(places)
+        rest = Expansion(old.basis, weights, new.mean - linear[0], bend, new.varies)
         return needed, carry, rest
 
     def beyond(self, players: Array) -> list[Array]:

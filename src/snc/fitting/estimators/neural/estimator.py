@@ -23,8 +23,9 @@ from snc.model.predictors.neural_layers import WIDTH
 
 STEPS, LOW_FIDELITY_STEPS = 3000, 500  # the second is enough to tell whether it will lead
 GROWING = (128, 256)  # the runs between which the steps grow; the second is a cap for time
-# Of each run in a batch. On five curves, 16 gave the errors of 24, and 12 gave errors an eighth larger.
-CURVE_POINTS, MAP_POINTS = 16, 24
+# Of each run in a batch: for a curve these grow as the steps do, and a map has the most. On six moving models
+# with 128 runs, the fewest gave the last fit a tenth more error than the most, in two thirds of the time.
+POINTS = (12, 24)
 POLISH = 0.25  # of the steps
 RATE, POLISH_RATE = 1.5e-2, 4e-3
 MAX_NETWORKS, MAX_INPUTS, MIN_POINTS = 5, 64, 16
@@ -137,10 +138,10 @@ def _trained(field: NeuralField, subsets: Sequence[TrainingSet], steps: int, fre
     )
     idle = [runs.idle(runs) if runs.idle else () for runs in subsets]
     masks = np.array([~np.isin(owners, left_out) for left_out in idle], np.float32)
-    points, chances = MAP_POINTS if is_map(subsets[0].geometry) else CURVE_POINTS, chances / chances.sum()
-    samples = Samples(
-        inputs, positions, targets.astype(np.float32), field.waves, field.shift > 0, chances, points
-    )
+    most = is_map(subsets[0].geometry)
+    points = POINTS[1] if most else round(float(np.interp(len(subsets[0].design), GROWING, POINTS)))
+    targets, chances = targets.astype(np.float32), chances / chances.sum()
+    samples = Samples(inputs, positions, targets, field.waves, field.shift > 0, chances, points)
 
     def batch(networks: Array) -> Batch:
         rows = [np.searchsorted(known, subsets[k].rows) for k in networks]
