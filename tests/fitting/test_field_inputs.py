@@ -50,6 +50,7 @@ def test_predictions_and_other_laws(model, tmp_path):
     np.testing.assert_array_equal(predicted, model.predict(inputs))
     one_field = loaded.predict({"gate": [0.0, 1.0], "rain": inputs["rain"][0, ::-1]}, at={"t": [17.0]})
     np.testing.assert_allclose(one_field[:, 0], inputs["rain"][0].values @ RESPONSE[2] + [0, 2], atol=0.02)
+    assert loaded.draws({"gate": 0, "rain": inputs["rain"].values[0]}, 3).shape == (3, 1, 5)
     narrower = loaded.under({"gate": NORMAL | {"std": 0.5}}).statistics()["total_order"].sel(input="rain")
     np.testing.assert_allclose(narrower, OF_RAIN / (OF_RAIN + 1), atol=0.02)
     assert loaded.effects()["effect"].sel(input="rain").isnull().all()

@@ -23,7 +23,7 @@ from snc.model.expansion.products import ProductBasis
 from snc.model.held_out import HeldOut, Noise
 from snc.model.predictors.aligned import Aligned
 from snc.model.predictors.bounded import Clipped, Link, Linked
-from snc.model.predictors.field_inputs.components import FieldKriging, OnComponents
+from snc.model.predictors.field_inputs.components import FieldKriging, ModeGroup, OnComponents
 from snc.model.predictors.field_inputs.convolution import Convolutional, MeanOfNetworks, Patches
 from snc.model.predictors.field_inputs.encoding import Encoder, Scale, View
 from snc.model.predictors.field_inputs.over_fields import OverFields
@@ -137,7 +137,8 @@ FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"
     "Scale": _entry(Scale, "points mean unit floor"),
     "View": _entry(View, "owner scale projection cells"),
     "Encoder": _entry(Encoder, "plain laws views"),
-    "FieldKriging": _entry(FieldKriging, "bases centres slopes scales weights mean modes"),
+    "FieldKriging": _entry(FieldKriging, "bases centres groups mean modes"),
+    "ModeGroup": _entry(ModeGroup, "plain linear together joint scales weights"),
     "OnComponents": _entry(OnComponents, "inner picks offset reach"),
     "Patches": _entry(Patches, "owners scales shape sides patch slot"),
     "Convolutional": _entry(Convolutional, "patches baseline stem down up perceptron head gain linear"),

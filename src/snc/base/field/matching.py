@@ -34,7 +34,7 @@ def places_along(field: Field, axis: Axis, other: Field, theirs: Axis) -> Array 
 
 
 def realisations_on(field: Field, array: xr.DataArray, what: str) -> xr.DataArray:
-    """`array` as (realisations, *field). It is one realisation, or has one further axis for them."""
+    """`array` as (run, *field). It is one realisation, or has one further axis for them."""
     if array.ndim == len(field.dims):
         array = array.expand_dims("_run")
     if array.ndim == len(field.dims) + 1 and set(field.dims) <= set(array.dims):
@@ -53,7 +53,9 @@ def realisations_on(field: Field, array: xr.DataArray, what: str) -> xr.DataArra
         if order is None:
             raise InputError(f"{what} has other points along {axis.dim!r} than the runs' fields have.")
         array = array if (order == np.arange(len(order))).all() else array.isel({theirs.dim: order})
-    return array
+    ids = array.indexes.get(array.dims[0])
+    runs = {} if ids is None else {"run": ids.to_flat_index().to_numpy()}
+    return xr.DataArray(array.data, runs, ("run", *field.dims))
 
 
 def on_grid_of(output: Field, field: Field) -> tuple[Array, Array] | None:

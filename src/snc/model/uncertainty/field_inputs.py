@@ -44,15 +44,18 @@ def _realisation_sampling(surrogate: Surrogate, players: Array, total: Array, in
     Of the variance, a field has at most the share T, its player's `total`. Its mean square over the
     realisations has the relative variance κ / M, which moves its own index S by S (1 − S), and another's by
     S T. κ is 2 for a normal effect, and is taken from the field's leading function where that is more. The
-    share that another input has together with the field does not quite average out either. It is at most what
-    the totals add up to beyond one.
+    share that another input has together with the field does not quite average out either, which moves both.
+    It is at most what the totals add up to beyond one.
     """
     variance = np.zeros(np.shape(index))
     for i, law in fields_among(surrogate.laws).items():
-        owner, leading = players[:, i].argmax(), surrogate.expansion.basis.inputs[i](law.values)[1]
+        owner, leading = players[:, i].argmax(), surrogate.expansion.basis.inputs[i](law.values)[:2][-1]
         kappa = max(2.0, float(np.var(leading**2)))
         part = kappa * (index * total[owner]) ** 2
-        part += 4 * index * np.clip(total.sum(axis=0) - 1, 0, np.minimum(total, total[owner]))
-        part[owner] = kappa * (index[owner] * (1 - index[owner])) ** 2
+        shared = np.clip(total.sum(axis=0) - 1, 0, np.minimum(total, total[owner]))
+        part += 4 * index * shared
+        part[owner] = (
+            kappa * (index[owner] * (1 - index[owner])) ** 2 + 4 * (1 - total[owner]) * shared[owner]
+        )
         variance += part / len(law.values)
     return variance

@@ -33,7 +33,7 @@ def effects(surrogate: Surrogate) -> xr.Dataset:
         value[i, : len(scores)] = labels_of(surrogate.laws[i]) or levels[i]
         values = surrogate.expansion.mean + scores @ surrogate.expansion.modes
         effect[i, : len(scores)] = np.clip(values, *surrogate.bounds)
-    wrapped = clear_of(field.wrap(effect[0, 0]), {"level", "value", "effect"})
+    wrapped = clear_of(field.wrap(surrogate.expansion.mean), {"level", "value", "effect"})
     coords = {**wrapped.coords, "input": np.array(surrogate.names, str)}
     dims, shaped = ("input", "level"), effect.reshape(*value.shape, *field.shape)
     return xr.Dataset(

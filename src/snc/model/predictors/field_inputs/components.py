@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snc.base.arrays import Array, blocks
+from snc.base.arrays import Array
+from snc.base.batches import by_rows
 from snc.model.expansion.functions import Bases
 from snc.model.expansion.network_basis import network_inputs
 from snc.model.predictors.field_inputs.encoding import Encoded
@@ -17,38 +18,49 @@ def standardised(bases: Bases, plain: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class FieldKriging:
-    """The posterior mean of Gaussian processes on the modes, of the plain inputs ξ and the components z:
+class ModeGroup:
+    """For some modes: the `weights` (runs, modes) of the kernel, in the plain inputs ξ and the components z,
 
-        scores = z · slopes + k(ξ, runs) α + k((ξ, z), runs) β
+        k = M + L + `together` M L + `joint` Matérn(`scales` (ξ, z))
 
-    `centres` (runs, d + components) are the runs' ξ and z. Each group of modes has a pair of `scales`, which
-    multiply the arguments of the two kernels, and a pair of `weights` α and β (runs, its modes).
+    with M = Matérn(`plain` ξ) and L = Σ `linear` z z′.
     """
+
+    plain: Array
+    linear: Array
+    together: float
+    joint: float
+    scales: Array
+    weights: Array
+
+    def __call__(self, x: Array, centres: Array) -> Array:
+        """The scores. Each row of the arguments is (ξ, z)."""
+        d = len(self.plain)
+        if not self.linear.any():  # it is blind to the fields
+            x, centres = x[:, :d], centres[:, :d]
+        plain = matern(x[:, :d] * self.plain, centres[:, :d] * self.plain)[0]
+        linear = x[:, d:] @ (centres[:, d:] * self.linear[: x.shape[1] - d]).T
+        joint = matern(x * self.scales[: x.shape[1]], centres * self.scales[: x.shape[1]])[0]
+        return (plain + linear * (1 + self.together * plain) + self.joint * joint) @ self.weights
+
+
+@dataclass(frozen=True)
+class FieldKriging:
+    """The posterior mean of Gaussian processes on `groups` of modes. The `centres` are the runs' (ξ, z)."""
 
     bases: Bases
     centres: Array
-    slopes: Array
-    scales: tuple[tuple[Array, Array], ...]
-    weights: tuple[tuple[Array, Array], ...]
+    groups: tuple[ModeGroup, ...]
     mean: Array
     modes: Array
 
     def __call__(self, inputs: Encoded, points: Array) -> Array:
         x = np.hstack([standardised(self.bases, inputs.plain), inputs.components])
-        scores = inputs.components @ self.slopes
-        for rows in blocks(len(x), len(self.centres), 2**16):
-            scores[rows] += np.hstack(
-                [
-                    sum(self._part(x[rows], *one) for one in zip(*pair))
-                    for pair in zip(self.scales, self.weights)
-                ]
-            )
+        scores = by_rows(self._scores, x, len(self.centres), 2**16)
         return self.mean[points] + scores @ self.modes[:, points]
 
-    def _part(self, x: Array, scales: Array, weights: Array) -> Array:
-        seen = np.flatnonzero(scales)
-        return matern(x[:, seen] * scales[seen], self.centres[:, seen] * scales[seen])[0] @ weights
+    def _scores(self, x: Array) -> Array:
+        return np.hstack([group(x, self.centres) for group in self.groups])
 
 
 @dataclass(frozen=True)
