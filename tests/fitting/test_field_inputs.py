@@ -161,12 +161,13 @@ def test_the_network_is_the_same_in_numpy_as_in_torch(shape, monkeypatch):
     np.testing.assert_allclose(found / found.std(), expected / expected.std(), atol=1e-4)
 
 
-def test_the_network_learns_a_local_rule_of_two_rocks_and_predicts_without_torch(tmp_path):
+def test_the_network_learns_a_local_rule_of_two_rocks_and_predicts_without_torch(tmp_path, monkeypatch):
+    monkeypatch.setattr(convolution, "STEPS", (80, 80, 80))
     rock = 1.0 * (gaussian_filter(np.random.default_rng(0).normal(size=(48, 10, 10)), (0, 1, 1)) > 0)
     contact = np.abs(uniform_filter(rock, (1, 3, 3), mode="nearest") - 0.5)
     runs = training_set({"rock": rock}, contact)
     known, new, points = runs.take(np.arange(32)), runs.take(np.arange(32, 48)), runs.outputs.points
-    network = convolution._network(known, 0.15)
+    network = convolution._network(known)
     by_process = process(known).model(runs.encoder(new.design), points)
     errors = [np.mean((u - new.outputs.values) ** 2) for u in (network(new.design, points), by_process)]
     assert errors[0] < errors[1] / 2

@@ -24,7 +24,7 @@ from snc.model.held_out import HeldOut, Noise
 from snc.model.predictors.aligned import Aligned
 from snc.model.predictors.bounded import Clipped, Link, Linked
 from snc.model.predictors.field_inputs.components import FieldKriging, ModeGroup, OnComponents
-from snc.model.predictors.field_inputs.convolution import Convolutional, MeanOfNetworks, Patches
+from snc.model.predictors.field_inputs.convolution import Baseline, Convolutional, MeanOfNetworks, Patches
 from snc.model.predictors.field_inputs.encoding import Encoder, Scale, View
 from snc.model.predictors.field_inputs.over_fields import OverFields
 from snc.model.predictors.kriging import Kriging
@@ -141,6 +141,7 @@ FORMAT_4 = {name: entry for name, entry in FORMAT_3.items() if name != "Anchors"
     "ModeGroup": _entry(ModeGroup, "plain linear together joint scales weights"),
     "OnComponents": _entry(OnComponents, "inner picks offset reach"),
     "Patches": _entry(Patches, "owners scales shape sides patch slot"),
+    "Baseline": _entry(Baseline, "process kept"),
     "Convolutional": _entry(Convolutional, "patches baseline stem down up perceptron head gain linear"),
     "MeanOfNetworks": _entry(MeanOfNetworks, "members"),
     "OverFields": _entry(OverFields, "encoder members weights folds fold_of"),

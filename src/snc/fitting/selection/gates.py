@@ -99,5 +99,5 @@ FIELD_CANDIDATES = [
     Candidate(on_picked(pair(LEARNED, SPARSE)), [_inexact], penalty=0.5),
     Candidate(on_picked(KRIGING), [_inexact, _uneven], penalty=0.5),
     Candidate(on_picked(linked(pair(POLYNOMIALS, SPARSE))), [_inexact], penalty=0.5),
-    Candidate(CONVOLUTIONAL, [_rough], penalty=0.5, within=(1.5, 1.5)),
+    Candidate(CONVOLUTIONAL, [_rough], penalty=0.5),
 ]

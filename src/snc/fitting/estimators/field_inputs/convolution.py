@@ -1,7 +1,7 @@
 """A convolutional network, for fields that lie on the output's own grid. It learns one rule for all places.
 
-It is fitted to what a Gaussian process of the other inputs leaves. Each fold trains a network, and the
-last fit is their mean.
+It is fitted to what the Gaussian process leaves when those fields are at their mean. A process that never saw
+them would lay their effect to the other inputs. Each fold trains a network, and the last fit is their mean.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from snc.base.field.matching import on_grid_of
 from snc.fitting.estimators.field_inputs.kriging import process
 from snc.fitting.estimators.interface import Estimator, TrainingSet
 from snc.model.predictors.field_inputs.components import standardised
-from snc.model.predictors.field_inputs.convolution import Convolutional, MeanOfNetworks, Patches
+from snc.model.predictors.field_inputs.convolution import Baseline, Convolutional, MeanOfNetworks, Patches
 from snc.model.predictors.field_inputs.encoding import Scale
 from snc.model.predictors.field_inputs.over_fields import OverFields
 
@@ -27,7 +27,6 @@ RUNS, STEPS = (
     (25, 100, 1000),
     (500, 1000, 2500),
 )  # on 100 runs of an aquifer, half as many left up to 20% more
-BRIEF = 0.25  # of the steps, in a short trial
 
 
 def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
@@ -67,13 +66,14 @@ def _even_scale(runs: TrainingSet, owner: int) -> Scale:
     return min(scales, key=lambda scale: abs(np.mean(scale(some) ** 3)))
 
 
-def _network(runs: TrainingSet, share: float = 1.0) -> OverFields:
+def _network(runs: TrainingSet) -> OverFields:
     from snc.fitting.estimators.field_inputs.training import Samples, trained
 
     encoder, outputs, found = runs.encoder, runs.outputs, runs.once(_patches, partial(_patches, runs))
     assert encoder is not None and found is not None
     (patches, cells), inputs, points = found, encoder(runs.design), np.arange(runs.geometry.size)
-    baseline = process(runs, patches.owners).model
+    kept = np.array([view.owner not in patches.owners for view in encoder.views])[encoder.view_of]
+    baseline = Baseline(process(runs).model, kept)
     targets = np.nan_to_num(outputs.mean + runs.scores @ outputs.modes - baseline(inputs, points))
     weights = point_weights(runs.geometry) * (outputs.std > 0) + 1e-300
     weights, spread = weights / weights.sum(), np.sqrt(np.mean(targets**2, axis=0))
@@ -93,7 +93,7 @@ def _network(runs: TrainingSet, share: float = 1.0) -> OverFields:
     slots = int(patches.slot.max()) + 1
     samples = Samples(
         patches.of(inputs, np.arange(len(targets))),
-        standardised(baseline.bases, inputs.plain),
+        standardised(baseline.process.bases, inputs.plain),
         targets / unit,
         patches.cut(np.transpose(marks)[None]),
         weights,
@@ -101,7 +101,7 @@ def _network(runs: TrainingSet, share: float = 1.0) -> OverFields:
         patches.patch * slots + patches.slot,
         slots,
     )
-    steps = int(share * np.interp(np.log(len(targets)), np.log(RUNS), STEPS))
+    steps = int(np.interp(np.log(len(targets)), np.log(RUNS), STEPS))
     seed = int(np.random.default_rng([runs.seed, *runs.rows]).integers(2**31))
     layers = trained(samples, steps, seed).arrays()
     layers |= {name: unit * layers[name].astype(float) for name in ("gain", "linear")}
@@ -118,5 +118,4 @@ CONVOLUTIONAL = Estimator(
     "convolutional network",
     _fit,
     lambda runs: bool(runs.networks and runs.once(_patches, partial(_patches, runs))),
-    low_fidelity=lambda folds: [_network(runs, BRIEF) for runs in folds],
 )

@@ -45,12 +45,9 @@ class _Kernel:
     def __init__(self, x: Array, z: Array, view_of: Array) -> None:
         self.x, self.views = x, np.unique(view_of)
         self.grams = np.array([z[:, view_of == v] @ z[:, view_of == v].T for v in self.views])
-        self.grams = self.grams.reshape(len(self.views), len(x), len(x))
         d, count = x.shape[1], len(self.views)
         self.cuts = [d, d + count, d + 2 * count]
-        self.prior = np.log(
-            [*[1 / (9 * max(d, 1))] * d, *[0.1 / max(count, 1)] * (2 * count), 1, 0.3, 0.1, 1e-3]
-        )
+        self.prior = np.log([*[1 / (9 * max(d, 1))] * d, *[0.1 / count] * (2 * count), 1, 0.3, 0.1, 1e-3])
 
     def terms(self, logs: Array) -> tuple[tuple[Array, Array], Array, tuple[Array, Array]]:
         """Each Matérn kernel comes with its slope, and the second one is already times c."""
@@ -105,20 +102,19 @@ class _Kernel:
         return minimize(self.objective, start, (y,), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
 
 
-def process(runs: TrainingSet, without: tuple[int, ...] = ()) -> Process:
-    """It is blind to the fields whose numbers are `without`."""
-    return runs.once((process, without), partial(_process, runs, without))
+def process(runs: TrainingSet) -> Process:
+    """The other candidates build on it, so it is made once."""
+    return runs.once(process, partial(_process, runs))
 
 
-def _process(runs: TrainingSet, without: tuple[int, ...]) -> Process:
+def _process(runs: TrainingSet) -> Process:
     encoder, some = runs.encoder, _evenly(len(runs.design), MAX_RUNS)
     assert encoder is not None
     inputs, bases = encoder(runs.design), runs.even_bases[: encoder.plain]
-    seen = np.array([view.owner not in without for view in encoder.views])[encoder.view_of]
-    x, z, view_of = standardised(bases, inputs.plain)[some], inputs.components[some], encoder.view_of[seen]
+    x, z, view_of = standardised(bases, inputs.plain)[some], inputs.components[some], encoder.view_of
     centre, few = runs.scores.mean(axis=0), _evenly(len(x), MAX_TUNING_RUNS)
-    y, kernel = runs.scores[some] - centre, _Kernel(x, z[:, seen], view_of)
-    tuning = kernel if len(few) == len(x) else _Kernel(x[few], z[few][:, seen], view_of)
+    y, kernel = runs.scores[some] - centre, _Kernel(x, z, view_of)
+    tuning = kernel if len(few) == len(x) else _Kernel(x[few], z[few], view_of)
     tail = np.cumsum(y.var(axis=0)[::-1])[::-1]
     edges = [edge for edge in EDGES if edge < len(tail) and tail[edge] >= NEGLIGIBLE * tail[0]]
     spread = np.equal.outer(encoder.view_of, kernel.views) * 1.0  # from the views to their components

@@ -36,11 +36,9 @@ class ModeGroup:
     def __call__(self, x: Array, centres: Array) -> Array:
         """The scores. Each row of the arguments is (ξ, z)."""
         d = len(self.plain)
-        if not self.linear.any():  # it is blind to the fields
-            x, centres = x[:, :d], centres[:, :d]
         plain = matern(x[:, :d] * self.plain, centres[:, :d] * self.plain)[0]
-        linear = x[:, d:] @ (centres[:, d:] * self.linear[: x.shape[1] - d]).T
-        joint = matern(x * self.scales[: x.shape[1]], centres * self.scales[: x.shape[1]])[0]
+        linear = x[:, d:] @ (centres[:, d:] * self.linear).T
+        joint = matern(x * self.scales, centres * self.scales)[0]
         return (plain + linear * (1 + self.together * plain) + self.joint * joint) @ self.weights
 
 

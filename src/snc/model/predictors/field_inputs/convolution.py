@@ -55,12 +55,23 @@ class Patches:
 
 
 @dataclass(frozen=True)
+class Baseline:
+    """A Gaussian process with some fields at their mean: it sees only the components that are `kept`."""
+
+    process: FieldKriging
+    kept: Array
+
+    def __call__(self, inputs: Encoded, points: Array) -> Array:
+        return self.process(inputs._replace(components=inputs.components * self.kept), points)
+
+
+@dataclass(frozen=True)
 class Convolutional:
     """A convolution is a matrix (3^axes × channels in, channels out), and a bias. The `stem`'s bias differs
     from patch to patch. `down` has one for each level, the finest first, and `up` the coarsest first."""
 
     patches: Patches
-    baseline: FieldKriging
+    baseline: Baseline
     stem: tuple[Array, Array]
     down: tuple[tuple[Array, Array], ...]
     up: tuple[tuple[Array, Array], ...]
@@ -70,7 +81,10 @@ class Convolutional:
     linear: Array
 
     def __call__(self, inputs: Encoded, points: Array) -> Array:
-        x, (first, bias, second, offset) = standardised(self.baseline.bases, inputs.plain), self.perceptron
+        x, (first, bias, second, offset) = (
+            standardised(self.baseline.process.bases, inputs.plain),
+            self.perceptron,
+        )
         values = self.baseline(inputs, points) + self.linear[0, points] + x @ self.linear[1:, points]
         g = (_silu(x @ first + bias) @ second + offset).astype(np.float32)
         slots, slot = np.unique(self.patches.slot[points], return_inverse=True)
