@@ -3,7 +3,7 @@
 Usage: python benchmarks/well.py [--runs 128] [--many 2048]
 
 It needs MODFLOW 6 as `mf6`, and draws docs/influence.png. The aquifer is 1 km square and confined. Its ln K
-is Gaussian, with a Matérn-3/2 covariance. The truth is a cubic regression on ln K at each cell, over many runs.
+is Gaussian, with a Matérn-3/2 covariance. The truth is a cubic regression at each cell, over many runs.
 """
 
 import argparse

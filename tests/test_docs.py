@@ -109,6 +109,13 @@ def test_the_bands_of_the_front(capsys):
     assert names["curves"].shape == (20, 1, 101) and abs(names["curves"]).max() <= 1
 
 
+def test_the_influence_of_the_rain(capsys):
+    names = opening_example("docs/field-inputs.md", capsys)
+    effect = names["rain"] @ np.exp(-abs(names["days"] - 20) / 2)
+    shares = np.corrcoef(effect, names["rain"].T)[0, 1:] ** 2 / (1 + names["gate"].var() / effect.var())
+    np.testing.assert_allclose(names["model"].influence("rain"), shares, atol=0.005)
+
+
 def test_the_shares_of_the_method(capsys):
     found = opening_example("docs/method.md", capsys)["model"].statistics()
     for name, truth in {"first_order": [0.64, 0.16], "total_order": [0.8, 0.32]}.items():

@@ -41,6 +41,8 @@ class FieldInputs:
             name, equals, file = word.partition("=")
             if equals and meant(word, names) not in names:
                 files[name.strip()] = file.strip()
+            elif "{run" in word:
+                raise InputError(f"A field with a file for each run needs a name: --inputs 'NAME={word}'.")
             else:
                 (plain if shared or _picks(word, contents) else elsewhere).append(word)
         asked, known = (n for n in stated if n not in files), [meant(name, names) for name in stated]

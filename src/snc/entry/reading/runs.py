@@ -215,7 +215,7 @@ class _Reader:
     def _say_which_are_fields(self, fields: Sequence[str], variables: Outputs, asked: Reading) -> None:
         findings = self.clues.findings
         if not variables:
-            raise InputError(f"{listing(fields)} was taken for input, which leaves no output. See --inputs.")
+            raise InputError(f"With {listing(fields)} among the inputs, no output is left. See --inputs.")
         others = [name for name, output in variables.items() if output.values.ndim > 1]
         others = [name for name in others if not asked.outputs_named and name not in asked.derived]
         others += [name for name in findings.unused if name in self.arrays]

@@ -54,8 +54,8 @@ def _figure(law: Realisations, shares: Array, name: str, colour: str) -> Figure 
 def _text(law: Realisations, shares: Array, name: str, scope: str) -> str:
     best, count = int(np.nanargmax(shares)), len(law.samples)
     text = (
-        f"Learning {name} at one point would remove at most {percent(shares[best])} of the variance {scope}. "
-        f"The best point is {_place(law.field, best)}. Neighbouring points tell much the same, so these "
+        f"Learning {name} at one point would remove up to about {percent(shares[best])} of the variance {scope}. "
+        f"The best place is at {_place(law.field, best)}. Neighbouring points tell much the same, so these "
         "shares do not add up."
     )
     if count < ENOUGH:

@@ -2,7 +2,7 @@
 
     k = M + L + e M L + c Matérn(s ξ / l, √u_v z_v) + nugget,    M = Matérn(ξ / l),    L = Σ_v w_v z_v · z_v′
 
-L is a ridge regression on the fields. M L lets ξ change its slopes, and the last kernel lets the fields curve.
+L is a ridge regression on the fields. M L lets ξ change its slopes, and the last kernel adds curvature.
 The weights of the views are those of greatest marginal likelihood, as the lengths are in `kriging.py`. So the
 outputs decide how smooth the response to a field is, and whether it follows its logarithm.
 """
