@@ -172,6 +172,11 @@ def test_the_network_learns_a_local_rule_of_two_rocks_and_predicts_without_torch
     errors = [np.mean((u - new.outputs.values) ** 2) for u in (network(new.design, points), by_process)]
     assert errors[0] < errors[1] / 2
 
+    law = runs.laws[0]
+    stand_ins = convolution._new_fields(law, law.values).reshape(-1, 10, 10)
+    assert set(np.unique(stand_ins)) == {0, 1} and not (stand_ins[:, None] == rock).all(axis=(2, 3)).any()
+    assert np.mean(np.diff(stand_ins) != 0) == pytest.approx(np.mean(np.diff(rock) != 0), abs=0.08)
+
     write_tree(network, tmp_path / "network.nc")
     np.testing.assert_array_equal(
         read_tree(tmp_path / "network.nc")(new.design, points), network(new.design, points)

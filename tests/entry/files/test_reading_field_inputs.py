@@ -115,9 +115,10 @@ def with_samples(samples, inputs=INPUTS):
 def test_further_realisations_are_laid_on_the_runs_points(here):
     more = xr.DataArray(rain(40, 1), {"day": DAYS}, ("member", "day"))
     more.to_pandas().to_csv("more.csv")
+    pd.concat([more.to_pandas(), more.to_pandas().sum().to_frame("Total").T]).to_csv("totals.csv")
     expected = with_samples(more.values).laws[1].samples
     assert len(expected) == 52
-    for samples in (more.T, more[:, ::-1], "more.csv", np.vstack([more, INPUTS["rain"]])):
+    for samples in (more.T, more[:, ::-1], "more.csv", "totals.csv", np.vstack([more, INPUTS["rain"]])):
         np.testing.assert_allclose(with_samples(samples).laws[1].samples, expected)
 
 

@@ -87,6 +87,8 @@ def _rows(table: Table, field: Field) -> Any:
     places = field.values(field.dims[0])
     if len(places) == field.size and places.dtype.kind in "iuf" and np.allclose(values[0], places):
         values = values[1:]
+    if len(values) > 2 and np.allclose(values[-1], values[:-1].sum(axis=0), 1e-3, 1e-2 * np.nanstd(values)):
+        values = values[:-1]  # a spreadsheet's row of totals
     return values.reshape(-1, *field.shape)
 
 

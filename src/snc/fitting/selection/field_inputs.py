@@ -15,12 +15,13 @@ from snc.base.ensemble.checked import Ensemble
 from snc.base.ensemble.replicates import clusters_of
 from snc.base.field.cells import point_weights
 from snc.base.field.realisations import fields_among
+from snc.base.findings import finding
 from snc.fitting.estimators.assembly import assemble
 from snc.fitting.estimators.compression import compress
 from snc.fitting.estimators.field_inputs.views import encoder_for
 from snc.fitting.estimators.projection import Target, project
 from snc.fitting.selection import pointwise_errors
-from snc.fitting.selection.adaptive import fit_adaptive, runs_of
+from snc.fitting.selection.adaptive import NOTABLE, fit_adaptive, runs_of
 from snc.fitting.selection.bounds import credible_bounds, firm_bounds, margin
 from snc.fitting.selection.cross_validation import CrossValidation, Trial
 from snc.fitting.selection.diagnostics import example_runs, examples, held_out
@@ -39,6 +40,7 @@ from snc.model.uncertainty.tails import tail_findings
 
 FUNCTIONS = 96  # of all the fields, in the expansion: a cap for time. What they miss joins the remainder.
 SETTINGS = 4  # of the other inputs, at which a field's functions are found
+LEAST_LEFT = 0.5  # of the folds' squared error, by the last fit: the scatter is measured on other inputs
 NEGLIGIBLE = 1e-8  # of the variance, for such a function
 
 
@@ -78,18 +80,21 @@ def fit_with_fields(ensemble: Ensemble, networks: bool | str, seed: int, stated:
         np.random.default_rng(seed) if networks else None,
         {"seed": seed, "networks": str(networks)},
     )
-    surrogate = assemble(ensemble, expansion, error, len(errors), settings, rng, 0.0)
+    final = _final(cv, trials, weights, share)
+    surrogate = assemble(ensemble, expansion, final**2 * error, len(errors), settings, rng, 0.0)
+    record = surrogate.record.adding([finding("last_fit", share=100 * scale * share)] * (final < NOTABLE))
     surrogate = replace(
         surrogate,
         uncertainty=Uncertainty(
             float(squares.std() / max(squares.mean(), 1e-300) / len(squares) ** 0.5), 0.0
         ),
-        record=replace(surrogate.record, estimators=table, examples=examples(ensemble, cv, errors, shown)),
+        unexplained=error,
+        record=replace(record, estimators=table, examples=examples(ensemble, cv, errors, shown)),
         bounds=with_stated(firm_bounds(outputs, bounds, error), stated),
         margin=margin(cv, errors, error[cv.probes], usual),
         predictor=predictor,
         remainder=remainder,
-        held_out=held_out(ensemble, cv, errors, pointwise, 1.0),
+        held_out=held_out(ensemble, cv, errors, pointwise, final),
         stated=stated,
     )
     values = outputs.values_at(len(cv.probes))
@@ -124,6 +129,15 @@ def _weighted_mean(cv: CrossValidation, trials: Sequence[Trial], weights: Array)
         for i, own in fold_of.items():
             own[held.design[:, i].astype(int)] = k
     return OverFields(runs.encoder, members, weights[weights > 0], tuple(folds), tuple(fold_of.values()))
+
+
+def _final(cv: CrossValidation, trials: Sequence[Trial], weights: Array, unexplained: float) -> float:
+    """The size of the last fit's error over the folds'. A mean of the folds' fits is rid of their scatter."""
+    scatter = 0.0
+    for trial, weight in chosen_by(zip(trials, weights), weights):
+        own = cv.overall(trial.errors)
+        scatter += weight**2 * own * (1 - trial.estimator.averaging(cv.runs, trial.fits, own))
+    return float(np.sqrt(max(1 - scatter / max(unexplained, 1e-300), LEAST_LEFT)))
 
 
 def _functions_of(i: int, model: Predictor, cv: CrossValidation) -> OfRealisations:

@@ -54,9 +54,9 @@ def _figure(law: Realisations, shares: Array, name: str, colour: str) -> Figure 
 def _text(law: Realisations, shares: Array, name: str, scope: str) -> str:
     best, count = int(np.nanargmax(shares)), len(law.samples)
     text = (
-        f"Learning {name} at one point would remove up to about {percent(shares[best])} of the variance {scope}. "
-        f"The best place is at {_place(law.field, best)}. Neighbouring points tell much the same, so these "
-        "shares do not add up."
+        f"Learning {name} at one point would remove up to about {percent(shares[best])} of the variance "
+        f"{scope}. The best place is at {_place(law.field, best)}. Neighbouring points tell much the same, "
+        "so these shares do not add up."
     )
     if count < ENOUGH:
         text += f" This rests on only {count:,} realisations, so trust no more than the broad pattern."

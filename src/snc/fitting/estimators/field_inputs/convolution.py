@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from snc.base.arrays import Array
+from snc.base.design.sampling import sobol_design
 from snc.base.field.cells import point_weights
 from snc.base.field.matching import on_grid_of
+from snc.base.field.realisations import Realisations, fields_among
 from snc.fitting.estimators.field_inputs.kriging import process
 from snc.fitting.estimators.interface import Estimator, TrainingSet
+from snc.fitting.estimators.passes import PROBES
 from snc.model.predictors.field_inputs.components import standardised
 from snc.model.predictors.field_inputs.convolution import Baseline, Convolutional, MeanOfNetworks, Patches
 from snc.model.predictors.field_inputs.encoding import Scale
@@ -27,6 +30,7 @@ RUNS, STEPS = (
     (25, 100, 1000),
     (500, 1000, 2500),
 )  # on 100 runs of an aquifer, half as many left up to 20% more
+NEW = 64  # inputs at which the networks are compared
 
 
 def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
@@ -114,8 +118,31 @@ def _fit(runs: TrainingSet, earlier: Sequence[Any]) -> OverFields:
     return OverFields(earlier[0].encoder, (MeanOfNetworks(tuple(f.members[0] for f in earlier)),), np.ones(1))
 
 
+def _averaging(runs: TrainingSet, fits: Sequence[OverFields], unexplained: float) -> float:
+    """The mean of the networks errs less than they do, by their variance at new inputs (Krogh and Vedelsby,
+    1995)."""
+    outputs, design = runs.outputs, sobol_design(runs.laws, NEW, 0)
+    fields = [_new_fields(law, runs.design[:, i]) for i, law in fields_among(runs.laws).items()]
+    values = [
+        np.clip(fit(np.hstack([design, *fields]), outputs.points[:PROBES]), *outputs.bounds) for fit in fits
+    ]
+    return max(1 - outputs.share(np.var(values, axis=0).mean(axis=0)) / max(unexplained, 1e-300), 0.0)
+
+
+def _new_fields(law: Realisations, simulated: Array) -> Array:
+    """(NEW, points): realisations that no run had. Failing those, random sums of the runs' own stand in. They
+    have the same covariance, and are given the runs' own values at each point, by their rank."""
+    rng, unseen = np.random.default_rng(0), np.setdiff1d(law.values, simulated).astype(int)
+    if len(unseen) >= NEW:
+        return law.samples[rng.choice(unseen, NEW, replace=False)]
+    own = np.nan_to_num(law.samples[rng.permutation(len(law.samples))[: 4 * NEW]])
+    ranks = (rng.normal(size=(NEW, len(own))) @ (own - own.mean(axis=0))).argsort(axis=0).argsort(axis=0)
+    return np.take_along_axis(np.sort(own, axis=0), ((ranks + 0.5) * len(own) / NEW).astype(int), axis=0)
+
+
 CONVOLUTIONAL = Estimator(
     "convolutional network",
     _fit,
     lambda runs: bool(runs.networks and runs.once(_patches, partial(_patches, runs))),
+    averaging=_averaging,
 )
