@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+import scipy  # which loads `special` on first use: checking a study needs none of it
 
 from snc.base.arrays import Array
 from snc.base.design.laws import Discrete, Law, labels_of
@@ -87,6 +87,8 @@ def _require_positive(matrix: Array, names: Sequence[str]) -> None:
 
 def blocks_of(matrix: Array) -> list[list[int]]:
     """The sets of two or more inputs that depend on each other, and on no other."""
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return []
     from scipy.sparse.csgraph import connected_components  # slow to import, and every workflow checks laws
 
     count, labels = connected_components(matrix != 0, directed=False)
@@ -122,12 +124,12 @@ def within_values(scores: Array, free: Array, known: Array, matrix: Array, laws:
     for sweep, i in product(range(1 if len(tied) == 1 else SWEEPS), tied):
         law, std = laws[i], precision[i, i] ** -0.5
         assert isinstance(law, Discrete)
-        edges = ndtri(np.clip(np.append(0, np.cumsum(law.weights)), 1e-15, 1 - 1e-15))
+        edges = scipy.special.ndtri(np.clip(np.append(0, np.cumsum(law.weights)), 1e-15, 1 - 1e-15))
         above = np.clip(np.searchsorted(edges, scores[:, i]), 1, len(law.weights))
         mean = scores[:, i] - scores @ precision[i] * std**2
-        low, high = (ndtr((edges[k] - mean) / std) for k in (above - 1, above))
-        chance = np.roll(ndtr(free @ precision[i] * std), sweep * len(tied) + tied.index(i))
-        drawn = mean + std * ndtri(np.clip(low + (high - low) * chance, 1e-15, 1 - 1e-15))
+        low, high = (scipy.special.ndtr((edges[k] - mean) / std) for k in (above - 1, above))
+        chance = np.roll(scipy.special.ndtr(free @ precision[i] * std), sweep * len(tied) + tied.index(i))
+        drawn = mean + std * scipy.special.ndtri(np.clip(low + (high - low) * chance, 1e-15, 1 - 1e-15))
         scores[:, i] = np.clip(drawn, edges[above - 1] + 1e-9, edges[above] - 1e-9)
     return scores
 

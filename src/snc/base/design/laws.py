@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy  # which loads `special` on first use: checking a study needs none of it
 
 from snc.base.arrays import Array
 
@@ -39,23 +39,23 @@ class Continuous:
 
     def from_score(self, z: Array) -> Array:
         if self.family in ("uniform", "norm"):
-            return self.loc + self.scale * (z if self.family == "norm" else ndtr(z))
+            return self.loc + self.scale * (z if self.family == "norm" else scipy.special.ndtr(z))
         x = np.empty(np.shape(z))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # far tails overflow in many families
-            x[z <= 0] = self._frozen.ppf(ndtr(z[z <= 0]))
-            x[z > 0] = self._frozen.isf(ndtr(-z[z > 0]))
+            x[z <= 0] = self._frozen.ppf(scipy.special.ndtr(z[z <= 0]))
+            x[z > 0] = self._frozen.isf(scipy.special.ndtr(-z[z > 0]))
         return x
 
     def to_score(self, x: Array) -> Array:
         if self.family == "norm":
             return (x - self.loc) / self.scale
         if self.family == "uniform":
-            return ndtri(np.clip((x - self.loc) / self.scale, 0, 1))
+            return scipy.special.ndtri(np.clip((x - self.loc) / self.scale, 0, 1))
         below = self.rank(x)
         if (below < 0.5).all():
-            return ndtri(below)
-        return np.where(below < 0.5, ndtri(below), -ndtri(self._frozen.sf(x)))
+            return scipy.special.ndtri(below)
+        return np.where(below < 0.5, scipy.special.ndtri(below), -scipy.special.ndtri(self._frozen.sf(x)))
 
     def rank(self, x: Array) -> Array:
         """The probability below x."""
@@ -109,10 +109,10 @@ class Discrete:
         return float(self.values[0]), float(self.values[-1])
 
     def from_score(self, z: Array) -> Array:
-        return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], ndtr(z), side="right")]
+        return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], scipy.special.ndtr(z), side="right")]
 
     def to_score(self, x: Array) -> Array:
-        return ndtri(np.interp(x, self.values, np.cumsum(self.weights) - self.weights / 2))
+        return scipy.special.ndtri(np.interp(x, self.values, np.cumsum(self.weights) - self.weights / 2))
 
     def __str__(self) -> str:
         if len(self.values) == 1:

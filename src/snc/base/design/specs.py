@@ -5,7 +5,6 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from snc.base.design.laws import Continuous, Discrete, Law, Tabulated, log_uniform, normal, uniform
 from snc.base.errors import InputError, listing, unknown
@@ -232,7 +231,7 @@ def _from_scipy(frozen: Any) -> Law:
         return Continuous(name, tuple(shapes), loc, scale)
     # A class that a model file cannot name is stored as a table.
     scores = np.linspace(-7, 7, 4001)
-    return Tabulated(scores, np.asarray(quantile(ndtr(scores)), float))
+    return Tabulated(scores, np.asarray(quantile(scipy.special.ndtr(scores)), float))
 
 
 # The meaning of `bounds` for each of SALib's distributions (SALib.util._nonuniform_scale_samples).

@@ -12,8 +12,6 @@ from snc.entry.features.catalogue import Feature, features_in
 from snc.entry.features.formulas import Formula, formulas_in
 
 Ended = Literal["cut", "hold", "stretch"] | float
-# Options that leave the reading of one run as it is.
-ACROSS_RUNS = ("columns", "ended", "meshes", "features", "along")
 CHOICES = {
     "decimal": (".", ","),
     "header": (True, False),

@@ -157,8 +157,9 @@ def _errors(replicates: Array, count: int) -> tuple[Array, Array]:
     """The standard errors of the aggregated indices, and typical ones of the indices at a point.
 
     `replicates` is (replicates, the divisor and then the parts, probes). Probes are weighted by their
-    variance.
+    variance. At a faint one, the sampled variance may come out as zero or less, and that one is left out.
     """
+    replicates = replicates * (replicates[:, 0].mean(axis=0) > 0)
     whole, parts = replicates[:, :1], replicates[:, 1:]
     size = np.maximum(whole.mean(axis=0), 1e-300)
     deviations = parts - parts.mean(axis=0) / size * whole

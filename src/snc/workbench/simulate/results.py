@@ -22,13 +22,13 @@ from snc.entry.layouts.clues import Clues
 from snc.entry.layouts.coordinates import Coordinates
 from snc.entry.layouts.derived import with_derived
 from snc.entry.layouts.one_run import run_from_value
-from snc.entry.layouts.options import ACROSS_RUNS, Reading, checked_reading
+from snc.entry.layouts.options import Reading, checked_reading
 from snc.entry.layouts.picking import choose
 from snc.entry.layouts.side_by_side import MAY_PLACE
 from snc.entry.reading.files import read_run
 from snc.workbench.simulate.outputs import files_read, is_copy, is_one_name, written_outputs
 from snc.workbench.simulate.record import FORMAT, RESULT
-from snc.workbench.simulate.simulator import Simulator
+from snc.workbench.simulate.simulator import ACROSS_RUNS, Simulator
 
 READER = 4  # to be raised whenever the same file would give other names
 

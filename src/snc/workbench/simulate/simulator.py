@@ -6,6 +6,9 @@ from typing import Any
 
 from snc.base.digests import digest, digest_of
 
+# Options that leave the reading of one run as it is.
+ACROSS_RUNS = ("columns", "ended", "meshes", "features", "along")
+
 
 @dataclass(frozen=True)
 class Simulator:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from snc.base.errors import InputError, listing
-from snc.workbench.simulate.simulator import Simulator
+from snc.workbench.simulate.simulator import ACROSS_RUNS, Simulator
 from snc.workbench.study.schema import FunctionStudy, SimulatorStudy
 
 KEYS = {"inputs", "command", "function", "parameters", "output", "variable", "timeout", "templates"}
@@ -13,7 +13,6 @@ def checked_simulator(study: SimulatorStudy, seed: int, home: str, where: str) -
     """The simulator, and warnings about it. `where` starts the name of each of the study's keys."""
     from snc.base.design.dependence import pairs_of, parse_correlation
     from snc.base.design.specs import parse_distributions
-    from snc.entry.layouts.options import ACROSS_RUNS
 
     laws = parse_distributions(study.inputs)
     matrix = parse_correlation(study.correlation or [], laws)
