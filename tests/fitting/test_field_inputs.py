@@ -172,11 +172,6 @@ def test_the_network_learns_a_local_rule_of_two_rocks_and_predicts_without_torch
     errors = [np.mean((u - new.outputs.values) ** 2) for u in (network(new.design, points), by_process)]
     assert errors[0] < errors[1] / 2
 
-    law = runs.laws[0]
-    stand_ins = convolution._new_fields(law, law.values).reshape(-1, 10, 10)
-    assert set(np.unique(stand_ins)) == {0, 1} and not (stand_ins[:, None] == rock).all(axis=(2, 3)).any()
-    assert np.mean(np.diff(stand_ins) != 0) == pytest.approx(np.mean(np.diff(rock) != 0), abs=0.08)
-
     write_tree(network, tmp_path / "network.nc")
     np.testing.assert_array_equal(
         read_tree(tmp_path / "network.nc")(new.design, points), network(new.design, points)
@@ -186,3 +181,11 @@ def test_the_network_learns_a_local_rule_of_two_rocks_and_predicts_without_torch
         "read_tree(sys.argv[1])(np.zeros((1, 101)), np.arange(100)); sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path / "network.nc"]).returncode == 0
+
+
+def test_stand_ins_for_new_fields_are_used_only_if_they_resemble_the_real_ones():
+    smooth = gaussian_filter(np.random.default_rng(0).normal(size=(48, 200)), (0, 3))
+    gaussian, rock = (ensemble_of({"k": k}, smooth[:, 0]).laws[0] for k in (smooth, smooth > 0))
+    assert convolution._new_fields(rock, rock.values) is None
+    new = convolution._new_fields(gaussian, gaussian.values)
+    assert np.isin(new, smooth).all() and np.mean(new[:, None] == smooth, axis=2).max() < 0.5

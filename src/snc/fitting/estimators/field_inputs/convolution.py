@@ -31,6 +31,9 @@ RUNS, STEPS = (
     (500, 1000, 2500),
 )  # on 100 runs of an aquifer, half as many left up to 20% more
 NEW = 64  # inputs at which the networks are compared
+# Of the mean step between neighbours. Stand-ins for a Gaussian aquifer were 17% rougher than its fields, and
+# showed 84% of the networks' true scatter. Those for two kinds of rock are twice as rough.
+ALIKE = 0.3
 
 
 def _patches(runs: TrainingSet) -> tuple[Patches, Array] | None:
@@ -122,22 +125,29 @@ def _averaging(runs: TrainingSet, fits: Sequence[OverFields], unexplained: float
     """The mean of the networks errs less than they do, by their variance at new inputs (Krogh and Vedelsby,
     1995)."""
     outputs, design = runs.outputs, sobol_design(runs.laws, NEW, 0)
-    fields = [_new_fields(law, runs.design[:, i]) for i, law in fields_among(runs.laws).items()]
+    fields: list[Any] = [_new_fields(law, runs.design[:, i]) for i, law in fields_among(runs.laws).items()]
+    if any(field is None for field in fields):
+        return 1.0
     values = [
         np.clip(fit(np.hstack([design, *fields]), outputs.points[:PROBES]), *outputs.bounds) for fit in fits
     ]
     return max(1 - outputs.share(np.var(values, axis=0).mean(axis=0)) / max(unexplained, 1e-300), 0.0)
 
 
-def _new_fields(law: Realisations, simulated: Array) -> Array:
+def _new_fields(law: Realisations, simulated: Array) -> Array | None:
     """(NEW, points): realisations that no run had. Failing those, random sums of the runs' own stand in. They
-    have the same covariance, and are given the runs' own values at each point, by their rank."""
+    have the same covariance, and are given the runs' own values at each point, by their rank.
+
+    None if they are much rougher or smoother than the runs' fields, as for two kinds of rock.
+    """
     rng, unseen = np.random.default_rng(0), np.setdiff1d(law.values, simulated).astype(int)
     if len(unseen) >= NEW:
         return law.samples[rng.choice(unseen, NEW, replace=False)]
     own = np.nan_to_num(law.samples[rng.permutation(len(law.samples))[: 4 * NEW]])
     ranks = (rng.normal(size=(NEW, len(own))) @ (own - own.mean(axis=0))).argsort(axis=0).argsort(axis=0)
-    return np.take_along_axis(np.sort(own, axis=0), ((ranks + 0.5) * len(own) / NEW).astype(int), axis=0)
+    new = np.take_along_axis(np.sort(own, axis=0), ((ranks + 0.5) * len(own) / NEW).astype(int), axis=0)
+    made, real = (np.abs(np.diff(fields - own.mean(axis=0))).mean() for fields in (new, own))
+    return new if abs(made - real) <= ALIKE * real else None
 
 
 CONVOLUTIONAL = Estimator(
