@@ -6,6 +6,29 @@ Every candidate is fitted once for each problem, and each variant then selects a
 variant's time is the sum of the fits that it asks for. Scores are on new runs: the unexplained share of the
 whole field, that of an average point, the error of the variance, and any excess of it in the tails. The table
 gives the worst ratio to the full selection.
+
+The rules of `gates.py` rest on these ratios, from 33 sets of runs with one design each. Gates also cost
+accuracy: without `moving`, salt-creep's error halves.
+
+    Switched off                                      Error           Time         On
+    Shrinkage                                         43                           storeys
+    Ranks                                             10^6                         a plateau in a normal input
+    Aligned curves                                    17                           hydrogen
+    Moving parts                                      270                          flood
+    Neural field                                      1900                         ringing
+    The same on fewer inputs                          2.7                          water_network
+    Learned bases: least squares; shrinkage           18,000; 1.2                  kinks
+    Gaussian process                                  5.5                          a step in a normal input
+    Log scale: least squares; shrinkage; GP           1.7; 1.7; 1.09               plume; kinks; salt-creep
+    Penalty: Gaussian process; log scale              1.08; 1.2                    hydrogen; runoff
+    Gate noisy; uneven; inexact                                       52; 2.3; 2.5
+    Gate moving; moving_apart; overfitted                             10; 4.7; 4.3
+    Gate in_reach                                     1.6                          neuron
+    Trial: neural field; its margin; aligned; parts                   3.8; 4.1; 1.3; 1.2
+    Short trial: Gaussian process                                     9            a heat solver
+    Mixing: classes of points                         68                           plume
+    Mixing: only alike models of motion               1.13                         dam_break's variance
+    Mixing: least gain; least weight; sparse stacking 1.1; 1.2; 1.2                al5083; storeys; ode
 """
 
 import sys

@@ -69,7 +69,7 @@ test -s copy/my-study/results/index.html
 
 enter light
 install uv
-as_written docs/your-simulator.md 2
+as_written docs/your-simulator.md 3
 env/bin/pip uninstall --quiet --yes uv
 lacks torch
 study ngspice

@@ -72,7 +72,7 @@ def _rough(now: Leaderboard) -> bool:
     return now.overall > 0.01
 
 
-# benchmarks/ablation.py measures what each line, gate and penalty is worth, and docs/benchmarks.md has the
+# benchmarks/ablation.py measures what each line, gate and penalty is worth, and its docstring has the
 # table. The factors `within` were set on the nine moving models and four simulators: where the neural field's
 # short trial was over 2.1 times the best error, it gained little.
 CANDIDATES = [
