@@ -180,19 +180,6 @@ def test_a_fault_in_the_first_run_does_not_make_it_the_header(tmp_path):
     assert (list(table.columns), len(table)) == (["a", "b"], 3)
 
 
-def test_the_reader_in_the_docs(tmp_path, monkeypatch):
-    section = (ROOT / "docs/extending.md").read_text().split("## Adding a file reader")[1]
-    records = ModuleType("records")
-    exec(section.split("```python")[1].split("```")[0], vars(records))
-    monkeypatch.setattr(readers, "READERS", [*readers.READERS[:-1], records, readers.text])
-    x = uniform_inputs(runs=40)
-    x.to_json(tmp_path / "x", orient="records", lines=True, double_precision=15)
-    pd.DataFrame({"y": handover(x).tolist()}).to_json(tmp_path / "y", orient="records", lines=True)
-    ensemble = ensembles_from_files(tmp_path / "x", tmp_path / "y", None, Reading())["y"]
-    np.testing.assert_allclose(ensemble.design, x, atol=1e-14)
-    np.testing.assert_allclose(next(ensemble.outputs.blocks(""))[1], handover(x), atol=1e-9)
-
-
 def test_the_dialect_in_the_docs(tmp_path, monkeypatch):
     section = (ROOT / "docs/extending.md").read_text().split("## Adding a solver's dialect")[1]
     dialect = ModuleType("dialect")

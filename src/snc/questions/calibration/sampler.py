@@ -2,6 +2,7 @@
 
 The particles start all over the prior, and the likelihood is switched on by degrees, so every mode gets its
 share. They are resampled within CHAINS populations, which must agree in the end.
+No library's sampler is used, because a saved model must calibrate with numpy alone.
 """
 
 from collections.abc import Callable
