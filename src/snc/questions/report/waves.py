@@ -10,7 +10,7 @@ from snc.questions.calibration.doubt import SETTLED
 from snc.questions.calibration.history import Stage
 from snc.questions.calibration.prior import Prior
 from snc.questions.calibration.result import LEVELS
-from snc.questions.report.style import OTHERS, PALETTE, panels, short
+from snc.questions.report.style import OTHERS, PALETTE, panels, plain_log, short
 
 
 def waves_figure(prior: Prior, stages: Sequence[Stage], shown: Sequence[int]) -> Figure:
@@ -39,6 +39,7 @@ def waves_figure(prior: Prior, stages: Sequence[Stage], shown: Sequence[int]) ->
     last.plot(runs, [max(stage.error, 1e-3) for stage in stages], "o-", ms=4, color="black")
     last.axhline(SETTLED, color=OTHERS, linestyle="--")
     last.set(title="error of the log-likelihood", yscale="log")
+    plain_log(last.yaxis)
     for ax in axes[:count]:
         ax.set(xlabel="further runs", xticks=runs)
     return figure
