@@ -8,6 +8,7 @@ setting that is accurate.
 """
 
 import sys
+from contextlib import suppress
 from itertools import product
 from time import process_time
 from typing import Any
@@ -24,6 +25,10 @@ MOST_EVALUATIONS = 350  # for PyVBMC: twice the runs that snc may use in all
 MEMBERS, STEPS = (16, 32, 64, 128, 256, 512, 1024), (4, 8, 16, 32)
 
 
+class Accurate(BaseException):
+    """Ends PyVBMC's search."""
+
+
 def pyvbmc(case: Case, seed: int) -> dict[str, Any]:
     """It works on the inputs' ranks, whose prior is uniform."""
     from pyvbmc import VBMC
@@ -33,18 +38,27 @@ def pyvbmc(case: Case, seed: int) -> dict[str, Any]:
     best, ones = first[case.log_likelihood(first).argmax()], np.ones((1, len(laws)))
     start = np.clip([[ndtr(law.to_score(x)) for law, x in zip(laws, best)]], 0.06, 0.94)
 
+    scores = list[dict[str, Any]]()
+
+    def judge(runs: int, posterior: Any) -> None:
+        scores.append({"runs": int(runs)} | case.score(from_scores(laws, ndtri(posterior.sample(4000)[0]))))
+        print(scores[-1], file=sys.stderr, flush=True)
+        if scores[-1]["met"]:
+            raise Accurate
+
     def log_density(ranks: Any) -> float:
+        """It also judges each iteration that has ended, so as to stop at the first accurate one."""
+        history = solver.iteration_history
+        if history["vp"] is not None and len(history["vp"]) > len(scores):
+            judge(history["func_count"][len(scores)], history["vp"][len(scores)])
         return float(case.log_likelihood(from_scores(laws, ndtri(np.atleast_2d(ranks))))[0])
 
     options = {"display": "off", "max_fun_evals": MOST_EVALUATIONS}
     solver = VBMC(log_density, start, 0 * ones, ones, 0.05 * ones, 0.95 * ones, options, seed=seed)
-    final, account = solver.optimize()
-    history = solver.iteration_history
-    for runs, posterior in [*zip(history["func_count"], history["vp"]), (account["func_count"], final)]:
-        score = {"runs": int(runs)} | case.score(from_scores(laws, ndtri(posterior.sample(4000)[0])))
-        if score["met"]:
-            break
-    return score
+    with suppress(Accurate):
+        final, account = solver.optimize()
+        judge(account["func_count"], final)
+    return scores[-1]
 
 
 def smoother(case: Case, seed: int) -> dict[str, Any]:
