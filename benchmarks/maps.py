@@ -23,6 +23,8 @@ from shapes import index_error, options
 
 import snc
 from snc.base.design.sampling import random_design, sobol_design
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import field_of
 from snc.entry.formats.results import write_netcdf
 from snc.reproduction.paper.reference.converged import converged
 from snc.reproduction.problems import maps
@@ -61,7 +63,18 @@ def map_scores(found: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
     variance, truth = reference["variance"].values, np.nan_to_num(reference["total_order"].values)
     lower, upper = (found[f"total_order_{side}"].values for side in ("lower", "upper"))
     outside = ((truth < lower - 0.01) | (truth > upper + 0.01)).any(axis=0)
-    return {
+    weights = variance * point_weights(field_of(reference["variance"].expand_dims("run"))).reshape(
+        variance.shape
+    )
+    aggregated = {}
+    for order in ("first", "total"):
+        low, high = (found[f"aggregated_{order}_order_{side}"].values for side in ("lower", "upper"))
+        overall = np.tensordot(
+            np.nan_to_num(reference[f"{order}_order"]), weights / weights.sum(), weights.ndim
+        )
+        aggregated[f"cover_{order}"] = float(np.mean((low <= overall) & (overall <= high)))
+        aggregated[f"width_{order}"] = float(np.median(high - low))
+    return aggregated | {
         "eps_total": index_error(found["total_order"].values, reference, "total_order"),
         "eps_variance": float(np.linalg.norm(found["variance"].values - variance) / np.linalg.norm(variance)),
         "missed": float(np.average(outside, weights=variance)),
