@@ -40,7 +40,7 @@ def limits(
     tails = unbounded * budget.possible * np.maximum(budget.concentration - 1, 0) / runs
 
     def reach(room: Array, owned: Array) -> Array:
-        turn = t * np.sqrt(usual + tails * np.sqrt(room)) + budget.slack
+        turn = np.sqrt(t**2 * (usual + tails * np.sqrt(room)) + budget.slack**2)
         return np.sqrt(4 * spread * turn**2 + t**2 * sampling) + np.maximum(room * turn**2, owned)
 
     # A curved effect takes two terms. With fewer runs than that for each input, a whole one can be missed.
