@@ -140,9 +140,9 @@ def kriged_components(
     return mean, modes, lambda new: np.column_stack([process.predict(new) for process in processes])
 
 
-def gaussian_process(laws: Laws, x: Array, y: Array, limit: float, real: bool) -> Fitted:
-    """Matérn-5/2 with a length for each input, on 8 principal components."""
-    mean, modes, predict_scores = kriged_components(x, y, 8)
+def gaussian_process(laws: Laws, x: Array, y: Array, limit: float, real: bool, components: int = 8) -> Fitted:
+    """Matérn-5/2 with a length for each input, on principal components."""
+    mean, modes, predict_scores = kriged_components(x, y, components)
 
     def indices() -> Array:
         """Saltelli's estimator on the surrogate, with 8192 samples."""

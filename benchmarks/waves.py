@@ -33,10 +33,10 @@ from snc.base.design.sampling import random_design
 from snc.questions.calibration.next_runs import next_count, usual_wave
 
 
-def model_of(case: Case, seed: int, **options: Any) -> Any:
+def model_of(case: Case, seed: int) -> Any:
     x = case.first_design(seed)
     name = f"{case.name.rstrip('_0123456789')}_{FIRST}_{seed}"
-    return kept(name, lambda: snc.fit(x, case.simulate(x.to_numpy()), list(case.laws.values()), **options))
+    return kept(name, lambda: snc.fit(x, case.simulate(x.to_numpy()), list(case.laws.values())))
 
 
 def waves(case: Case, model: Any, seed: int) -> Iterator[tuple[int, Any]]:
@@ -71,8 +71,7 @@ def against_exact(problem: str, trial: int) -> dict[str, Any]:
 
 
 def water_network(folder: Path, trial: int) -> dict[str, Any]:
-    """All trials share one first design, fitted without networks. The noise is a tenth of the field's
-    spread."""
+    """All trials share one first design. The noise is a tenth of the field's spread."""
     study = runpy.run_path(str(folder / "make.py"))
     laws = {name: uniform(low, high) for name, (_, low, high) in study["LAWS"].items()}
     coords = {"time": 1800.0 * np.arange(97), "node": study["J"]}
@@ -95,7 +94,7 @@ def water_network(folder: Path, trial: int) -> dict[str, Any]:
         observed,
         noise,
     )
-    model, start = model_of(case, 0, networks=False), process_time()
+    model, start = model_of(case, 0), process_time()
     (_, first), *_, (added, last) = waves(case, model, trial)
     before, after = (interval(each.inputs)[:, :4] for each in (first, last))  # the other three cannot matter
     held_before, held = (
