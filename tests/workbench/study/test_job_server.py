@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import snc
-from snc.workbench.study.job_server import ADDRESS, serving
+from snc.workbench.study import job_server
+from snc.workbench.study.job_server import ADDRESS, serving, starting_early
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a server.")
 START = "import os, sys, time\nfrom snc.workbench.study.job_server import hand_over\nhand_over()\n"
@@ -78,3 +79,17 @@ def only_the_server(folder, names):
 def test_a_job_that_finds_no_server_works_alone(tmp_path):
     process = job(tmp_path, "print(os.getpid())", **{ADDRESS: str(tmp_path / "gone")})
     assert int(process.communicate()[0]) == process.pid
+
+
+@pytest.mark.parametrize("used", [False, True])
+def test_a_server_that_starts_early_serves_only_when_asked_and_leaves_nothing(used, monkeypatch):
+    """A cluster's job inherits the environment, and must not hand its work to this machine."""
+    monkeypatch.delenv(ADDRESS, raising=False)
+    monkeypatch.setattr(job_server, "LIBRARIES", ())
+    with starting_early():
+        (early,) = job_server._EARLY
+        assert ADDRESS not in os.environ
+        if used:
+            with serving():
+                assert os.environ[ADDRESS] == early.address
+    assert early.process.poll() is not None and not Path(early.address).parent.exists()

@@ -4,10 +4,12 @@ import argparse
 import shlex
 import shutil
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 
 from snc.base.errors import InputError, unknown
+from snc.workbench.study.job_server import starting_early
 from snc.workbench.study.location import ROOT
 
 # With what each needs, as a program or a module, and the line that installs that.
@@ -20,6 +22,7 @@ EXAMPLES = {
     "ignition": ("cantera", "To install it: pip install cantera"),
     "bracket": ("vtk", 'To install it: pip install "snc[mesh]"'),
 }
+NO_LOCAL_JOBS = ("-n", "--dry", "--profile", "--executor")  # most likely; a wrong guess costs only time
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -37,9 +40,10 @@ def run(arguments: Sequence[str]) -> int:
             'snc run needs Snakemake. Install snc again with its extra: pip install "snc[run]", '
             'or in a checkout, pip install ".[run]".'
         )
-    from snc.workbench.study.engine import run_study
+    with nullcontext() if any(word.startswith(NO_LOCAL_JOBS) for word in others) else starting_early():
+        from snc.workbench.study.engine import run_study
 
-    return run_study(Path(others[0]), others[1:], options.verbose)
+        return run_study(Path(others[0]), others[1:], options.verbose)
 
 
 def write_example(name: str, folder: Path) -> None:

@@ -26,6 +26,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from threading import Event, Thread
+from typing import NamedTuple
 
 ADDRESS = "SNC_JOB_SERVER"  # the variable that holds the path of the server's socket
 LIBRARIES = (
@@ -36,27 +37,51 @@ STREAMS = ("stdin", "stdout", "stderr")
 STARTED = b"started\n"
 
 
+class _Server(NamedTuple):
+    address: str
+    process: subprocess.Popen[bytes]
+    resources: ExitStack
+
+
+_EARLY: list[_Server] = []  # started, but not yet known to any job
+
+
 @contextmanager
 def serving(modules: Sequence[str] = LIBRARIES) -> Iterator[None]:
-    """Jobs that start within this block use a server that has imported these `modules`.
-
-    Only on Linux is a fork safe for every library, so elsewhere there is none.
-    """
+    """Jobs that start within this block use a server that has imported these `modules`."""
     with ExitStack() as stack:
-        with suppress(OSError):  # such as a temporary folder whose path is too long for a socket
-            if sys.platform == "linux":
-                os.environ[ADDRESS] = _start(stack, modules)
-                stack.callback(os.environ.pop, ADDRESS, None)
+        if server := _EARLY.pop() if _EARLY else _started(modules):
+            stack.enter_context(server.resources)
+            os.environ[ADDRESS] = server.address
+            stack.callback(os.environ.pop, ADDRESS, None)
         yield
 
 
-def _start(stack: ExitStack, modules: Sequence[str]) -> str:
-    """The socket listens at once, so that jobs wait in its queue while the server imports."""
-    address = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="snc-")), "jobs")
-    with socket.socket(socket.AF_UNIX) as listener:
+@contextmanager
+def starting_early() -> Iterator[None]:
+    """The server that `serving` will use within this block does its imports while Snakemake does its own."""
+    _EARLY.extend(filter(None, [_started(LIBRARIES)]))
+    try:
+        yield
+    finally:
+        while _EARLY:
+            with (unused := _EARLY.pop()).resources:
+                unused.process.kill()
+
+
+def _started(modules: Sequence[str]) -> _Server | None:
+    """The socket listens at once, so that jobs wait in its queue while the server imports.
+
+    Only on Linux is a fork safe for every library, so elsewhere there is no server. Nor is there one if the
+    temporary folder's path is too long for a socket.
+    """
+    if sys.platform != "linux":
+        return None
+    with suppress(OSError), ExitStack() as stack, socket.socket(socket.AF_UNIX) as listener:
+        address = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="snc-")), "jobs")
         listener.bind(address)  # in a folder that only this user can enter
         listener.listen(socket.SOMAXCONN)
-        server = subprocess.Popen(
+        process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules],
             stdin=subprocess.PIPE,  # which closes when this process ends, even by `kill -9`
             stdout=subprocess.DEVNULL,
@@ -64,8 +89,8 @@ def _start(stack: ExitStack, modules: Sequence[str]) -> str:
             pass_fds=[listener.fileno()],
             env=os.environ | {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
         )
-    stack.enter_context(server)
-    return address
+        return _Server(address, stack.enter_context(process), stack.pop_all())
+    return None
 
 
 def hand_over() -> None:
