@@ -8,7 +8,7 @@ import atexit
 import os
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 
 import yaml
@@ -62,7 +62,9 @@ if __name__ == "__main__":
         os.environ[job_server.ADDRESS] = sys.argv[1]
         job_server.hand_over()
     from snc.workbench.cli import main
+    from snc.workbench.study import command
 
     address = sys.argv.pop(1)
     job_server.serving = lambda: _serving_at(address)
+    command.starting_early = nullcontext
     sys.exit(main())
