@@ -2,6 +2,7 @@
 
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from snc.entry.reading.further_runs import read_waves
 from snc.questions.calibration import inference
 from snc.questions.calibration.history import best_runs
 from snc.questions.calibration.process import Process, objective
+from snc.workbench.study.calibrations import ending
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
 T, NOISE = np.linspace(0, 1, 13), 0.004
@@ -103,6 +105,12 @@ def test_the_band_and_the_best_run_are_the_simulators(waves):
     np.testing.assert_allclose(best.values["output"], simulated[best.run], atol=1e-6)
 
 
+def test_a_study_without_further_runs_says_what_is_left_to_do():
+    for is_settled, words in ((True, "needs no further runs"), (False, "snc calibrate --runs")):
+        result = SimpleNamespace(is_settled=is_settled, sample=SimpleNamespace(further_count=0))
+        assert words in ending(result, None)
+
+
 def test_a_stored_posterior_goes_on_as_before(waves, tmp_path):
     (last := waves[0][-1]).save(tmp_path / "posterior.nc")
     loaded = pickle.loads(pickle.dumps(snc.load(tmp_path / "posterior.nc")))
@@ -145,7 +153,8 @@ def test_the_next_runs_take_the_experiments_inputs_and_the_categories():
 
 def read(model, *runs):
     own = model._surrogate
-    return read_waves(runs, dict(zip(own.names, own.laws)), {"output": own.field}, Findings())[0]
+    laws = dict(zip(own.names, own.laws))
+    return read_waves(runs, laws, {"output": own.field}, {"output": own.record.told}, Findings())[0]
 
 
 def test_further_runs_are_put_at_the_models_points(model):

@@ -49,6 +49,11 @@ CALIBRATION_WARNINGS = {
     "wider.",
     "further_too_few": "With {count:usable further run}, the model of {name!r} was not sharpened. That takes "
     "at least {fewest}.",
+    "further_coarser": "The further runs of {name!r} have only {own:step} in {axis!r} where the model has "
+    "{usual}. The error of interpolating them is not allowed for: save the steps of the first runs.",
+    "further_renamed": "The further runs have no {name!r}, so their {column!r} was taken for it. Check that "
+    "it is the same quantity, in the same unit.",
+    "further_repeated": "These further runs were given more than once, and count once: {runs}.",
     "further_outside": "The input {name!r} lies outside its distribution ({law}) in {count:further run}. "
     "Check its unit.",
     "steps_limit": "The observations of {name!r} lie between the simulator's points, and interpolating there "

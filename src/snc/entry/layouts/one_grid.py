@@ -21,6 +21,7 @@ from snc.entry.layouts.options import Ended
 from snc.entry.layouts.repeats import note_written_over
 
 COARSE = 0.2  # an error of interpolation, as a share of the standard deviation, that deserves a warning
+ROUND_OFF = 1e-6  # of the span: a run that is padded with NaN still reaches this far beyond its ends
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,15 @@ def usual_field(runs: RunsById) -> Field:
 
 @dataclass(frozen=True)
 class Regridding:
-    """What the `variables` of one set of runs share. Those on the same steps get the same one of `grids`."""
+    """What the `variables` of one set of runs share. Those on the same steps get the same one of `grids`.
+
+    If it `pads`, the grid spans every run, and each is NaN beyond its own ends.
+    """
 
     variables: Sequence[RunsById]
     ended: Ended
     grids: dict[Hashable, Array]
+    pads: bool = False
 
 
 def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings: Findings) -> RunsById:
@@ -83,7 +88,7 @@ def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings
             {r: places[::-1] for r, places in order.items()},
         )
         findings.add("downwards", name=name)
-    steps, low, high = _span(steps, name, ended, findings)
+    steps, low, high = _span(steps, name, shared, findings)
     if ended == "stretch":
         steps = {run: (t - t[0]) / np.ptp(t) for run, t in steps.items()}
         like, way = Coordinate((), np.ones(1), {}), 1
@@ -124,6 +129,8 @@ def interpolated(runs: RunsById, k: int, name: str, shared: Regridding, findings
         values = method(grid, t, values_of(run))
         if not isinstance(ended, str):
             values[grid > t[-1] + 1e-12 * (high - low)] = ended
+        if shared.pads:
+            values[abs(grid - grid.clip(t[0], t[-1])) > ROUND_OFF * (high - low)] = np.nan
         if steady:
             values = np.concatenate([values, np.moveaxis(runs[run].values.read(), k, 0)[-1:]])
         values = np.moveaxis(values[::way], 0, k).astype(runs[run].values.dtype)
@@ -157,12 +164,14 @@ def _as(like: Coordinate, numbers: Array | Sequence[float]) -> Array:
     return numbers if kind in "iuf" else (numbers * 1e6).round().astype(f"{kind}8[us]")
 
 
-def _span(steps: Steps, name: str, ended: Ended, findings: Findings) -> tuple[Steps, float, float]:
+def _span(steps: Steps, name: str, shared: Regridding, findings: Findings) -> tuple[Steps, float, float]:
     """The runs to keep, and the ends of their grid."""
     if not steps:
         raise InputError(f"The runs differ in {name!r}, and have too few values of it to interpolate.")
-    ids = pd.Index(steps, tupleize_cols=False)
+    ids, ended = pd.Index(steps, tupleize_cols=False), shared.ended
     starts, ends = np.array([(t[0], t[-1]) for t in steps.values()]).T
+    if shared.pads:
+        return steps, starts.min(), ends.max()
     late, early = ~reaching(-starts, -np.median(ends)), ~reaching(ends, np.median(starts))
     if ended != "cut" and early.any():
         findings.add("short_runs", name=name, runs=ids[early])

@@ -48,6 +48,24 @@ class Reading:
         """The names of the derived variables. Whatever they sound like, they are no coordinates."""
         return [formula.name for formula in self.derive]
 
+    def has_a_model(self, variable: str) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class FurtherReading(Reading):
+    """For further runs of the variables that are `modelled` already.
+
+    Such runs are few and much alike. So a variable may be the same in all, a feature may be in none, and a
+    run that ends early does not cut the others.
+    """
+
+    modelled: Sequence[str] = ()
+
+    def has_a_model(self, variable: str) -> bool:
+        """Whether it has one, or one of its features has."""
+        return any(f"{name}.".startswith(f"{variable}.") for name in self.modelled)
+
 
 def checked_reading(**given: Any) -> Reading:
     """From a caller's keywords. One name stands for a list of one."""

@@ -18,7 +18,7 @@ from snc.base.names import NUMBERING, is_time
 from snc.base.shapes.shelved import MeshShelf
 from snc.entry.layouts.clues import Output, Outputs
 from snc.entry.layouts.one_grid import Regridding, RunsById, ShelvedRun, interpolated, usual_field
-from snc.entry.layouts.options import Reading
+from snc.entry.layouts.options import FurtherReading, Reading
 from snc.entry.layouts.own_meshes import Transferred, recorded, transferred, with_places
 
 # An attribute of a variable that is the coordinate or else an output, as only all the runs together can
@@ -50,6 +50,7 @@ def side_by_side(
     fixed = [
         n for n in fixed if n not in rare and len(fixed) < len(variables) and options.columns != "together"
     ]
+    fixed = [name for name in fixed if not options.has_a_model(name)]
     findings.skip("rare", rare)
     findings.skip("same_in_all", fixed)
     index = pd.Index(ids, name="run", tupleize_cols=False)
@@ -63,7 +64,8 @@ def side_by_side(
     carried = {name: by_run for transfer in transfers for name, by_run in transfer.variables.items()}
     shared.extend(finding for transfer in transfers for finding in transfer.dropped)
     placed = {name: with_places(by_run) for name, by_run in kept.items() if name not in apart} | carried
-    regridding = Regridding(list(placed.values()), options.ended, {})
+    pads = isinstance(options, FurtherReading) and options.ended == "cut"
+    regridding = Regridding(list(placed.values()), options.ended, {}, pads)
     outputs = Outputs()
     for name in kept:
         try:

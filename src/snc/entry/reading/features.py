@@ -17,7 +17,7 @@ from snc.base.findings import Findings
 from snc.entry.features.catalogue import Feature
 from snc.entry.features.run import WholeRun
 from snc.entry.layouts.clues import Output, Outputs
-from snc.entry.layouts.options import Reading
+from snc.entry.layouts.options import FurtherReading, Reading
 from snc.entry.reading.feature_maps import axis_called, feature_maps
 from snc.entry.reading.whole_runs import unit_of, whole_runs
 
@@ -40,6 +40,8 @@ def with_features(outputs: Outputs, options: Reading, units: Mapping[Any, str]) 
     variables, lacking, by_chance = Outputs(), defaultdict[str, list[str]](list), set[str]()
     for name, output in outputs.items() if options.features else ():
         features, reasons = (_along if options.along else _features_of)(name, output, options, units)
+        if isinstance(options, FurtherReading):  # from `snc.read`, which took them before it cut or held
+            features = {title: feature for title, feature in features.items() if title not in outputs}
         notes = Findings(output.findings)
         for feature, reason in reasons.items():
             lacking[feature] += [f"{name!r} {reason}"] * (f"{name}.{feature}.reached" not in features)
@@ -52,7 +54,7 @@ def with_features(outputs: Outputs, options: Reading, units: Mapping[Any, str]) 
             raise InputError(unmatched[0].facts["why"])
         variables |= features if unmatched else {name: replace(output, findings=notes), **features}
     for feature, why in lacking.items():
-        if len(why) == len(outputs):
+        if len(why) == len(outputs) and not isinstance(options, FurtherReading):
             kind = NotYet if feature in by_chance else OptionError
             raise kind(f"No variable has the feature {feature!r}: {listing(why, 4)}.")
     return variables or outputs

@@ -63,7 +63,8 @@ def _further(surrogates: dict[str, Surrogate], runs: Any, findings: Findings) ->
     """Runs that come as one table are taken for waves of about the usual size, in their order."""
     require_fixed_shapes(surrogates)
     prior, fields = prior_of(surrogates), {name: model.field for name, model in surrogates.items()}
-    if not (waves := read_waves(runs, dict(zip(prior.names, prior.laws)), fields, findings)):
+    first = {name: model.record.told for name, model in surrogates.items()}
+    if not (waves := read_waves(runs, dict(zip(prior.names, prior.laws)), fields, first, findings)):
         return {}
     design, sizes = np.vstack([wave.design for wave in waves]), [len(wave.design) for wave in waves]
     if len(waves) == 1:

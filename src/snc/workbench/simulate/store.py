@@ -20,7 +20,7 @@ from snc.base.errors import InputError, listing
 from snc.base.findings import Findings, summed_up
 from snc.base.findings.stored import attached, dumps
 from snc.base.progress import progress
-from snc.entry.layouts.options import checked_reading
+from snc.entry.layouts.options import Reading, checked_reading
 from snc.entry.layouts.side_by_side import together
 from snc.entry.layouts.stored import ensemble_dataset
 from snc.workbench.simulate.account import account
@@ -106,8 +106,9 @@ class RunStore:
         failures = {run: record.failure or "not run" for run, record in records.items() if run not in results}
         self._stop_if_too_many(failures)
         notes = Findings(summed_up(results.notes))
-        options = checked_reading(**self.simulator.read | {"missing": self.simulator.missing})
-        variables, misfits = gather(results, failures, options, self.max_failed * len(self.ids), notes)
+        variables, misfits = gather(
+            results, failures, self._reading(), self.max_failed * len(self.ids), notes
+        )
         for run in results:
             if run not in misfits:
                 records[run].save(self.folder(run), failure="", cause="")
@@ -126,6 +127,9 @@ class RunStore:
                 notes=dumps(notes),
             )
         )
+
+    def _reading(self) -> Reading:
+        return checked_reading(**self.simulator.read | {"missing": self.simulator.missing})
 
     def _finish(self, run: int, excused: set[str]) -> RunRecord:
         """Attempts the run while it is due. Sources that the simulator itself touches join `excused`."""

@@ -1,8 +1,10 @@
 """A study's calibration: one wave's posterior and the plan for the next, and what ended the waves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +16,7 @@ from snc.model.surrogate import Surrogate
 from snc.questions.calibration.next_runs import next_count
 from snc.questions.calibration.request import calibrated, require_fixed_shapes
 from snc.questions.calibration.result import Result
-from snc.workbench.simulate.store import TooManyFailures
+from snc.workbench.simulate.store import LONE_NAME, TooManyFailures
 from snc.workbench.simulate.wave_store import WaveStore
 from snc.workbench.simulate.waves import FIRST_FURTHER, due_waves, read_plan, write_plan
 
@@ -42,10 +44,15 @@ def plan_next_wave(result: Result, store: WaveStore, budget: int) -> None:
 def ending(result: Result, budget: int | None) -> str:
     """A study of files has no `budget`."""
     count = result.sample.further_count
+    if result.is_settled and not count:
+        return "The calibration needs no further runs: the model's error does not matter."
     if result.is_settled:
         return f"The calibration ended after {count} further runs: the model's error no longer matters."
     if budget is None:
-        return "The posterior has not settled. next_runs.csv says where further runs would help most."
+        return (
+            "The posterior has not settled. next_runs.csv says where further runs would help most. Do those, "
+            "and add them with `snc calibrate --runs`."
+        )
     return (
         f"The runs are spent: after {count} further runs the posterior has not settled. "
         "Raise `calibrate.runs` to go on."
@@ -55,13 +62,17 @@ def ending(result: Result, budget: int | None) -> str:
 def _finished(store: WaveStore, models: dict[str, Surrogate]) -> list[tuple[pd.DataFrame, Any]]:
     """The inputs and the outputs of each wave."""
     try:
-        runs = store.collect()
+        runs = replace(store, modelled=tuple(models)).collect()
     except TooManyFailures as error:
         raise InputError(f"Every run that the calibration asked for has failed. {error}") from None
     inputs, outputs = stored_inputs(runs)[0], {}
-    for name in models:
-        key = next(key for key in (f"{name}_", name, "outputs") if key in runs)
-        outputs[name] = xr.DataArray(runs[key].variable, runs[key].coords)
+    for name, model in models.items():
+        keys = [f"{name}_", name] + ["outputs"] * (runs.attrs.get(LONE_NAME, name) == name)
+        if key := next((key for key in keys if key in runs), None):
+            outputs[name] = xr.DataArray(runs[key].variable, runs[key].coords)
+        else:  # such as a crossing that none of these runs has
+            nothing = np.full((len(inputs), *model.field.shape), np.nan)
+            outputs[name] = xr.DataArray(nothing, model.field.labels(), ("run", *model.field.dims))
     waves = (
         range(w.start - FIRST_FURTHER, w.stop - FIRST_FURTHER) for w in due_waves(store.root, store.runs)
     )
