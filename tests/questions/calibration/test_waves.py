@@ -15,8 +15,9 @@ import snc
 from snc.base.findings import Findings
 from snc.entry.reading.further_runs import read_waves
 from snc.questions.calibration import inference
-from snc.questions.calibration.history import best_runs
+from snc.questions.calibration.history import Stage, best_runs
 from snc.questions.calibration.process import Process, objective
+from snc.questions.report.waves import waves_figure
 from snc.workbench.study.calibrations import ending
 
 pytestmark = pytest.mark.filterwarnings("ignore::snc.DataWarning")
@@ -103,6 +104,13 @@ def test_the_band_and_the_best_run_are_the_simulators(waves):
     (best,) = best_runs(last._result.sample)
     assert best.run == np.nanargmin(np.sum((simulated - OBSERVED.values) ** 2, axis=1))
     np.testing.assert_allclose(best.values["output"], simulated[best.run], atol=1e-6)
+
+
+def test_the_figure_of_the_waves_has_a_key(waves):
+    samples = [posterior._result.sample for posterior in waves[0]]
+    figure = waves_figure(samples[0].prior, [Stage(s.further_count, s.design, 1.0) for s in samples], [0])
+    key = [text.get_text() for text in figure.legends[0].texts]
+    assert key == ["median and 90% interval", "the last interval", "small enough: below 0.3"]
 
 
 def test_a_study_without_further_runs_says_what_is_left_to_do():
