@@ -42,7 +42,7 @@ def calibrate(given: Namespace) -> None:
     )
     write_calibration(result, given.out)
     print(f"{result.summary()}\n\nReport: {given.out / 'report.html'}")
-    if not result.is_settled:
+    if result.takes_runs and not result.is_settled:
         print(f"Further runs would sharpen it. Do those in {planned}, and add them with --runs.")
 
 

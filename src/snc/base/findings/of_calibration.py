@@ -8,6 +8,10 @@ CALIBRATION_NOTES = {
     "Leave the noise out to have it inferred, which would narrow the intervals.",
     "experiments": "The observations of {name!r} set {names!r} row by row, in {count:experiment}. Known "
     "inputs have no posterior.",
+    "places_fixed": "The inputs change the shape of {name!r}. Its observations were taken at fixed places in "
+    "space, or at the nearest point of a shape that lacks them.",
+    "places_follow": "The observations of {name!r} lie on the points of the reference mesh, and were taken "
+    "to move with those as the shape changes.",
     "limits_used": "In {name!r}, the truth was taken to lie beyond the limit that is written in {count:row}.",
     "short_fault": "The simulator misses {name!r} by a discrepancy of about {size:.2g} (root mean square), "
     "some of which lasts only about {steps:.0f} steps. The intervals allow for it.",
@@ -39,6 +43,11 @@ CALIBRATION_WARNINGS = {
     "model_limits": "The posterior is provisional: further runs are needed. The model's own error, and not "
     "the noise, limits what {name!r} can say. Where the data say most, the posterior is about {widening:.2g} "
     "times as wide for it. More runs would help most where next_runs puts them.",
+    "shape_limits": "The posterior is provisional: the model's own error, and not the noise, limits what "
+    "{name!r} can say. Where the data say most, the posterior is about {widening:.2g} times as wide for it. "
+    "Runs whose shapes differ cannot be added: narrow the distributions to the posterior, and run anew.",
+    "place_lacking": "Hardly any shape of the posterior reaches the observation of {name!r} at {place}, so "
+    "the nearest point stood in for it. Check that place, and the ranges of the dimensions.",
     "waves_open": "The posterior has not settled after {count:further run}: it is provisional, and further "
     "runs are needed. On runs that it had not seen, the model's log-likelihood is off by about {error:.2g}, "
     "which should be below {settled:g}.",

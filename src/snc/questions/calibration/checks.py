@@ -10,6 +10,7 @@ from snc.base.design.laws import Discrete, labels_of
 from snc.base.field.geometry import Field
 from snc.base.findings import Findings
 from snc.questions.calibration.forward import Forward
+from snc.questions.calibration.in_shape import InShape
 from snc.questions.calibration.inference import MAX_REDUCTION_ERROR, Sample
 from snc.questions.calibration.linearised import Linearised, linearised
 from snc.questions.calibration.local import LocalLikelihood, likelihood_of
@@ -25,6 +26,7 @@ NOTABLE_CORRELATION = 0.3  # between neighbours; it makes a mean's standard erro
 BEYOND = 0.05  # of the runs' range: the margin by which an input must leave it, as in `Model.under`
 # Within this Kolmogorov distance a posterior counts as the prior. Sampling alone leaves about 0.04.
 LIKE_PRIOR = 0.1
+LACKING = 0.9  # of the posterior's shapes; about half of them lack a place on the very surface
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,28 @@ def goodness_of_fit(
     if counted.any():
         _judge_noise(name, linear, misfit, findings)
     if fit.widening > np.sqrt(2):  # the model's error is then the larger part of the variance
-        findings.add("model_limits", name=name, widening=fit.widening)
+        code = "shape_limits" if variable.forward.surrogate.motion else "model_limits"
+        findings.add(code, name=name, widening=fit.widening)
+    if variable.forward.surrogate.motion:
+        _judge_places(name, variable, design, findings)
     return fit
+
+
+def _judge_places(name: str, variable: Variable, design: Array, findings: Findings) -> None:
+    """Says what the places of the observations mean, where the inputs change the shape."""
+    experiments, observations = variable.forward, variable.observations
+    if not isinstance(forward := experiments.forward, InShape):
+        findings.add("places_follow", name=name)
+        return
+    findings.add("places_fixed", name=name)
+    for k, setting in enumerate(experiments.settings):
+        rows = np.flatnonzero(experiments.of_row == k)
+        shares = forward.take(rows).lacking(experiments.completed(design[:: len(design) // 32 or 1], setting))
+        if shares.max() > LACKING:
+            row = rows[shares.argmax()]
+            place = ", ".join(f"{key} = {observations.places[key][row]:g}" for key in forward.axis.names)
+            findings.add("place_lacking", name=name, place=place)
+            return
 
 
 def _lenient(local: LocalLikelihood, variable: Variable) -> LocalLikelihood:

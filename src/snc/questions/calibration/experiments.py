@@ -15,7 +15,8 @@ from snc.base.errors import InputError, unknown
 from snc.model.predictors.kriging import matern
 from snc.model.surrogate import Surrogate
 from snc.questions.calibration.discrepancy import LABEL_DISTANCE
-from snc.questions.calibration.forward import Forward, forward_to, runs_of
+from snc.questions.calibration.forward import Forward, runs_of
+from snc.questions.calibration.in_shape import forward_in_shape
 from snc.questions.calibration.observations import Observations
 
 # The model errs alike in experiments that are closer than this share of a known input's range. It is a
@@ -137,7 +138,7 @@ def experiments_of(surrogate: Surrogate, observations: Observations) -> Experime
     settings, of_row = np.zeros((1, 0)), np.zeros(len(observations), int)
     if known:
         settings, of_row = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    return Experiments(forward_to(surrogate, observations), known, settings, of_row.ravel())
+    return Experiments(forward_in_shape(surrogate, observations), known, settings, of_row.ravel())
 
 
 def coded(name: str, law: Law, values: Any) -> Array:

@@ -39,7 +39,9 @@ class Forward:
         return np.vstack(in_parallel(self._predict, halves))
 
     def _predict(self, design: Array) -> Array:
-        values = (self.weights @ self.surrogate.predict(design, self.points).T).T
+        return self._corrected((self.weights @ self.surrogate.predict(design, self.points).T).T, design)
+
+    def _corrected(self, values: Array, design: Array) -> Array:
         if self.correction is not None:
             values += self.correction[0] + self.surrogate.expansion.scores(design) @ self.correction[1:]
         return np.clip(values, *self.surrogate.bounds)

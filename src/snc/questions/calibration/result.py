@@ -83,6 +83,11 @@ class Result:
         return table.set_axis(table.index + first)
 
     @property
+    def takes_runs(self) -> bool:
+        """Further runs cannot be put on the mesh of a shape that changes."""
+        return not any(local.variable.forward.surrogate.motion for local in self.sample.variables.values())
+
+    @property
     def usual_wave(self) -> int:
         return usual_wave(len(next(iter(self.sample.variables.values())).variable.forward.surrogate.names))
 
@@ -187,4 +192,5 @@ def _interval(quantiles: Array) -> str:
     """With enough digits to tell the ends apart."""
     low, median, high = quantiles
     digits = int(np.clip(2 + np.log10(abs(quantiles).max() / (high - low)), 3, 12)) if high > low else 6
-    return f"{median:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"
+    median, low, high = (f"{float(f'{x:.{digits}g}'):.{max(digits, 6)}g}" for x in (median, low, high))
+    return f"{median} [{low}, {high}]"

@@ -13,6 +13,7 @@ from snc.base.design.laws import labels_of
 from snc.base.field.geometry import as_numbers
 from snc.questions.calibration.checks import CHECKED_DRAWS
 from snc.questions.calibration.history import BestRun
+from snc.questions.calibration.in_shape import InShape
 from snc.questions.calibration.linearised import Linearised, damped, linearised, modes_of
 from snc.questions.calibration.result import Result
 from snc.questions.calibration.review import counted_rows
@@ -93,7 +94,9 @@ def probes_of(result: Result, name: str) -> Figure | None:
     variable, assumed = linear.variable, linear.variable.assumed
     residuals = variable.observations.values - np.median(variable.forward(design), axis=0)
     residuals = np.where(variable.counted, residuals / np.hypot(assumed.deviations, assumed.error), np.nan)
-    return probes_figure(scene, surrogate, scene.located(variable.observations.places), residuals)
+    forward, places = variable.forward.forward, variable.observations.places
+    places = places | forward.on_reference() if isinstance(forward, InShape) else places
+    return probes_figure(scene, surrogate, scene.located(places), residuals)
 
 
 def _data_figure(name: str, variable: Variable, bands: Bands, rows: Array) -> Figure:
@@ -177,7 +180,7 @@ def _across(variable: Variable, ax: Axes) -> tuple[Array, Array, bool]:
         order, is_duration = np.argsort(x), x.dtype.kind == "m"
         ax.set_xlabel(f"{name} [h]" if is_duration else Canvas(field).label(name))
         return (as_numbers(x) / SECONDS["h"] if is_duration else x)[order], order, True
-    varied.sort(key=lambda axis: axis.kind == "labels")
+    varied.sort(key=lambda axis: (axis.kind == "labels", axis.kind == "scattered"))
     names = [name for axis in varied for name in axis.names]
     order = np.lexsort([np.arange(count), *(places[name] for name in names), experiments.of_row])
     keys = [*(model.names[i] for i, _ in differing), *names[::-1]]
@@ -187,15 +190,18 @@ def _across(variable: Variable, ax: Axes) -> tuple[Array, Array, bool]:
         _name_groups(ax, np.array([experiments.title(k) for k in experiments.of_row[order]]))
     elif varied and varied[-1].kind == "labels":
         _name_groups(ax, field.values(names[-1])[places[names[-1]][order]])
+    elif len(varied) > 1 and varied[-1].kind == "scattered":
+        columns = zip(*(places[name][order] for name in varied[-1].names))
+        _name_groups(ax, np.array([", ".join(f"{x:.3g}" for x in place) for place in columns]), 30)
     return np.arange(count), order, False
 
 
-def _name_groups(ax: Axes, labels: Array) -> None:
+def _name_groups(ax: Axes, labels: Array, longest: int = 14) -> None:
     """Each stretch of equal labels, such as one probe's, gets its name, and a line to the next."""
     edges = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True])
     if len(edges) - 1 > MOST_NAMES:
         return
-    words = [short(word, 14) for word in labels[edges[:-1]]]
+    words = [short(word, longest) for word in labels[edges[:-1]]]
     ax.set_xticks((edges[:-1] + edges[1:] - 1) / 2, words, rotation=90 * (len(words) > 8))
     for panel in ax.figure.axes if len(words) < len(labels) else ():
         for edge in edges[1:-1]:

@@ -48,6 +48,8 @@ def ending(result: Result, budget: int | None) -> str:
         return "The calibration needs no further runs: the model's error does not matter."
     if result.is_settled:
         return f"The calibration ended after {count} further runs: the model's error no longer matters."
+    if not result.takes_runs:
+        return "The posterior has not settled, and runs whose shapes differ cannot be added."
     if budget is None:
         return (
             "The posterior has not settled. next_runs.csv says where further runs would help most. Do those, "
