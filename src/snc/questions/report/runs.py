@@ -131,7 +131,7 @@ def more_runs_text(view: Overview) -> str:
         if finding.code == "noise":
             return finding.sentence
     if unexplained < 1e-3:
-        return "More runs would change next to nothing."
+        return "More runs would hardly change the indices."
     if not record.smaller:
         return "Probably, unless the simulator is stochastic. Replicates would show how much is its noise."
     half = record.smaller[-1]

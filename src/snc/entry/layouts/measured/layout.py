@@ -63,9 +63,11 @@ def measured_columns(sheets: list[Sheet], clues: Clues) -> dict[str, MeasuredCol
                 f"The observations must be numbers, but there are none in {clues.source}{beside}."
             )
         error = unknown(f"variable in {clues.source}:", spare[0], clues.models)
+        meshed = [axis for field in clues.models.values() for axis in field.axes if axis.kind == "scattered"]
+        hint = f" Probes need a row for each reading, with {listing(meshed[0].names)}." if meshed else ""
         raise InputError(
             f"{error} Its columns of numbers are {listing(spare)}. Name the measured one after the model's "
-            "variable, or pick it, as in FILE::COLUMN."
+            f"variable, or pick it, as in FILE::COLUMN.{hint}"
         )
     return layouts
 

@@ -187,6 +187,14 @@ def columns_for(view: View, count: int) -> int:
     return 2 if count == 4 and most > 2 and width > height else -(-count // -(-count // most))
 
 
+def _clear_of_the_left(ax: Axes) -> None:
+    """Drops a number at the left edge, which would run into the last one of the panel before."""
+    if type(ax.xaxis.get_major_locator()) is MaxNLocator:
+        (low, high), ticks = ax.get_xlim(), ax.get_xticks()
+        along = (ticks - low) / (high - low)
+        ax.set_xticks(ticks[(along > 0.05) & (along < 1 + 1e-9)])
+
+
 def side_by_side(
     panels: Sequence[Panel], columns: int, tallest: float = TALLEST, also: Scale | None = None
 ) -> Figure:
@@ -218,6 +226,7 @@ def side_by_side(
             panel.draw(ax, (round(size[1] * DPI), round(size[0] * DPI)))
             if not has_ticks:
                 ax.yaxis.set_visible(False)
+                _clear_of_the_left(ax)
             if not ends[k]:
                 ax.xaxis.set_visible(False)
         keys = [key for key, end in last.items() if end == k]

@@ -19,7 +19,7 @@ from snc.questions.report.style import PALETTE, short
 from snc.questions.statistics.effects import effect_scores, levels_of
 
 MOST = 9
-SLIGHT = 0.1  # an input that moves the outline by less than this share of what another does is left out
+SLIGHT = 0.02  # an input that moves the outline by less than this share of what another does is left out
 VISIBLE = 0.02  # of the body's size: a smaller movement is enlarged to this, which is some pixels
 ENDS = {"at its lowest": PALETTE[0], "at its highest": PALETTE[5]}
 

@@ -126,7 +126,7 @@
         line: { color: colour },
       };
     });
-    const x = { name: "the input's value", range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["low", "median", "high"] };
+    const x = { name: "the input, by its quantiles", range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["low", "median", "high"] };
     const y = { name: `mean output${data.units && ` [${data.units}]`}`, exponentformat: "e" };
     return Plotly.react(element("effects"), lines, layout(x, y), options);
   }
