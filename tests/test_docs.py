@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -209,6 +210,15 @@ def test_from_a_simulator_to_a_report(clone):
 def test_the_other_example_studies(example, clone):
     shell(f"./run --configfile config/examples/{example}/study.yaml", clone)
     assert pd.read_csv(clone / f"config/examples/{example}/results/summary.csv")["q2"][0] > 0.99
+
+
+def test_from_a_folder_of_meshes_to_a_map(clone, here, command, no_figures):
+    exec(blocks("docs/maps.md", "python")[0], {})
+    for line in blocks("docs/maps.md", "sh")[0].splitlines():
+        status, printed = command(*shlex.split(line)[1:])
+        assert status == 0, printed
+    assert pd.read_csv("bracket/indices.csv")["input"][0] == "hole"
+    assert Path("predicted.pvd").read_text().count("<DataSet") == 48
 
 
 def test_links_lead_somewhere():
