@@ -115,7 +115,9 @@ def test_the_figure_of_the_waves_has_a_key(waves):
 
 def test_a_study_without_further_runs_says_what_is_left_to_do():
     for is_settled, words in ((True, "needs no further runs"), (False, "snc calibrate --runs")):
-        result = SimpleNamespace(is_settled=is_settled, sample=SimpleNamespace(further_count=0))
+        result = SimpleNamespace(
+            is_settled=is_settled, takes_runs=True, sample=SimpleNamespace(further_count=0)
+        )
         assert words in ending(result, None)
 
 

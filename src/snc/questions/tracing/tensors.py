@@ -1,7 +1,7 @@
 """A stand-in for an array, which hands numpy's calls to torch (NEP 13 and NEP 18).
 
 Given one for its design, a predictor's own code computes on tensors. Its fitted arrays stay numpy's until
-they meet one. Only operations that onnxruntime has in double precision are used.
+they meet one. Only operations that onnxruntime 1.20 has in double precision are used.
 """
 
 import operator
@@ -167,6 +167,14 @@ def _log1p(x: torch.Tensor) -> torch.Tensor:
     return torch.log(x + tensor(1.0))
 
 
+def _matmul(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
+    """An older onnxruntime fuses a transpose with a MatMul right after it, into what it lacks for doubles.
+    `mm` becomes Gemm instead, and a new axis keeps the two apart."""
+    if a.dim() == b.dim() == 2:
+        return torch.mm(a, b)
+    return torch.matmul(a[None] if a.dim() == 2 < b.dim() else a, b)
+
+
 def _join(join: Callable[..., torch.Tensor], parts: Sequence[Any], axis: int = 0) -> torch.Tensor:
     return join(_alike(*parts), axis)
 
@@ -178,7 +186,7 @@ _UFUNCS: dict[Any, Callable[..., torch.Tensor]] = {
     np.divide: torch.div,
     np.negative: torch.neg,
     np.power: torch.pow,
-    np.matmul: torch.matmul,
+    np.matmul: _matmul,
     np.less: torch.lt,
     np.absolute: torch.abs,
     np.floor: torch.floor,
@@ -190,7 +198,7 @@ _UFUNCS: dict[Any, Callable[..., torch.Tensor]] = {
     np.log1p: _log1p,
     np.logaddexp: lambda a, b: torch.maximum(a, b) + _log1p(torch.exp(-torch.abs(a - b))),
     np.tanh: torch.tanh,
-    np.tan: lambda x: torch.sin(x) / torch.cos(x),
+    np.tan: lambda x: torch.sin(x) / torch.sin(x + tensor(np.pi / 2)),
     expit: lambda x: (torch.tanh(x * tensor(0.5)) + tensor(1.0)) * tensor(0.5),
     ndtr: _ndtr,
 }
