@@ -11,6 +11,8 @@ env=${1:-$(mktemp -d)}
 [ $# -gt 0 ] || trap 'rm -rf "$env"' EXIT
 unset PYTHONDONTWRITEBYTECODE
 
+fenicsx="fenicsx or heat_problem" # the other tests that need it
+
 lowest() {
     "$uv" pip compile --quiet --python "$env" --resolution lowest-direct --no-header --no-annotate \
         pyproject.toml --extra workflow --extra formats --extra onnx "$@" >"$env/lowest.txt"
@@ -21,6 +23,8 @@ lowest() {
 
 "$uv" venv --quiet --allow-existing --python .venv/bin/python "$env"
 lowest --excludes <(echo dolfinx-solver-real)
-"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/reproduction/paper --ignore tests/workbench/study
+"$env/bin/python" -m pytest -q --numprocesses 2 --ignore tests/reproduction/paper --ignore tests/workbench/study \
+    -k "not ($fenicsx)"
 lowest --extra run
 "$env/bin/python" -m pytest -q --numprocesses 2 tests/reproduction/paper tests/workbench/study
+"$env/bin/python" -m pytest -q tests/entry tests/model -k "$fenicsx"

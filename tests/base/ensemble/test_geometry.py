@@ -6,9 +6,12 @@ import pytest
 import xarray as xr
 from conftest import S_A, T, curves, handover, uniform_inputs
 from kept_runs import LAWS, assert_handover, said, shares
+from remeshing import run_on, unit_mesh
 from scipy import stats
 
 import snc
+from snc.base.field.cells import point_weights
+from snc.base.field.geometry import field_of
 from snc.base.field.mesh_cells import cell_sizes
 from snc.base.findings import Findings
 from snc.entry.layouts.one_run import run_from_value
@@ -182,3 +185,10 @@ def test_what_a_function_may_return(value, names):
 def test_the_size_of_each_kind_of_cell(kind, nodes, size):
     box = np.array([[i, j, k] for k in (0, 3) for i, j in ((0, 0), (1, 0), (1, 2), (0, 2))], float)
     assert cell_sizes({"points": box, f"{kind}.0": np.array([nodes])}) == pytest.approx([size])
+
+
+def test_a_meshs_sizes_are_no_third_direction_once_their_attributes_are_lost():
+    run = run_on(unit_mesh((3, 3)), lambda x, y: x).drop_attrs()
+    field = field_of(run.expand_dims("run"))
+    assert field.axes[0].names == ("x", "y")
+    np.testing.assert_allclose(point_weights(field) / point_weights(field).sum(), run["node_size"])

@@ -155,7 +155,8 @@ def test_a_coarser_mesh_keeps_its_outline_and_its_area():
 
 def test_the_leading_input_is_drawn_to_scale_and_fades_where_nothing_varies(x):
     east, (a, b) = run_on(RING, lambda x, y: x, "cell"), by_runs(x, "a", "b")
-    y = xr.where(east > 0, a + 0.5 * b, b) * xr.where(east["y"] > 0, 1, 1e-4)
+    y = (east > 0) * (a - 0.5 * b) + b
+    y = y.where(east["y"] > 0, 1e-4 * y)
     y = y.where(east > -1.7).transpose("run", ...).assign_coords(east.coords)
     model = snc.fit(x, y, laws_for(x), networks=False)
     view = Overview(model._surrogate, model.statistics())

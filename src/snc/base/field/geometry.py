@@ -22,7 +22,8 @@ POSITION = re.compile(
     r"northing|radius|distance|position)(_.*)?"
 )
 
-SIZE = re.compile(r"(?i)(cell_?)?(area|volume)s?|(area|vol)cell[ao]")
+# The last are snc's own names, for arithmetic in xarray may strip a coordinate of its attributes.
+SIZE = re.compile(r"(?i)(cell_?)?(area|volume)s?|(area|vol)cell[ao]|(cell|node)_size")
 MEASURE = "snc_measure"  # marks a coordinate that holds the cells' sizes, and says where they come from
 MESH = "snc_mesh"  # the start of the attributes in which that coordinate carries a mesh
 
