@@ -33,6 +33,15 @@ def laws_for(x):
     return dict.fromkeys(x.columns, SYMMETRIC)
 
 
+def assert_as_stored(found, expected, atol):
+    """Predictions and indices stay. Limits may be corrected, but must still be there, around their index."""
+    pinned = [name for name in expected if not name.endswith(("_lower", "_upper"))]
+    xr.testing.assert_allclose(found[pinned], expected[pinned], atol=atol)
+    for name in (name.removesuffix("_lower") for name in expected if name.endswith("_lower")):
+        inside = (found[f"{name}_lower"] < found[f"{name}_upper"]) & (found[f"{name}_lower"] <= found[name])
+        assert (inside & (found[name] <= found[f"{name}_upper"]) | found[name].isnull()).all()
+
+
 @pytest.fixture
 def x():
     return uniform_inputs()

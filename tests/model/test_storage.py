@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import ROOT, handover, laws_for
+from conftest import ROOT, assert_as_stored, handover, laws_for
 
 import snc
 from snc.base.design.sampling import sobol_design
@@ -24,15 +24,6 @@ from snc.workbench.simulate.simulator import Simulator
 from snc.workbench.simulate.store import RunStore
 
 STORED = ROOT / "tests/stored/format1"
-
-
-def assert_as_stored(found, expected, atol):
-    """Predictions and indices stay. Limits may be corrected, but must still be there, around their index."""
-    pinned = [name for name in expected if not name.endswith(("_lower", "_upper"))]
-    xr.testing.assert_allclose(found[pinned], expected[pinned], atol=atol)
-    for name in (name.removesuffix("_lower") for name in expected if name.endswith("_lower")):
-        inside = (found[f"{name}_lower"] < found[f"{name}_upper"]) & (found[f"{name}_lower"] <= found[name])
-        assert (inside & (found[name] <= found[f"{name}_upper"]) | found[name].isnull()).all()
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
