@@ -112,9 +112,10 @@ def _weights(
     weights = np.zeros((len(members), len(LEVELS) + 1))
     weights[0] = 1
     crossed = np.repeat(weights[:, None], members.shape[1], axis=1)
+    by_size = np.sqrt(cv.shares) / cv.std  # the variance cancels, so a floor on this favours no faint point
     for k in np.unique(classes):
         # The strongest class counts as the aggregated indices do, and in the others every point alike.
-        scale = (1 if k else np.sqrt(cv.shares + 1e-12 * cv.shares.max())) / cv.std
+        scale = 1 / cv.std if k else by_size + 1e-6 * by_size.max()
         errors = (members[:, settled] * scale)[..., classes == k]
         weights[:, k] = choose(errors)
         crossed[..., k] = weights[:, k, None]

@@ -20,9 +20,9 @@ SAMPLES, LOTS = 1024, 8  # each lot of the samples is predicted at its own share
 # that leaves less than this is a lucky one.
 MOST = 0.6
 # A held-out run leaves a wider gap in an even design than a new run finds, which the variance does not show.
-# In those fits the true squared error was typically this share of what the variance alone suggests. On six
-# moving models, the 90% bands held 94% with it. Without it they held 96%, and scored 7% worse.
-GAP = 0.6
+# The true squared error was this share of what the variance alone suggests, as the median over 16 moving
+# models, maps and real simulators. Singly it was 0.4 to 2. Without it, the maps' 90% bands held up to 98%.
+GAP = 0.7
 
 
 def together(fits: Sequence[NeuralField]) -> NeuralField:
