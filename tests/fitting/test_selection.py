@@ -1,5 +1,6 @@
 from dataclasses import replace
-from types import ModuleType
+from functools import partial
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy.optimize import minimize
 import snc
 from snc.base.design.laws import uniform
 from snc.fitting.estimators.interface import Estimator
-from snc.fitting.selection import adaptive, cross_validation
+from snc.fitting.selection import adaptive, cross_validation, mixing
 from snc.fitting.selection.candidate import Candidate
 from snc.fitting.selection.folds import cores, folds
 from snc.fitting.selection.stacking import sparse_weights, stack, steady_weights
@@ -100,3 +101,13 @@ def test_a_members_own_scatter_is_not_held_against_it_and_one_far_behind_gets_no
     averaged = steady_weights(errors[:2], np.ones(2), np.array([1, 0.25]))
     np.testing.assert_allclose(averaged, [1 / 3, 2 / 3], atol=0.03)
     np.testing.assert_array_equal(steady_weights(errors[::2], np.ones(2)), [0, 1])
+
+
+def test_a_point_that_varies_by_round_off_does_not_decide_the_weights():
+    """As where every run is held at a cut-off, and a model of motion still misses that by a little."""
+    std, rng = np.array([1.0, 1.0, 1e-9]), np.random.default_rng(0)
+    cv = SimpleNamespace(std=std, shares=std**2 / np.sum(std**2))
+    members = rng.standard_normal((2, 40, 3)) * np.array([[0.3, 0.3, 0], [0.03, 0.03, 0.01]])[:, None]
+    choose = partial(steady_weights, penalties=np.ones(2))
+    weights = mixing._weights(cv, members, np.ones(40, bool), np.zeros(3, int), choose)[0]
+    assert weights[1, 0] > 0.95
