@@ -26,7 +26,7 @@ NOTABLE_CORRELATION = 0.3  # between neighbours; it makes a mean's standard erro
 BEYOND = 0.05  # of the runs' range: the margin by which an input must leave it, as in `Model.under`
 # Within this Kolmogorov distance a posterior counts as the prior. Sampling alone leaves about 0.04.
 LIKE_PRIOR = 0.1
-LACKING = 0.9  # of the posterior's shapes; about half of them lack a place on the very surface
+LACKING = 0.9  # of the posterior's shapes; a place on the very surface may be lacking in half of them
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The surrogate and its error, at the observations alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -51,6 +51,11 @@ class Forward:
         """Itself without what further runs have taught it."""
         return self
 
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The arguments of a plain `Forward`, from which to build it or a subclass."""
+        return {part.name: getattr(self, part.name) for part in fields(Forward)}
+
     def take(self, rows: Array) -> Self:
         used = np.unique(self.weights[rows].indices)
         correction = self.correction if self.correction is None else self.correction[:, rows]
@@ -74,7 +79,7 @@ class Forward:
         """What adds to that between the field's points."""
         off_grid = np.clip(2 - 2 * self.weights.power(2).sum(axis=1), 0, 1)
         variance = interpolation_variance(
-            self.surrogate, lambda fields: (self.weights @ fields[:, self.points].T).T, off_grid
+            self.surrogate, lambda values: (self.weights @ values[:, self.points].T).T, off_grid
         )
         return np.maximum(variance[0], 0)
 

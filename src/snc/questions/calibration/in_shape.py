@@ -5,7 +5,7 @@ place p solves X + d(X) = p. It is found by iteration, on the reference mesh alo
 mesh, as `predict` does, would be too slow for a sampler.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,7 @@ from snc.questions.calibration.observations import Observations
 
 SEARCHED = 16  # shapes whose own meshes are searched. The iteration starts from the nearest of them.
 CLOSE = 1e-4  # of a cell's size: the value is then off by that share of its change across the cell
-MOST_STEPS = 30  # three or four are usual
+MOST_STEPS = 30  # a cap for time
 
 
 class Tracker:
@@ -156,8 +156,7 @@ def forward_in_shape(surrogate: Surrogate, observations: Observations) -> Forwar
     plain = forward_to(
         surrogate, replace(observations, places=observations.places | moved, averaging=averaging)
     )
-    parts = {part.name: getattr(plain, part.name) for part in fields(plain)}
-    return InShape(**parts, tracker=tracker, place_of=place_of.ravel(), axis=axis)
+    return InShape(**plain.parts, tracker=tracker, place_of=place_of.ravel(), axis=axis)
 
 
 def _typical_places(tracker: Tracker, design: Array) -> Array:

@@ -4,9 +4,8 @@ A process through those runs stands in for the model wherever it is the surer of
 measured by predicting each run from the others, and the latest wave from the waves before it.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -94,7 +93,7 @@ class Sharpened(Forward):
 
     @property
     def plain(self) -> Forward:
-        return Forward(**_parts(self))
+        return Forward(**self.parts)
 
     def take(self, rows: Array) -> "Sharpened":
         return replace(super().take(rows), targets=self.targets[:, rows])
@@ -155,8 +154,4 @@ def errors_at(forward: Forward, runs: FurtherRuns) -> Array:
 def with_sharpening(forward: Forward, sharpening: Sharpening) -> Sharpened:
     runs, used = sharpening.runs, sharpening.used
     targets = errors_at(forward, runs)[used] + (0 if sharpening.corrects else forward(runs.design[used]))
-    return Sharpened(**_parts(forward), sharpening=sharpening, targets=targets)
-
-
-def _parts(forward: Forward) -> dict[str, Any]:
-    return {part.name: getattr(forward, part.name) for part in fields(Forward)}
+    return Sharpened(**forward.parts, sharpening=sharpening, targets=targets)
